@@ -1,0 +1,23 @@
+"""Remove fog, haze, smoke, sand and murky water from pictures and video."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from unhaze.errors import UnhazeError
+
+__all__ = ["UnhazeError"]
+
+# Loaded on first use: numba and FFmpeg take longer to import than `unhaze --help` may.
+_HOME_OF = {
+    "Restorer": "unhaze.restorer",
+    "restore": "unhaze.restorer",
+    "restore_file": "unhaze.batch.single",
+    "watch": "unhaze.pipeline.watch",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOME_OF:
+            raise AttributeError(f"module 'unhaze' has no attribute {name!r}")
+        return getattr(import_module(_HOME_OF[name]), name)

@@ -1,0 +1,3 @@
+from unhaze.cli.app import main
+
+main()

@@ -1,0 +1,1 @@
+"""A file per command, holding one function of the same name."""

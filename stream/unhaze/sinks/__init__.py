@@ -1,0 +1,1 @@
+"""Where frames go: a file per kind, behind one protocol."""
