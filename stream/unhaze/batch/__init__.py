@@ -1,0 +1,1 @@
+"""Files in, files out: one file, whole folders, or a cluster."""

@@ -1,0 +1,1 @@
+"""What sources and sinks both need to know about files, containers and codecs."""

@@ -1,0 +1,76 @@
+"""Open a local file with FFmpeg, so that its name and its contents can reach nothing else."""
+
+from functools import cache
+from pathlib import Path
+
+import av
+from av.container import InputContainer
+from av.stream import Disposition, Stream
+from av.video.stream import VideoStream
+
+from unhaze.errors import UnhazeError
+from unhaze.media.limits import MAX_VIDEO_PIXELS, check_size
+from unhaze.media.paths import cause_of, check_readable
+
+# These follow a file's contents to other files or hosts, or draw any text file as a picture.
+_REFUSED_FORMATS = frozenset(
+    {"concat", "dash", "hls", "imf", "rtp", "rtsp", "sap", "sdp", "vobsub"}
+    | {"adf", "bin", "idf", "tty", "xbin"}
+)
+_FIRST_BOXES_OF_MP4 = (b"ftyp", b"mdat", b"wide")
+
+
+def file_url(path: Path) -> str:
+    """Without the prefix, FFmpeg reads what comes before a colon as a protocol."""
+    return f"file:{path.absolute()}"
+
+
+def open_media(path: Path, max_pixels: int = MAX_VIDEO_PIXELS) -> InputContainer:
+    """Open `path` for reading, or raise `UnhazeError` with its name and the cause."""
+    check_readable(path)
+    try:
+        return av.open(
+            file_url(path),
+            options={"max_pixels": str(max_pixels)},
+            container_options={
+                "protocol_whitelist": "file",
+                "format_whitelist": _allowed_formats(),
+                "pattern_type": "none",
+            },
+            # Tags in another encoding pass through unchanged.
+            metadata_errors="surrogateescape",
+        )
+    except av.FFmpegError as error:
+        raise UnhazeError(f"{path}: {_why_unreadable(path, error)}") from error
+
+
+def is_cover_art(stream: Stream) -> bool:
+    return bool(stream.disposition & Disposition.attached_pic)
+
+
+def main_video(container: InputContainer, path: Path) -> VideoStream:
+    """The largest video stream that is not cover art."""
+    videos = [stream for stream in container.streams.video if not is_cover_art(stream)]
+    if not videos:
+        contents = "only sound" if container.streams.audio else "nothing to restore"
+        raise UnhazeError(f"{path}: has no video, {contents}")
+    decodable = [stream for stream in videos if stream.codec_context is not None]
+    if not decodable:
+        raise UnhazeError(f"{path}: the video's codec is not one that can be decoded")
+    video = max(decodable, key=lambda stream: stream.width * stream.height)
+    check_size(path, video.width, video.height, MAX_VIDEO_PIXELS)
+    return video
+
+
+@cache
+def _allowed_formats() -> str:
+    return ",".join(av.formats_available - _REFUSED_FORMATS)
+
+
+def _why_unreadable(path: Path, error: av.FFmpegError) -> str:
+    if isinstance(error, OSError):
+        return cause_of(error)
+    with path.open("rb") as file:
+        if file.read(8)[4:] in _FIRST_BOXES_OF_MP4:
+            return "its index (the moov box) is missing or damaged, as when a recording is cut off"
+    return "not a video or a picture that can be read"

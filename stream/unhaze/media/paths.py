@@ -1,0 +1,113 @@
+"""Checks on the paths that users give, and writing that cannot leave half a file."""
+
+import os
+import re
+import stat
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from unhaze.errors import UnhazeError
+
+# Leaves room for the rest of a temporary name within a file system's 255 bytes.
+_LONGEST_STEM = 48
+
+
+def cause_of(error: BaseException) -> str:
+    """The system's or FFmpeg's own words, without the error number and the file name."""
+    words = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return words[0].lower() + words[1:] if words[1:2].islower() else words
+
+
+def natural_order(path: Path) -> list[tuple[list[str | int], str]]:
+    """A sort key that puts frame2 before frame10."""
+
+    def pieces(name: str) -> list[str | int]:
+        split = re.split(r"([0-9]+)", name.casefold())
+        return [int(piece) if index % 2 else piece for index, piece in enumerate(split)]
+
+    return [(pieces(part), part) for part in path.parts]
+
+
+def check_readable(path: Path) -> None:
+    """Raise `UnhazeError` unless `path` is an ordinary file with something to read."""
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise UnhazeError(f"{path}: is a folder, not a file")
+        if not stat.S_ISREG(status.st_mode):
+            raise UnhazeError(f"{path}: is a pipe or a device, not a file")
+        if status.st_size == 0:
+            raise UnhazeError(f"{path}: the file is empty")
+        path.open("rb").close()
+    except (OSError, ValueError) as error:
+        raise UnhazeError(f"{path}: {cause_of(error)}") from error
+
+
+def identity(path: Path) -> tuple[int, int] | None:
+    """Equal for all spellings of a file's path and all links to it; None if there is no file."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
+
+
+def check_target(target: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Raise `UnhazeError` if writing `target` would destroy something."""
+    existing = identity(target)
+    if existing is None:
+        return
+    if any(identity(path) == existing for path in inputs):
+        raise UnhazeError(f"{target}: is the input, which is never overwritten")
+    if not target.is_file():
+        raise UnhazeError(f"{target}: exists, and is not an ordinary file")
+    if not overwrite:
+        raise UnhazeError(f"{target}: already exists; use --overwrite to replace it")
+
+
+def hidden_beside(target: Path, suffix: str) -> Path:
+    """The same name on every run, so that the next one clears away what a kill left."""
+    checksum = zlib.crc32(os.fsencode(target.name))
+    return target.with_name(f".{target.stem[:_LONGEST_STEM]}.{checksum:08x}{suffix}")
+
+
+@contextmanager
+def writing(target: Path) -> Iterator[None]:
+    """Turn the system's failures into one line that names `target`."""
+    try:
+        yield
+    except OSError as error:
+        raise UnhazeError(f"{target}: cannot write: {cause_of(error)}") from error
+
+
+@contextmanager
+def written_whole(target: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield a temporary path that becomes `target` if the block ends well, and is removed if not.
+
+    The temporary name ends in ".part", so the writer has to be told the format.
+    """
+    check_target(target, overwrite=overwrite, inputs=inputs)
+    partial = hidden_beside(target, ".part")
+    with writing(target):
+        if not target.parent.is_dir():
+            raise UnhazeError(f"{target}: cannot write: there is no folder {target.parent}")
+        partial.unlink(missing_ok=True)
+        # Held open so that no later file can be given the same identity.
+        claim = partial.open("xb")
+    ours = identity(partial)
+    try:
+        with writing(target):
+            with claim:
+                yield partial
+                os.fsync(claim.fileno())
+                if identity(partial) != ours:
+                    raise UnhazeError(f"{target}: another run has begun to write this file")
+            check_target(target, overwrite=overwrite)
+            partial.replace(target)
+    except BaseException:
+        if identity(partial) == ours:
+            with suppress(OSError):
+                partial.unlink()
+        raise
