@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from unhaze.errors import UnhazeError
 
-__all__ = ["UnhazeError"]
+if TYPE_CHECKING:
+    from unhaze.restorer import Restorer, restore
+
+__all__ = ["Restorer", "UnhazeError", "restore"]
 
 # Loaded on first use: numba and FFmpeg take longer to import than `unhaze --help` may.
 _HOME_OF = {

@@ -1,0 +1,49 @@
+"""The contract between a fast method and its caller."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unhaze_kernels.render.pixel import Look
+from unhaze_kernels.render.thumbnail import Thumbnail
+from unhaze_kernels.types import Colour, Floats, Planes
+
+
+class Memory(Protocol):
+    """The caller's knowledge of earlier frames. Methods themselves hold no state."""
+
+    def statistic(self, name: str, measure: Callable[[], ArrayLike]) -> Floats:
+        """A steady value of something taken over the whole picture. May skip calling `measure`."""
+
+    def map(self, name: str, fresh: Floats, reach: int) -> Floats:
+        """`fresh`, steadied wherever nothing moved within `reach` thumbnail cells."""
+
+
+class NoMemory:
+    """Takes every picture alone."""
+
+    def statistic(self, name: str, measure: Callable[[], ArrayLike]) -> Floats:
+        return np.asarray(measure(), np.float32)
+
+    def map(self, name: str, fresh: Floats, reach: int) -> Floats:
+        return fresh
+
+
+@dataclass(frozen=True)
+class Estimate:
+    light: Colour
+    transmission: Planes
+    """Two maps, slope and offset: t = slope · luma + offset, so full-size luma gives the edges."""
+    look: Look
+
+
+class FastMethod(Protocol):
+    """A module in `methods`."""
+
+    NEEDS_EXTREMES: bool
+
+    def estimate(self, thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Estimate:
+        """`light` is the user's own ambient light, if there is one."""

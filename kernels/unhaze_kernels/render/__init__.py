@@ -1,0 +1,1 @@
+"""The passes that touch every pixel: the thumbnail, and the fused render."""

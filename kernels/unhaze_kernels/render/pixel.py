@@ -1,0 +1,57 @@
+"""What a method's shader sees of a pixel, and the contract of a shader."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from unhaze_kernels.types import LUMA_WEIGHTS
+
+Value: TypeAlias = Any
+"""`Lanes` while a kernel is compiled, or a NumPy array in the plain twin."""
+Rgb: TypeAlias = Sequence[Value]
+Matrix: TypeAlias = Sequence[Sequence[Value]]
+"""Three rows of three weights and an offset."""
+
+IDENTITY: Matrix = ((1, 0, 0, 0), (0, 1, 0, 0), (0, 0, 1, 0))
+
+
+def clip(value: Value, low: Value = 0, high: Value = 1) -> Value:
+    return np.minimum(np.maximum(value, low), high)
+
+
+def affine(row: Sequence[Value], channels: Sequence[Value]) -> Value:
+    """The first channel comes last, so that pixels which share their chroma share the rest."""
+    return row[0] * channels[0] + (row[1] * channels[1] + (row[2] * channels[2] + row[3]))
+
+
+class Pixel:
+    """Stored channels, and the matrix that turns them into red, green and blue."""
+
+    def __init__(self, channels: Sequence[Value], to_rgb: Matrix = IDENTITY) -> None:
+        self._channels, self._to_rgb = channels, to_rgb
+
+    def mix(self, weights: Sequence[Value], offset: Value = 0) -> Value:
+        """A weighted sum of red, green and blue, at the price of any one of them."""
+        row = [sum(weights[c] * self._to_rgb[c][k] for c in range(3)) for k in range(4)]
+        return affine([*row[:3], row[3] + offset], self._channels)
+
+    @property
+    def rgb(self) -> Rgb:
+        return [affine(row, self._channels) for row in self._to_rgb]
+
+    @property
+    def luma(self) -> Value:
+        return self.mix(LUMA_WEIGHTS.tolist())
+
+
+class Look(Protocol):
+    """A named tuple of maps and constants, with the formula that applies them to a pixel.
+
+    A field that is a 2-D array is a map, of any size, stretched over the picture. A 3-D array is
+    several maps, a 1-D array several constants, and a number is a constant. Inside `shade`, the
+    fields hold their values at the pixel.
+    """
+
+    def shade(self, pixel: Pixel) -> Rgb:
+        """The restored red, green and blue, within 0..1."""

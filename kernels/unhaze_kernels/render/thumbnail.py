@@ -1,0 +1,181 @@
+"""Shrinks a picture, in one pass over its own planes, to the small one that methods estimate on."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unhaze_kernels.jit import bound_later, specialised
+from unhaze_kernels.render.bands import RunBands, serially
+from unhaze_kernels.render.blocks import load_block, sharing_chroma
+from unhaze_kernels.render.picture import HdrCurve, Layout, Picture
+from unhaze_kernels.render.pixel import affine, clip
+from unhaze_kernels.simd.lanes import LANES, Lanes
+from unhaze_kernels.simd.staging import Index, Rows, staged
+from unhaze_kernels.types import LUMA_WEIGHTS, Plane, Planes
+
+SIDE = 160
+"""Cells along the longest side, whatever the picture's size."""
+PIXELS_PER_CELL = 4
+"""The papers give sizes in pixels, for a longest side of 640."""
+
+# Means, minima and maxima, of three channels each.
+_COMBINE: Sequence[Callable[..., Any]] = (np.add,) * 3 + (np.minimum,) * 3 + (np.maximum,) * 3
+
+
+@dataclass(frozen=True)
+class Thumbnail:
+    mean: Planes
+    luma: Plane
+    low: Planes
+    """Each cell's least red, green and blue, which averaging would hide; empty if not asked for."""
+    high: Planes
+    picture: Picture
+
+
+def shrink(picture: Picture, extremes: bool = False, run: RunBands = serially) -> Thumbnail:
+    scale = SIDE / max(picture.width, picture.height)
+    height, width = (max(round(side * scale), 1) for side in (picture.height, picture.width))
+    reader = picture if picture.fits_kernels else picture.widened()
+    kernel = _compile(*picture.variant, extremes)
+    cells = np.empty((10 if extremes else 4, height, width), np.float32)
+    planes, columns = reader.read_only_planes(), reader.width // 2
+    starts, taps = _windows((picture.width + 1) // 2, width)
+    tops, depth = _windows((picture.height + 1) // 2, height)
+    size = (columns, picture.height, starts, taps, tops, depth)
+
+    def band(first: int, last: int) -> None:
+        scratch = np.zeros((2, len(cells), max(columns + taps, SIDE) + 2 * LANES), np.float32)
+        kernel(planes, picture.coding.to_rgb, *scratch, cells, *size, first, last)
+
+    run(band, height)
+    return Thumbnail(cells[:3], cells[-1], cells[3:-1][:3], cells[3:-1][3:], picture)
+
+
+@cache
+def _windows(blocks: int, cells: int) -> tuple[NDArray[np.uint32], int]:
+    """The first block of each cell, and how many blocks a cell takes."""
+    length = max(round(blocks / cells + 0.2), 1)
+    starts = np.floor((np.arange(cells) + 0.5) * blocks / cells - length / 2 + 0.5)
+    return np.clip(starts, 0, blocks - length).astype(np.uint32), length
+
+
+@cache
+def _compile(
+    layout: Layout, dtype: np.dtype[Any], hdr: HdrCurve | None, extremes: bool
+) -> Callable[..., None]:
+    count = len(_COMBINE) if extremes else 3
+    return specialised(
+        _shrink_rows,
+        repr((layout, dtype, hdr, extremes)),
+        _down=staged(partial(_emit_down, layout, extremes)),
+        _across=staged(partial(_emit_across, count)),
+        _finish=staged(partial(_emit_finish, count, hdr)),
+    )
+
+
+_down = _across = _finish = bound_later
+
+
+def _shrink_rows(
+    planes: tuple[NDArray[Any], ...],
+    to_rgb: Plane,
+    strip: Plane,
+    windows: Plane,
+    cells: Planes,
+    columns: int,
+    height: int,
+    starts: NDArray[np.uint32],
+    taps: int,
+    tops: NDArray[np.uint32],
+    depth: int,
+    first: int,
+    last: int,
+) -> None:
+    """Reduce each row of cells down to a strip, slide a window across it, and pick the cells."""
+    for row in range(first, last):
+        top = np.int64(tops[row])
+        # Three rows of blocks stand for the cell: more would cost time and change very little.
+        upper, middle, lower = top + depth // 6, top + depth // 2, top + depth * 5 // 6
+        rows = (
+            (2 * upper, min(2 * upper + 1, height - 1)),
+            (2 * middle, min(2 * middle + 1, height - 1)),
+            (2 * lower, min(2 * lower + 1, height - 1)),
+        )
+        middle_weight = 0.0 if depth == 2 else 1.0
+        for x in range(0, columns, LANES):
+            _down(planes, to_rgb, strip, rows, middle_weight, min(x, columns - LANES))
+        for x in range(0, columns, LANES):
+            _across(strip, windows, x)
+        for tap in range(1, taps):
+            for x in range(0, columns, LANES):
+                _across(strip, windows, x, tap)
+        for plane in range(len(cells) - 1):
+            for cell in range(len(starts)):
+                strip[plane, cell] = windows[plane, starts[cell]]
+        for x in range(0, len(starts), LANES):
+            _finish(strip, to_rgb, 1 / (taps * (2 + middle_weight)), x)
+        for plane in range(len(cells)):
+            for cell in range(len(starts)):
+                cells[plane, row, cell] = strip[plane, cell]
+
+
+def _matrix(to_rgb: Rows) -> list[list[Lanes]]:
+    return [[to_rgb.constant(c, k) for k in range(4)] for c in range(3)]
+
+
+def _emit_down(
+    layout: Layout,
+    extremes: bool,
+    planes: Sequence[Rows],
+    to_rgb: Rows,
+    strip: Rows,
+    rows: Sequence[Sequence[Index]],
+    middle_weight: Lanes,
+    x: Index,
+) -> None:
+    """Sums stay in stored values, since averaging commutes with the colour matrix."""
+    blocks = [load_block(layout, planes, pair, x) for pair in rows]
+    for c in range(3):
+        upper, middle, lower = (
+            ((block[0][c] + block[1][c]) + (block[2][c] + block[3][c])) for block in blocks
+        )
+        strip.store(c, x, (upper + lower + middle * middle_weight) * 0.25)
+    if not extremes:
+        return
+    matrix = _matrix(to_rgb)
+    for first in (3, 6):
+        extreme = _COMBINE[first]
+        # Of pixels that share their chroma, the one with the least luma is least in every colour.
+        candidates = [
+            [reduce(extreme, (block[index][0] for index in group)), *block[group[0]][1:]]
+            for block in blocks
+            for group in sharing_chroma(layout)
+        ]
+        for c, row in enumerate(matrix):
+            if layout.order:
+                value = reduce(extreme, (channels[c] for channels in candidates)) * row[c]
+            else:
+                value = reduce(extreme, (affine(row, channels) for channels in candidates))
+            strip.store(first + c, x, value)
+
+
+def _emit_across(
+    count: int, strip: Rows, windows: Rows, x: Index, tap: Index | None = None
+) -> None:
+    for plane, combine in enumerate(_COMBINE[:count]):
+        (value,) = strip.load(plane, x + (tap or 0))
+        windows.store(plane, x, combine(value, *windows.load(plane, x)) if tap else value)
+
+
+def _emit_finish(
+    count: int, hdr: HdrCurve | None, strip: Rows, to_rgb: Rows, share: Lanes, x: Index
+) -> None:
+    values = [strip.load(plane, x)[0] for plane in range(count)]
+    values[:3] = [affine(row, [sum_ * share for sum_ in values[:3]]) for row in _matrix(to_rgb)]
+    values = [clip(hdr.to_sdr(value) if hdr else value) for value in values]
+    for plane, value in enumerate([*values, affine([*LUMA_WEIGHTS.tolist(), 0], values)]):
+        strip.store(plane, x, value)

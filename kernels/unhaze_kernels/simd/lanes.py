@@ -1,0 +1,103 @@
+"""A vector of float32 whose arithmetic emits LLVM instructions."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
+
+_FEATURES = numba.config.CPU_FEATURES
+LANES: int = (
+    16 if "+avx512bw" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8
+)
+
+FLOATS = ir.VectorType(ir.FloatType(), LANES)
+WORDS = ir.VectorType(ir.IntType(32), LANES)
+
+# No reassociation: it would undo the sharing of chroma terms between a block's four pixels.
+_FAST = ("nnan", "ninf", "nsz", "contract")
+_MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
+# log(1 + x) / x for x in 0..1, highest power first; the logarithm is within 1e-4.
+_LOG_SERIES = (-0.0558, 0.2187, -0.4664, 0.9966)
+
+
+def _operator(name: str, *, swapped: bool = False) -> Callable[["Lanes", Any], "Lanes"]:
+    def apply(self: "Lanes", other: Any) -> "Lanes":
+        pair = (self.value, self.like(other).value)
+        operands = pair[::-1] if swapped else pair
+        return Lanes(self.builder, getattr(self.builder, name)(*operands, flags=_FAST))
+
+    return apply
+
+
+class Lanes:
+    """Supports + − × /, and NumPy's `minimum`, `maximum`, `abs`, `sqrt` and `log`."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    def like(self, other: Any) -> "Lanes":
+        """`other` as lanes: a number fills all of them, and a list gives one each."""
+        if isinstance(other, Lanes):
+            return other
+        values = np.broadcast_to(np.asarray(other, np.float32), LANES)
+        return Lanes(self.builder, ir.Constant(FLOATS, values.tolist()))
+
+    __add__, __radd__ = _operator("fadd"), _operator("fadd", swapped=True)
+    __sub__, __rsub__ = _operator("fsub"), _operator("fsub", swapped=True)
+    __mul__, __rmul__ = _operator("fmul"), _operator("fmul", swapped=True)
+    __truediv__, __rtruediv__ = _operator("fdiv"), _operator("fdiv", swapped=True)
+
+    def __neg__(self) -> "Lanes":
+        return 0 - self
+
+    def __abs__(self) -> "Lanes":
+        return self._call("fabs")
+
+    def __array_ufunc__(self, ufunc: np.ufunc, _method: str, *inputs: Any) -> "Lanes":
+        return _UFUNCS[ufunc](*map(self.like, inputs))
+
+    def _call(self, name: str) -> "Lanes":
+        signature = ir.FunctionType(FLOATS, [FLOATS])
+        function = cgutils.get_or_insert_function(
+            self.builder.module, signature, f"llvm.{name}.v{LANES}f32"
+        )
+        return Lanes(self.builder, self.builder.call(function, [self.value]))
+
+    def _either(self, comparison: str, other: "Lanes") -> "Lanes":
+        mine = self.builder.fcmp_ordered(comparison, self.value, other.value, flags=_FAST)
+        return Lanes(self.builder, self.builder.select(mine, self.value, other.value, flags=_FAST))
+
+    def _log(self) -> "Lanes":
+        """From the float's own exponent, and a polynomial in its mantissa."""
+        build = self.builder
+
+        def words(number: int) -> Any:
+            return ir.Constant(WORDS, [number] * LANES)
+
+        bits = build.bitcast(self.value, WORDS)
+        exponent = Lanes(build, build.sitofp(build.lshr(bits, words(_MANTISSA_BITS)), FLOATS))
+        fraction = build.and_(bits, words((1 << _MANTISSA_BITS) - 1))
+        mantissa = build.or_(fraction, words(_EXPONENT_BIAS << _MANTISSA_BITS))
+        x = Lanes(build, build.bitcast(mantissa, FLOATS)) - 1
+        series = self.like(_LOG_SERIES[0])
+        for coefficient in _LOG_SERIES[1:]:
+            series = series * x + coefficient
+        return series * x + (exponent * math.log(2) - _EXPONENT_BIAS * math.log(2))
+
+
+_UFUNCS: dict[np.ufunc, Callable[..., Lanes]] = {
+    np.add: Lanes.__add__,
+    np.subtract: Lanes.__sub__,
+    np.multiply: Lanes.__mul__,
+    np.divide: Lanes.__truediv__,
+    np.absolute: abs,
+    np.minimum: lambda a, b: a._either("<", b),
+    np.maximum: lambda a, b: a._either(">", b),
+    np.sqrt: lambda a: a._call("sqrt"),
+    np.log: Lanes._log,
+}

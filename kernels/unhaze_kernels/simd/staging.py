@@ -1,0 +1,163 @@
+"""Lets a kernel call Python that emits vector code, and gives that code its arguments."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, cast
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from unhaze_kernels.simd.lanes import FLOATS, LANES, Lanes
+
+_INDEX = ir.IntType(64)
+_WORD = ir.IntType(32)
+
+
+class Index:
+    """A whole number that is known only when the kernel runs."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    def __add__(self, other: "Position") -> "Index":
+        return Index(self.builder, self.builder.add(self.value, _position(other)))
+
+    def __mul__(self, other: "Position") -> "Index":
+        return Index(self.builder, self.builder.mul(self.value, _position(other)))
+
+    def __rshift__(self, bits: int) -> "Index":
+        return Index(self.builder, self.builder.ashr(self.value, _position(bits)))
+
+
+Position = Index | int
+
+
+def _position(position: Position) -> Any:
+    return position.value if isinstance(position, Index) else _INDEX(position)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(_WORD, len(order)), list(order))
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _splat(builder: Any, scalar: Any) -> Lanes:
+    vector = builder.insert_element(ir.Constant(FLOATS, ir.Undefined), scalar, _WORD(0))
+    return Lanes(builder, _shuffle(builder, vector, vector, [0] * LANES))
+
+
+class Rows:
+    """A C-contiguous 2-D array of uint8, uint16 or float32."""
+
+    def __init__(self, context: Any, builder: Any, array_type: Any, value: Any) -> None:
+        if array_type.ndim != 2 or array_type.layout != "C":
+            raise TypeError(f"staged code takes contiguous rows, not {array_type}")
+        self._context, self._builder = context, builder
+        self._array = context.make_array(array_type)(context, builder, value)
+        self._element = context.get_data_type(array_type.dtype)
+        self._whole = isinstance(array_type.dtype, types.Integer)
+
+    def load(self, row: Position, column: Position, ways: int = 1) -> list[Lanes]:
+        """Read `ways` × LANES values, and deal them out in turn to `ways` vectors."""
+        build = self._builder
+        run = build.load(self._pointer(row, column, ways * LANES), align=1)
+        if not self._whole:
+            return [Lanes(build, part) for part in self._deal(run, ways)]
+        if ways % 2:
+            return [Lanes(build, build.uitofp(part, FLOATS)) for part in self._deal(run, ways)]
+        # Neighbours travel as one wider number: masks and shifts are cheaper than shuffles.
+        bits = self._element.width
+        pairs = build.bitcast(run, ir.VectorType(ir.IntType(2 * bits), ways // 2 * LANES))
+        halves = []
+        for pair in self._deal(pairs, ways // 2):
+            wide = build.zext(pair, ir.VectorType(_WORD, LANES)) if bits < 16 else pair
+            halves += [build.and_(wide, _words((1 << bits) - 1)), build.lshr(wide, _words(bits))]
+        return [Lanes(build, build.sitofp(half, FLOATS)) for half in halves]
+
+    def store(self, row: Position, column: Position, *parts: Lanes) -> None:
+        """Interleave and write. Whole-number arrays truncate, and need values within range."""
+        build = self._builder
+        vectors = [part.value for part in parts]
+        if self._whole:
+            bits = self._element.width
+            vectors = [build.fptosi(vector, ir.VectorType(_WORD, LANES)) for vector in vectors]
+            if len(vectors) % 2 == 0:
+                pairs = zip(vectors[::2], vectors[1::2], strict=True)
+                vectors = [build.or_(low, build.shl(high, _words(bits))) for low, high in pairs]
+                bits *= 2
+            narrow = ir.VectorType(ir.IntType(bits), LANES)
+            vectors = [build.trunc(vector, narrow) for vector in vectors]
+        pointer = self._pointer(row, column, len(parts) * LANES)
+        build.store(
+            build.bitcast(self._interleave(vectors), pointer.type.pointee), pointer, align=1
+        )
+
+    def constant(self, row: Position, column: Position) -> Lanes:
+        """One float in every lane. It must not change while the kernel runs."""
+        scalar = self._builder.load(self._address(row, column, 1))
+        scalar.set_metadata("invariant.load", self._builder.module.add_metadata([]))
+        return _splat(self._builder, scalar)
+
+    def scalar(self, row: Position, column: Position) -> Lanes:
+        """One float in every lane."""
+        return _splat(self._builder, self._builder.load(self._address(row, column, 1)))
+
+    def _address(self, row: Position, column: Position, count: int) -> Any:
+        build = self._builder
+        height, width = cgutils.unpack_tuple(build, self._array.shape)
+        y, x = _position(row), _position(column)
+        if self._context.enable_boundscheck:
+            for index, size in ((y, height), (x, width), (build.add(x, _INDEX(count - 1)), width)):
+                cgutils.do_boundscheck(self._context, build, index, size)
+        return build.gep(self._array.data, [build.add(build.mul(y, width), x)])
+
+    def _pointer(self, row: Position, column: Position, count: int) -> Any:
+        run = ir.VectorType(self._element, count)
+        return self._builder.bitcast(self._address(row, column, count), ir.PointerType(run))
+
+    def _deal(self, run: Any, ways: int) -> list[Any]:
+        return [
+            _shuffle(self._builder, run, run, range(way, ways * LANES, ways)) for way in range(ways)
+        ]
+
+    def _interleave(self, vectors: list[Any]) -> Any:
+        ways = len(vectors)
+        while len(vectors) > 1:
+            vectors = vectors + vectors[-1:] * (len(vectors) % 2)
+            both = range(2 * vectors[0].type.count)
+            pairs = zip(vectors[::2], vectors[1::2], strict=True)
+            vectors = [_shuffle(self._builder, first, second, both) for first, second in pairs]
+        order = [way * LANES + lane for lane in range(LANES) for way in range(ways)]
+        return _shuffle(self._builder, vectors[0], vectors[0], order)
+
+
+def _words(number: int) -> Any:
+    return ir.Constant(ir.VectorType(_WORD, LANES), [number] * LANES)
+
+
+def _wrap(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        return Rows(context, builder, kind, value)
+    if isinstance(kind, types.Integer):
+        return Index(builder, context.cast(builder, value, kind, types.int64))
+    if isinstance(kind, types.Float):
+        return _splat(builder, context.cast(builder, value, kind, types.float32))
+    members = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+    return [_wrap(context, builder, *member) for member in members]
+
+
+def staged(emit: Callable[..., None]) -> Callable[..., None]:
+    """Make `emit` callable from a kernel.
+
+    Arrays reach it as `Rows`, integers as `Index`, floats as `Lanes` and tuples as lists.
+    """
+
+    def typer(_typing_context: Any, *arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            emit(*_wrap(context, builder, signature.args[0], values[0]))
+            return context.get_dummy_value()
+
+        return types.none(types.StarArgTuple.from_types(arguments)), generate
+
+    return cast(Callable[..., None], intrinsic(typer))

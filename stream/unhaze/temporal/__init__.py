@@ -1,0 +1,1 @@
+"""Memory of earlier frames, which keeps the restored picture steady."""

@@ -1,0 +1,110 @@
+"""Smooths a method's statistics and maps by elapsed time, and says when they can be reused."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unhaze.settings import WINDOW_PER_SMOOTHING
+from unhaze.temporal.scene import CutDetector, FlashDetector
+from unhaze.temporal.statistic import Statistic
+from unhaze_kernels.ops.resample import resize
+from unhaze_kernels.ops.windows import dilate
+from unhaze_kernels.render.thumbnail import Thumbnail
+from unhaze_kernels.types import Floats, Plane
+
+ASSUMED_FRAME_TIME = 1 / 30
+
+_SAMPLE_PERIOD = 0.1
+_LEAST_SAMPLES_PER_SMOOTHING = 4
+# Statistics take turns, so that no one frame pays for all of them.
+_TURNS = 3
+_MAP_TIME_PER_SMOOTHING = 0.4
+# A cell's luma changes by up to the first through noise, and by the second only through motion.
+_NOISE, _MOTION = 1.5 / 255, 3.5 / 255
+_LONGEST_REUSE = 0.25
+
+
+class TemporalMemory:
+    """Call `advance` with each frame, then hand this to the method unless it can be skipped."""
+
+    def __init__(self) -> None:
+        self._cuts = CutDetector()
+        self._source_time: float | None = None
+        self._now = self._smoothing = self._elapsed = 0.0
+        self._forget()
+
+    def _forget(self) -> None:
+        self._flashes, self._in_flash = FlashDetector(), False
+        self._statistics: dict[str, Statistic] = {}
+        self._maps: dict[str, Floats] = {}
+        self._renewal: dict[int, Plane] = {}
+        self._estimated_luma: Plane | None = None
+        self._estimated_at, self._moved_at = -math.inf, self._now
+
+    def advance(
+        self, thumbnail: Thumbnail, time: float | None, smoothing: float, interval: float = 0
+    ) -> bool:
+        """Whether this frame needs a new estimate.
+
+        The last one serves while the scene holds still, and in any case for `interval` seconds.
+        """
+        step = self._tick(time)
+        self._smoothing = smoothing
+        if self._cuts.is_cut(thumbnail, step) or smoothing == 0:
+            self._forget()
+        self._in_flash = self._flashes.is_flash(thumbnail, self._now)
+        self._elapsed = self._now - self._estimated_at
+        if self._estimated_luma is not None:
+            change = abs(thumbnail.luma - self._estimated_luma)
+            if change.max() > _MOTION:
+                self._moved_at = self._now
+            settled = self._now - self._moved_at > self._window
+            if self._elapsed < max(interval, _LONGEST_REUSE if settled else 0):
+                return False
+            self._renewal = {0: self._renewal_for(change)}
+        self._estimated_luma, self._estimated_at = thumbnail.luma, self._now
+        return True
+
+    def statistic(self, name: str, measure: Callable[[], ArrayLike]) -> Floats:
+        statistic = self._statistics.get(name)
+        is_new = statistic is None
+        if statistic is None:
+            phase = len(self._statistics) % _TURNS / _TURNS
+            statistic = self._statistics[name] = Statistic(phase)
+        period = min(_SAMPLE_PERIOD, self._smoothing / _LEAST_SAMPLES_PER_SMOOTHING)
+        if is_new or (not self._in_flash and statistic.is_due(self._now, period)):
+            statistic.sample(self._now, period, measure)
+        return statistic.value(self._now, self._window)
+
+    def map(self, name: str, fresh: Floats, reach: int) -> Floats:
+        old = self._maps.get(name)
+        if old is not None:
+            if reach not in self._renewal:
+                self._renewal[reach] = dilate(self._renewal[0], reach)
+            fresh = old + (fresh - old) * resize(self._renewal[reach], fresh.shape[-2:])
+        self._maps[name] = fresh
+        return fresh
+
+    @property
+    def _window(self) -> float:
+        return self._smoothing * WINDOW_PER_SMOOTHING
+
+    def _renewal_for(self, change: Plane) -> Plane:
+        """The weight of a map's fresh value: all of it where something moved, so nothing trails."""
+        by_time = -math.expm1(-self._elapsed / (self._smoothing * _MAP_TIME_PER_SMOOTHING))
+        by_motion = (change - _NOISE) * (1 / (_MOTION - _NOISE))
+        renewal: Plane = np.minimum(np.maximum(by_motion, by_time), 1)
+        return renewal
+
+    def _tick(self, time: float | None) -> float:
+        """Move the clock on, also when the source's time is missing, stands or jumps back."""
+        last, self._source_time = self._source_time, time
+        if last is not None and time is not None and time > last:
+            step = time - last
+        else:
+            step = ASSUMED_FRAME_TIME
+        is_first = self._estimated_luma is None
+        self._now = time if is_first and time is not None else self._now + step
+        return step

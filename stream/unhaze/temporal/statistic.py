@@ -1,0 +1,58 @@
+"""A picture-wide value, averaged over a finite stretch of time."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unhaze_kernels.types import Floats
+
+# A sample after a longer gap than this many periods also stands for the rest of that gap.
+_LONGEST_HOLD = 1.5
+_CLOCK_SLACK = 1e-3
+
+
+class Statistic:
+    """Sampled on a fixed grid of times, so that every frame rate sees the same values.
+
+    The newest instant has no weight, so the value glides between samples and never steps.
+    """
+
+    def __init__(self, phase: float) -> None:
+        self._phase = phase
+        self._starts: deque[float] = deque()
+        self._values: deque[Floats] = deque()
+        self._sampled_at = -math.inf
+
+    def is_due(self, now: float, period: float) -> bool:
+        def tick(time: float) -> float:
+            return (time + _CLOCK_SLACK - self._phase * period) // period
+
+        return not self._values or tick(now) != tick(self._sampled_at)
+
+    def sample(self, now: float, period: float, measure: Callable[[], ArrayLike]) -> None:
+        self._values.append(np.asarray(measure(), np.float32))
+        self._starts.append(min(now, self._sampled_at + _LONGEST_HOLD * period))
+        self._sampled_at = now
+
+    def value(self, now: float, window: float) -> Floats:
+        while len(self._starts) > 1 and now - self._starts[1] >= window:
+            self._starts.popleft()
+            self._values.popleft()
+        if len(self._values) == 1:
+            return self._values[0]
+        # The oldest sample stands for all earlier time, so that a new scene starts at rest.
+        shares = [_share_younger_than((now - start) / window) for start in self._starts]
+        shares[0] = 1.0
+        weights = [older - newer for older, newer in zip(shares, [*shares[1:], 0.0], strict=True)]
+        values = np.array(self._values)
+        mean: Floats = np.array(weights, np.float32) @ values.reshape(len(weights), -1)
+        return mean.reshape(values.shape[1:])
+
+
+def _share_younger_than(age: float) -> float:
+    """The integral of the weight 12·age·(1 − age)², whose mean age is 0.4 of the window."""
+    age = min(age, 1.0)
+    return age * age * (6 - age * (8 - 3 * age))
