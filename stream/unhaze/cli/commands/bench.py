@@ -1,0 +1,29 @@
+"""`unhaze bench`"""
+
+from json import dumps
+
+from unhaze.cli.comparing import Json, Methods, activity, print_table
+from unhaze.cli.options import Threads
+from unhaze.settings import Settings
+from unhaze_kernels.methods import METHODS
+
+
+def bench(methods: Methods = None, threads: Threads = None, json: Json = False) -> None:
+    """Measure each method's frames per second on this machine."""
+    chosen = {name: Settings(method=name, threads=threads) for name in methods or METHODS}
+
+    from unhaze.compare.speed import SIZES, foggy_pan, frames_per_second
+
+    rates: dict[str, dict[str, float]] = {name: {} for name in chosen}
+    with activity() as show:
+        for label, size in SIZES.items():
+            frames = foggy_pan(*size)
+            for name, settings in chosen.items():
+                show(name, label)
+                rates[name][label] = round(frames_per_second(settings, frames), 1)
+
+    if json:
+        print(dumps({"frames_per_second": rates}, indent=2))
+        return
+    rows = {name: [(f"{rate:.0f}", False) for rate in row.values()] for name, row in rates.items()}
+    print_table("Frames restored per second, without decoding or encoding", list(SIZES), rows)

@@ -1,0 +1,87 @@
+"""`unhaze compare`"""
+
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from unhaze.cli.comparing import Json, Methods, activity, print_table, warn
+from unhaze.cli.terminal import complain, printable, say
+from unhaze.errors import UnhazeError
+
+DEFAULT_FRAMES = 90
+
+
+def compare(
+    source: Annotated[Path, Argument(metavar="INPUT", help="A picture, a clip or a folder.")],
+    truth: Annotated[
+        Path | None,
+        Option(
+            metavar="PATH", help="The same scene with no haze: a file, or a folder of namesakes."
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output", "-o", metavar="REPORT.html", help="Also write a page with the pictures."
+        ),
+    ] = None,
+    methods: Methods = None,
+    exact: Annotated[
+        bool, Option("--exact", help="Run the published methods' slow references.")
+    ] = False,
+    frames: Annotated[
+        int, Option(min=1, metavar="N", help="How much of each clip to use, from its start.")
+    ] = DEFAULT_FRAMES,
+    json: Json = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing report.")] = False,
+) -> None:
+    """Score the methods side by side on your own footage."""
+    from unhaze.compare import report, summary
+    from unhaze.compare.contenders import line_up
+    from unhaze.compare.subjects import find_subjects
+    from unhaze.compare.trial import Trial, run_trial
+    from unhaze.media.paths import written_whole
+
+    if output and output.suffix.lower() not in (".html", ".htm"):
+        raise UnhazeError(f"{output}: the report is a web page, so its name must end in .html")
+    subjects = find_subjects(source, truth)
+    contenders = line_up(methods or [], exact, warn)
+    inputs = [path for subject in subjects for path in (subject.path, *(subject.truths or []))]
+    trials: list[Trial] = []
+    failures: dict[str, str] = {}
+
+    # Claimed first, so that a report which cannot be written is refused before the work.
+    page = written_whole(output, overwrite=overwrite, inputs=inputs) if output else nullcontext()
+    with page as temporary, activity() as show:
+        for number, subject in enumerate(subjects, 1):
+            label = f"{number}/{len(subjects)} {subject.name}"
+            try:
+                trial = run_trial(
+                    subject,
+                    contenders,
+                    frames=frames,
+                    illustrated=output is not None and len(trials) < report.MAX_ILLUSTRATED,
+                    warn=warn,
+                    progress=partial(show, label),
+                )
+                trials.append(trial)
+            except UnhazeError as error:
+                failures[subject.name] = str(error)
+                complain(str(error))
+        if not trials:
+            raise Exit(1)
+        title = source.resolve().name
+        if temporary:
+            temporary.write_bytes(report.as_html(title, trials, failures))
+
+    if json:
+        print(summary.as_json(trials, failures))
+    else:
+        print_table(f"{printable(title)}: {summary.describe(trials)}", *summary.as_cells(trials))
+    if output:
+        say(f"wrote {output}")
+    if failures:
+        raise Exit(1)

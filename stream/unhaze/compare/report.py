@@ -1,0 +1,94 @@
+"""A comparison as one HTML page that needs no other file, and runs no script."""
+
+from base64 import b64encode
+from html import escape
+from importlib.resources import files
+from string import Template
+
+from unhaze.compare.figures import columns_of
+from unhaze.compare.summary import as_cells, describe
+from unhaze.compare.trial import Outcome, Trial, mean_figures
+
+MAX_ILLUSTRATED = 20
+"""Files whose pictures are shown. Each adds about a megabyte to the page."""
+
+
+def as_html(title: str, trials: list[Trial], failures: dict[str, str]) -> bytes:
+    rows = mean_figures(trials)
+    notes = [f"Left out: {error}" for error in failures.values()]
+    if len(trials) > MAX_ILLUSTRATED:
+        notes.append(f"Pictures are shown for the first {MAX_ILLUSTRATED} files.")
+    page = Template(_resource("report.html")).substitute(
+        style=_resource("report.css"),
+        title=escape(title),
+        description=describe(trials),
+        table=_table(trials),
+        meanings="".join(
+            f"<div><dt>{column.label}</dt><dd>{column.meaning}</dd></div>"
+            for column in columns_of(rows.values())
+        ),
+        notes="".join(f"<li>{escape(note)}</li>" for note in notes),
+        sections="\n".join(_section(trial) for trial in trials[:MAX_ILLUSTRATED]),
+    )
+    # A file name may hold bytes that are not text.
+    return page.encode(errors="replace")
+
+
+def _resource(name: str) -> str:
+    return files("unhaze.compare").joinpath(name).read_text(encoding="utf-8")
+
+
+def _table(trials: list[Trial]) -> str:
+    headings, rows = as_cells(trials)
+    lines = ["".join(f"<th>{heading}</th>" for heading in ["Method", *headings])]
+    for name, cells in rows.items():
+        marked = (f"<mark>{text}</mark>" if is_best else text for text, is_best in cells)
+        lines.append(
+            f'<th scope="row">{name}</th>' + "".join(f"<td>{text}</td>" for text in marked)
+        )
+    return "\n".join(f"<tr>{line}</tr>" for line in lines)
+
+
+def _section(trial: Trial) -> str:
+    cards = [_card(name, outcome) for name, outcome in trial.outcomes.items()]
+    if trial.truth:
+        cards.insert(
+            1, _card("truth", Outcome("What the figures measure against", picture=trial.truth))
+        )
+    original = _address(trial.outcomes["input"].picture)
+    return (
+        f'<section style="--input: url({original})">'
+        f"<h2><bdi>{escape(trial.name)}</bdi> <small>{describe([trial])}</small></h2>"
+        f'<div class="cards">{"".join(cards)}</div></section>'
+    )
+
+
+def _card(name: str, outcome: Outcome) -> str:
+    figures = "".join(
+        f"<div><dt>{column.label}</dt><dd>{column.text(outcome.figures)}</dd></div>"
+        for column in columns_of([outcome.figures])
+    )
+    return (
+        f'<article><div class="picture">'
+        f'<img src="{_address(outcome.picture)}" alt="{name}"></div>'
+        f'<div class="about"><div><h3>{name}</h3><p>{escape(outcome.summary)}</p>'
+        f"{_light(outcome)}</div>{_transmission(name, outcome)}</div>"
+        f"<dl>{figures}</dl></article>"
+    )
+
+
+def _light(outcome: Outcome) -> str:
+    if outcome.ambient_light is None:
+        return ""
+    levels = ", ".join(str(round(255 * value)) for value in outcome.ambient_light)
+    return f'<p class="light"><i style="background: rgb({levels})"></i>Light {levels}</p>'
+
+
+def _transmission(name: str, outcome: Outcome) -> str:
+    if outcome.transmission is None:
+        return ""
+    return f'<img class="map" src="{_address(outcome.transmission)}" alt="Transmission by {name}">'
+
+
+def _address(jpeg: bytes | None) -> str:
+    return f"data:image/jpeg;base64,{b64encode(jpeg or b'').decode()}"

@@ -1,0 +1,142 @@
+"""Find the files to compare on, pair each with its truth, and read them as upright RGB."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice, repeat
+from pathlib import Path
+
+import numpy as np
+from av import VideoFrame
+from av.video.reformatter import ColorRange, Interpolation, VideoReformatter
+
+from unhaze.errors import UnhazeError
+from unhaze.frames import colour_of
+from unhaze.media.kinds import is_hidden, is_own_output, is_still, is_video
+from unhaze.media.paths import check_readable, natural_order
+from unhaze.sources.still import read_rgb
+from unhaze.sources.video_file import VideoFile
+from unhaze_kernels.metrics import Picture
+
+Warn = Callable[[str], None]
+
+# swscale's shortcut to RGB is a level or two too dark, which PSNR would count.
+_EXACT = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+
+
+@dataclass(frozen=True)
+class Shot:
+    picture: Picture
+    time: float
+    truth: Picture | None
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str
+    path: Path
+    truths: list[Path] | None
+    """The files that could be its truth, of which there must be one; None if none was asked for."""
+
+    def shots(self, limit: int, warn: Warn) -> Iterator[Shot]:
+        """The first `limit` frames. A still as the truth of a clip serves for all of them."""
+        truths: Iterator[Picture | None] = repeat(None)
+        if self.truths is not None:
+            truths = (picture for picture, _ in _read(self._truth(), warn))
+            if is_still(self._truth()):
+                truths = repeat(next(truths))
+        for picture, time in islice(_read(self.path, warn), limit):
+            truth = next(truths, None)
+            if self.truths is not None and truth is None:
+                raise UnhazeError(f"{self._truth()}: the truth has fewer frames than {self.path}")
+            if truth is not None and truth.shape != picture.shape:
+                raise UnhazeError(
+                    f"{self._truth()}: the truth is {size_of(truth)}, "
+                    f"but {self.path} is {size_of(picture)}"
+                )
+            yield Shot(picture, time, truth)
+
+    def _truth(self) -> Path:
+        if not self.truths:
+            raise UnhazeError(f"{self.path}: the truth folder has no file of this name")
+        if len(self.truths) > 1:
+            names = " or ".join(path.name for path in self.truths)
+            raise UnhazeError(f"{self.path}: its truth could be {names}")
+        return self.truths[0]
+
+
+def find_subjects(source: Path, truth: Path | None) -> list[Subject]:
+    """In a truth folder a file goes by its name, with any extension. A truth file serves all."""
+    if source.is_dir():
+        paths = [path for path in _media_in(source) if not _belongs_to(truth, path, source)]
+        if not paths:
+            raise UnhazeError(f"{source}: no pictures or clips in this folder")
+        names = [path.relative_to(source) for path in paths]
+    else:
+        check_readable(source)
+        paths, names = [source], [Path(source.name)]
+
+    by_stem: dict[Path, list[Path]] = {}
+    if truth is not None and truth.is_dir():
+        for path in _media_in(truth):
+            by_stem.setdefault(path.relative_to(truth).with_suffix(""), []).append(path)
+    elif truth is not None:
+        check_readable(truth)
+
+    def truths_of(name: Path) -> list[Path] | None:
+        if truth is None:
+            return None
+        if not truth.is_dir():
+            return [truth]
+        namesakes = by_stem.get(name.with_suffix(""), [])
+        return [path for path in namesakes if path.name == name.name] or namesakes
+
+    return [
+        Subject(name.as_posix(), path, truths_of(name))
+        for name, path in zip(names, paths, strict=True)
+    ]
+
+
+def size_of(picture: Picture) -> str:
+    return f"{picture.shape[1]}×{picture.shape[0]}"
+
+
+def _belongs_to(truth: Path | None, path: Path, source: Path) -> bool:
+    """Truths that are kept inside the input folder are not inputs."""
+    if truth is None or source.resolve().is_relative_to(truth.resolve()):
+        return False
+    return path.resolve().is_relative_to(truth.resolve())
+
+
+def _media_in(folder: Path) -> list[Path]:
+    def wanted(path: Path) -> bool:
+        hidden = any(is_hidden(Path(part)) for part in path.relative_to(folder).parts)
+        media = (is_still(path) or is_video(path)) and not path.is_dir()
+        return media and not hidden and not is_own_output(path)
+
+    return sorted(filter(wanted, folder.rglob("*")), key=natural_order)
+
+
+def _read(path: Path, warn: Warn) -> Iterator[tuple[Picture, float]]:
+    if is_still(path):
+        pixels = read_rgb(path)
+        if pixels.dtype != np.uint8:
+            pixels = np.rint(pixels / np.float32(257)).astype(np.uint8)
+        yield pixels, 0.0
+        return
+    reformatter = VideoReformatter()
+    with VideoFile(path) as video:
+        quarter_turns = round(video.first.rotation / 90)
+        try:
+            for frame in video:
+                picture = _as_rgb(frame, reformatter).to_ndarray()
+                yield np.ascontiguousarray(np.rot90(picture, quarter_turns), np.uint8), frame.time
+        finally:
+            for warning in video.damage.warnings():
+                warn(f"{path}: {warning}")
+
+
+def _as_rgb(frame: VideoFrame, reformatter: VideoReformatter) -> VideoFrame:
+    if not frame.format.is_rgb and len(frame.format.components) >= 3:
+        frame.colorspace, is_full_range = colour_of(frame)
+        frame.color_range = ColorRange.JPEG if is_full_range else ColorRange.MPEG
+    return reformatter.reformat(frame, format="rgb24", interpolation=_EXACT)

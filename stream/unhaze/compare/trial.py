@@ -1,0 +1,142 @@
+"""Run every contender over one picture or clip, and score what comes out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from io import BytesIO
+from time import perf_counter
+
+import numpy as np
+from PIL import Image
+
+from unhaze.compare.contenders import Contender
+from unhaze.compare.figures import Figures, mean_of, score
+from unhaze.compare.subjects import Shot, Subject, Warn, size_of
+from unhaze.errors import UnhazeError
+from unhaze.settings import Colour
+from unhaze_kernels import metrics
+from unhaze_kernels.metrics import Picture
+
+# Scoring a frame costs a hundred times more than restoring it.
+SCORED_SIDE = 1280
+SCORED_EVERY = 30
+SHOWN_SIDE = 960
+FRAMES_FOR_FLICKER = 3
+
+
+@dataclass
+class Outcome:
+    """What one contender made of one subject. The JPEG pictures are of the last frame scored."""
+
+    summary: str
+    figures: Figures = field(default_factory=dict)
+    ambient_light: Colour | None = None
+    picture: bytes | None = None
+    transmission: bytes | None = None
+
+
+@dataclass
+class Trial:
+    name: str
+    outcomes: dict[str, Outcome]
+    width: int = 0
+    height: int = 0
+    frames: int = 0
+    truth: bytes | None = None
+
+
+class _Run:
+    """One contender's way through one subject."""
+
+    def __init__(self, contender: Contender, illustrated: bool) -> None:
+        self._contender = contender
+        self._illustrated = illustrated
+        self._seconds = 0.0
+        self._colours: list[metrics.Floats] = []
+        self._scores: list[Figures] = []
+        self.outcome = Outcome(contender.summary)
+
+    def restore(self, shot: Shot) -> Picture:
+        if not self._colours:
+            self._contender.prepare(shot.picture)
+        start = perf_counter()
+        restored = self._contender.process(shot.picture, shot.time)
+        self._seconds += perf_counter() - start
+        self._colours.append(metrics.region_colours(restored))
+        return restored
+
+    def judge(self, restored: Picture, truth: Picture | None) -> None:
+        self._scores.append(score(_shrunk(restored, SCORED_SIDE), truth))
+        if self._illustrated:
+            self.outcome.picture = _jpeg(restored)
+        if estimate := self._contender.estimate():
+            self.outcome.ambient_light, transmission = estimate
+            if self._illustrated:
+                levels = np.rint(255 * transmission.clip(0, 1)).astype(np.uint8)
+                self.outcome.transmission = _jpeg(levels)
+
+    def finish(self) -> None:
+        figures = self.outcome.figures = mean_of(self._scores)
+        if len(self._colours) >= FRAMES_FOR_FLICKER:
+            figures["flicker"] = metrics.flicker(self._colours)
+        if self._contender.timed:
+            figures["milliseconds"] = 1000 * self._seconds / len(self._colours)
+
+
+def run_trial(
+    subject: Subject,
+    contenders: list[Contender],
+    *,
+    frames: int,
+    illustrated: bool,
+    warn: Warn,
+    progress: Callable[[str], None],
+) -> Trial:
+    """The contenders take each frame in turn, so a clip is decoded once and never held whole."""
+    runs = {contender.name: _Run(contender, illustrated) for contender in contenders}
+    trial = Trial(subject.name, {name: run.outcome for name, run in runs.items()})
+    for index, shot in enumerate(subject.shots(frames, warn)):
+        progress(f"frame {index + 1}")
+        _check_size(subject, shot.picture)
+        scored = index % SCORED_EVERY == 0
+        truth = _shrunk(shot.truth, SCORED_SIDE) if scored and shot.truth is not None else None
+        for run in runs.values():
+            restored = run.restore(shot)
+            if scored:
+                run.judge(restored, truth)
+        if illustrated and truth is not None:
+            trial.truth = _jpeg(truth)
+        trial.height, trial.width = shot.picture.shape[:2]
+        trial.frames += 1
+    for run in runs.values():
+        run.finish()
+    return trial
+
+
+def mean_figures(trials: list[Trial]) -> dict[str, Figures]:
+    """By contender. Each file counts once, however many frames it has."""
+    return {
+        name: mean_of([trial.outcomes[name].figures for trial in trials])
+        for name in trials[0].outcomes
+    }
+
+
+def _check_size(subject: Subject, picture: Picture) -> None:
+    if min(picture.shape[:2]) < metrics.SMALLEST_SIDE:
+        raise UnhazeError(
+            f"{subject.path}: {size_of(picture)} is too small to score; "
+            f"each side needs {metrics.SMALLEST_SIDE} pixels"
+        )
+
+
+def _shrunk(picture: Picture, longest_side: int) -> Picture:
+    scale = longest_side / max(picture.shape[:2])
+    if scale >= 1:
+        return picture
+    height, width = (max(round(side * scale), metrics.SMALLEST_SIDE) for side in picture.shape[:2])
+    return np.asarray(Image.fromarray(picture).resize((width, height), Image.Resampling.BOX))
+
+
+def _jpeg(picture: Picture) -> bytes:
+    file = BytesIO()
+    Image.fromarray(_shrunk(picture, SHOWN_SIDE)).save(file, "JPEG", quality=88, optimize=True)
+    return file.getvalue()
