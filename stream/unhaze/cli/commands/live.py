@@ -1,0 +1,98 @@
+"""`unhaze live`"""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Exit, Option
+from typer.core import TyperCommand
+
+from unhaze.cli import options
+from unhaze.cli.live import arguments
+from unhaze.settings import DEFAULT_SMOOTHING, Settings
+
+Source = Annotated[
+    str,
+    Argument(
+        metavar="SOURCE",
+        help="A camera's number or device; a udp://, rtp://, udp265://, rtsp://, rtmp:// or "
+        "http:// address; an SDP file; or a video file.",
+    ),
+]
+Output = Annotated[
+    list[str] | None,
+    Option(
+        "--output",
+        "-o",
+        metavar="OUTPUT",
+        help="A file (.mp4, .mov, .mkv, .ts), rtp://HOST:PORT, udp://HOST:PORT for MPEG-TS, "
+        "or an rtsp:// or rtmp:// server. May be repeated.",
+    ),
+]
+RecordRaw = Annotated[Path | None, Option(metavar="FILE", help="Record the untouched feed.")]
+Window = Annotated[
+    bool, Option("--window", help="Show a window. The default if no other output is named.")
+]
+Web = Annotated[
+    str | None,
+    Option(
+        metavar="[[HOST:]PORT]", help="Serve the browser console, by default on 127.0.0.1:8080."
+    ),
+]
+VirtualCamera = Annotated[
+    bool, Option("--virtual-camera", help="Appear as a camera, for calls and OBS.")
+]
+Size = Annotated[str | None, Option(metavar="WxH", help="The size to ask a camera for.")]
+Fps = Annotated[
+    float | None, Option(metavar="N", help="Pace the output at this rate, and ask a camera for it.")
+]
+Bitrate = Annotated[
+    str | None, Option(metavar="RATE", help="Of the network outputs, as in 6M or 2500k.")
+]
+Transport = Annotated[Literal["tcp", "udp"], Option(help="How an RTSP source sends its video.")]
+Loop = Annotated[bool, Option("--loop", help="Play a video file again and again.")]
+Duration = Annotated[float | None, Option(metavar="SECONDS", help="End the run after this long.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace recordings that exist.")]
+
+
+class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, arguments.with_web_value(args))
+
+
+def live(
+    source: Source,
+    output: Output = None,
+    record_raw: RecordRaw = None,
+    window: Window = False,
+    web: Web = None,
+    virtual_camera: VirtualCamera = False,
+    method: options.Method = "auto",
+    strength: options.Strength = 1.0,
+    ambient_light: options.AmbientLight = None,
+    smoothing: options.Smoothing = DEFAULT_SMOOTHING,
+    view: options.ViewChoice = "restored",
+    size: Size = None,
+    fps: Fps = None,
+    bitrate: Bitrate = None,
+    rtsp_transport: Transport = "tcp",
+    loop: Loop = False,
+    duration: Duration = None,
+    overwrite: Overwrite = False,
+    threads: options.Threads = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Restore a camera or a feed as it comes, dropping stale frames."""
+    light = options.parse_ambient_light(ambient_light)
+    settings = Settings(method, strength, light, smoothing, view, threads=threads)
+    camera_size, bits_per_second = arguments.parse_size(size), arguments.parse_bitrate(bitrate)
+    arguments.check_duration(duration)
+
+    from unhaze.cli.live.run import Outputs, run
+    from unhaze.sinks.live.choose import check_distinct
+    from unhaze.sources.live.choose import open_source
+
+    targets = output or []
+    opened = open_source(source, size=camera_size, fps=fps, loop=loop, transport=rtsp_transport)
+    check_distinct(source, [*targets, str(record_raw)] if record_raw else targets)
+    outputs = Outputs(targets, record_raw, window, virtual_camera, web, bits_per_second, overwrite)
+    raise Exit(run(opened, settings, outputs, fps, duration, quiet))

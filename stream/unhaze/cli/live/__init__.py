@@ -1,0 +1,1 @@
+"""The parts of `unhaze live` that face the person running it."""

@@ -1,0 +1,126 @@
+"""Put a live run together, and see it to its end."""
+
+import atexit
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from unhaze.cli.live.keys import Keys
+from unhaze.cli.live.report import Report
+from unhaze.pipeline.live.session import LiveSession
+from unhaze.settings import Settings
+from unhaze.sinks.live.choose import check_no_feedback, open_sink
+from unhaze.sinks.live.raw_recording import RawRecording
+from unhaze.sinks.live.virtual_camera import VirtualCamera
+from unhaze.sinks.live.window import Window
+from unhaze.sources.live.source import LiveSource
+
+_TICK_SECONDS = 0.05
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    targets: list[str]
+    raw: Path | None
+    window: bool
+    virtual_camera: bool
+    web: str | None
+    bitrate: int | None
+    overwrite: bool
+
+    @property
+    def needs_window(self) -> bool:
+        is_named = self.targets or self.raw or self.virtual_camera or self.web is not None
+        return self.window or not is_named
+
+
+def run(
+    source: LiveSource,
+    settings: Settings,
+    outputs: Outputs,
+    fps: float | None,
+    duration: float | None,
+    quiet: bool,
+) -> int:
+    """Returns the exit code."""
+    report = Report(quiet)
+    session = LiveSession(source, settings, fps=fps, notify=report.warn)
+    code = 1
+    try:
+        with _stop_requests() as is_asked_to_stop, closing(session):
+            _add_sinks(session, source, outputs, fps, report)
+            session.start()
+            ran_out = _follow(session, report, duration, is_asked_to_stop)
+        status = session.status()
+        if ran_out and not status.frames:
+            raise UnhazeError(f"no video came from {source.name} in {duration:g} s")
+        code = int(any(sink.failure for sink in status.sinks))
+    finally:
+        report.finish(session.status())
+        atexit.register(_leave_past_stuck_threads, threading.enumerate(), code)
+    return code
+
+
+def _leave_past_stuck_threads(threads: list[threading.Thread], code: int) -> None:
+    """Python's own clean-up can crash under a thread that is still in FFmpeg or the compiler."""
+    if any(thread.name.startswith("unhaze-live") and thread.is_alive() for thread in threads):
+        os._exit(code)
+
+
+def _add_sinks(
+    session: LiveSession, source: LiveSource, outputs: Outputs, fps: float | None, report: Report
+) -> None:
+    for target in outputs.targets:
+        sink = open_sink(
+            target, bitrate=outputs.bitrate, overwrite=outputs.overwrite, notify=report.warn
+        )
+        check_no_feedback(source.feed, sink)
+        session.add_sink(sink)
+    if outputs.raw:
+        session.add_raw_sink(RawRecording(outputs.raw, outputs.overwrite, report.warn))
+    if outputs.virtual_camera:
+        session.add_sink(VirtualCamera(fps))
+    if outputs.needs_window:
+        session.add_sink(Window(f"unhaze: {source.name}", Keys(session, report.warn)))
+
+
+def _follow(
+    session: LiveSession, report: Report, duration: float | None, should_stop: Callable[[], bool]
+) -> bool:
+    """Report until the run is over. Returns whether its duration ran out."""
+    ends_at = None
+    while not should_stop():
+        now = time.monotonic()
+        if duration and ends_at is None and session.ready.is_set():
+            ends_at = now + duration
+        if ends_at and now >= ends_at:
+            return True
+        report.update(session.status())
+        if session.wait(min(_TICK_SECONDS, ends_at - now) if ends_at else _TICK_SECONDS):
+            break
+    return False
+
+
+@contextmanager
+def _stop_requests() -> Iterator[Callable[[], bool]]:
+    """Signals only raise a flag, so that a second Ctrl-C cannot cut a recording's closing short."""
+    received: list[int] = []
+    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
+    # Under nohup, a hang-up is meant to be ignored.
+    numbers = [
+        number
+        for number in numbers
+        if number.name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN
+    ]
+    earlier = [signal.signal(number, lambda got, _: received.append(got)) for number in numbers]
+    try:
+        yield lambda: bool(received)
+    finally:
+        for number, handler in zip(numbers, earlier, strict=True):
+            signal.signal(number, handler)

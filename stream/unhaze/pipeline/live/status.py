@@ -1,0 +1,86 @@
+"""How a run is doing, and the meters that say so."""
+
+import statistics
+from collections import deque
+from dataclasses import dataclass
+from threading import Lock
+from typing import Literal
+
+Signal = Literal["waiting", "live", "lost"]
+
+_WINDOW_SECONDS = 2.0
+_SHORTEST_LOSS_SECONDS = 0.5
+_LONGEST_LOSS_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class SinkStatus:
+    name: str
+    dropped: int
+    failure: str | None
+
+
+@dataclass(frozen=True)
+class Status:
+    source: str
+    signal: Signal
+    preparing: str | None
+    """The method that is being compiled, if any."""
+    size: tuple[int, int] | None
+    fps: float
+    delay_ms: float
+    """From a frame's last byte in until the slowest viewer's sink has sent it; a median."""
+    frames: int
+    dropped: int
+    """Frames that were never restored, plus those that the slowest sink missed."""
+    sinks: tuple[SinkStatus, ...]
+
+    def line(self) -> str:
+        if self.signal == "waiting":
+            return f"preparing {self.preparing}" if self.preparing else f"waiting for {self.source}"
+        if self.signal == "lost":
+            return f"NO SIGNAL from {self.source} | {self.dropped} dropped"
+        return f"{self.fps:.1f} fps | delay {self.delay_ms:.0f} ms | {self.dropped} dropped"
+
+
+class Meter:
+    """The last two seconds of a measurement. Safe on any thread."""
+
+    def __init__(self) -> None:
+        self._samples: deque[tuple[float, float]] = deque(maxlen=1000)
+        self._lock = Lock()
+
+    def add(self, now: float, value: float) -> None:
+        with self._lock:
+            self._samples.append((now, value))
+
+    def median(self, now: float) -> float:
+        return statistics.median([value for _, value in self._recent(now)] or [0.0])
+
+    def rate(self, now: float) -> float:
+        times = [time for time, _ in self._recent(now)]
+        span = times[-1] - times[0] if times else 0
+        return (len(times) - 1) / span if span else 0.0
+
+    def _recent(self, now: float) -> list[tuple[float, float]]:
+        with self._lock:
+            return [each for each in self._samples if now - each[0] <= _WINDOW_SECONDS]
+
+
+class SignalWatch:
+    """The signal is lost after half a second, or after three intervals of a slow source."""
+
+    def __init__(self) -> None:
+        self._last: float | None = None
+        self._intervals = (0.0,) * 3
+
+    def heard(self, now: float) -> None:
+        if self._last is not None:
+            self._intervals = (*self._intervals[1:], now - self._last)
+        self._last = now
+
+    def state(self, now: float) -> Signal:
+        if self._last is None:
+            return "waiting"
+        patience = max(_SHORTEST_LOSS_SECONDS, 3 * statistics.median(self._intervals))
+        return "live" if now - self._last <= min(patience, _LONGEST_LOSS_SECONDS) else "lost"

@@ -1,0 +1,40 @@
+"""A recording of the restored picture."""
+
+from pathlib import Path
+
+from av import VideoFrame
+
+from unhaze.sinks.live.encoder import LiveEncoder
+from unhaze.sinks.live.files import GrowingFile, check_recordable
+from unhaze.sinks.protocol import Restored
+
+RECORDING_DEPTH = 8
+"""Frames that may wait out a hiccup of the disk. A kill loses them too, so they are few."""
+
+
+class Recording:
+    """H.264 at the size of the first frame. The file appears with that frame."""
+
+    depth = RECORDING_DEPTH
+
+    def __init__(self, path: Path, overwrite: bool = False) -> None:
+        check_recordable(path, overwrite)
+        self.name = str(path)
+        self.path = path
+        self._overwrite = overwrite
+        self._opened: tuple[LiveEncoder, GrowingFile] | None = None
+
+    def write(self, restored: Restored) -> None:
+        self.add(restored.frame, restored.original.time)
+
+    def add(self, frame: VideoFrame, seconds: float) -> None:
+        if self._opened is None:
+            encoder = LiveEncoder(frame, capped=False)
+            self._opened = encoder, GrowingFile(self.path, self._overwrite, "h264", encoder.size)
+        encoder, file = self._opened
+        for packet in encoder.encode(frame, seconds):
+            file.write(packet)
+
+    def close(self) -> None:
+        if self._opened:
+            self._opened[1].close()

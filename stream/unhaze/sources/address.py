@@ -1,0 +1,68 @@
+"""Network addresses as people type them, and how to show one without its secrets."""
+
+import re
+from urllib.parse import urlsplit
+
+from unhaze.errors import UnhazeError
+
+_HIDDEN = "***"
+_SCHEME = re.compile(r"([a-z][a-z0-9+.-]+)://", re.IGNORECASE)
+# Up to the last "@", because people type passwords that hold "@" or "/" without escaping them.
+_PASSWORD = re.compile(r"^((?:\W*[a-z][a-z0-9+.-]+:/+)?+[^:/\\]*:).*@", re.IGNORECASE | re.DOTALL)
+_SECRET_FIELD = re.compile(
+    r"((?:pass\w*|pwd|pas|token|key|secret|auth\w*|sig\w*)=)[^&]*", re.IGNORECASE
+)
+_RTMP_STREAM_KEY = re.compile(r"^(rtmps?://[^/]+/[^/]+/).+", re.IGNORECASE)
+
+
+def scheme_of(text: str) -> str | None:
+    match = _SCHEME.match(text)
+    return match[1].lower() if match else None
+
+
+def with_lower_case_scheme(url: str) -> str:
+    """FFmpeg knows `rtsp://` but not `RTSP://`."""
+    scheme, _, rest = url.partition("://")
+    return f"{scheme.lower()}://{rest}"
+
+
+def without_secrets(text: str) -> str:
+    """Hide a password, a token or an RTMP stream key, even in a mistyped URL."""
+    if not _is_drive_path(text):
+        text = _PASSWORD.sub(rf"\1{_HIDDEN}@", text)
+    text = _SECRET_FIELD.sub(rf"\1{_HIDDEN}", text)
+    return _RTMP_STREAM_KEY.sub(rf"\1{_HIDDEN}", text)
+
+
+def _is_drive_path(text: str) -> bool:
+    return re.match(r"[A-Za-z]:[\\/]", text) is not None
+
+
+def host_and_port(url: str) -> tuple[str, int]:
+    """Split `udp://HOST:PORT`. The host is empty in `udp://:5600` and in VLC's `udp://@:5600`."""
+    try:
+        parts = urlsplit(url)
+        host, port = parts.hostname or "", parts.port
+        host.encode("idna")
+    except ValueError:
+        port = None
+    if not port:
+        raise UnhazeError(
+            f"{without_secrets(url)} needs an address and a port from 1 to 65535, "
+            f"as in {scheme_of(url)}://127.0.0.1:5600"
+        )
+    return host, port
+
+
+def require_host(url: str) -> None:
+    """Refuse a server's URL that no amount of waiting would make work."""
+    try:
+        parts = urlsplit(url)
+        usable = bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable:
+        raise UnhazeError(
+            f"{without_secrets(url)} has no usable host and port; "
+            "in a password, write / ? # as %2F %3F %23"
+        )

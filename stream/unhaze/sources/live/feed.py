@@ -1,0 +1,74 @@
+"""What `LiveSource` needs of each kind of feed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from threading import Event
+from typing import Any, Protocol
+
+from av import Packet
+from av.video.codeccontext import VideoCodecContext
+
+Notify = Callable[[str], None]
+"""Tells the user something, in one line with no password. Called on any thread."""
+
+TIME_BASE = Fraction(1, 90_000)
+POLL_SECONDS = 0.1
+"""How often a waiting thread looks at its stop flag."""
+SILENCE_SECONDS = 5.0
+"""A connection that delivers nothing for this long is opened again."""
+
+
+class Outage(Exception):
+    """The feed is not there now, and may come back. The message says why."""
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One coded picture. Where the codec allows, a keyframe carries its parameter sets."""
+
+    codec: str
+    decoder: VideoCodecContext
+    """Shared by the units of one connection, and used only by the decoding thread."""
+    data: bytes
+    keyframe: bool
+    stamp: float | None
+    """Seconds, on a clock that may jump."""
+    arrived: float
+    new_clock: bool = False
+    """The sender has started again, so its stamps bear no relation to the earlier ones."""
+
+    def packet(self) -> "Packet[Any]":
+        pts = None if self.stamp is None else ticks(self.stamp)
+        return padded_packet(self.data, pts, self.keyframe)
+
+
+class Feed(Protocol):
+    name: str
+    """Safe to show: it holds no password."""
+    is_recorded: bool
+    """It waits for its reader and may end, as a file does. Other feeds are reopened for ever."""
+
+    def units(self, stop: Event) -> Iterator[Unit]:
+        """Yield one connection's pictures, then release it.
+
+        Raises `Outage` if trying again may help, and `UnhazeError` if it cannot.
+        """
+
+
+def ticks(seconds: float) -> int:
+    return round(seconds * TIME_BASE.denominator)
+
+
+def padded_packet(data: bytes, pts: int | None, keyframe: bool) -> "Packet[Any]":
+    # Packet(data) would borrow the bytes without the padding that FFmpeg reads into.
+    packet = Packet(len(data))
+    packet.update(data)
+    packet.pts, packet.time_base, packet.is_keyframe = pts, TIME_BASE, keyframe
+    return packet
+
+
+def cause_of(error: Exception) -> str:
+    """The reason alone: the full text of FFmpeg's errors quotes the URL, password and all."""
+    reason = getattr(error, "strerror", None) or type(error).__name__
+    return "no answer" if reason == "Immediate exit requested" else reason[0].lower() + reason[1:]

@@ -1,0 +1,82 @@
+"""A video file, played at its own rate."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from threading import Event
+
+import av
+from av.container import InputContainer
+
+from unhaze.errors import UnhazeError
+from unhaze.media.opening import main_video, open_media
+from unhaze.sources.live.demux import Unpacker
+from unhaze.sources.live.feed import Unit
+
+_FALLBACK_RATE = 25
+_LONGEST_PAUSE_SECONDS = 10.0
+
+
+class Playback:
+    is_recorded = True
+
+    def __init__(self, path: Path, loop: bool = False) -> None:
+        self.name = str(path)
+        self._path = path
+        self._loop = loop
+        self._open()[0].close()
+
+    def units(self, stop: Event) -> Iterator[Unit]:
+        started = time.monotonic()
+        position = 0.0
+        unpacker = None
+        while not stop.is_set():
+            container, stream = self._open()
+            # One decoder for all laps, so that the pictures it holds back are not lost.
+            unpacker = unpacker or Unpacker(stream)
+            lap_start = position
+            with container:
+                for packet, pause, lead in _spaced(container, stream):
+                    if stop.wait(max(0.0, started + position - time.monotonic())):
+                        return
+                    yield from unpacker.units(packet, position + lead)
+                    position += pause
+            if position == lap_start:
+                raise UnhazeError(f"{self.name}: holds no pictures")
+            if not self._loop:
+                return
+
+    def _open(self) -> tuple[InputContainer, av.VideoStream]:
+        container = open_media(self._path)
+        try:
+            return container, main_video(container, self._path)
+        except UnhazeError:
+            container.close()
+            raise
+
+
+def _spaced(
+    container: InputContainer, stream: av.VideoStream
+) -> Iterator[tuple["av.Packet[av.VideoStream]", float, float]]:
+    """Each packet, the seconds until the next, and how much later than its turn it is shown."""
+    usual_pause = float(1 / (stream.average_rate or stream.guessed_rate or _FALLBACK_RATE))
+
+    def between(earlier: int | None, later: int | None) -> float:
+        if earlier is None or later is None or stream.time_base is None:
+            return 0.0
+        seconds = float((later - earlier) * stream.time_base)
+        return seconds if 0 < seconds < _LONGEST_PAUSE_SECONDS else 0.0
+
+    held = None
+    # A cut-off file plays as far as it goes.
+    with suppress(av.FFmpegError):
+        for packet in container.demux(stream):
+            if not packet.size:
+                continue
+            if held is not None:
+                pause = between(held.dts, packet.dts) or usual_pause
+                yield held, pause, between(held.dts, held.pts)
+            held = packet
+    if held is not None:
+        yield held, usual_pause, between(held.dts, held.pts)

@@ -1,0 +1,139 @@
+"""Turns any feed into frames: reconnecting, keeping time, decoding, never falling behind."""
+
+import time
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from threading import Event, Thread
+
+from av import FFmpegError, VideoFrame
+
+from unhaze.errors import UnhazeError
+from unhaze.sources.live.backlog import Backlog
+from unhaze.sources.live.decoding import Normaliser
+from unhaze.sources.live.feed import (
+    POLL_SECONDS,
+    TIME_BASE,
+    Feed,
+    Notify,
+    Outage,
+    Unit,
+    cause_of,
+    ticks,
+)
+from unhaze.sources.live.timeline import Timeline
+from unhaze.sources.protocol import Captured
+
+RETRY_SECONDS = 0.25
+_RELEASE_SECONDS = 0.3
+
+COPYABLE_CODECS = frozenset({"h264", "hevc", "mjpeg", "mpeg2video", "mpeg4", "vp8", "vp9", "av1"})
+"""Their keyframes describe themselves, so their units can be recorded as they are."""
+
+
+class LiveSource:
+    """The feed is read on a thread of its own, so that a read which FFmpeg cannot interrupt does
+    not hold up the end of the run, and a busy decoder does not leave packets ageing in a socket.
+    """
+
+    def __init__(self, feed: Feed) -> None:
+        self.name = feed.name
+        self.is_recorded = feed.is_recorded
+        self.notify: Notify = lambda message: None
+        self.on_untouched: Callable[[Unit | Captured], None] = lambda picture: None
+        """Gets every unit that can be copied, and otherwise the decoded frames."""
+        self.feed = feed
+        self._backlog = Backlog()
+        self._failure: BaseException | None = None
+        self._normalise = Normaliser()
+
+    @property
+    def skipped(self) -> int:
+        """How many pictures the decoder had no time for."""
+        return self._backlog.skipped
+
+    def frames(self, stop: Event) -> Generator[Captured, None, None]:
+        done = Event()
+        reader = Thread(target=self._read, args=[done], name="unhaze-live-read", daemon=True)
+        reader.start()
+        try:
+            for unit, frame, arrived in self._decoded(stop):
+                seconds = float(frame.pts * TIME_BASE) if frame.pts is not None else unit.stamp or 0
+                frame = self._normalise(frame)
+                frame.pts, frame.time_base = ticks(seconds), TIME_BASE
+                captured = Captured(frame, seconds, arrived)
+                if unit.codec not in COPYABLE_CODECS:
+                    self.on_untouched(captured)
+                yield captured
+        finally:
+            done.set()
+            reader.join(_RELEASE_SECONDS)
+        if self._failure:
+            raise self._failure
+
+    def _decoded(self, stop: Event) -> Iterator[tuple[Unit, VideoFrame, float]]:
+        last: Unit | None = None
+        count = 0
+        while not stop.is_set() and not self._backlog.is_finished:
+            if unit := self._backlog.take(POLL_SECONDS):
+                last = unit
+                for frame in _decode(unit):
+                    count += 1
+                    yield unit, frame, unit.arrived
+        if last is None or stop.is_set() or self._failure:
+            return
+        # The end of a file: the pictures that the decoder still holds come at the file's pace.
+        for frame in _decode(last, flush=True):
+            if stop.wait(min((last.stamp or 0) / max(count, 1), POLL_SECONDS)):
+                return
+            count += 1
+            yield last, frame, time.monotonic()
+        if not count:
+            raise UnhazeError(f"{self.name}: none of its pictures can be decoded")
+
+    def _read(self, done: Event) -> None:
+        try:
+            timeline = Timeline()
+            for unit in self._reconnecting(done):
+                stamp = timeline.place(unit.stamp, unit.arrived, unit.new_clock)
+                placed = replace(unit, stamp=stamp)
+                self._backlog.put(placed)
+                if unit.codec in COPYABLE_CODECS:
+                    self.on_untouched(placed)
+        except BaseException as error:
+            self._failure = error
+        finally:
+            self._backlog.close()
+
+    def _reconnecting(self, done: Event) -> Iterator[Unit]:
+        has_worked = False
+        reported: set[str] = set()
+        while not done.is_set():
+            try:
+                for unit in self.feed.units(done):
+                    has_worked = True
+                    reported.clear()
+                    yield unit
+                if self.is_recorded:
+                    return
+                continue
+            except UnhazeError as error:
+                # What is fatal at the start, such as a missing camera, may pass during a run.
+                if self.is_recorded or not has_worked:
+                    raise
+                problem = str(error)
+            except Outage as error:
+                problem = f"{self.name}: {error}"
+            except (FFmpegError, OSError) as error:
+                problem = f"{self.name}: {cause_of(error)}"
+            if problem not in reported and not done.is_set():
+                reported.add(problem)
+                self.notify(f"{problem}; still trying")
+            done.wait(RETRY_SECONDS)
+
+
+def _decode(unit: Unit, flush: bool = False) -> list[VideoFrame]:
+    try:
+        return unit.decoder.decode(None if flush else unit.packet())
+    except FFmpegError:
+        # Normal before the first keyframe, and after packets were lost.
+        return []
