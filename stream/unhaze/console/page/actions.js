@@ -1,0 +1,52 @@
+// Snapshot, record, and copy the command.
+
+import { post } from "./link.js";
+import { complain, setText, tell } from "./notices.js";
+
+const [snapshot, record, copy] = ["snapshot", "record", "copy"].map((id) => document.getElementById(id));
+
+let status;
+
+export function showActions(newStatus) {
+  status = newStatus;
+  const { recording } = status;
+  record.classList.toggle("recording", recording !== null);
+  setText(record.querySelector("span"), recording ? `Stop ${clock(recording.seconds)}` : "Record");
+}
+
+function clock(seconds) {
+  const digits = new Date(1000 * seconds).toISOString();
+  return digits.slice(seconds < 3600 ? 14 : 11, 19).replace(/^0/, "");
+}
+
+function onClick(button, action) {
+  button.addEventListener("click", () => action().catch(complain));
+}
+
+onClick(snapshot, async () => {
+  const response = await post("snapshot");
+  const [, download] = response.headers.get("Content-Disposition").match(/filename="(.+)"/);
+  const href = URL.createObjectURL(await response.blob());
+  Object.assign(document.createElement("a"), { href, download }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  tell("Snapshot sent to your downloads", download);
+});
+
+onClick(record, async () => {
+  const starting = status.recording === null;
+  const { file } = await (await post(starting ? "record/start" : "record/stop")).json();
+  tell(starting ? "Recording on the computer that runs unhaze" : "Recording saved", file);
+});
+
+onClick(copy, async () => {
+  const { command } = status;
+  const shown = tell("Copied. Put your file or folder in place of INPUT.", command);
+  try {
+    await navigator.clipboard.writeText(command);
+  } catch {
+    // Browsers keep the clipboard interface from plain HTTP pages on other machines.
+    getSelection().selectAllChildren(shown);
+    if (document.execCommand("copy")) getSelection().removeAllRanges();
+    else getSelection().selectAllChildren(tell("Copy this command:", command));
+  }
+});

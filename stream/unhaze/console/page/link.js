@@ -1,0 +1,103 @@
+// The connection to the server: status and pictures come down a socket, commands go up by POST.
+
+const SILENCE_MS = 3000;
+const RETRY_MS = 1000;
+// The page asks for each picture, so a slow one gets fewer and never falls behind. A second
+// request in flight hides the round trip.
+const PICTURES_IN_FLIGHT = 2;
+
+const address = (path) => new URL(path, import.meta.url);
+
+export async function post(path, body = {}) {
+  const response = await fetch(address(path), {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+  }).catch(() => {
+    throw new Error("The server did not answer.");
+  });
+  if (!response.ok) throw new Error(await response.text());
+  return response;
+}
+
+// A message is a run of parts: one letter that names the layer, a 32-bit length, and a JPEG.
+async function decodeLayers(buffer) {
+  const view = new DataView(buffer);
+  const decoding = [];
+  for (let at = 0; at < buffer.byteLength; ) {
+    const layer = String.fromCharCode(view.getUint8(at));
+    const jpeg = new Uint8Array(buffer, at + 5, view.getUint32(at + 1));
+    const bitmap = createImageBitmap(new Blob([jpeg], { type: "image/jpeg" }));
+    decoding.push(bitmap.then((decoded) => [layer, decoded]));
+    at += 5 + jpeg.length;
+  }
+  return Object.fromEntries(await Promise.all(decoding));
+}
+
+export class Link {
+  #page;
+  #socket;
+  #watchdog;
+  #inFlight = 0;
+  #drawing = Promise.resolve();
+
+  /** `page` has wantedLayers(), onStatus(status), onPicture(layers) and onLoss(reason). */
+  constructor(page) {
+    this.#page = page;
+    document.addEventListener("visibilitychange", () => this.#askForPictures());
+    this.#connect();
+  }
+
+  #connect() {
+    const socket = new WebSocket(address("socket").href.replace(/^http/, "ws"));
+    socket.binaryType = "arraybuffer";
+    socket.onopen = () => this.#askForPictures();
+    socket.onmessage = ({ data }) => this.#receive(socket, data);
+    socket.onclose = () => this.#lose();
+    this.#socket = socket;
+    this.#inFlight = 0;
+    this.#expectNews();
+  }
+
+  #receive(socket, data) {
+    this.#expectNews();
+    if (typeof data === "string") {
+      this.#page.onStatus(JSON.parse(data));
+      return;
+    }
+    this.#drawing = this.#drawing
+      .then(async () => this.#page.onPicture(await decodeLayers(data)))
+      .catch(console.error)
+      .then(() => {
+        if (socket !== this.#socket) return;
+        this.#inFlight -= 1;
+        this.#askForPictures();
+      });
+  }
+
+  #askForPictures() {
+    if (document.hidden || this.#socket.readyState !== WebSocket.OPEN) return;
+    for (; this.#inFlight < PICTURES_IN_FLIGHT; this.#inFlight += 1) {
+      this.#socket.send(this.#page.wantedLayers());
+    }
+  }
+
+  // A pulled cable closes nothing, so silence counts as loss too.
+  #expectNews() {
+    clearTimeout(this.#watchdog);
+    this.#watchdog = setTimeout(() => this.#lose(), SILENCE_MS);
+  }
+
+  async #lose() {
+    clearTimeout(this.#watchdog);
+    this.#socket.onclose = this.#socket.onmessage = null;
+    this.#socket.close();
+    this.#page.onLoss();
+    // A refused socket gives no reason, but the same address asked plainly does.
+    const answer = await fetch(address("socket"), { signal: AbortSignal.timeout(RETRY_MS) }).catch(
+      () => null,
+    );
+    this.#page.onLoss({ 403: "expired", 503: "full" }[answer?.status] ?? "offline");
+    setTimeout(() => this.#connect(), RETRY_MS);
+  }
+}

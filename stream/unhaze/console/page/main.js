@@ -1,0 +1,62 @@
+// Joins the link to the parts of the page.
+
+import { showActions } from "./actions.js";
+import { Link } from "./link.js";
+import { blankMeters, showMeters } from "./meters.js";
+import { setText, showProblems, showState } from "./notices.js";
+import { draw, setShape, wantedLayers } from "./picture.js";
+import { showSettings } from "./settings.js";
+
+const STALLED_MS = 2500;
+const SHORTCUTS = {
+  1: '[value="compare"]',
+  2: '[value="restored"]',
+  3: '[value="transmission"]',
+  f: "#fullscreen",
+  l: "#light",
+  s: "#snapshot",
+  r: "#record",
+  c: "#copy",
+};
+
+const controls = document.getElementById("controls");
+// When a picture last came, or there was last a good reason for none.
+let contentAt = performance.now();
+
+new Link({
+  wantedLayers,
+
+  onPicture(layers) {
+    contentAt = performance.now();
+    draw(layers);
+  },
+
+  onStatus(status) {
+    if (status.signal !== "live" || document.hidden || controls.disabled) contentAt = performance.now();
+    controls.disabled = false;
+    showState(performance.now() - contentAt > STALLED_MS ? "stalled" : status.signal);
+    setText(document.getElementById("source"), status.source);
+    if (status.width) setShape(status.width, status.height);
+    showMeters(status);
+    showSettings(status);
+    showActions(status);
+    showProblems(status.problems);
+  },
+
+  onLoss(reason) {
+    // The reason takes a moment to learn, and may be the one already shown.
+    if (reason || !controls.disabled) showState(reason ?? "offline");
+    controls.disabled = true;
+    blankMeters();
+    showProblems([]);
+  },
+});
+
+document.addEventListener("keydown", (event) => {
+  if (event.ctrlKey || event.metaKey || event.altKey || event.repeat) return;
+  const selector = SHORTCUTS[event.key.toLowerCase()];
+  if (!selector) return;
+  // Otherwise a focused list of methods would jump to the one that starts with this letter.
+  event.preventDefault();
+  document.querySelector(selector).click();
+});

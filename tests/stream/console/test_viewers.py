@@ -1,0 +1,167 @@
+"""Who gets which pictures, and what that costs."""
+
+import asyncio
+from contextlib import ExitStack
+
+import aiohttp
+import av
+import numpy as np
+import pytest
+
+from support.console_rig import TIMEOUT, next_jpeg, pixels
+from support.live_peers import number_of, wait_for
+from unhaze.console import viewers
+from unhaze.console.feed import Feed
+from unhaze.console.pictures import Layer, Moment, Previews
+from unhaze.sinks.protocol import Restored
+from unhaze.sources.protocol import Captured
+
+STREAM = "/stream.mjpg"
+
+
+def let_frames_pass(rig, count):
+    start = rig.session.status().frames
+    wait_for(lambda: rig.session.status().frames >= start + count)
+
+
+def is_slate(jpeg):
+    picture = pixels(jpeg)
+    red, green, _ = picture[len(picture) // 2, 2]
+    return red > 150 and green < 60
+
+
+def flat_moment(colour, size=(64, 36)):
+    rgb = av.VideoFrame.from_ndarray(np.full((size[1], size[0], 3), colour, np.uint8))
+    frame = rgb.reformat(format="yuv420p", dst_colorspace="itu709", dst_color_range="MPEG")
+    return Moment(Restored(frame, Captured(frame, 0, 0)), None)
+
+
+def converse(rig, talk):
+    async def connect():
+        address = f"http://127.0.0.1:{rig.port}/page/local/socket"
+        async with (
+            asyncio.timeout(TIMEOUT),
+            aiohttp.ClientSession() as client,
+            client.ws_connect(address) as page,
+        ):
+            return await talk(page)
+
+    return asyncio.run(connect())
+
+
+@pytest.mark.parametrize(
+    ("size", "shown"), [((1920, 1080), (1280, 720)), ((33, 17), (33, 17)), ((4000, 2), (1280, 1))]
+)
+def test_previews_keep_their_colour_and_shape(size, shown):
+    picture = pixels(Previews().jpeg(flat_moment((200, 60, 40), size), Layer.RESTORED))
+    assert picture.shape[1::-1] == shown
+    assert picture.mean(axis=(0, 1)) == pytest.approx((200, 60, 40), abs=4)
+
+
+def test_a_frame_is_encoded_once_for_all_even_if_one_leaves():
+    async def watch():
+        feed = Feed()
+        leaver, *others = [
+            asyncio.create_task(feed.after(None, [Layer.RESTORED])) for _ in range(4)
+        ]
+        feed.publish(flat_moment(90))
+        await asyncio.sleep(0)
+        leaver.cancel()
+        results = await asyncio.gather(*others)
+        feed.close()
+        return feed.encoded, [pixels(jpeg).mean() for _, (jpeg,) in results]
+
+    assert asyncio.run(watch()) == (1, pytest.approx([90] * 3, abs=2))
+
+
+def test_nothing_is_encoded_unless_somebody_watches(rig):
+    feed = rig.console.feed
+    let_frames_pass(rig, 5)
+    rig.status()
+    assert feed.encoded == 0
+    with rig.open(STREAM) as stream:
+        wait_for(lambda seen=set(): seen.add(number_of(pixels(next_jpeg(stream)))) or len(seen) > 3)
+
+    def has_stopped():
+        before = feed.encoded
+        let_frames_pass(rig, 5)
+        return feed.encoded == before
+
+    wait_for(has_stopped)
+
+
+def test_ffmpeg_plays_the_stream(rig):
+    with av.open(f"http://127.0.0.1:{rig.port}{STREAM}", timeout=TIMEOUT) as container:
+        frames = container.decode(video=0)
+        numbers = {number_of(next(frames)) for _ in range(4)}
+    assert len(numbers) > 1
+
+
+def test_a_stalled_viewer_delays_nobody_and_loses_its_place(make_rig, monkeypatch):
+    monkeypatch.setattr(viewers, "MAX_VIEWERS", 2)
+    monkeypatch.setattr(viewers, "SEND_BUFFER_BYTES", 1024)
+    monkeypatch.setattr(viewers, "GIVE_UP_SECONDS", 0.7)
+    rig = make_rig(size=(640, 360))
+    with rig.stalled_viewer() as stalled, rig.open(STREAM) as stream:
+        stalled.recv(1)
+        assert rig.ask(STREAM)[0] == 503
+        numbers = set()
+        wait_for(
+            lambda: numbers.add(number_of(pixels(next_jpeg(stream)))) or rig.ask(STREAM)[0] == 200
+        )
+        assert len(numbers) > 3
+
+
+def test_viewers_are_capped(make_rig):
+    rig = make_rig(sending=False)
+    with ExitStack() as streams:
+        for _ in range(viewers.MAX_VIEWERS):
+            assert streams.enter_context(rig.open(STREAM)).status == 200
+        assert (rig.ask(STREAM)[0], rig.ask("/page/local/socket")[0]) == (503, 503)
+        assert rig.status()["signal"] == "waiting"
+    wait_for(lambda: rig.ask(STREAM)[0] == 200)
+
+
+def test_the_stream_shows_when_there_is_no_signal(make_rig):
+    rig = make_rig(sending=False)
+    with rig.open(STREAM) as stream:
+        assert is_slate(next_jpeg(stream))
+        for _ in range(2):
+            rig.sender.start()
+            wait_for(lambda: not is_slate(next_jpeg(stream)))
+            rig.sender.stop()
+            wait_for(lambda: is_slate(next_jpeg(stream)))
+
+
+def test_a_page_gets_only_the_pictures_it_asks_for(rig):
+    async def talk(page):
+        await page.send_str("or")
+        kinds = []
+        while aiohttp.WSMsgType.BINARY not in kinds[:-2]:
+            kinds.append((await page.receive()).type)
+        return kinds
+
+    assert converse(rig, talk).count(aiohttp.WSMsgType.BINARY) == 1
+    assert rig.console.feed.encoded == 2
+
+
+@pytest.mark.parametrize(
+    ("messages", "code"), [(["x"], 1008), (["r" * 1000], 1009), (["r"] * 20, 1008)]
+)
+def test_a_page_that_talks_nonsense_is_closed(make_rig, messages, code):
+    async def talk(page):
+        for message in messages:
+            await page.send_str(message)
+        while (answer := await page.receive()).type != aiohttp.WSMsgType.CLOSE:
+            assert answer.type == aiohttp.WSMsgType.TEXT
+        return answer.data
+
+    assert converse(make_rig(sending=False), talk) == code
+
+
+def test_closing_does_not_wait_for_viewers(rig, caplog):
+    with rig.stalled_viewer(), rig.open(STREAM) as stream:
+        next_jpeg(stream)
+        rig.session.remove_sink(rig.console)
+        wait_for(lambda: not rig.console._thread.is_alive(), viewers.GIVE_UP_SECONDS / 3)
+    assert not caplog.records
