@@ -8,7 +8,9 @@ from unhaze.errors import UnhazeError
 _HIDDEN = "***"
 _SCHEME = re.compile(r"([a-z][a-z0-9+.-]+)://", re.IGNORECASE)
 # Up to the last "@", because people type passwords that hold "@" or "/" without escaping them.
-_PASSWORD = re.compile(r"^((?:\W*[a-z][a-z0-9+.-]+:/+)?+[^:/\\]*:).*@", re.IGNORECASE | re.DOTALL)
+_PASSWORD = re.compile(
+    r"^((?:\W*[a-z][a-z0-9+.-]+(?::/+|//))?+[^:/\\]*:).*@", re.IGNORECASE | re.DOTALL
+)
 _SECRET_FIELD = re.compile(
     r"((?:pass\w*|pwd|pas|token|key|secret|auth\w*|sig\w*)=)[^&]*", re.IGNORECASE
 )

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from unhaze.cli.live.keys import Keys
 from unhaze.cli.live.report import Report
+from unhaze.errors import UnhazeError
 from unhaze.pipeline.live.session import LiveSession
 from unhaze.settings import Settings
 from unhaze.sinks.live.choose import check_no_feedback, open_sink

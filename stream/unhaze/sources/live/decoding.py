@@ -3,13 +3,15 @@
 from typing import cast
 
 import numpy as np
-from av import CodecContext, VideoFrame
+from av import CodecContext, FFmpegError, VideoFrame
+from av.codec.context import Flags
 from av.video.codeccontext import VideoCodecContext
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from numpy.typing import NDArray
 
 from unhaze.frames import colour_of
 from unhaze.media.limits import MAX_VIDEO_PIXELS
+from unhaze.sources.live.feed import Unit
 
 PIXEL_FORMAT = "yuv420p"
 
@@ -23,6 +25,25 @@ def prepared(decoder: VideoCodecContext) -> VideoCodecContext:
     decoder.thread_count = 1
     decoder.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
     return decoder
+
+
+def decode(unit: Unit) -> list[VideoFrame]:
+    try:
+        frames = unit.decoder.decode(unit.packet())
+    except FFmpegError:
+        # Normal before the first keyframe, and after packets were lost.
+        return []
+    if frames:
+        # Once there is a picture to patch from, a damaged one is of more use than a frozen one.
+        unit.decoder.flags |= Flags.output_corrupt
+    return frames
+
+
+def drain(decoder: VideoCodecContext) -> list[VideoFrame]:
+    try:
+        return decoder.decode(None)
+    except FFmpegError:
+        return []
 
 
 class Normaliser:
@@ -55,7 +76,7 @@ class Normaliser:
 def planes_of(frame: VideoFrame) -> list[NDArray[np.uint8]]:
     """Views of an 8-bit planar frame's planes, without their padding."""
     return [
-        np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width]
+        np.frombuffer(cast(bytes, plane), np.uint8).reshape(plane.height, -1)[:, : plane.width]
         for plane in frame.planes
     ]
 

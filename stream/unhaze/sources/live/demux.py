@@ -47,6 +47,9 @@ class Unpacker:
             self._decoder.extradata = None
         self._is_first = True
 
+    def restart_clock(self) -> None:
+        self._is_first = True
+
     def units(self, packet: "Packet[VideoStream]", stamp: float | None) -> Iterator[Unit]:
         arrived, keyframe = time.monotonic(), packet.is_keyframe
         try:
@@ -66,7 +69,11 @@ def live_units(container: InputContainer, stop: Event) -> Iterator[Unit]:
         raise Outage("it carries no video")
     unpacker = Unpacker(stream)
     is_timed = container.format.name not in _UNTIMED_FORMATS
+    last_dts = None
     for packet in _packets(container, stream, stop):
+        if packet.dts is not None and last_dts is not None and packet.dts < last_dts:
+            unpacker.restart_clock()
+        last_dts = packet.dts
         stamp = float(packet.pts * packet.time_base) if packet.pts is not None else None
         yield from unpacker.units(packet, stamp if is_timed else None)
 

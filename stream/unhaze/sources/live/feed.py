@@ -37,6 +37,8 @@ class Unit:
     arrived: float
     new_clock: bool = False
     """The sender has started again, so its stamps bear no relation to the earlier ones."""
+    is_estimated: bool = False
+    """The stamp is only the time of arrival, and so is not in the order of showing."""
 
     def packet(self) -> "Packet[Any]":
         pts = None if self.stamp is None else ticks(self.stamp)

@@ -40,7 +40,8 @@ class Playback:
                 for packet, pause, lead in _spaced(container, stream):
                     if stop.wait(max(0.0, started + position - time.monotonic())):
                         return
-                    yield from unpacker.units(packet, position + lead)
+                    stamp = None if packet.pts is None else position + lead
+                    yield from unpacker.units(packet, stamp)
                     position += pause
             if position == lap_start:
                 raise UnhazeError(f"{self.name}: holds no pictures")

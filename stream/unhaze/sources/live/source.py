@@ -9,7 +9,7 @@ from av import FFmpegError, VideoFrame
 
 from unhaze.errors import UnhazeError
 from unhaze.sources.live.backlog import Backlog
-from unhaze.sources.live.decoding import Normaliser
+from unhaze.sources.live.decoding import Normaliser, decode, drain
 from unhaze.sources.live.feed import (
     POLL_SECONDS,
     TIME_BASE,
@@ -25,6 +25,7 @@ from unhaze.sources.protocol import Captured
 
 RETRY_SECONDS = 0.25
 _RELEASE_SECONDS = 0.3
+_SMALLEST_STEP = 0.001
 
 COPYABLE_CODECS = frozenset({"h264", "hevc", "mjpeg", "mpeg2video", "mpeg4", "vp8", "vp9", "av1"})
 """Their keyframes describe themselves, so their units can be recorded as they are."""
@@ -56,11 +57,12 @@ class LiveSource:
         reader = Thread(target=self._read, args=[done], name="unhaze-live-read", daemon=True)
         reader.start()
         try:
-            for unit, frame, arrived in self._decoded(stop):
-                seconds = float(frame.pts * TIME_BASE) if frame.pts is not None else unit.stamp or 0
+            seconds = -_SMALLEST_STEP
+            for unit, frame in self._decoded(stop):
+                seconds = max(_time_of(frame, unit), seconds + _SMALLEST_STEP)
                 frame = self._normalise(frame)
                 frame.pts, frame.time_base = ticks(seconds), TIME_BASE
-                captured = Captured(frame, seconds, arrived)
+                captured = Captured(frame, seconds, unit.arrived)
                 if unit.codec not in COPYABLE_CODECS:
                     self.on_untouched(captured)
                 yield captured
@@ -70,23 +72,26 @@ class LiveSource:
         if self._failure:
             raise self._failure
 
-    def _decoded(self, stop: Event) -> Iterator[tuple[Unit, VideoFrame, float]]:
+    def _decoded(self, stop: Event) -> Iterator[tuple[Unit, VideoFrame]]:
+        """Each frame, with the unit that released it."""
         last: Unit | None = None
         count = 0
         while not stop.is_set() and not self._backlog.is_finished:
             if unit := self._backlog.take(POLL_SECONDS):
                 last = unit
-                for frame in _decode(unit):
+                for frame in decode(unit):
                     count += 1
-                    yield unit, frame, unit.arrived
+                    yield unit, frame
         if last is None or stop.is_set() or self._failure:
             return
         # The end of a file: the pictures that the decoder still holds come at the file's pace.
-        for frame in _decode(last, flush=True):
-            if stop.wait(min((last.stamp or 0) / max(count, 1), POLL_SECONDS)):
+        pause = min((last.stamp or 0) / max(count, 1), POLL_SECONDS)
+        for frame in drain(last.decoder):
+            if stop.wait(pause):
                 return
             count += 1
-            yield last, frame, time.monotonic()
+            last = replace(last, stamp=(last.stamp or 0) + pause, arrived=time.monotonic())
+            yield last, frame
         if not count:
             raise UnhazeError(f"{self.name}: none of its pictures can be decoded")
 
@@ -95,7 +100,7 @@ class LiveSource:
             timeline = Timeline()
             for unit in self._reconnecting(done):
                 stamp = timeline.place(unit.stamp, unit.arrived, unit.new_clock)
-                placed = replace(unit, stamp=stamp)
+                placed = replace(unit, stamp=stamp, is_estimated=unit.stamp is None)
                 self._backlog.put(placed)
                 if unit.codec in COPYABLE_CODECS:
                     self.on_untouched(placed)
@@ -131,9 +136,7 @@ class LiveSource:
             done.wait(RETRY_SECONDS)
 
 
-def _decode(unit: Unit, flush: bool = False) -> list[VideoFrame]:
-    try:
-        return unit.decoder.decode(None if flush else unit.packet())
-    except FFmpegError:
-        # Normal before the first keyframe, and after packets were lost.
-        return []
+def _time_of(frame: VideoFrame, unit: Unit) -> float:
+    if frame.pts is None or unit.is_estimated:
+        return unit.stamp or 0.0
+    return float(frame.pts * TIME_BASE)
