@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from unhaze_kernels.render.pixel import Look
 from unhaze_kernels.render.thumbnail import Thumbnail
-from unhaze_kernels.types import Colour, Floats, Planes
+from unhaze_kernels.types import Colour, Floats
 
 
 class Memory(Protocol):
@@ -35,8 +35,6 @@ class NoMemory:
 @dataclass(frozen=True)
 class Estimate:
     light: Colour
-    transmission: Planes
-    """Two maps, slope and offset: t = slope · luma + offset, so full-size luma gives the edges."""
     look: Look
 
 

@@ -16,9 +16,10 @@ from unhaze.temporal.memory import TemporalMemory
 from unhaze.workers import RowWorkers
 from unhaze_kernels.estimate import Estimate
 from unhaze_kernels.methods import METHODS
-from unhaze_kernels.ops.recovery import TransmissionView, shade_plainly
+from unhaze_kernels.ops.recovery import shade_plainly
 from unhaze_kernels.render.fused import render
 from unhaze_kernels.render.picture import Picture
+from unhaze_kernels.render.pixel import transmission_as_grey
 from unhaze_kernels.render.thumbnail import shrink
 from unhaze_kernels.types import Floats, Plane
 
@@ -97,12 +98,12 @@ class Engine:
             given = settings.ambient_light
             light = None if given is None else np.array(given, np.float32)
             self._last = method.estimate(thumbnail, self._memory, light)
-        view, cells = TransmissionView(self._last.transmission), thumbnail.mean
-        self._publish(self._last.light, lambda: shade_plainly(view, cells)[0])
+        look, cells = self._last.look, thumbnail.mean
+        self._publish(self._last.light, lambda: shade_plainly(look, cells, transmission_as_grey)[0])
         if settings.view == "transmission":
-            render(source, target, view, 1, run)
+            render(source, target, look, 1, run, transmission_as_grey)
         else:
-            render(source, target, self._last.look, settings.strength, run)
+            render(source, target, look, settings.strength, run)
 
     def _publish(self, light: Floats, draw_transmission: Callable[[], Plane]) -> None:
         red, green, blue = (min(max(level, 0.0), 1.0) for level in light.tolist())

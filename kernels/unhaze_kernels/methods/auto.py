@@ -21,7 +21,7 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
     light = given_or_measured(light, memory, lambda: measure_light(thumbnail))
     rough = 1 - HAZE_REMOVED * dark_channel(thumbnail, memory, light)
     transmission = guided_fit(thumbnail.luma, rough, GUIDED_RADIUS, GUIDED_EPSILON)
-    return Estimate(light, transmission, Recovery(transmission, light))
+    return Estimate(light, Recovery(transmission, light))
 
 
 def measure_light(thumbnail: Thumbnail) -> Colour:

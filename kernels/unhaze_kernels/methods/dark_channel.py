@@ -7,7 +7,7 @@ from unhaze_kernels.ops.priors import darkest_share
 from unhaze_kernels.ops.recovery import Recovery
 from unhaze_kernels.ops.windows import window_minimum, window_reach
 from unhaze_kernels.render.thumbnail import PIXELS_PER_CELL, Thumbnail
-from unhaze_kernels.types import Colour, Plane
+from unhaze_kernels.types import Colour, Plane, Planes
 
 NEEDS_EXTREMES = True
 
@@ -19,9 +19,12 @@ GUIDED_EPSILON = 1e-3
 
 def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Estimate:
     light = given_or_measured(light, memory, lambda: measure_light(thumbnail))
+    return Estimate(light, Recovery(fit_transmission(thumbnail, memory, light), light))
+
+
+def fit_transmission(thumbnail: Thumbnail, memory: Memory, light: Colour) -> Planes:
     rough = 1 - HAZE_REMOVED * dark_channel(thumbnail, memory, light)
-    transmission = guided_fit(thumbnail.luma, rough, GUIDED_RADIUS, GUIDED_EPSILON)
-    return Estimate(light, transmission, Recovery(transmission, light))
+    return guided_fit(thumbnail.luma, rough, GUIDED_RADIUS, GUIDED_EPSILON)
 
 
 def measure_light(thumbnail: Thumbnail) -> Colour:

@@ -6,35 +6,33 @@ import numpy as np
 
 from unhaze_kernels.ops.guided import along_luma
 from unhaze_kernels.ops.resample import resize
-from unhaze_kernels.render.pixel import IDENTITY, Look, Pixel, Rgb, Value, clip
+from unhaze_kernels.render.pixel import IDENTITY, Look, Pixel, Rgb, Shader, Value, clip, restored
 from unhaze_kernels.types import Planes
 
 MIN_TRANSMISSION = 0.1
 
 
-def recover(pixel: Pixel, light: Value, transmission: Value) -> Rgb:
-    gain = 1 / np.maximum(transmission, MIN_TRANSMISSION)
+def recover(
+    pixel: Pixel, light: Value, transmission: Value, floor: float = MIN_TRANSMISSION
+) -> Rgb:
+    gain = 1 / np.maximum(transmission, floor)
     return [clip(pixel.mix(IDENTITY[c], -light[c]) * gain + light[c]) for c in range(3)]
 
 
 class Recovery(NamedTuple):
-    transmission: Value
+    transmission_fit: Value
     light: Value
 
-    def shade(self, pixel: Pixel) -> Rgb:
-        return recover(pixel, self.light, along_luma(self.transmission, pixel))
-
-
-class TransmissionView(NamedTuple):
-    transmission: Value
+    def transmission(self, pixel: Pixel) -> Value:
+        return along_luma(self.transmission_fit, pixel)
 
     def shade(self, pixel: Pixel) -> Rgb:
-        return [clip(along_luma(self.transmission, pixel))] * 3
+        return recover(pixel, self.light, self.transmission(pixel))
 
 
-def shade_plainly(look: Look, picture: Planes) -> Planes:
+def shade_plainly(look: Look, picture: Planes, shader: Shader = restored) -> Planes:
     """The render's plain twin: the same shader, on NumPy arrays."""
     fields: Any = look
     shape = picture.shape[1:]
     stretched = (resize(field, shape) if np.ndim(field) >= 2 else field for field in fields)
-    return np.array(type(fields)(*stretched).shade(Pixel(list(picture))), np.float32)
+    return np.array(shader(type(fields)(*stretched), Pixel(list(picture))), np.float32)

@@ -13,7 +13,17 @@ from unhaze_kernels.render.bands import RunBands, serially
 from unhaze_kernels.render.blocks import load_block, sharing_chroma, store_block
 from unhaze_kernels.render.maps import map_at, map_scratch, seek_maps
 from unhaze_kernels.render.picture import HdrCurve, Layout, Picture
-from unhaze_kernels.render.pixel import Look, Matrix, Pixel, Rgb, Value, affine, clip
+from unhaze_kernels.render.pixel import (
+    Look,
+    Matrix,
+    Pixel,
+    Rgb,
+    Shader,
+    Value,
+    affine,
+    clip,
+    restored,
+)
 from unhaze_kernels.simd.lanes import LANES
 from unhaze_kernels.simd.staging import Index, Rows, staged
 from unhaze_kernels.types import Floats, Plane
@@ -26,6 +36,7 @@ class _Field(NamedTuple):
 
 
 class _Program(NamedTuple):
+    shader: Shader
     look: Any
     fields: tuple[_Field, ...]
     layout: Layout
@@ -34,14 +45,19 @@ class _Program(NamedTuple):
 
 
 def render(
-    source: Picture, target: Picture, look: Look, strength: float = 1, run: RunBands = serially
+    source: Picture,
+    target: Picture,
+    look: Look,
+    strength: float = 1,
+    run: RunBands = serially,
+    shader: Shader = restored,
 ) -> None:
     """Write `source + strength · (shaded − source)` to `target`, which has the same format."""
     reader, writer = source, target
     if not source.fits_kernels:
         reader, writer = source.widened(), source.widened()
     fields, maps, constants = _flatten(look)
-    kernel = _compile(_Program(type(look), fields, *source.variant))
+    kernel = _compile(_Program(shader, type(look), fields, *source.variant))
     coding = source.coding
     parts: Any = (
         coding.to_rgb,
@@ -79,7 +95,8 @@ def _flatten(look: Any) -> tuple[tuple[_Field, ...], list[Plane], list[Any]]:
 
 @cache
 def _compile(program: _Program) -> Callable[..., None]:
-    return specialised(_render_rows, repr(program), _step=staged(partial(_emit_step, program)))
+    variant = repr((program.shader.__name__, *program[1:]))
+    return specialised(_render_rows, variant, _step=staged(partial(_emit_step, program)))
 
 
 _step = bound_later
@@ -139,7 +156,7 @@ def _emit_step(
         return clip(affine(row, rgb), low, high)
 
     block = load_block(program.layout, source, rows, x)
-    shaded = [_shade(look, Pixel(channels, to_rgb), program.hdr) for channels in block]
+    shaded = [_shade(program, look, Pixel(channels, to_rgb)) for channels in block]
     result = []
     for group in sharing_chroma(program.layout):
         total = [sum(shaded[index][c] for index in group) for c in range(3)]
@@ -159,9 +176,10 @@ def _sparse(matrix: Matrix, layout: Layout) -> Matrix:
     return [[matrix[0][0] if k == c else 0 for k in range(4)] for c in range(3)]
 
 
-def _shade(look: Look, pixel: Pixel, hdr: HdrCurve | None) -> Rgb:
+def _shade(program: _Program, look: Look, pixel: Pixel) -> Rgb:
+    hdr = program.hdr
     if hdr is None:
-        return look.shade(pixel)
+        return program.shader(look, pixel)
     signal = pixel.rgb
-    shaded = look.shade(Pixel([hdr.to_sdr(channel) for channel in signal]))
+    shaded = program.shader(look, Pixel([hdr.to_sdr(channel) for channel in signal]))
     return [hdr.from_sdr(*pair) for pair in zip(shaded, signal, strict=True)]

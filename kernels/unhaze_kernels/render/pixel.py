@@ -1,6 +1,6 @@
 """What a method's shader sees of a pixel, and the contract of a shader."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -55,3 +55,17 @@ class Look(Protocol):
 
     def shade(self, pixel: Pixel) -> Rgb:
         """The restored red, green and blue, within 0..1."""
+
+    def transmission(self, pixel: Pixel) -> Value:
+        """The share of the scene's light that reaches the camera."""
+
+
+Shader: TypeAlias = Callable[[Look, Pixel], Rgb]
+
+
+def restored(look: Look, pixel: Pixel) -> Rgb:
+    return look.shade(pixel)
+
+
+def transmission_as_grey(look: Look, pixel: Pixel) -> Rgb:
+    return [clip(look.transmission(pixel))] * 3

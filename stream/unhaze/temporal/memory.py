@@ -39,6 +39,7 @@ class TemporalMemory:
         self._flashes, self._in_flash = FlashDetector(), False
         self._statistics: dict[str, Statistic] = {}
         self._maps: dict[str, Floats] = {}
+        self._earlier_maps: dict[str, Floats] = {}
         self._renewal: dict[int, Plane] = {}
         self._estimated_luma: Plane | None = None
         self._estimated_at, self._moved_at = -math.inf, self._now
@@ -64,6 +65,7 @@ class TemporalMemory:
             if self._elapsed < max(interval, _LONGEST_REUSE if settled else 0):
                 return False
             self._renewal = {0: self._renewal_for(change)}
+        self._earlier_maps, self._maps = self._maps, {}
         self._estimated_luma, self._estimated_at = thumbnail.luma, self._now
         return True
 
@@ -75,11 +77,13 @@ class TemporalMemory:
             statistic = self._statistics[name] = Statistic(phase)
         period = min(_SAMPLE_PERIOD, self._smoothing / _LEAST_SAMPLES_PER_SMOOTHING)
         if is_new or (not self._in_flash and statistic.is_due(self._now, period)):
-            statistic.sample(self._now, period, measure)
+            # After a gap in the frames, the new value also speaks for most of the gap.
+            unseen = 0 if is_new else max(self._elapsed - period, 0)
+            statistic.add(measure(), self._now, self._now - unseen)
         return statistic.value(self._now, self._window)
 
     def map(self, name: str, fresh: Floats, reach: int) -> Floats:
-        old = self._maps.get(name)
+        old = self._earlier_maps.get(name)
         if old is not None:
             if reach not in self._renewal:
                 self._renewal[reach] = dilate(self._renewal[0], reach)

@@ -19,9 +19,9 @@ _CUT_MARGIN_PER_CONTRAST = 0.5
 _CUT_SHARE = 0.3
 
 _LEAST_FLASH = 2e-4
-_FLASH_OVER_USUAL_STEP = 4.0
-LONGEST_FLASH = 0.6
-"""Seconds; a light that stays on for longer belongs to the scene."""
+_FLASH_OVER_USUAL_RISE = 3.0
+# Seconds; a light that stays on for longer belongs to the scene.
+_LONGEST_FLASH = 0.6
 
 
 class CutDetector:
@@ -51,17 +51,26 @@ class FlashDetector:
 
     def __init__(self) -> None:
         self._glare: float | None = None
-        self._steps: deque[float] = deque(maxlen=9)
-        self._began, self._ends_below = -math.inf, 0.0
+        self._usual_rises: deque[float] = deque(maxlen=12)
+        self._began: float | None = None
+        self._ends_below = 0.0
 
     def is_flash(self, thumbnail: Thumbnail, now: float) -> bool:
         glare = float(np.square(np.square(thumbnail.luma)).sum()) / thumbnail.luma.size
-        step = 0.0 if self._glare is None else glare - self._glare
-        sudden = step > max(_LEAST_FLASH, _FLASH_OVER_USUAL_STEP * median_low(self._steps or [0]))
-        if glare < self._ends_below:
-            self._began = -math.inf
-        if sudden and now - self._began >= LONGEST_FLASH:
-            self._began, self._ends_below = now, glare - step / 2
-        self._glare = glare
-        self._steps.append(abs(step))
-        return now - self._began < LONGEST_FLASH
+        last, self._glare = self._glare, glare
+        if last is None:
+            return False
+        rise = max(glare - last, 0)
+        if self._began is not None and (
+            glare < self._ends_below or now - self._began >= _LONGEST_FLASH
+        ):
+            self._began = None
+        elif self._began is None and self._is_sudden(rise):
+            self._began, self._ends_below = now, glare - rise / 2
+            return True
+        self._usual_rises.append(rise)
+        return self._began is not None
+
+    def _is_sudden(self, rise: float) -> bool:
+        usual = max(self._usual_rises, default=math.inf)
+        return rise > max(_LEAST_FLASH, _FLASH_OVER_USUAL_RISE * usual)

@@ -2,15 +2,12 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from unhaze_kernels.types import Floats
 
-# A sample after a longer gap than this many periods also stands for the rest of that gap.
-_LONGEST_HOLD = 1.5
 _CLOCK_SLACK = 1e-3
 
 
@@ -32,9 +29,10 @@ class Statistic:
 
         return not self._values or tick(now) != tick(self._sampled_at)
 
-    def sample(self, now: float, period: float, measure: Callable[[], ArrayLike]) -> None:
-        self._values.append(np.asarray(measure(), np.float32))
-        self._starts.append(min(now, self._sampled_at + _LONGEST_HOLD * period))
+    def add(self, value: ArrayLike, now: float, since: float) -> None:
+        """The value stands for the time from `since` until the next one."""
+        self._values.append(np.asarray(value, np.float32))
+        self._starts.append(since)
         self._sampled_at = now
 
     def value(self, now: float, window: float) -> Floats:

@@ -1,0 +1,156 @@
+"""The weighted, generalised dark channel with colour correction (Ueki, Ikehara), on the thumbnail.
+
+Colour correction, gamma and CLAHE are run on each cell's low, middle and high value. The render
+applies the parabola through those three results, as a table look-up would not vectorise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unhaze_kernels.estimate import Estimate, Memory
+from unhaze_kernels.ops.clahe import equalise, tile_curves
+from unhaze_kernels.ops.guided import along_luma, close_fit
+from unhaze_kernels.ops.light import colour_where_highest, given_or_measured, haziest_colour
+from unhaze_kernels.ops.priors import distance_from_light, farthest_from
+from unhaze_kernels.ops.recovery import recover
+from unhaze_kernels.ops.statistics import percentiles
+from unhaze_kernels.ops.windows import dilate, erode, window_maximum, window_reach
+from unhaze_kernels.ops.wls import pixel_steps, weighted_least_squares
+from unhaze_kernels.render.pixel import Pixel, Rgb, Value, clip
+from unhaze_kernels.render.thumbnail import Thumbnail
+from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane, Planes
+
+NEEDS_EXTREMES = True
+
+WINDOW = 25
+STRONG_CAST_BELOW = 0.65
+SMOOTHNESS = 0.02
+FARTHEST_SHARE = 0.6
+GAMMA = 0.8
+CLAHE_LIMIT = 2.5
+_LEAST_SPAN = 4 / 255
+_MIDDLE_PERCENTS = np.linspace(12, 88, 21).tolist()
+
+
+class TwoPassRecovery(NamedTuple):
+    constant: Value
+    linear: Value
+    quadratic: Value
+    transmission_fit: Value
+    light: Value
+    light_scale: Value
+
+    def corrected(self, pixel: Pixel) -> Rgb:
+        return [
+            clip((self.quadratic[c] * level + self.linear[c]) * level + self.constant[c])
+            for c, level in enumerate(pixel.rgb)
+        ]
+
+    def transmission(self, pixel: Pixel) -> Value:
+        transmission = along_luma(self.transmission_fit, pixel)
+        for c, level in enumerate(self.corrected(pixel)):
+            transmission = np.maximum(
+                transmission, abs(level - self.light[c]) * self.light_scale[c]
+            )
+        return transmission
+
+    def shade(self, pixel: Pixel) -> Rgb:
+        return recover(Pixel(self.corrected(pixel)), self.light, self.transmission(pixel))
+
+
+class _Cells(NamedTuple):
+    low: Planes
+    mean: Planes
+    high: Planes
+
+
+def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Estimate:
+    cells = _Cells(thumbnail.low, thumbnail.mean, thumbnail.high)
+    light = given_or_measured(light, memory, lambda: _tentative_light(cells))
+    first = memory.map("first pass", _transmission(cells, light), window_reach(WINDOW))
+    means, limits = np.split(
+        memory.statistic("cast", lambda: [*cells.mean.mean(axis=(1, 2)), first.min(), first.max()]),
+        [3],
+    )
+    gains = 1 / colour_divisors(means, first, *limits)
+    parabola, corrected = _correct(cells, gains, memory)
+    second_light = memory.statistic("second light", lambda: _corrected_light(corrected))
+    second = memory.map("second pass", _transmission(corrected, second_light), window_reach(WINDOW))
+    fit = close_fit(thumbnail.luma, second, 1e-3)
+    scale = 1 / farthest_from(second_light)
+    return Estimate(light, TwoPassRecovery(*parabola, fit, second_light, scale))
+
+
+def colour_divisors(means: Colour, transmission: Plane, low: float, high: float) -> Planes:
+    """The denominator of eq. 17, with eq. 18."""
+    depth = clip((transmission - low) / max(high - low, 1e-4))
+    adjusted = FARTHEST_SHARE + (1 - FARTHEST_SHARE) * depth
+    reference = max(float(means.mean()), 1 / 255)
+    growing = (means / reference)[:, None, None] + (reference - means.min()) * 3 * adjusted
+    divisors: Planes = np.maximum(np.minimum(growing, means.max() / reference), 0.01)
+    return divisors
+
+
+def _correct(cells: _Cells, gains: Planes, memory: Memory) -> tuple[list[Planes], _Cells]:
+    """The parabola's three coefficients for each cell, and the corrected cells."""
+
+    def brightened(levels: Floats) -> Floats:
+        return np.minimum(levels * gains, 1) ** np.float32(GAMMA)  # type: ignore[no-any-return]
+
+    own = np.stack(cells)
+    curves = memory.map("tiles", tile_curves(*brightened(own), CLAHE_LIMIT), window_reach(WINDOW))
+    # The render blends neighbouring cells' parabolas, so each must hold for their levels too.
+    low = np.maximum(np.minimum(erode(cells.low, 1), cells.mean - _LEAST_SPAN), 0)
+    high = np.maximum(dilate(cells.high, 1), cells.mean + _LEAST_SPAN)
+    middle = clip(cells.mean, 0.75 * low + 0.25 * high, 0.25 * low + 0.75 * high)
+    at_low, at_middle, at_high = equalise(curves, brightened(np.stack([low, middle, high])))
+    rise = (at_middle - at_low) / (middle - low)
+    quadratic = ((at_high - at_middle) / (high - middle) - rise) / (high - low)
+    linear = rise - quadratic * (low + middle)
+    constant = at_low - (quadratic * low + linear) * low
+    return [constant, linear, quadratic], _Cells(*clip((quadratic * own + linear) * own + constant))
+
+
+def _transmission(cells: _Cells, light: Colour) -> Plane:
+    ranges = farthest_from(light)
+    extreme = distance_from_light(cells.low, cells.high, light, ranges)
+    usual = distance_from_light(cells.mean, cells.mean, light, ranges)  # eq. 14
+    initial = window_maximum(extreme, WINDOW)  # eq. 15
+
+    def trust(bound: Plane) -> Plane:
+        return 0.001 / np.maximum(np.square(bound - initial), 0.001)  # type: ignore[no-any-return]
+
+    weights = 0.2 * trust(extreme) + 0.8 * trust(usual)  # eq. 16, over the cell's pixels
+    grey = np.einsum("c,cyx->yx", LUMA_WEIGHTS, cells.mean)
+    steps = pixel_steps(grey[None], np.square(cells.high[1] - cells.low[1]))
+    across, down = (SMOOTHNESS / (step + 1e-5) for step in steps)
+    return np.maximum(weighted_least_squares(weights * initial, weights, across, down), usual)
+
+
+def _has_strong_cast(means: Colour) -> bool:
+    """Eq. 8."""
+    return bool(means.min() < STRONG_CAST_BELOW * means.max())
+
+
+def _tentative_light(cells: _Cells) -> Colour:
+    means = cells.mean.mean(axis=(1, 2))
+    if _has_strong_cast(means):
+        return _statistical_light(cells, is_water=means.argmin() == 0)
+    return colour_where_highest(cells.mean, window_maximum(cells.high.max(axis=0), WINDOW))  # eq. 9
+
+
+def _corrected_light(cells: _Cells) -> Colour:
+    if _has_strong_cast(cells.mean.mean(axis=(1, 2))):
+        return _statistical_light(cells, is_water=False)
+    return haziest_colour(cells.mean, cells.low, WINDOW)
+
+
+def _statistical_light(cells: _Cells, is_water: bool) -> Colour:
+    """Eqs. 10 to 12, from the middle 80% of each channel."""
+    middle = 255 * percentiles(cells.mean, _MIDDLE_PERCENTS)
+    light = 1.13 * middle.mean(axis=0) + 1.11 * middle.std(axis=0) - 25.6
+    if is_water:
+        light[0] = 140 / (1 + 14.4 * np.exp(-0.034 * middle[len(middle) // 2, 0]))
+    colour: Colour = np.clip(light, 5, 250) / 255
+    return colour

@@ -1,0 +1,82 @@
+"""Contrast-limited adaptive histogram equalisation (Zuiderveld 1994), from thumbnail cells."""
+
+import numpy as np
+
+from unhaze_kernels.jit import inlined, kernel
+from unhaze_kernels.types import Floats, Planes
+
+TILES = 8
+_BINS = 64
+
+
+def tile_curves(low: Planes, mean: Planes, high: Planes, limit: float) -> Floats:
+    """Each channel's and tile's tone curve, as channels × knots × tiles × tiles."""
+    counts = np.zeros((3, TILES, TILES, _BINS + 2), np.float32)
+    _count_slopes(low, mean, high, counts)
+    counts = np.maximum(counts.cumsum(axis=3)[..., :_BINS], 0) + np.float32(1e-6)
+    kept = np.minimum(counts / counts.sum(axis=3, keepdims=True), limit / _BINS)
+    kept += (1 - kept.sum(axis=3, keepdims=True)) / _BINS
+    curves = np.zeros((3, _BINS + 1, TILES, TILES), np.float32)
+    curves[:, 1:] = kept.cumsum(axis=3).transpose(0, 3, 1, 2)
+    return curves
+
+
+def equalise(curves: Floats, values: Floats) -> Floats:
+    """Send several pictures on 0..1 through the curves of the four nearest tiles."""
+    result = np.empty_like(values)
+    by_tile = np.ascontiguousarray(curves.transpose(0, 2, 3, 1))
+    _equalise(by_tile, values, np.empty((TILES + 1, _BINS + 1), np.float32), result)
+    return result
+
+
+@inlined
+def _spread(slopes: Floats, first: float, last: float, mass: float) -> None:
+    """Add `mass` evenly between two levels, to the derivative of a histogram."""
+    start = min(first * _BINS, _BINS - 0.25)
+    end = max(last * _BINS, start + 0.25)
+    density = mass / (end - start)
+    for position, change in ((start, density), (end, -density)):
+        index = np.uint32(position)
+        slopes[index] += change * (1 + index - position)
+        slopes[index + np.uint32(1)] += change * (position - index)
+
+
+@kernel
+def _count_slopes(low: Planes, mean: Planes, high: Planes, slopes: Floats) -> None:
+    """A cell's pixels are taken to fill the middle of its range. Every other cell is enough."""
+    _, height, width = mean.shape
+    for c in range(3):
+        for y in range(height):
+            tiles = slopes[c, y * TILES // height]
+            for x in range(y % 2, width, 2):
+                middle = mean[c, y, x]
+                first, last = (
+                    middle + 0.8 * (low[c, y, x] - middle),
+                    middle + 0.8 * (high[c, y, x] - middle),
+                )
+                _spread(tiles[int(x * (TILES / width))], max(first, 0.0), min(last, 1.0), 1.0)
+
+
+@kernel
+def _equalise(curves: Floats, values: Floats, blended: Floats, result: Floats) -> None:
+    pictures, _, height, width = values.shape
+    for c in range(3):
+        for y in range(height):
+            down = min(max((y + 0.5) * TILES / height - 0.5, 0.0), TILES - 1.0)
+            upper, lower = curves[c, int(down)], curves[c, min(int(down) + 1, TILES - 1)]
+            share = np.float32(down - int(down))
+            for tile in range(TILES + 1):
+                top, bottom = upper[min(tile, TILES - 1)], lower[min(tile, TILES - 1)]
+                for knot in range(_BINS + 1):
+                    blended[tile, knot] = top[knot] + share * (bottom[knot] - top[knot])
+            for x in range(width):
+                along = min(max((x + 0.5) * (TILES / width) - 0.5, 0.0), TILES - 1.0)
+                left, right = blended[np.uint32(along)], blended[np.uint32(along + 1)]
+                share = np.float32(along - int(along))
+                for picture in range(pictures):
+                    level = values[picture, c, y, x] * np.float32(_BINS - 1e-3)
+                    knot = np.uint32(level)
+                    after = knot + np.uint32(1)
+                    start = left[knot] + share * (right[knot] - left[knot])
+                    end = left[after] + share * (right[after] - left[after])
+                    result[picture, c, y, x] = start + (level - np.float32(knot)) * (end - start)
