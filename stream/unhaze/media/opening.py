@@ -27,11 +27,15 @@ def file_url(path: Path) -> str:
 
 def open_media(path: Path, max_pixels: int = MAX_VIDEO_PIXELS) -> InputContainer:
     """Open `path` for reading, or raise `UnhazeError` with its name and the cause."""
+    return _open(path, {"max_pixels": str(max_pixels)})
+
+
+def _open(path: Path, options: dict[str, str]) -> InputContainer:
     check_readable(path)
     try:
         return av.open(
             file_url(path),
-            options={"max_pixels": str(max_pixels)},
+            options=options,
             container_options={
                 "protocol_whitelist": "file",
                 "format_whitelist": _allowed_formats(),
@@ -58,8 +62,17 @@ def main_video(container: InputContainer, path: Path) -> VideoStream:
     if not decodable:
         raise UnhazeError(f"{path}: the video's codec is not one that can be decoded")
     video = max(decodable, key=lambda stream: stream.width * stream.height)
-    check_size(path, video.width, video.height, MAX_VIDEO_PIXELS)
+    check_size(path, *_stated_size(video, path), MAX_VIDEO_PIXELS)
     return video
+
+
+def _stated_size(video: VideoStream, path: Path) -> tuple[int, int]:
+    if video.width:
+        return video.width, video.height
+    # A decoder wipes out a size that it refuses, so read the header again and decode nothing.
+    with _open(path, {"skip_frame": "all", "codec_whitelist": "none"}) as container:
+        sizes = [(s.width, s.height) for s in container.streams.video if s.codec_context]
+    return max(sizes, default=(0, 0))
 
 
 @cache

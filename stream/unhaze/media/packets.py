@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import av
 from av.container import InputContainer
 
-Packet: TypeAlias = "av.Packet[Any]"
+# Generic only in PyAV's type stubs.
+if TYPE_CHECKING:
+    Packet = av.Packet[Any]
+else:
+    Packet = av.Packet
 
 # A step in timestamps outside these seconds means that two recordings were joined.
 _LONGEST_OVERLAP = Fraction(1, 2)
@@ -20,7 +24,7 @@ def has_running_clock(container: InputContainer) -> bool:
     return container.format.name in ("mpegts", "mpeg")
 
 
-class Splicer:
+class _Splicer:
     """Closes the jumps where recordings were joined, by one shift for all streams.
 
     The first stream to jump sets the shift and the others adopt it, which keeps them in sync.
@@ -30,11 +34,12 @@ class Splicer:
         self._newest_shift = Fraction(0)
         self._shift: dict[int, Fraction] = {}
         self._expected: dict[int, Fraction] = {}
-        self.jumped = False
+        self._catching_up: set[int] = set()
 
-    def mend(self, packet: Packet) -> None:
+    def mend(self, packet: Packet) -> bool:
+        """Return False for sound that would overlap the last recording's, and so make it drift."""
         if packet.dts is None:
-            return
+            return True
         index, tick = packet.stream.index, packet.time_base
         time = packet.dts * tick
         shift = self._shift.get(index, self._newest_shift)
@@ -43,10 +48,17 @@ class Splicer:
         elif index in self._expected and not self._follows(index, time + shift):
             if not self._follows(index, time + self._newest_shift):
                 self._newest_shift = self._expected[index] - time
-            shift, self.jumped = self._newest_shift, True
+            shift = self._newest_shift
+            if packet.stream.type == "audio":
+                self._catching_up.add(index)
         self._shift[index] = shift
-        self._expected[index] = time + shift + (packet.duration or 1) * tick
+        length = (packet.duration or 1) * tick
+        if index in self._catching_up and time + shift + length / 2 < self._expected[index]:
+            return False
+        self._catching_up.discard(index)
+        self._expected[index] = time + shift + length
         move(packet, round(shift / tick))
+        return True
 
     def _follows(self, index: int, time: Fraction) -> bool:
         return -_LONGEST_OVERLAP <= time - self._expected[index] <= _LONGEST_GAP
@@ -60,21 +72,18 @@ def move(packet: Packet, ticks: int) -> None:
 
 
 def read_packets(
-    container: InputContainer,
-    on_damage: Callable[[], None] = lambda: None,
-    splicer: Splicer | None = None,
+    container: InputContainer, on_damage: Callable[[], None] = lambda: None
 ) -> Iterator[Packet]:
     """Yield every packet that can be read, carrying on past those that cannot."""
-    splicer = (splicer or Splicer()) if has_running_clock(container) else None
+    splicer = _Splicer() if has_running_clock(container) else None
     failures = 0
     while failures < _MOST_FAILURES_IN_A_ROW:
         try:
             for packet in container.demux():
                 if packet.size:
                     failures = 0
-                    if splicer:
-                        splicer.mend(packet)
-                    yield packet
+                    if splicer is None or splicer.mend(packet):
+                        yield packet
         except av.FFmpegError:
             failures += 1
             on_damage()

@@ -45,6 +45,11 @@ def check_readable(path: Path) -> None:
         raise UnhazeError(f"{path}: {cause_of(error)}") from error
 
 
+def is_folder(path: Path) -> bool:
+    """Unlike `Path.is_dir`, never raises: whoever opens the path next reports the cause."""
+    return os.path.isdir(path)  # noqa: PTH112
+
+
 def identity(path: Path) -> tuple[int, int] | None:
     """Equal for all spellings of a file's path and all links to it; None if there is no file."""
     try:

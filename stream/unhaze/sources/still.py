@@ -22,6 +22,7 @@ Tag = ExifTags.Base
 
 _PILLOW_FAILURES = (OSError, ValueError, SyntaxError, EOFError, struct.error)
 _PNG_DEPTH_OFFSET = 24
+_PNG_GREY_WITH_ALPHA = 4
 # EXIF orientation: mirror left to right or not, then so many quarter turns anticlockwise.
 _TURNS = {2: (1, 0), 3: (0, 2), 4: (1, 2), 5: (1, 1), 6: (0, 3), 7: (1, 3), 8: (0, 1)}
 # In a TIFF, these sit among the EXIF tags but describe how that one file stores its pixels.
@@ -45,6 +46,11 @@ class Still:
     def upright(self, plane: NDArray[Any]) -> NDArray[Any]:
         mirrored, turns = _TURNS.get(self.orientation, (0, 0))
         return np.ascontiguousarray(np.rot90(plane[:, ::-1] if mirrored else plane, turns))
+
+    def as_stored(self, upright: NDArray[Any]) -> NDArray[Any]:
+        mirrored, turns = _TURNS.get(self.orientation, (0, 0))
+        plane = np.rot90(upright, -turns)
+        return np.ascontiguousarray(plane[:, ::-1] if mirrored else plane)
 
 
 def read_rgb(path: Path) -> NDArray[Any]:
@@ -126,8 +132,7 @@ def _tags_of_tiff(image: Image.Image) -> Image.Exif:
 
 def _is_deep(path: Path, image: Image.Image) -> bool:
     if image.format == "PNG":
-        with path.open("rb") as file:
-            return file.read(_PNG_DEPTH_OFFSET + 1)[-1] == 16
+        return _png_depth_and_type(path)[0] == 16
     if image.format == "TIFF" and image.mode != "CMYK":
         return bool(np.max(image.getexif().get(Tag.BitsPerSample, 8)) > 8)
     return False
@@ -137,7 +142,14 @@ def _decode_deep(path: Path, image: Image.Image) -> NDArray[Any]:
     """Pillow keeps 16 bits only for plain grey."""
     if image.mode.startswith("I;16"):
         return np.asarray(image).astype(np.uint16)
-    return _decode_with_ffmpeg(path, "rgba64le" if image.has_transparency_data else "rgb48le")
+    samples = _decode_with_ffmpeg(path, "rgba64le" if image.has_transparency_data else "rgb48le")
+    is_grey = image.format == "PNG" and _png_depth_and_type(path)[1] == _PNG_GREY_WITH_ALPHA
+    return samples[..., ::3] if is_grey else samples
+
+
+def _png_depth_and_type(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_PNG_DEPTH_OFFSET + 2)[-2:]
 
 
 def _decode_with_ffmpeg(path: Path, pixel_format: str) -> NDArray[Any]:

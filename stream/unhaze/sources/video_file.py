@@ -3,25 +3,28 @@
 import time
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, dropwhile
 from pathlib import Path
 from threading import Event
-from typing import Self
+from typing import Self, cast
 
 import av
 from av import VideoFrame
-from av.container import InputContainer
+from av.container import Flags, InputContainer
 from av.video.stream import VideoStream
 
 from unhaze.errors import UnhazeError
+from unhaze.media.clip import Traits
 from unhaze.media.damage import Damage
-from unhaze.media.limits import MAX_VIDEO_PIXELS
 from unhaze.media.opening import main_video, open_media
-from unhaze.media.packets import Packet, read_packets
+from unhaze.media.packets import Packet, has_running_clock, read_packets
+from unhaze.sources.decoding import decode
 from unhaze.sources.protocol import Captured
 
 _USUAL_RATE = Fraction(25)
 _HIGHEST_RATE = 1000
+_RAW_STREAMS = ("h264", "hevc")
+_SEEK_MARGINS_SECONDS = (0, 2, 20)
 
 
 class VideoFile:
@@ -33,22 +36,27 @@ class VideoFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.name = str(path)
-        self.damage = Damage()
-        self._container = open_media(path)
+        self._container = container = open_media(path)
         try:
-            self._stream = main_video(self._container, path)
-            self.rate = _rate_of(self._stream)
-            self.time_base = self._stream.time_base or 1 / self.rate
-            self.start = float((self._stream.start_time or 0) * self.time_base)
+            self._stream = stream = main_video(container, path)
+            self._is_raw = container.format.name in _RAW_STREAMS
+            if container.format.name == "avi":
+                # AVI stores no display times, and those that FFmpeg would invent are a frame late.
+                container.flags &= ~cast(int, Flags.gen_pts.value)
+            self.rate = _rate_of(stream)
+            self.time_base = (not self._is_raw and stream.time_base) or 1 / self.rate
+            self.start = float((stream.start_time or 0) * self.time_base)
             """Seconds on the file's own timeline."""
-            self.duration = _duration_of(self._container, self._stream)
+            self.duration = _duration_of(container, stream)
             """Seconds, or None where the file does not say."""
-            self._reached = self.start
-            self._rest = self._timed(self._decoded())
-            first = next(self._rest, None)
+            self.traits = _traits_of(container, stream)
+            self.damage = Damage(container, stream)
+            frames = self._decoded(self._packets())
+            first = next(frames, None)
             if first is None:
                 raise UnhazeError(f"{path}: not one frame of it can be decoded")
             self.first = first
+            self._frames: Iterator[VideoFrame] = chain([first], frames)
         except BaseException:
             self.close()
             raise
@@ -60,7 +68,7 @@ class VideoFile:
         self.close()
 
     def __iter__(self) -> Iterator[VideoFrame]:
-        return chain([self.first], self._rest)
+        return self._frames
 
     def frames(self, stop: Event) -> Iterator[Captured]:
         with self:
@@ -69,37 +77,54 @@ class VideoFile:
                     return
                 yield Captured(frame, frame.time, time.monotonic())
 
+    def skip_to(self, keyframe: int) -> None:
+        """Start at the keyframe with this timestamp instead."""
+        # Formats with no index land only near the time that is asked for.
+        for margin in _SEEK_MARGINS_SECONDS:
+            self._container.seek(keyframe - round(margin / self.time_base), stream=self._stream)
+            packets = dropwhile(
+                lambda packet: not packet.is_keyframe or (packet.pts or 0) < keyframe,
+                self._packets(),
+            )
+            packet = next(packets, None)
+            if packet is not None and packet.pts == keyframe:
+                self.damage = Damage(self._container, self._stream)
+                # In an open group of pictures, the earlier frames that follow need the last group.
+                own = (packet for packet in packets if (packet.pts or 0) > keyframe)
+                self._frames = self._decoded(chain([packet], own))
+                return
+        raise UnhazeError(f"{self.path}: cannot seek to {float(keyframe * self.time_base):.1f} s")
+
+    def warnings(self) -> list[str]:
+        return self.damage.warnings()
+
     def close(self) -> None:
         self._container.close()
 
-    def _note_damage(self) -> None:
-        self.damage.note(self._reached - self.start)
-
     def _packets(self) -> Iterator[Packet]:
-        for packet in read_packets(self._container, self._note_damage):
+        for packet in read_packets(self._container, lambda: self.damage.note()):
+            self.damage.see_packet(packet)
             if packet.stream.index == self._stream.index:
                 yield packet
 
-    def _decoded(self) -> Iterator[VideoFrame]:
-        decoder = self._stream.codec_context
-        decoder.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
-        for packet in chain(self._packets(), [None]):
-            try:
-                yield from decoder.decode(packet)
-            except av.FFmpegError:
-                self._note_damage()
-
-    def _timed(self, frames: Iterator[VideoFrame]) -> Iterator[VideoFrame]:
+    def _decoded(self, packets: Iterator[Packet]) -> Iterator[VideoFrame]:
         usual = max(1, round(1 / (self.rate * self.time_base)))
         previous: int | None = None
-        for frame in frames:
+        for frame in decode(self.path, self._stream, packets, self.damage.note):
             pts = frame.best_effort_timestamp
+            if self._is_raw:
+                pts, frame.duration = None, usual
+            elif frame.pts is None and pts is not None:
+                # All that is known is when the frame left the decoder.
+                pts -= usual * self._stream.codec_context.reorder_depth
             if previous is not None and (pts is None or pts <= previous):
                 pts = previous + (1 if pts == previous else usual)
             frame.pts = previous = pts or 0
             frame.time_base = self.time_base
             frame.duration = frame.duration or usual
+            self.damage.see_frame(frame)
             yield frame
+        self.damage.see_end()
 
 
 def _rate_of(stream: VideoStream) -> Fraction:
@@ -111,3 +136,18 @@ def _duration_of(container: InputContainer, stream: VideoStream) -> float | None
     if stream.duration and stream.time_base:
         return float(stream.duration * stream.time_base)
     return container.duration / av.time_base if container.duration else None
+
+
+def _traits_of(container: InputContainer, stream: VideoStream) -> Traits:
+    origin = Fraction(0)
+    if has_running_clock(container):
+        tracks = (stream, *container.streams.audio)
+        starts = [
+            t.start_time * t.time_base for t in tracks if t.start_time is not None and t.time_base
+        ]
+        origin = min(starts, default=origin)
+    return Traits(
+        pixel_aspect=stream.sample_aspect_ratio or Fraction(1),
+        is_jpeg=stream.codec_context.name == "mjpeg",
+        clock_origin=origin,
+    )

@@ -1,0 +1,32 @@
+"""The middle stage of a file run: the engine."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from numpy.typing import NDArray
+
+from unhaze.batch.job import Observer
+from unhaze.pipeline.offline import Restoring
+from unhaze.settings import Settings
+from unhaze.sinks.protocol import Restored
+from unhaze.sources.protocol import Captured
+
+
+def restoring_with(settings: Settings, observer: Observer) -> Restoring:
+    def restoring(frames: Iterable[Captured]) -> Iterator[Restored]:
+        # Imported on the stage's own thread, so that decoding goes ahead while numba loads.
+        from unhaze.engine import Engine, when_compiling
+
+        with when_compiling(observer.compiling):
+            engine = Engine(settings)
+            for captured in frames:
+                yield Restored(engine.process(captured.frame, captured.time), captured)
+
+    return restoring
+
+
+def restore_pixels(pixels: NDArray[Any], settings: Settings, observer: Observer) -> NDArray[Any]:
+    from unhaze.engine import Engine, when_compiling
+
+    with when_compiling(observer.compiling):
+        return Engine(settings).process_array(pixels, None)

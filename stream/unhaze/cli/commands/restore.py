@@ -1,0 +1,91 @@
+"""`unhaze restore`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from unhaze.cli import options
+from unhaze.media.codecs import CODECS, DEFAULT_PRESET, PRESETS, Encoding
+from unhaze.settings import DEFAULT_SMOOTHING, Settings
+
+Inputs = Annotated[
+    list[str], Argument(metavar="INPUT...", help="Videos, stills, or folders of them.")
+]
+Output = Annotated[
+    str | None,
+    Option(
+        "--output",
+        "-o",
+        metavar="PATH",
+        help="A file, or a folder for several. By default NAME.unhazed.EXT beside each input.",
+    ),
+]
+Exact = Annotated[bool, Option("--exact", help="Use the method's slow reference, as published.")]
+Codec = Annotated[
+    str | None,
+    Option(metavar="NAME", help=f"{', '.join(CODECS)}. By default h264, or hevc for 10 bits."),
+]
+Crf = Annotated[
+    int | None,
+    Option(metavar="N", help="Lower is better and larger; 0 is lossless. 18 by default for h264."),
+]
+Preset = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help=f"Encoder effort, from {PRESETS[0]} to {PRESETS[-1]}. By default {DEFAULT_PRESET}.",
+    ),
+]
+Fps = Annotated[str | None, Option(metavar="RATE", help="Rate of numbered frames, 30 by default.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that already exist.")]
+Json = Annotated[bool, Option("--json", help="Print a line of JSON for each file.")]
+
+
+def restore(
+    inputs: Inputs,
+    output: Output = None,
+    method: options.Method = "auto",
+    strength: options.Strength = 1.0,
+    ambient_light: options.AmbientLight = None,
+    smoothing: options.Smoothing = DEFAULT_SMOOTHING,
+    view: options.ViewChoice = "restored",
+    exact: Exact = False,
+    threads: options.Threads = None,
+    codec: Codec = None,
+    crf: Crf = None,
+    preset: Preset = None,
+    fps: Fps = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Restore videos, stills and whole folders, keeping every frame."""
+    from unhaze.batch.archive import run_here, unfinished
+    from unhaze.batch.job import Choices, parse_fps
+    from unhaze.batch.planning import archive_jobs, is_single, single_job
+    from unhaze.cli.file_report import FileReport
+    from unhaze.cli.interrupts import exiting_on_interrupt
+
+    settings = Settings(
+        method=method,
+        strength=strength,
+        ambient_light=options.parse_ambient_light(ambient_light),
+        smoothing=smoothing,
+        view=view,
+        exact=exact,
+        threads=threads,
+    )
+    choices = Choices(settings, Encoding(codec, crf, preset), overwrite, parse_fps(fps))
+    sources, target = list(map(Path, inputs)), None if output is None else Path(output)
+    single = is_single(sources, output)
+    jobs = (
+        [single_job(sources, target, choices)] if single else archive_jobs(sources, target, choices)
+    )
+
+    with exiting_on_interrupt(), FileReport(jobs, quiet=quiet, as_json=as_json) as report:
+        run_here(jobs if single else unfinished(jobs, report), report)
+    if not single:
+        report.summarise()
+    if report.counts["failed"]:
+        raise Exit(1)

@@ -1,0 +1,35 @@
+"""What a file run needs to know of its input, be it a video file or numbered frames."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Protocol
+
+from av import VideoFrame
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What a container says of its video, beyond what each frame says of itself."""
+
+    pixel_aspect: Fraction = Fraction(1)
+    is_jpeg: bool = False
+    clock_origin: Fraction = Fraction(0)
+    """Where a running clock stood when the recording began."""
+
+
+class Clip(Protocol):
+    path: Path
+    first: VideoFrame
+    rate: Fraction
+    time_base: Fraction
+    duration: float | None
+    traits: Traits
+
+    def __iter__(self) -> Iterator[VideoFrame]:
+        """Every frame, once, with a duration and a timestamp that always rises."""
+
+    def warnings(self) -> list[str]: ...
+
+    def close(self) -> None: ...

@@ -1,0 +1,118 @@
+"""The containers that can be written, and what each can hold."""
+
+from dataclasses import dataclass, replace
+from fnmatch import fnmatch
+from pathlib import Path
+
+from unhaze.errors import UnhazeError
+from unhaze.media.kinds import STILL_FORMATS, is_still
+
+
+@dataclass(frozen=True)
+class Container:
+    muxer: str
+    video: tuple[str, ...]
+    """The first is the default, but more than 8 bits go to HEVC if it is here."""
+    copies: tuple[str, ...] = ()
+    """Patterns for the sound and subtitle codecs that players expect to find in it."""
+    sound: str | None = None
+    """The encoder for sound that cannot be copied."""
+    subtitles: str | None = None
+    """The encoder for text subtitles that cannot be copied."""
+    keeps_rotation: bool = False
+    keeps_tags: bool = False
+    keeps_chapters: bool = False
+    keeps_timestamps: bool = True
+
+    @property
+    def is_quicktime(self) -> bool:
+        return self.muxer in ("mp4", "mov")
+
+    def may_copy(self, codec: str) -> bool:
+        return any(fnmatch(codec, pattern) for pattern in self.copies)
+
+
+_COMMON_SOUND = ("aac", "mp3", "ac3", "eac3")
+
+MP4 = Container(
+    "mp4",
+    ("h264", "hevc", "av1", "vp9", "mjpeg"),
+    (*_COMMON_SOUND, "alac", "flac", "opus", "mov_text"),
+    "aac",
+    "mov_text",
+    keeps_rotation=True,
+    keeps_tags=True,
+    keeps_chapters=True,
+)
+MOV = replace(
+    MP4,
+    muxer="mov",
+    video=("h264", "hevc", "prores", "mjpeg"),
+    copies=(*_COMMON_SOUND, "alac", "pcm_[suf]*", "pcm_*law", "mov_text"),
+)
+MKV = replace(
+    MP4,
+    muxer="matroska",
+    video=("h264", "hevc", "av1", "vp9", "ffv1", "prores", "mjpeg"),
+    copies=("*",),
+    sound="flac",
+    subtitles="subrip",
+)
+WEBM = Container(
+    "webm",
+    ("vp9", "av1"),
+    ("opus", "vorbis", "webvtt"),
+    "libopus",
+    "webvtt",
+    keeps_tags=True,
+    keeps_chapters=True,
+)
+AVI = Container(
+    "avi",
+    ("h264", "mjpeg", "ffv1"),
+    # Compressed sound is timed by a block size that PyAV cannot set, and would lose its sync.
+    ("pcm_*le", "pcm_u8", "pcm_*law"),
+    "pcm_s16le",
+    keeps_timestamps=False,
+)
+TS = Container("mpegts", ("h264", "hevc"), (*_COMMON_SOUND, "mp2", "dts", "opus", "dvb_*"), "aac")
+# What AVCHD camcorders write: a transport stream with Blu-ray's codecs.
+AVCHD = replace(TS, copies=("ac3", "eac3", "dts", "truehd", "pcm_bluray", "hdmv_pgs_subtitle"))
+
+CONTAINERS = {
+    ".mp4": MP4,
+    ".m4v": MP4,
+    ".mov": MOV,
+    ".mkv": MKV,
+    ".webm": WEBM,
+    ".avi": AVI,
+    ".ts": TS,
+    ".mts": AVCHD,
+    ".m2ts": AVCHD,
+    ".gif": Container("gif", ("gif",)),
+    ".h264": Container("h264", ("h264",), keeps_timestamps=False),
+    ".hevc": Container("hevc", ("hevc",), keeps_timestamps=False),
+}
+
+
+def container_for(target: Path, codec: str | None) -> Container:
+    container = CONTAINERS.get(target.suffix.lower())
+    if container is None:
+        known = " ".join([*CONTAINERS, *STILL_FORMATS])
+        raise UnhazeError(f"{target}: the name must end in one of {known}")
+    if codec and codec not in container.video:
+        raise UnhazeError(
+            f"{target}: this container cannot hold {codec}, only {', '.join(container.video)}"
+        )
+    return container
+
+
+def default_suffix(source: Path, codec: str | None) -> str:
+    """The source's own, if that container can hold the result with its sound."""
+    if is_still(source):
+        return source.suffix
+    codec = codec or "h264"
+    own = CONTAINERS.get(source.suffix.lower())
+    if own and own.sound and codec in own.video:
+        return source.suffix
+    return next(suffix for suffix, container in CONTAINERS.items() if codec in container.video)

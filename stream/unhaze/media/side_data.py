@@ -1,0 +1,59 @@
+"""Read what FFmpeg attaches to a frame: how to turn it, and the display it was graded on."""
+
+import struct
+from dataclasses import dataclass
+
+from av import VideoFrame
+from av.sidedata.sidedata import Type
+
+# The filters that do what a display matrix asks, by the signs of its upper-left four numbers.
+_FILTERS = {
+    (-1, 0, 0, -1): ("hflip", "vflip"),
+    (-1, 0, 0, 1): ("hflip",),
+    (1, 0, 0, -1): ("vflip",),
+    (0, 1, -1, 0): ("transpose=clock",),
+    (0, -1, 1, 0): ("transpose=cclock",),
+    (0, 1, 1, 0): ("transpose=cclock_flip",),
+    (0, -1, -1, 0): ("transpose=clock_flip",),
+}
+
+
+@dataclass(frozen=True)
+class Orientation:
+    matrix: tuple[int, ...]
+
+    @property
+    def filters(self) -> tuple[str, ...]:
+        a, b, _, c, d = ((value > 0) - (value < 0) for value in self.matrix[:5])
+        return _FILTERS.get((a, b, c, d), ())
+
+    @property
+    def swaps_sides(self) -> bool:
+        return self.matrix[0] == 0 and bool(self.filters)
+
+
+def _unpack(frame: VideoFrame, kind: Type, layout: str) -> tuple[int, ...] | None:
+    data = frame.side_data.get(kind)
+    return None if data is None else struct.unpack_from(layout, bytes(data))
+
+
+def orientation_of(frame: VideoFrame) -> Orientation | None:
+    matrix = _unpack(frame, Type.DISPLAYMATRIX, "9i")
+    return Orientation(matrix) if matrix else None
+
+
+def hdr10_parameters(frame: VideoFrame) -> str:
+    """The mastering display and light levels in x265's notation, each after a colon."""
+    parameters = ""
+    display = _unpack(frame, Type.MASTERING_DISPLAY_METADATA, "22i")
+    if display and all(display[1:20:2]) and all(display[20:]):
+        values = [top / bottom for top, bottom in zip(display[:20:2], display[1:20:2], strict=True)]
+        red, green, blue, white = (
+            f"({round(values[at] * 50_000)},{round(values[at + 1] * 50_000)})"
+            for at in range(0, 8, 2)
+        )
+        luminance = f"({round(values[9] * 10_000)},{round(values[8] * 10_000)})"
+        parameters += f":master-display=G{green}B{blue}R{red}WP{white}L{luminance}"
+    if light := _unpack(frame, Type.CONTENT_LIGHT_LEVEL, "2I"):
+        parameters += f":max-cll={light[0]},{light[1]}"
+    return parameters

@@ -1,0 +1,98 @@
+"""Convert sound and subtitles to a codec that the output's container can hold."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any, cast
+
+import av
+from av.audio.stream import AudioStream
+from av.container import OutputContainer
+from av.stream import Stream
+
+from unhaze.media.packets import Packet
+
+_LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
+_BITS_PER_SECOND_PER_CHANNEL = 96_000
+_RATE_FOR_ANY_CODEC = 48_000
+# A smaller step between the sound's timestamps is rounding; a larger one is a gap to keep.
+_SHORTEST_GAP_SECONDS = 0.05
+
+_MILLISECOND = Fraction(1, 1000)
+_PLAIN_STYLE = (
+    b"[Script Info]\nScriptType: v4.00+\n\n[V4+ Styles]\n"
+    b"Format: Name, Fontname, Fontsize, PrimaryColour, Alignment\n"
+    b"Style: Default,Arial,16,&Hffffff,2\n"
+)
+
+
+class SoundConverter:
+    def __init__(self, source: Stream, output: OutputContainer, encoder: str) -> None:
+        self._decoder = decoder = cast(AudioStream, source).codec_context
+        if decoder is None or not decoder.sample_rate or decoder.channels not in _LAYOUTS:
+            raise ValueError("no decoder, no sound, or too many channels")
+        codec = av.Codec(encoder, "w")
+        accepted = codec.audio_rates or [decoder.sample_rate]
+        rate = decoder.sample_rate if decoder.sample_rate in accepted else _RATE_FOR_ANY_CODEC
+        self.stream = stream = cast(AudioStream, output.add_stream(encoder, rate))
+        stream.layout = _LAYOUTS[decoder.channels]
+        stream.time_base = stream.codec_context.time_base = Fraction(1, rate)
+        stream.bit_rate = _BITS_PER_SECOND_PER_CHANNEL * decoder.channels
+        if encoder == "flac" and decoder.format and decoder.format.bits > 16:
+            stream.format = "s32"
+        self._resampler: av.AudioResampler | None = None
+        self._kind: tuple[str, str, int] | None = None
+        self._next_sample: int | None = None
+
+    def convert(self, packet: Packet | None) -> Iterator[Packet]:
+        """None flushes."""
+        try:
+            frames = self._decoder.decode(packet)
+        except av.FFmpegError:
+            frames = []  # A damaged packet leaves a gap.
+        for frame in frames:
+            kind = (frame.format.name, frame.layout.name, frame.rate)
+            if kind != self._kind:
+                yield from self._encode(None)
+                stream, self._kind = self.stream, kind
+                self._resampler = av.AudioResampler(stream.format, stream.layout, stream.rate)
+            yield from self._encode(frame)
+        if packet is None:
+            yield from self._encode(None)
+            yield from self.stream.encode(None)
+
+    def _encode(self, decoded: av.AudioFrame | None) -> Iterator[Packet]:
+        rate = self.stream.rate
+        for frame in self._resampler.resample(decoded) if self._resampler else []:
+            stated = round((frame.time or 0) * rate)
+            if (
+                self._next_sample is None
+                or stated - self._next_sample > _SHORTEST_GAP_SECONDS * rate
+            ):
+                self._next_sample = stated
+            frame.pts, frame.time_base = self._next_sample, Fraction(1, rate)
+            self._next_sample += frame.samples
+            yield from self.stream.encode(frame)
+
+
+class SubtitleConverter:
+    def __init__(self, source: Stream, output: OutputContainer, encoder: str) -> None:
+        self._decoder = cast(Any, source.codec_context)
+        if self._decoder is None or not self._decoder.codec.text_sub:
+            raise ValueError("only text can be converted")
+        self._decoder.open(strict=False)
+        self.stream = output.add_stream(encoder, time_base=_MILLISECOND)
+        self._encoder = cast(Any, self.stream.codec_context)
+        self._encoder.subtitle_header = self._decoder.subtitle_header or _PLAIN_STYLE
+
+    def convert(self, packet: Packet | None) -> Iterator[Packet]:
+        if packet is None:
+            return
+        try:
+            subtitle = self._decoder.decode2(packet)
+            result = self._encoder.encode_subtitle(subtitle) if subtitle else None
+        except av.FFmpegError:
+            return  # Text that is not valid in its own format.
+        if result is not None and result.size:
+            result.pts = result.dts = packet.pts
+            result.duration, result.time_base = packet.duration, packet.time_base
+            yield result

@@ -1,0 +1,145 @@
+"""Write a video file that keeps all that its input had."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import cast
+
+import av
+from av.container import InputContainer
+from av.video.stream import VideoStream
+
+from unhaze.errors import UnhazeError
+from unhaze.media.codecs import CODECS
+from unhaze.media.containers import AVCHD, TS, Container
+from unhaze.media.opening import file_url, main_video, open_media
+from unhaze.media.output_video import OutputVideo
+from unhaze.media.packets import Packet
+from unhaze.media.paths import cause_of
+from unhaze.sinks.decode_order import DecodeOrder
+from unhaze.sinks.protocol import Restored
+from unhaze.sinks.side_tracks import SideTracks
+from unhaze.sinks.tags import copy_file_tags, copy_track_tags
+from unhaze.sinks.video_encoder import VideoEncoder
+
+# How far x265 reorders frames, which it does not report.
+_X265_DELAY = 2
+
+
+@contextmanager
+def encoding(name: str) -> Iterator[None]:
+    """Turn FFmpeg's failures into one line that names the output."""
+    try:
+        yield
+    except (av.FFmpegError, OSError) as error:
+        raise UnhazeError(f"{name}: cannot write: {cause_of(error)}") from error
+
+
+class VideoFileSink:
+    """The header is written at once, so that whatever cannot work fails before the work starts."""
+
+    def __init__(
+        self, path: Path, name: str, container: Container, video: OutputVideo, original: Path | None
+    ) -> None:
+        """Write to `path`, called `name` in messages, with the other tracks of `original`."""
+        self.name = name
+        self.warnings: list[str] = []
+        self._side_tracks: SideTracks | None = None
+        with ExitStack() as opened, encoding(name):
+            source = opened.enter_context(open_media(original)) if original else None
+            if container is AVCHD and not _suits_avchd(source):
+                container = TS
+            self._output = av.open(
+                file_url(path),
+                "w",
+                container.muxer,
+                container_options=_muxer_options(container, video.time_base),
+                metadata_errors="surrogateescape",
+            )
+            opened.callback(self._abandon)
+            self._add_video(container, video)
+            if source and original:
+                self._add_the_rest(source, main_video(source, original), container, video.origin)
+            self._output.start_encoding()
+            self._opened = opened.pop_all()
+
+    @property
+    def codec_header(self) -> bytes:
+        return self._stream.codec_context.extradata or b""
+
+    def write(self, restored: Restored) -> None:
+        with encoding(self.name):
+            self.write_packets(self._encoder.encode(restored))
+
+    def write_packets(self, packets: Iterable[Packet]) -> None:
+        with encoding(self.name):
+            for packet in packets:
+                self._decode_order.stamp(packet)
+                if self._side_tracks:
+                    self._side_tracks.write_until(float((packet.dts or 0) * packet.time_base))
+                packet.stream = self._stream
+                self._output.mux_one(packet)
+
+    def finish(self) -> None:
+        with encoding(self.name):
+            self.write_packets(self._encoder.flush())
+            if self._side_tracks:
+                self._side_tracks.finish()
+            self._output.close()
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def _abandon(self) -> None:
+        with suppress(av.FFmpegError):
+            self._output.close()
+
+    def _add_video(self, container: Container, video: OutputVideo) -> None:
+        self._stream = stream = cast(
+            VideoStream,
+            self._output.add_stream(
+                CODECS[video.codec].encoder, video.rate, time_base=video.time_base
+            ),
+        )
+        if video.codec == "hevc" and container.is_quicktime:
+            stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1.
+        stream.set_display_matrix(video.display_matrix)
+        try:
+            self._encoder = VideoEncoder(stream.codec_context, video)
+        except av.FFmpegError as error:
+            width, height = video.size
+            raise UnhazeError(
+                f"{self.name}: the {video.codec} encoder refuses {width}x{height} "
+                f"at {float(video.rate):g} frames/s: {cause_of(error)}"
+            ) from error
+        delay = _X265_DELAY if video.codec == "hevc" else stream.codec_context.reorder_depth
+        self._decode_order = DecodeOrder(delay)
+
+    def _add_the_rest(
+        self, source: InputContainer, video: VideoStream, container: Container, origin: Fraction
+    ) -> None:
+        copy_track_tags(video, self._stream)
+        left_out = copy_file_tags(source, self._output, container, origin)
+        self._side_tracks = SideTracks(source, video, self._output, container, origin)
+        self.warnings += self._side_tracks.warnings
+        if left_out := self._side_tracks.left_out + left_out:
+            suffix = Path(self.name).suffix
+            self.warnings.append(f"left out, as {suffix} cannot hold it: {', '.join(left_out)}")
+
+
+def _suits_avchd(source: InputContainer | None) -> bool:
+    """Other sound is better copied into a plain transport stream than converted."""
+    tracks = source.streams.audio if source else ()
+    return all(t.codec_context and AVCHD.may_copy(t.codec.canonical_name) for t in tracks)
+
+
+def _muxer_options(container: Container, time_base: Fraction) -> dict[str, str]:
+    if container.is_quicktime:
+        # A late start is stored in the movie's own ticks, which are milliseconds unless told.
+        ticks = time_base.denominator * math.ceil(1000 / time_base.denominator)
+        return {"movflags": "+faststart", "movie_timescale": str(ticks)}
+    if container.muxer == "mpegts":
+        return {"mpegts_copyts": "1", "mpegts_m2ts_mode": str(int(container is AVCHD))}
+    return {}

@@ -1,0 +1,126 @@
+"""Every frame keeps its time, and the sound stays with it."""
+
+import numpy as np
+import pytest
+
+from support.ffmpeg_tools import (
+    H264,
+    PATTERN,
+    TONE,
+    checksums,
+    ffmpeg,
+    make,
+    needs_ffmpeg,
+    pictures,
+    probe,
+    restore,
+    restore_warned,
+    sound,
+    times,
+    tracks,
+)
+
+pytestmark = needs_ffmpeg
+
+VARIABLE = "-vf settb=1/90000,setpts=N*3003+N*N*170 -vsync passthrough -enc_time_base 1/90000"
+# A flash and a beep, both half a second in.
+CLAPPER = (
+    "-f lavfi -i color=black:64x48:50:d=1,negate=enable=floor(2*t)"
+    " -f lavfi -i aevalsrc=floor(2*t)*sin(3000*t)/2:s=48000:d=0.999"
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "timing"),
+    [
+        ("a.mp4", VARIABLE),
+        ("a.mkv", VARIABLE),
+        ("a.ts", VARIABLE),
+        ("a.mp4", "-r 30000/1001"),
+        ("a.avi", "-r 30000/1001 -bf 0 -c:a pcm_s16le"),
+        ("a.mp4", "-output_ts_offset 2.5"),
+        ("a.mkv", "-output_ts_offset 2.5"),
+    ],
+)
+def test_timestamps_are_kept(tmp_path, name, timing):
+    source = make(tmp_path / name, PATTERN, TONE, H264, "-c:a ac3", timing)
+    before, after = probe(source), probe(restore(source))
+    assert times(after["video"]) == times(before["video"])
+    assert after["video"]["r_frame_rate"] == before["video"]["r_frame_rate"] or timing == VARIABLE
+    assert times(after["streams"][1]) == pytest.approx(times(before["streams"][1]), abs=1e-4)
+    assert checksums(after["streams"][1]) == checksums(before["streams"][1])
+
+
+def test_a_gif_keeps_each_frames_delay_and_the_last(tmp_path):
+    delays = (
+        "-vf settb=1/100,setpts=N*N*2+N*4 -vsync passthrough -enc_time_base 1/100 -final_delay 70"
+    )
+    source = make(tmp_path / "a.gif", PATTERN, delays)
+    after = probe(restore(source))
+    assert times(after["video"]) == [(n * n * 2 + n * 4) / 100 for n in range(10)]
+    assert float(after["format"]["duration"]) == pytest.approx(1.98 + 0.7)
+
+
+def test_raw_h264_takes_its_rate_from_the_stream(tmp_path):
+    source = make(tmp_path / "a.h264", PATTERN, H264, "-r 30000/1001")
+    assert probe(restore(source))["video"]["avg_frame_rate"] == "30000/1001"
+
+
+def flashes_and_beeps(path):
+    lit = pictures(path, pixel_format="gray").mean(axis=(1, 2, 3)) > 128
+    flashes = np.array(times(probe(path)["video"]))[1:][lit[1:] & ~lit[:-1]]
+    loud = np.flatnonzero(np.abs(sound(path)) > 0.2)
+    return flashes, loud[np.diff(loud, prepend=-48000) > 9600] / 48000
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "target", "written"),
+    [
+        ("a.mp4", "aac", "b.mp4", "aac"),
+        ("a.mp4", "aac", "b.mkv", "aac"),
+        ("a.mp4", "aac", "b.webm", "opus"),
+        ("a.ts", "aac", "b.mp4", "aac"),
+        ("a.ts", "aac", "b.mkv", "aac"),
+        ("a.avi", "pcm_mulaw -bf 0", "b.mp4", "aac"),
+        ("a.mov", "pcm_s24le -ac 6", "b.mp4", "aac"),
+        ("a.mkv", "libvorbis -ar 44100", "b.mov", "aac"),
+        ("a.avi", "pcm_s16le -bf 3", "b.mp4", "aac"),
+        ("a.mp4", "aac", "b.avi", "pcm_s16le"),
+        ("a.mkv", "flac", "b.avi", "pcm_s16le"),
+        ("a.m2ts", "pcm_bluray", "b.mkv", "flac"),
+        ("a.m2ts", "pcm_bluray", "b.mts", "pcm_bluray"),
+    ],
+)
+def test_sound_stays_in_sync_whether_copied_or_converted(tmp_path, name, codec, target, written):
+    source = make(tmp_path / name, CLAPPER, H264, f"-c:a {codec}")
+    result = restore(source, target)
+    (flash,), (beep,) = flashes_and_beeps(result)
+    (track,) = tracks(probe(result), "audio")
+    assert beep == pytest.approx(flash, abs=0.008)
+    assert (track["codec_name"], track["channels"]) == (written, 6 if "-ac 6" in codec else 1)
+
+
+def test_a_running_clock_starts_from_zero_in_other_containers(tmp_path):
+    source = make(tmp_path / "a.ts", PATTERN, H264, "-output_ts_offset 36000")
+    assert times(probe(restore(source, "b.mp4"))["video"])[0] == 0
+
+
+def test_recordings_joined_end_to_end_stay_in_sync(tmp_path):
+    (tmp_path / "a.ts").write_bytes(ffmpeg(CLAPPER, H264, "-c:a ac3 -f mpegts -") * 3)
+    result, _ = restore_warned(tmp_path / "a.ts", "b.mp4")
+    flashes, beeps = flashes_and_beeps(result)
+    assert flashes == pytest.approx([0.5, 1.5, 2.5], abs=0.08)
+    assert beeps == pytest.approx(flashes, abs=0.03)
+
+
+def test_a_clip_trimmed_without_re_encoding_shows_only_what_it_showed(tmp_path):
+    whole = make(tmp_path / "whole.mp4", CLAPPER, H264)
+    result = restore(make(tmp_path / "a.mp4", "-ss 0.3 -i", whole, "-c copy"))
+    (flash,), (beep,) = flashes_and_beeps(result)
+    assert len(pictures(result)) == 35
+    assert [flash, beep] == pytest.approx([0.2, 0.2], abs=0.005)
+
+
+def test_avi_says_that_it_cannot_keep_sound_that_starts_late(tmp_path):
+    source = make(tmp_path / "a.mkv", PATTERN, "-itsoffset 0.3", TONE, H264, "-c:a flac")
+    assert "sound starts +0.3 s" in restore_warned(source, "b.avi")[1]
