@@ -1,5 +1,6 @@
 """Network addresses as people type them, and how to show one without its secrets."""
 
+import os
 import re
 from urllib.parse import urlsplit
 
@@ -34,6 +35,14 @@ def without_secrets(text: str) -> str:
         text = _PASSWORD.sub(rf"\1{_HIDDEN}@", text)
     text = _SECRET_FIELD.sub(rf"\1{_HIDDEN}", text)
     return _RTMP_STREAM_KEY.sub(rf"\1{_HIDDEN}", text)
+
+
+def refuse_mistyped_url(path: str) -> None:
+    """Messages about a file show its name whole, so that name must not be a URL's password."""
+    is_url_like = re.match(r"\W*[a-z][a-z0-9+.-]+(:|//)", path, re.IGNORECASE)
+    shown = without_secrets(path)
+    if is_url_like and shown != path and not os.path.lexists(path):
+        raise UnhazeError(f"{shown} is neither a file nor a URL like rtsp://HOST")
 
 
 def _is_drive_path(text: str) -> bool:

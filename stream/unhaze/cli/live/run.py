@@ -87,6 +87,12 @@ def _add_sinks(
         session.add_raw_sink(RawRecording(outputs.raw, outputs.overwrite, report.warn))
     if outputs.virtual_camera:
         session.add_sink(VirtualCamera(fps))
+    if outputs.web is not None:
+        from unhaze.console import Console
+
+        console = Console(outputs.web, session)
+        session.add_sink(console)
+        report.warn(f"console at {console.url}")
     if outputs.needs_window:
         session.add_sink(Window(f"unhaze: {source.name}", Keys(session, report.warn)))
 

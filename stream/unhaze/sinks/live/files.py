@@ -10,7 +10,7 @@ import av
 
 from unhaze.errors import UnhazeError
 from unhaze.media.paths import check_target, writing
-from unhaze.sources.address import without_secrets
+from unhaze.sources.address import refuse_mistyped_url
 from unhaze.sources.live.feed import TIME_BASE
 
 if TYPE_CHECKING:
@@ -40,9 +40,10 @@ def can_hold(path: Path, codec: str) -> bool:
 
 def check_recordable(path: Path, overwrite: bool) -> None:
     """Refuse before the dive what would fail at its first frame. Leaves nothing behind."""
+    refuse_mistyped_url(str(path))
     if path.suffix.lower() not in _CONTAINERS:
         endings = ", ".join(_CONTAINERS)
-        raise UnhazeError(f"{without_secrets(str(path))}: a recording's name ends in {endings}")
+        raise UnhazeError(f"{path}: a recording's name ends in {endings}")
     check_target(path, overwrite=overwrite)
     with writing(path):
         if not path.parent.is_dir():

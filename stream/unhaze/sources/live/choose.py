@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from unhaze.errors import UnhazeError
-from unhaze.sources.address import host_and_port, scheme_of, without_secrets
+from unhaze.sources.address import host_and_port, refuse_mistyped_url, scheme_of, without_secrets
 from unhaze.sources.live import server, udp
 from unhaze.sources.live.camera import Camera, Size
 from unhaze.sources.live.feed import Feed
@@ -57,8 +57,7 @@ def _feed_for(
         return Camera(int(text), size, fps)
     if text.startswith(_CAMERA_PREFIXES) or _is_device(text):
         return Camera(text, size, fps)
-    if without_secrets(text) != text and not os.path.lexists(text):
-        raise UnhazeError(f"{without_secrets(text)} is neither a file nor a URL like rtsp://HOST")
+    refuse_mistyped_url(text)
     path = Path(text)
     return open_sdp(path) if path.suffix.lower() == ".sdp" else Playback(path, loop)
 

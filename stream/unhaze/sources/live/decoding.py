@@ -4,7 +4,6 @@ from typing import cast
 
 import numpy as np
 from av import CodecContext, FFmpegError, VideoFrame
-from av.codec.context import Flags
 from av.video.codeccontext import VideoCodecContext
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from numpy.typing import NDArray
@@ -27,22 +26,12 @@ def prepared(decoder: VideoCodecContext) -> VideoCodecContext:
     return decoder
 
 
-def decode(unit: Unit) -> list[VideoFrame]:
+def decode(unit: Unit, drain: bool = False) -> list[VideoFrame]:
+    """With `drain`, the pictures that the unit's decoder still holds."""
     try:
-        frames = unit.decoder.decode(unit.packet())
+        return unit.decoder.decode(None if drain else unit.packet())
     except FFmpegError:
         # Normal before the first keyframe, and after packets were lost.
-        return []
-    if frames:
-        # Once there is a picture to patch from, a damaged one is of more use than a frozen one.
-        unit.decoder.flags |= Flags.output_corrupt
-    return frames
-
-
-def drain(decoder: VideoCodecContext) -> list[VideoFrame]:
-    try:
-        return decoder.decode(None)
-    except FFmpegError:
         return []
 
 

@@ -9,7 +9,7 @@ from av import FFmpegError, VideoFrame
 
 from unhaze.errors import UnhazeError
 from unhaze.sources.live.backlog import Backlog
-from unhaze.sources.live.decoding import Normaliser, decode, drain
+from unhaze.sources.live.decoding import Normaliser, decode
 from unhaze.sources.live.feed import (
     POLL_SECONDS,
     TIME_BASE,
@@ -86,7 +86,7 @@ class LiveSource:
             return
         # The end of a file: the pictures that the decoder still holds come at the file's pace.
         pause = min((last.stamp or 0) / max(count, 1), POLL_SECONDS)
-        for frame in drain(last.decoder):
+        for frame in decode(last, drain=True):
             if stop.wait(pause):
                 return
             count += 1
