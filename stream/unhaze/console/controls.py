@@ -40,7 +40,7 @@ class Controls:
         seconds = round(time.monotonic() - self._recording_since, 1)
         return {"file": self._recording.path.name, "seconds": seconds}
 
-    async def change_settings(self, request: web.Request) -> web.Response:
+    async def change_settings(self, request: web.Request) -> None:
         changes = await _json_object(request)
         if "light_at" in changes:
             across, down = _checked_place(changes.pop("light_at"))
@@ -51,7 +51,6 @@ class Controls:
         if light := replace(self._session.settings, **changes).ambient_light:
             changes["ambient_light"] = tuple(round(value, LIGHT_DECIMALS) for value in light)
         self._session.change(**changes)
-        return web.Response(status=204)
 
     async def snapshot(self, request: web.Request) -> web.Response:
         name = time.strftime("unhaze-%Y%m%d-%H%M%S.png")

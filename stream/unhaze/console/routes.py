@@ -45,6 +45,10 @@ def build_app(
     async def serve_status(request: web.Request) -> web.Response:
         return web.json_response(reporter.public())
 
+    async def change_settings(request: web.Request) -> web.Response:
+        await controls.change_settings(request)
+        return web.json_response(reporter.for_page())
+
     app = web.Application(middlewares=[guard(token)], client_max_size=MAX_REQUEST_BYTES)
     app.on_response_prepare.append(add_headers)
     app.add_routes(
@@ -53,7 +57,7 @@ def build_app(
             web.get("/api/status", serve_status),
             web.get(PUBLIC_STREAM, viewers.motion_jpeg, allow_head=False),
             web.get("/page/{key}/socket", viewers.page_socket),
-            web.post("/page/{key}/settings", controls.change_settings),
+            web.post("/page/{key}/settings", change_settings),
             web.post("/page/{key}/snapshot", controls.snapshot),
             web.post("/page/{key}/record/start", controls.start_recording),
             web.post("/page/{key}/record/stop", controls.stop_recording),

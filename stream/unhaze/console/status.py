@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import deque
+from itertools import count
 from typing import Any
 
 from unhaze.console.controls import Controls
@@ -15,6 +16,7 @@ class Reporter:
     def __init__(self, session: LiveSession, controls: Controls) -> None:
         self._session = session
         self._controls = controls
+        self._serials = count()
         self._history: dict[str, deque[float]] = {
             name: deque(maxlen=HISTORY_SECONDS) for name in ("fps", "delay_ms", "drops")
         }
@@ -46,8 +48,13 @@ class Reporter:
         }
 
     def for_page(self) -> dict[str, Any]:
-        history = {name: list(values) for name, values in self._history.items()}
-        return {**self.public(), "history": history, "command": command_for(self._session.settings)}
+        return {
+            **self.public(),
+            "history": {name: list(values) for name, values in self._history.items()},
+            "command": command_for(self._session.settings),
+            # The socket and the answer to a request can overtake each other.
+            "serial": next(self._serials),
+        }
 
     async def keep_history(self) -> None:
         """Kept here, so that a page opened after a glitch still shows it."""

@@ -34,7 +34,7 @@ def test_status_describes_the_run(rig):
 
 
 def test_settings_reach_the_engine(rig):
-    assert rig.post("settings", {"method": "dark-channel", "strength": 0, "smoothing": 2})[0] == 204
+    assert rig.post("settings", {"method": "dark-channel", "strength": 0, "smoothing": 2})[0] == 200
     wanted = Settings("dark-channel", strength=0, smoothing=2)
     wait_for(lambda: rig.session.applied_settings == wanted)
 

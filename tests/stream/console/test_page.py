@@ -80,19 +80,15 @@ def test_dragging_the_divider_uncovers_the_original(rig, page):
 
 
 def test_settings_go_to_the_pipeline_and_come_back_from_it(rig, page):
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
     page.get_by_label("Method").select_option("dark-channel")
     page.get_by_label("Strength").fill("1.5")
     page.get_by_label("Smoothing").press("Home")
+    page.keyboard.press("c")
+    command = "unhaze restore INPUT --method dark-channel --strength 1.5 --smoothing 0"
+    assert wait_for(lambda: page.evaluate("navigator.clipboard.readText()")) == command
     wait_for(lambda: rig.session.applied_settings == Settings("dark-channel", 1.5, smoothing=0), 60)
     until_it_moves(page)
-
-    command = "unhaze restore INPUT --method dark-channel --strength 1.5 --smoothing 0"
-    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
-    wait_for(
-        lambda: (
-            page.keyboard.press("c") or page.evaluate("navigator.clipboard.readText()") == command
-        )
-    )
 
     rig.session.change(method="auto", strength=0.25)
     expect(page.get_by_label("Method")).to_have_value("auto")
@@ -150,11 +146,15 @@ def test_a_lost_server_is_shown_and_the_page_reconnects(rig, page):
     until_it_moves(until_live(page))
 
 
-def test_a_server_that_falls_silent_counts_as_lost(rig, page):
-    thaw = threading.Event()
-    rig.console._loop.call_soon_threadsafe(thaw.wait)
+@pytest.mark.parametrize(
+    ("frozen", "title"), [("server", "Server lost"), ("encoder", "Picture stalled")]
+)
+def test_a_freeze_that_closes_nothing_is_shown_too(rig, page, frozen, title):
+    thaw, console = threading.Event(), rig.console
+    run = {"server": console._loop.call_soon_threadsafe, "encoder": console.feed._encoder.submit}
+    run[frozen](thaw.wait)
     try:
-        expect(page.get_by_role("alert")).to_have_text("Server lost")
+        expect(page.get_by_role("alert")).to_have_text(title)
     finally:
         thaw.set()
     until_it_moves(until_live(page))

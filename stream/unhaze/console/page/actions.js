@@ -2,6 +2,7 @@
 
 import { post } from "./link.js";
 import { complain, setText, tell } from "./notices.js";
+import { currentCommand } from "./settings.js";
 
 const [snapshot, record, copy] = ["snapshot", "record", "copy"].map((id) => document.getElementById(id));
 
@@ -39,7 +40,7 @@ onClick(record, async () => {
 });
 
 onClick(copy, async () => {
-  const { command } = status;
+  const command = await currentCommand();
   const shown = tell("Copied. Put your file or folder in place of INPUT.", command);
   try {
     await navigator.clipboard.writeText(command);

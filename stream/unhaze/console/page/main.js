@@ -5,7 +5,7 @@ import { Link } from "./link.js";
 import { blankMeters, showMeters } from "./meters.js";
 import { setText, showProblems, showState } from "./notices.js";
 import { draw, setShape, wantedLayers } from "./picture.js";
-import { showSettings } from "./settings.js";
+import { forgetSettings, showSettings } from "./settings.js";
 
 const STALLED_MS = 2500;
 const SHORTCUTS = {
@@ -47,6 +47,7 @@ new Link({
     // The reason takes a moment to learn, and may be the one already shown.
     if (reason || !controls.disabled) showState(reason ?? "offline");
     controls.disabled = true;
+    forgetSettings();
     blankMeters();
     showProblems([]);
   },

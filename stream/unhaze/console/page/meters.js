@@ -2,6 +2,7 @@
 
 const WIDTH = 59;
 const HEIGHT = 20;
+const FLOOR = HEIGHT + 1;
 const RECENT_SECONDS = 5;
 
 /** `history` has a value for each second; `least` keeps a calm graph from magnifying its noise. */
@@ -13,7 +14,7 @@ function show(id, text, history, least) {
   const start = WIDTH + 1 - history.length;
   const points = history.map((value, n) => `${start + n},${(HEIGHT * (1 - value / top)).toFixed(1)}`);
   meter.querySelector(".line").setAttribute("d", `M${points.join("L")}`);
-  meter.querySelector(".area").setAttribute("d", `M${start},${HEIGHT}L${points.join("L")}V${HEIGHT}z`);
+  meter.querySelector(".area").setAttribute("d", `M${start},${FLOOR}L${points.join("L")}V${FLOOR}z`);
 }
 
 export function showMeters({ fps, delay_ms, dropped, history }) {

@@ -11,25 +11,36 @@ const [method, strength, smoothing, light, pin] = ["method", "strength", "smooth
   (id) => document.getElementById(id),
 );
 
-let status;
+let status = null;
 let unsent = null;
-let sending = false;
-// A status that left the server before our last change arrived must not pull a slider back.
-let answeredAt = 0;
-const SETTLE_MS = 400;
+let sending = null;
 
 /** One request at a time, so that a dragged slider ends on its last value. */
-async function change(changes) {
+function change(changes) {
   unsent = { ...unsent, ...changes };
-  if (sending) return;
-  sending = true;
+  sending ??= sendChanges();
+}
+
+async function sendChanges() {
   while (unsent) {
     const body = unsent;
     unsent = null;
-    await post("settings", body).catch(complain);
+    await post("settings", body)
+      .then(async (response) => showSettings(await response.json()))
+      .catch(complain);
   }
-  sending = false;
-  answeredAt = performance.now();
+  sending = null;
+}
+
+/** The command line for the settings, once any change that is under way has arrived. */
+export async function currentCommand() {
+  await sending;
+  return status.command;
+}
+
+/** A restarted server counts its statuses from zero again. */
+export function forgetSettings() {
+  status = null;
 }
 
 function showSlider(slider, position, text) {
@@ -47,6 +58,7 @@ function showSmoothing(seconds) {
 }
 
 export function showSettings(newStatus) {
+  if (newStatus.serial < status?.serial) return;
   status = newStatus;
   const { settings, ambient_light } = status;
   const pinned = settings.ambient_light !== null;
@@ -60,7 +72,8 @@ export function showSettings(newStatus) {
   setText(document.getElementById("light-mode"), pinned ? "Pinned" : "Automatic");
   setText(document.getElementById("preparing"), status.preparing ? "Preparing…" : "");
 
-  if (sending || performance.now() - answeredAt < SETTLE_MS) return;
+  // While a change is on its way, the server's values would pull a slider back.
+  if (sending) return;
   if (!pinned) pin.hidden = true;
   if (method.value !== settings.method) method.value = settings.method;
   method.title = method.selectedOptions[0].title;
@@ -94,6 +107,7 @@ light.addEventListener("click", () => {
 });
 
 onPointAt(({ x, y }) => {
+  if (!status) return;
   pin.hidden = !toggleLight({ light_at: [x, y] });
   Object.assign(pin.style, { left: `${100 * x}%`, top: `${100 * y}%` });
 });
