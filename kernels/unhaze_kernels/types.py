@@ -1,11 +1,11 @@
 """Names for the arrays that the kernels pass around. Values are float32, on 0..1."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float32]
+Floats: TypeAlias = NDArray[np.floating[Any]]
 Plane: TypeAlias = Floats
 """Rows × columns."""
 Planes: TypeAlias = Floats

@@ -11,7 +11,7 @@ View = Literal["restored", "split", "transmission"]
 Colour = tuple[float, float, float]
 
 MAX_STRENGTH = 2.0
-DEFAULT_SMOOTHING = 0.5
+DEFAULT_SMOOTHING = 0.7
 MAX_SMOOTHING = 10.0
 MAX_THREADS = 256
 

@@ -21,6 +21,7 @@ NEEDS_EXTREMES = True
 
 WINDOW = 15
 LOWER_BOUND = 0.1
+CAST_FADE = 0.6
 _FLAT = 1e-4
 # Linear sRGB to XYZ, relative to the white of D65.
 _TO_XYZ = np.array(
@@ -50,11 +51,12 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
         thumbnail.luma, _stretch(values, low, high), GUIDED_RADIUS, GUIDED_EPSILON
     )
 
-    def measure_gains() -> Colour:
+    def measure_cast() -> list[float]:
         pixels = typical_pixels(thumbnail)[:, ::2, ::2]
-        return _colour_gains(shade_plainly(Recovery(transmission, light), pixels))
+        return _means_and_cast(shade_plainly(Recovery(transmission, light), pixels))
 
-    gains = memory.statistic("gains", measure_gains)
+    measured = memory.statistic("cast", measure_cast)
+    gains = colour_gains(measured[:3], float(measured[3]))
     return Estimate(light, CorrectedRecovery(transmission, light, gains))
 
 
@@ -71,17 +73,22 @@ def _stretch(values: Plane, low: float, high: float) -> Plane:
     return (values - low) * ((high - LOWER_BOUND) / (high - low)) + LOWER_BOUND
 
 
-def _colour_gains(recovered: Planes) -> Colour:
-    """Eq. 8."""
+def colour_gains(means: Colour, cast: float) -> Colour:
+    """Eq. 8, which jumps from no correction to a full one at a cast of 0. Here it fades in."""
+    exponent = min(max(0.5 + cast / CAST_FADE, 0), 1) / max(cast, 1)
+    averages = np.maximum(means, 0.1)
+    gains: Colour = (averages.max() / averages) ** exponent
+    return gains
+
+
+def _means_and_cast(recovered: Planes) -> list[float]:
+    """The mean red, green and blue, and then D_σ."""
     colours = recovered.reshape(3, -1)
     xyz = np.einsum("kc,cn->kn", _TO_XYZ, colours)
     x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116)
     chroma = np.stack([500 * (x - y), 200 * (y - z)])
     mean, spread = np.hypot(*chroma.mean(axis=1)), np.hypot(*chroma.std(axis=1))
-    cast = (mean - spread) / max(spread, _FLAT)
-    averages = np.maximum(colours.mean(axis=1), 0.1)
-    gains: Colour = (averages.max() / averages) ** (1 / max(cast, 1) if cast > 0 else 0)
-    return gains
+    return [*colours.mean(axis=1), (mean - spread) / max(spread, _FLAT)]
 
 
 def _measure_light(thumbnail: Thumbnail) -> Colour:

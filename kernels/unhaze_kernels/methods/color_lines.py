@@ -19,7 +19,7 @@ from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane
 
 NEEDS_EXTREMES = True
 
-CELLS_PER_PATCH = 3
+CELLS_PER_PATCH = 2
 LEAST_SINE = np.sin(np.radians(15))
 HAZY_PATCH_SHARE = 0.45
 GREATEST_RESIDUAL = 0.05
@@ -28,7 +28,7 @@ LEAST_SHADING = 0.006
 ALPHA = 2e-4
 MIN_TRANSMISSION = 0.05
 # With no more valid patches than the first, the dark channel takes over; at the second it is gone.
-TOO_FEW_PATCHES, ENOUGH_PATCHES = 1, 4
+TOO_FEW_PATCHES, ENOUGH_PATCHES = 2, 8
 # The paper's patches overlap four deep, so each valid one claims more pixels than its share.
 OVERLAP = 2.0
 
@@ -57,7 +57,7 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
         *direction, planes = memory.statistic("direction", lambda: light_direction(lines))
     else:
         direction, planes = list(light + 1e-6), ENOUGH_PATCHES
-    unit = np.float32(direction) / np.linalg.norm(direction)
+    unit = np.array(direction / np.linalg.norm(direction), np.float32)
     shifts, weights = patch_shifts(lines, unit)
     valid = memory.statistic("valid patches", lambda: np.count_nonzero(weights))
     trust = np.interp(min(planes, valid), (TOO_FEW_PATCHES, ENOUGH_PATCHES), (0, 1)).item()

@@ -15,7 +15,7 @@ from unhaze_kernels.ops.light import colour_where_highest, given_or_measured, ha
 from unhaze_kernels.ops.priors import distance_from_light, farthest_from
 from unhaze_kernels.ops.recovery import recover
 from unhaze_kernels.ops.statistics import percentiles
-from unhaze_kernels.ops.windows import dilate, erode, window_maximum, window_reach
+from unhaze_kernels.ops.windows import dilate, erode, window_maximum
 from unhaze_kernels.ops.wls import pixel_steps, weighted_least_squares
 from unhaze_kernels.render.pixel import Pixel, Rgb, Value, clip
 from unhaze_kernels.render.thumbnail import Thumbnail
@@ -29,6 +29,8 @@ SMOOTHNESS = 0.02
 FARTHEST_SHARE = 0.6
 GAMMA = 0.8
 CLAHE_LIMIT = 2.5
+REACH = 10
+"""Cells over which least squares spreads most of a change."""
 _LEAST_SPAN = 4 / 255
 _MIDDLE_PERCENTS = np.linspace(12, 88, 21).tolist()
 
@@ -68,18 +70,18 @@ class _Cells(NamedTuple):
 def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Estimate:
     cells = _Cells(thumbnail.low, thumbnail.mean, thumbnail.high)
     light = given_or_measured(light, memory, lambda: _tentative_light(cells))
-    first = memory.map("first pass", _transmission(cells, light), window_reach(WINDOW))
+    first = memory.map("first pass", _transmission(cells, light), REACH)
     means, limits = np.split(
         memory.statistic("cast", lambda: [*cells.mean.mean(axis=(1, 2)), first.min(), first.max()]),
         [3],
     )
     gains = 1 / colour_divisors(means, first, *limits)
-    parabola, corrected = _correct(cells, gains, memory)
+    (constant, linear, quadratic), corrected = _correct(cells, gains, memory)
     second_light = memory.statistic("second light", lambda: _corrected_light(corrected))
-    second = memory.map("second pass", _transmission(corrected, second_light), window_reach(WINDOW))
+    second = memory.map("second pass", _transmission(corrected, second_light), REACH)
     fit = close_fit(thumbnail.luma, second, 1e-3)
     scale = 1 / farthest_from(second_light)
-    return Estimate(light, TwoPassRecovery(*parabola, fit, second_light, scale))
+    return Estimate(light, TwoPassRecovery(constant, linear, quadratic, fit, second_light, scale))
 
 
 def colour_divisors(means: Colour, transmission: Plane, low: float, high: float) -> Planes:
@@ -99,7 +101,7 @@ def _correct(cells: _Cells, gains: Planes, memory: Memory) -> tuple[list[Planes]
         return np.minimum(levels * gains, 1) ** np.float32(GAMMA)  # type: ignore[no-any-return]
 
     own = np.stack(cells)
-    curves = memory.map("tiles", tile_curves(*brightened(own), CLAHE_LIMIT), window_reach(WINDOW))
+    curves = memory.map("tiles", tile_curves(brightened(own), CLAHE_LIMIT), REACH)
     # The render blends neighbouring cells' parabolas, so each must hold for their levels too.
     low = np.maximum(np.minimum(erode(cells.low, 1), cells.mean - _LEAST_SPAN), 0)
     high = np.maximum(dilate(cells.high, 1), cells.mean + _LEAST_SPAN)

@@ -9,10 +9,13 @@ TILES = 8
 _BINS = 64
 
 
-def tile_curves(low: Planes, mean: Planes, high: Planes, limit: float) -> Floats:
-    """Each channel's and tile's tone curve, as channels × knots × tiles × tiles."""
+def tile_curves(cells: Floats, limit: float) -> Floats:
+    """Each channel's and tile's tone curve, as channels × knots × tiles × tiles.
+
+    `cells` holds three pictures: the low, mean and high values.
+    """
     counts = np.zeros((3, TILES, TILES, _BINS + 2), np.float32)
-    _count_slopes(low, mean, high, counts)
+    _count_slopes(cells[0], cells[1], cells[2], counts)
     counts = np.maximum(counts.cumsum(axis=3)[..., :_BINS], 0) + np.float32(1e-6)
     kept = np.minimum(counts / counts.sum(axis=3, keepdims=True), limit / _BINS)
     kept += (1 - kept.sum(axis=3, keepdims=True)) / _BINS
@@ -67,8 +70,8 @@ def _equalise(curves: Floats, values: Floats, blended: Floats, result: Floats) -
             share = np.float32(down - int(down))
             for tile in range(TILES + 1):
                 top, bottom = upper[min(tile, TILES - 1)], lower[min(tile, TILES - 1)]
-                for knot in range(_BINS + 1):
-                    blended[tile, knot] = top[knot] + share * (bottom[knot] - top[knot])
+                for k in range(_BINS + 1):
+                    blended[tile, k] = top[k] + share * (bottom[k] - top[k])
             for x in range(width):
                 along = min(max((x + 0.5) * (TILES / width) - 0.5, 0.0), TILES - 1.0)
                 left, right = blended[np.uint32(along)], blended[np.uint32(along + 1)]

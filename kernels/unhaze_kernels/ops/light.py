@@ -9,6 +9,7 @@ from unhaze_kernels.ops.windows import window_minimum
 from unhaze_kernels.types import Colour, Plane, Planes
 
 TOP_SHARE = 0.001
+_NEAR_MISS = 0.01
 
 
 def given_or_measured(
@@ -18,11 +19,16 @@ def given_or_measured(
 
 
 def colour_where_highest(picture: Planes, score: Plane, share: float = TOP_SHARE) -> Colour:
-    """The mean colour of the cells with the top scores, all that tie included."""
+    """The mean colour of the cells with the top scores.
+
+    Near misses count for a little, or noise would flip the choice between distant places.
+    """
     scores = score.ravel()
     rank = len(scores) - max(round(share * len(scores)), 1)
-    chosen = np.flatnonzero(scores >= np.partition(scores, rank)[rank])
-    colour: Colour = picture.reshape(3, -1)[:, chosen].mean(axis=1)
+    least = np.partition(scores, rank)[rank] - _NEAR_MISS
+    chosen = np.flatnonzero(scores > least)
+    weights = np.square(np.minimum(scores[chosen] - least, _NEAR_MISS))
+    colour: Colour = (picture.reshape(3, -1)[:, chosen] * weights).sum(axis=1) / weights.sum()
     return colour
 
 

@@ -118,4 +118,4 @@ def _fit(patches: Floats, pairs: NDArray[np.int64], scratch: Plane, found: Plane
             found[c, index], found[3 + c, index] = point[c], direction[c]
         found[6, index], found[7, index] = count / _PIXELS, darkest
         found[8, index] = np.sqrt(shortest)
-        found[9, index] = np.sqrt(max(squares / count - (total / count) ** 2, 0.0))
+        found[9, index] = np.sqrt(abs(squares / count - (total / count) ** 2))

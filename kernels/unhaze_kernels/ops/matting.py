@@ -9,8 +9,8 @@ from unhaze_kernels.ops.resample import coarser, gaussian_blur, resize
 from unhaze_kernels.types import Floats, Planes
 
 _CELLS_PER_NODE = 10
-_SIGMA = 1.0
-_EPSILON = 1e-4
+_SIGMA = 2.0
+_EPSILON = 3e-4
 
 
 def colour_moments(picture: Planes, maps: Planes) -> Floats:

@@ -98,7 +98,7 @@ def light_direction(lines: Lines) -> Array | None:
 
 
 def patch_shifts(lines: Lines, light: Array) -> tuple[Array, Array, Array]:
-    """Eq. 6: each line's shift along the light, its weight, and whether it passed all four tests."""
+    """Eq. 6: each line's shift along the light, its weight, and whether it passed four tests."""
     cosine = lines.direction @ light
     sine_squared = np.maximum(1 - cosine**2, 1e-9)
     on_light, on_line = lines.point @ light, (lines.point * lines.direction).sum(axis=1)

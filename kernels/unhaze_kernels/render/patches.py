@@ -34,7 +34,7 @@ def sample_patches(picture: Picture, grid: tuple[int, ...]) -> Floats:
     return picture.hdr.to_sdr(patches) if picture.hdr else patches
 
 
-def _positions(length: int, count: int, scale: float) -> NDArray[np.uint32]:
+def _positions(length: int, count: int, scale: float) -> Any:
     """Two taps for each pixel of each patch: on a large picture their mean halves the noise."""
     centres = np.round((np.arange(count) + 0.5) * length / count)
     offsets = np.arange(PATCH)[:, None] - PATCH / 2 + [0.25, 0.75]

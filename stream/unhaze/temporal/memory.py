@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unhaze.settings import WINDOW_PER_SMOOTHING
-from unhaze.temporal.scene import CutDetector, FlashDetector
+from unhaze.temporal.scene import CutDetector, TransientDetector
 from unhaze.temporal.statistic import Statistic
 from unhaze_kernels.ops.resample import resize
 from unhaze_kernels.ops.windows import dilate
+from unhaze_kernels.render.pixel import clip
 from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import Floats, Plane
 
@@ -23,6 +24,8 @@ _TURNS = 3
 _MAP_TIME_PER_SMOOTHING = 0.4
 # A cell's luma changes by up to the first through noise, and by the second only through motion.
 _NOISE, _MOTION = 1.5 / 255, 3.5 / 255
+# A coarse map's cell has moved when this much of it has.
+_MOVED_PART = 0.25
 _LONGEST_REUSE = 0.25
 
 
@@ -36,11 +39,12 @@ class TemporalMemory:
         self._forget()
 
     def _forget(self) -> None:
-        self._flashes, self._in_flash = FlashDetector(), False
+        self._transients, self._in_transient = TransientDetector(), False
         self._statistics: dict[str, Statistic] = {}
         self._maps: dict[str, Floats] = {}
         self._earlier_maps: dict[str, Floats] = {}
-        self._renewal: dict[int, Plane] = {}
+        self._change: Plane = np.empty((0, 0), np.float32)
+        self._renewals: dict[tuple[int, tuple[int, ...]], Plane] = {}
         self._estimated_luma: Plane | None = None
         self._estimated_at, self._moved_at = -math.inf, self._now
 
@@ -55,7 +59,7 @@ class TemporalMemory:
         self._smoothing = smoothing
         if self._cuts.is_cut(thumbnail, step) or smoothing == 0:
             self._forget()
-        self._in_flash = self._flashes.is_flash(thumbnail, self._now)
+        self._in_transient = self._transients.is_transient(thumbnail, self._now)
         self._elapsed = self._now - self._estimated_at
         if self._estimated_luma is not None:
             change = abs(thumbnail.luma - self._estimated_luma)
@@ -64,7 +68,7 @@ class TemporalMemory:
             settled = self._now - self._moved_at > self._window
             if self._elapsed < max(interval, _LONGEST_REUSE if settled else 0):
                 return False
-            self._renewal = {0: self._renewal_for(change)}
+            self._change, self._renewals = change, {}
         self._earlier_maps, self._maps = self._maps, {}
         self._estimated_luma, self._estimated_at = thumbnail.luma, self._now
         return True
@@ -76,7 +80,7 @@ class TemporalMemory:
             phase = len(self._statistics) % _TURNS / _TURNS
             statistic = self._statistics[name] = Statistic(phase)
         period = min(_SAMPLE_PERIOD, self._smoothing / _LEAST_SAMPLES_PER_SMOOTHING)
-        if is_new or (not self._in_flash and statistic.is_due(self._now, period)):
+        if is_new or (not self._in_transient and statistic.is_due(self._now, period)):
             # After a gap in the frames, the new value also speaks for most of the gap.
             unseen = 0 if is_new else max(self._elapsed - period, 0)
             statistic.add(measure(), self._now, self._now - unseen)
@@ -85,9 +89,7 @@ class TemporalMemory:
     def map(self, name: str, fresh: Floats, reach: int) -> Floats:
         old = self._earlier_maps.get(name)
         if old is not None:
-            if reach not in self._renewal:
-                self._renewal[reach] = dilate(self._renewal[0], reach)
-            fresh = old + (fresh - old) * resize(self._renewal[reach], fresh.shape[-2:])
+            fresh = old + (fresh - old) * self._renewal(reach, fresh.shape[-2:])
         self._maps[name] = fresh
         return fresh
 
@@ -95,12 +97,15 @@ class TemporalMemory:
     def _window(self) -> float:
         return self._smoothing * WINDOW_PER_SMOOTHING
 
-    def _renewal_for(self, change: Plane) -> Plane:
+    def _renewal(self, reach: int, shape: tuple[int, ...]) -> Plane:
         """The weight of a map's fresh value: all of it where something moved, so nothing trails."""
-        by_time = -math.expm1(-self._elapsed / (self._smoothing * _MAP_TIME_PER_SMOOTHING))
-        by_motion = (change - _NOISE) * (1 / (_MOTION - _NOISE))
-        renewal: Plane = np.minimum(np.maximum(by_motion, by_time), 1)
-        return renewal
+        if (reach, shape) not in self._renewals:
+            by_time = -math.expm1(-self._elapsed / (self._smoothing * _MAP_TIME_PER_SMOOTHING))
+            by_motion = clip((dilate(self._change, reach) - _NOISE) * (1 / (_MOTION - _NOISE)))
+            if by_motion.shape != shape:
+                by_motion = np.minimum(resize(by_motion, shape) / _MOVED_PART, 1)
+            self._renewals[reach, shape] = np.maximum(by_motion, by_time)
+        return self._renewals[reach, shape]
 
     def _tick(self, time: float | None) -> float:
         """Move the clock on, also when the source's time is missing, stands or jumps back."""

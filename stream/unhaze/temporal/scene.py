@@ -1,4 +1,4 @@
-"""Watches successive thumbnails for cuts and flashes."""
+"""Watches successive thumbnails for cuts and transients."""
 
 import math
 from collections import deque
@@ -17,11 +17,14 @@ _LEAST_CUT_MARGIN = 0.01
 _CUT_MARGIN_PER_CONTRAST = 0.5
 # It also changes much of the picture, which a passing fish does not.
 _CUT_SHARE = 0.3
+# And it brings new colours, where a jolt of the camera only moves the old ones about.
+_CUT_NEW_COLOURS = 0.22
 
-_LEAST_FLASH = 2e-4
-_FLASH_OVER_USUAL_RISE = 3.0
-# Seconds; a light that stays on for longer belongs to the scene.
-_LONGEST_FLASH = 0.6
+_LEAST_SPIKE = 2e-4
+_SPIKE_OVER_USUAL_RISE = 3.0
+_HISTORY = 15
+# Seconds; what stays for longer belongs to the scene.
+_LONGEST_TRANSIENT = 0.6
 
 
 class CutDetector:
@@ -43,34 +46,48 @@ class CutDetector:
             return False
         contrast = float(abs(cells - cells.mean(axis=(1, 2), keepdims=True)).mean())
         margin = min(max(_CUT_MARGIN_PER_CONTRAST * contrast, _LEAST_CUT_MARGIN), _CUT_MARGIN)
-        return excess > margin and bool((difference.max(axis=0) > margin).mean() > _CUT_SHARE)
+        if excess <= margin or (difference.max(axis=0) > margin).mean() <= _CUT_SHARE:
+            return False
+        before, after = (np.sort(side.reshape(3, -1)) for side in (last, cells))
+        return bool(abs(after - before).mean() > _CUT_NEW_COLOURS * change)
 
 
-class FlashDetector:
-    """A flash is a sudden rise in the picture's highlights that soon goes away again."""
+class TransientDetector:
+    """A transient is a sudden highlight or shadow that soon goes again: a strobe, or a wiper."""
 
     def __init__(self) -> None:
-        self._glare: float | None = None
-        self._usual_rises: deque[float] = deque(maxlen=12)
-        self._began: float | None = None
-        self._ends_below = 0.0
+        self._glare, self._gloom = _Spike(), _Spike()
 
-    def is_flash(self, thumbnail: Thumbnail, now: float) -> bool:
-        glare = float(np.square(np.square(thumbnail.luma)).sum()) / thumbnail.luma.size
-        last, self._glare = self._glare, glare
-        if last is None:
-            return False
-        rise = max(glare - last, 0)
-        if self._began is not None and (
-            glare < self._ends_below or now - self._began >= _LONGEST_FLASH
-        ):
-            self._began = None
-        elif self._began is None and self._is_sudden(rise):
-            self._began, self._ends_below = now, glare - rise / 2
-            return True
+    def is_transient(self, thumbnail: Thumbnail, now: float) -> bool:
+        # Sums over the picture, which camera motion hardly changes.
+        powers = np.stack([thumbnail.luma, 1 - thumbnail.luma]).reshape(2, -1)
+        powers *= powers
+        glare, gloom = (np.einsum("pn,pn->p", powers, powers) / powers.shape[1]).tolist()
+        # One that ends looks like the start of the other, so it hides the other for that frame.
+        was_bright, was_dark = self._glare.is_on, self._gloom.is_on
+        self._glare.follow(glare, now, may_begin=not was_dark)
+        self._gloom.follow(gloom, now, may_begin=not was_bright)
+        return self._glare.is_on or self._gloom.is_on
+
+
+class _Spike:
+    def __init__(self) -> None:
+        self.is_on = False
+        self._level: float | None = None
+        self._usual_rises: deque[float] = deque(maxlen=_HISTORY)
+        self._began = self._ends_below = 0.0
+
+    def follow(self, level: float, now: float, may_begin: bool) -> None:
+        last, self._level = self._level, level
+        if last is None or not may_begin:
+            return
+        rise = max(level - last, 0)
+        # A short history has probably not seen the largest usual rise yet.
+        seen = len(self._usual_rises)
+        usual = max(self._usual_rises) * _HISTORY / seen if seen else math.inf
+        if self.is_on:
+            self.is_on = level >= self._ends_below and now - self._began < _LONGEST_TRANSIENT
+        elif rise > max(_LEAST_SPIKE, _SPIKE_OVER_USUAL_RISE * usual):
+            self.is_on, self._began, self._ends_below = True, now, level - rise / 2
+            return
         self._usual_rises.append(rise)
-        return self._began is not None
-
-    def _is_sudden(self, rise: float) -> bool:
-        usual = max(self._usual_rises, default=math.inf)
-        return rise > max(_LEAST_FLASH, _FLASH_OVER_USUAL_RISE * usual)
