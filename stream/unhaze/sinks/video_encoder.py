@@ -1,20 +1,34 @@
 """Turn restored frames into packets that keep the input's timestamps."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+import av
 import numpy as np
 from av import VideoFrame
 from av.codec.context import Flags, ThreadType
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import PictureType
 
+from unhaze.errors import UnhazeError
 from unhaze.media.filters import Filters
 from unhaze.media.output_video import OutputVideo
 from unhaze.media.packets import Packet
+from unhaze.media.paths import cause_of
 from unhaze.sinks.protocol import Restored
 
 # FFmpeg's codes for the order of fields.
 _FIELD_CODES = {None: 1, "tff": 2, "bff": 3}
+
+
+@contextmanager
+def encoding(name: str) -> Iterator[None]:
+    """Turn FFmpeg's failures into one line that names the output."""
+    try:
+        yield
+    except (av.FFmpegError, OSError) as error:
+        raise UnhazeError(f"{name}: cannot write: {cause_of(error)}") from error
 
 
 class VideoEncoder:
@@ -33,7 +47,11 @@ class VideoEncoder:
         context.bit_rate = 0
         context.thread_type = ThreadType.AUTO
         context.options = dict(video.options)
-        context.open()
+        try:
+            context.open()
+        except av.FFmpegError as error:
+            shape = f"{video.size[0]}x{video.size[1]} at {float(video.rate):g} frames/s"
+            raise OSError(f"the {video.codec} encoder refuses {shape}") from error
         self._context, self._video = context, video
         self._field_marker: Filters | None = None
         self._durations: dict[int | None, int] = {}

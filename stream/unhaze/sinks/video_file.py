@@ -1,8 +1,8 @@
 """Write a video file that keeps all that its input had."""
 
 import math
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import cast
@@ -11,30 +11,19 @@ import av
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
-from unhaze.errors import UnhazeError
 from unhaze.media.codecs import CODECS
 from unhaze.media.containers import AVCHD, TS, Container
 from unhaze.media.opening import file_url, main_video, open_media
 from unhaze.media.output_video import OutputVideo
 from unhaze.media.packets import Packet
-from unhaze.media.paths import cause_of
 from unhaze.sinks.decode_order import DecodeOrder
 from unhaze.sinks.protocol import Restored
 from unhaze.sinks.side_tracks import SideTracks
 from unhaze.sinks.tags import copy_file_tags, copy_track_tags
-from unhaze.sinks.video_encoder import VideoEncoder
+from unhaze.sinks.video_encoder import VideoEncoder, encoding
 
 # How far x265 reorders frames, which it does not report.
 _X265_DELAY = 2
-
-
-@contextmanager
-def encoding(name: str) -> Iterator[None]:
-    """Turn FFmpeg's failures into one line that names the output."""
-    try:
-        yield
-    except (av.FFmpegError, OSError) as error:
-        raise UnhazeError(f"{name}: cannot write: {cause_of(error)}") from error
 
 
 class VideoFileSink:
@@ -106,14 +95,7 @@ class VideoFileSink:
         if video.codec == "hevc" and container.is_quicktime:
             stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1.
         stream.set_display_matrix(video.display_matrix)
-        try:
-            self._encoder = VideoEncoder(stream.codec_context, video)
-        except av.FFmpegError as error:
-            width, height = video.size
-            raise UnhazeError(
-                f"{self.name}: the {video.codec} encoder refuses {width}x{height} "
-                f"at {float(video.rate):g} frames/s: {cause_of(error)}"
-            ) from error
+        self._encoder = VideoEncoder(stream.codec_context, video)
         delay = _X265_DELAY if video.codec == "hevc" else stream.codec_context.reorder_depth
         self._decode_order = DecodeOrder(delay)
 

@@ -39,6 +39,12 @@ Preset = Annotated[
 ]
 Fps = Annotated[str | None, Option(metavar="RATE", help="Rate of numbered frames, 30 by default.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that already exist.")]
+Scheduler = Annotated[
+    str | None,
+    Option(
+        metavar="ADDRESS", help="Run on the Dask cluster with its scheduler at tcp://HOST:PORT."
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print a line of JSON for each file.")]
 
 
@@ -57,6 +63,7 @@ def restore(
     preset: Preset = None,
     fps: Fps = None,
     overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
     as_json: Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -84,7 +91,13 @@ def restore(
     )
 
     with exiting_on_interrupt(), FileReport(jobs, quiet=quiet, as_json=as_json) as report:
-        run_here(jobs if single else unfinished(jobs, report), report)
+        to_do = jobs if single else unfinished(jobs, report)
+        if scheduler is None:
+            run_here(to_do, report)
+        else:
+            from unhaze.batch.cluster.run import run_on_cluster
+
+            run_on_cluster(scheduler, to_do, report)
     if not single:
         report.summarise()
     if report.counts["failed"]:

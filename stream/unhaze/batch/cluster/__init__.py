@@ -1,0 +1,1 @@
+"""Spread jobs over a Dask cluster whose machines share a file system."""
