@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 from unhaze.errors import UnhazeError
 
 if TYPE_CHECKING:
+    from unhaze.batch.single import restore_file
+    from unhaze.pipeline.watch import watch
     from unhaze.restorer import Restorer, restore
 
-__all__ = ["Restorer", "UnhazeError", "restore"]
+__all__ = ["Restorer", "UnhazeError", "restore", "restore_file", "watch"]
 
 # Loaded on first use: numba and FFmpeg take longer to import than `unhaze --help` may.
 _HOME_OF = {

@@ -1,5 +1,6 @@
 """Colour lines under light of varying magnitude (Santra, Chanda 2015), from sampled patches."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
         *direction, planes = memory.statistic("direction", lambda: light_direction(lines))
     else:
         direction, planes = list(light + 1e-6), ENOUGH_PATCHES
-    unit = np.array(direction / np.linalg.norm(direction), np.float32)
+    unit = np.array(direction, np.float32) / math.hypot(*direction)
     shifts, weights = patch_shifts(lines, unit)
     valid = memory.statistic("valid patches", lambda: np.count_nonzero(weights))
     trust = np.interp(min(planes, valid), (TOO_FEW_PATCHES, ENOUGH_PATCHES), (0, 1)).item()

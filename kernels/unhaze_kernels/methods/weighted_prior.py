@@ -98,7 +98,7 @@ def _correct(cells: _Cells, gains: Planes, memory: Memory) -> tuple[list[Planes]
     """The parabola's three coefficients for each cell, and the corrected cells."""
 
     def brightened(levels: Floats) -> Floats:
-        return np.minimum(levels * gains, 1) ** np.float32(GAMMA)  # type: ignore[no-any-return]
+        return np.minimum(levels * gains, 1) ** np.float32(GAMMA)
 
     own = np.stack(cells)
     curves = memory.map("tiles", tile_curves(brightened(own), CLAHE_LIMIT), REACH)
@@ -121,7 +121,7 @@ def _transmission(cells: _Cells, light: Colour) -> Plane:
     initial = window_maximum(extreme, WINDOW)  # eq. 15
 
     def trust(bound: Plane) -> Plane:
-        return 0.001 / np.maximum(np.square(bound - initial), 0.001)  # type: ignore[no-any-return]
+        return 0.001 / np.maximum(np.square(bound - initial), 0.001)
 
     weights = 0.2 * trust(extreme) + 0.8 * trust(usual)  # eq. 16, over the cell's pixels
     grey = np.einsum("c,cyx->yx", LUMA_WEIGHTS, cells.mean)

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhaze_kernels.render.pixel import Value
-from unhaze_kernels.simd.lanes import LANES
 from unhaze_kernels.types import Floats
 
-MIN_WIDTH = 2 * LANES
-"""The kernels take this many pixels of two rows at a step."""
+MIN_WIDTH = 32
+"""The kernels take up to this many pixels of two rows at a step."""
 
 
 class Layout(NamedTuple):

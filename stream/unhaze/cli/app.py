@@ -1,5 +1,7 @@
 """Entry point: gathers the commands, and turns errors into one line and an exit code."""
 
+import atexit
+import gc
 import pkgutil
 import sys
 from importlib import import_module
@@ -9,10 +11,12 @@ import typer
 from unhaze.cli import commands
 from unhaze.cli.terminal import complain
 from unhaze.errors import UnhazeError
+from unhaze.sources.address import without_secrets
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for module in pkgutil.iter_modules(commands.__path__):
-    app.command()(getattr(import_module(f"{commands.__name__}.{module.name}"), module.name))
+    loaded = import_module(f"{commands.__name__}.{module.name}")
+    app.command(cls=getattr(loaded, "Command", None))(getattr(loaded, module.name))
 
 
 def _print_version(wanted: bool) -> None:
@@ -39,8 +43,11 @@ def main() -> None:
         complain(str(error))
         code = 1
     except typer.TyperException as error:
-        complain(error.format_message())
+        # Usage errors quote the arguments, and an address may hold a password.
+        complain(" ".join(map(without_secrets, error.format_message().split())))
         code = error.exit_code
     except (typer.Abort, KeyboardInterrupt):
         code = 130
+    # Spares the collector a last walk through numba's objects, which takes a tenth of a second.
+    atexit.register(gc.freeze)
     sys.exit(code)
