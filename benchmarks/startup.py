@@ -1,0 +1,32 @@
+"""How long a user waits before anything happens.
+
+    python benchmarks/startup.py
+
+Each run restores one 1080p frame, so it bounds the time to the first frame from above.
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from file_runs import FFMPEG, UNHAZE, demo_clip, interleaved_medians, restoring, run
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        frame = folder / "frame.mp4"
+        run((*FFMPEG, "-i", demo_clip(folder, 1080, 1), "-frames:v", "1", "-c", "copy", frame))
+        command = restoring(frame, folder / "restored.mp4")
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+        first = run(command, environment)
+        later, usage, libraries = interleaved_medians(
+            5,
+            lambda: run(command, environment),
+            lambda: run((*UNHAZE, "--help")),
+            lambda: run((sys.executable, "-c", "import av, numba")),
+        )
+    print(f"first run, compiling  {first:5.2f} s  (target 15)")
+    print(f"later runs            {later:5.2f} s  (target 1.5)")
+    print(f"unhaze --help         {usage:5.2f} s  (target 0.4)")
+    print(f"importing av, numba   {libraries:5.2f} s: a later run takes {later / libraries:.1f} times that")
