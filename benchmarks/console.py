@@ -82,7 +82,7 @@ async def real_page(url, counts):
         await page.goto(url)
         while True:
             counts["page"] = await page.evaluate("window.draws")
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(0.25)
 
 
 async def measure(title, client, counts, server):

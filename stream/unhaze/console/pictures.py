@@ -4,19 +4,21 @@ from dataclasses import dataclass
 from enum import StrEnum
 from functools import cache
 from io import BytesIO
-from typing import Any
 
 import numpy as np
+from av.video.reformatter import VideoReformatter
 from PIL import Image
+from simplejpeg import encode_jpeg
 
 from unhaze.engine import CurrentEstimate
 from unhaze.settings import Colour
 from unhaze.sinks.live.overlay import Pixels, no_signal
-from unhaze.sinks.live.pictures import Converter
+from unhaze.sinks.live.pictures import Converter, private_copy
 from unhaze.sinks.protocol import Restored
 
 PREVIEW_SIDE = 1280
 JPEG_QUALITY = 80
+MAP_QUALITY = 95
 SLATE_SHAPE = (720, 1280, 3)
 # A patch, so that one noisy pixel or a speck in the water is not taken for the light.
 SAMPLE_RADIUS = 0.008
@@ -41,33 +43,35 @@ class Previews:
     """Used by one thread."""
 
     def __init__(self) -> None:
-        self._converter = Converter()
+        self._scaler, self._converter = VideoReformatter(), VideoReformatter()
 
     def jpeg(self, moment: Moment, layer: Layer) -> bytes:
         if layer is Layer.TRANSMISSION:
             transmission = moment.estimate.transmission if moment.estimate else np.ones((1, 1))
-            levels = np.rint(255 * transmission.clip(0, 1)).astype(np.uint8)
-            return _encoded(Image.fromarray(levels), "JPEG", quality=95)
+            levels = np.rint(255 * transmission.clip(0, 1)).astype(np.uint8, order="C")
+            return bytes(encode_jpeg(levels[..., None], MAP_QUALITY, "GRAY", "Gray"))
         frame = moment.restored.original.frame if layer is Layer.ORIGINAL else moment.restored.frame
         scale = min(1, PREVIEW_SIDE / max(frame.width, frame.height))
-        size = max(1, round(frame.width * scale)), max(1, round(frame.height * scale))
-        # Four bytes a pixel is what both swscale and Pillow handle without repacking.
-        pixels = self._converter.to_array(frame, "rgba", size, exact=False)
-        if layer is Layer.NO_SIGNAL:
-            return _slate(pixels[..., :3])
-        picture = Image.frombuffer("RGBX", size, pixels, "raw", "RGBX", 0, 1)
-        return _encoded(picture, "JPEG", quality=JPEG_QUALITY)
+        width, height = (max(1, round(side * scale)) for side in (frame.width, frame.height))
+        # JPEG has its own matrix and range, so the way there is through RGB. Scaling first and
+        # converting after takes little over half the time of doing both at once.
+        scaled = self._scaler.reformat(private_copy(frame), width, height, threads=1)
+        converted = self._converter.reformat(scaled, format="rgba", threads=1)
+        pixels = np.ascontiguousarray(converted.to_ndarray(), np.uint8)
+        return _jpeg(no_signal(pixels[..., :3]) if layer is Layer.NO_SIGNAL else pixels)
 
 
 @cache
 def waiting_slate() -> bytes:
-    return _slate(np.zeros(SLATE_SHAPE, np.uint8))
+    return _jpeg(no_signal(np.zeros(SLATE_SHAPE, np.uint8)))
 
 
 def snapshot(moment: Moment) -> bytes:
     """The restored frame at full size, as PNG."""
     pixels = Converter().to_array(moment.restored.frame, "rgb24")
-    return _encoded(Image.fromarray(pixels), "PNG", compress_level=1)
+    file = BytesIO()
+    Image.fromarray(pixels).save(file, "PNG", compress_level=1)
+    return file.getvalue()
 
 
 def colour_at(moment: Moment, across: float, down: float) -> Colour:
@@ -83,11 +87,7 @@ def colour_at(moment: Moment, across: float, down: float) -> Colour:
     return red, green, blue
 
 
-def _slate(pixels: Pixels) -> bytes:
-    return _encoded(Image.fromarray(no_signal(pixels)), "JPEG", quality=JPEG_QUALITY)
-
-
-def _encoded(picture: Image.Image, kind: str, **options: Any) -> bytes:
-    file = BytesIO()
-    picture.save(file, kind, **options)
-    return file.getvalue()
+def _jpeg(pixels: Pixels) -> bytes:
+    """Not with Pillow, which would hold the GIL, and so the pipeline, until it had finished."""
+    layout = "RGBX" if pixels.shape[2] == 4 else "RGB"
+    return bytes(encode_jpeg(pixels, JPEG_QUALITY, layout, "420", fastdct=True))
