@@ -79,7 +79,11 @@ def _add_sinks(
 ) -> None:
     for target in outputs.targets:
         sink = open_sink(
-            target, bitrate=outputs.bitrate, overwrite=outputs.overwrite, notify=report.warn
+            target,
+            fps=fps,
+            bitrate=outputs.bitrate,
+            overwrite=outputs.overwrite,
+            notify=report.warn,
         )
         check_no_feedback(source.feed, sink)
         session.add_sink(sink)

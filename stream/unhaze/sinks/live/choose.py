@@ -15,18 +15,20 @@ from unhaze.sources.live.feed import Feed, Notify
 from unhaze.sources.live.udp import UdpFeed
 
 
-def open_sink(text: str, *, bitrate: int | None, overwrite: bool, notify: Notify) -> Sink:
+def open_sink(
+    text: str, *, fps: float | None, bitrate: int | None, overwrite: bool, notify: Notify
+) -> Sink:
     """Check what can be checked now; nothing is opened until the first frame."""
     scheme = scheme_of(text)
     if scheme in datagram.SCHEMES:
-        return datagram.DatagramSink(text, bitrate, notify)
+        return datagram.DatagramSink(text, fps, bitrate, notify)
     if scheme in publish.SCHEMES:
-        return publish.Publisher(text, bitrate, notify)
+        return publish.Publisher(text, fps, bitrate, notify)
     if scheme:
         known = ", ".join(f"{each}://" for each in datagram.SCHEMES + publish.SCHEMES)
         shown = without_secrets(text)
         raise UnhazeError(f"cannot send to {shown}: an output's URL starts with {known}")
-    return Recording(Path(text), overwrite)
+    return Recording(Path(text), overwrite, fps)
 
 
 def check_distinct(source: str, outputs: Iterable[str]) -> None:

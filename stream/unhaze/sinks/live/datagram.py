@@ -23,7 +23,7 @@ _MPEG_TS = ("mpegts", "udp://{}?pkt_size=1316", {"max_delay": "0", "omit_video_p
 class DatagramSink:
     """Follows the source's size, which receivers read from each keyframe."""
 
-    def __init__(self, url: str, bitrate: int | None, notify: Notify) -> None:
+    def __init__(self, url: str, fps: float | None, bitrate: int | None, notify: Notify) -> None:
         self.name = without_secrets(url)
         host, port = host_and_port(url)
         try:
@@ -38,7 +38,7 @@ class DatagramSink:
         self._url = template.format(
             f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
         )
-        self._bitrate = bitrate
+        self._fps, self._bitrate = fps, bitrate
         self._time = float("-inf")
         self._retry = Retry(self.name, notify)
         self._encoder: LiveEncoder | None = None
@@ -48,7 +48,7 @@ class DatagramSink:
         if not self._retry.is_due:
             return
         if self._encoder is None or self._encoder.size != even_size(restored.frame):
-            self._encoder = LiveEncoder(restored.frame, self._bitrate)
+            self._encoder = LiveEncoder(restored.frame, self._fps, self._bitrate)
         # A frame's time is kept rising across encoders, as the muxer demands.
         self._time = max(restored.original.time, self._time + 0.001)
         packets = self._encoder.encode(restored.frame, self._time)

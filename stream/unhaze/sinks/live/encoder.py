@@ -1,9 +1,12 @@
 """H.264 with no frame held back."""
 
+import statistics
+from collections import deque
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from av import CodecContext, VideoFrame
+from av.video.codeccontext import VideoCodecContext
 from av.video.frame import PictureType
 
 from unhaze.sinks.live.pictures import Converter, even_size
@@ -15,6 +18,8 @@ if TYPE_CHECKING:
 
 KEYFRAME_SECONDS = 1.0
 
+_USUAL_RATE = 30
+_RATE_TOLERANCE = 0.15
 _QUALITY = "21"
 _DEFAULT_BITS_PER_PIXEL_SECOND = 6
 _LOWEST_DEFAULT_BITRATE = 1_000_000
@@ -26,42 +31,64 @@ class LiveEncoder:
     """Keeps the size of its first frame. Every keyframe carries its parameter sets.
 
     Args:
+        fps: The rate of frames, if it is known beforehand.
         bitrate: Bits per second to aim at. Without it, the quality is constant.
         capped: With no bitrate, still stay below what a network takes without loss.
     """
 
-    def __init__(self, first: VideoFrame, bitrate: int | None = None, capped: bool = True) -> None:
+    def __init__(
+        self,
+        first: VideoFrame,
+        fps: float | None = None,
+        bitrate: int | None = None,
+        capped: bool = True,
+    ) -> None:
         self.size = even_size(first)
+        self.rate = Fraction(fps or _USUAL_RATE).limit_denominator(1001)
+        self._options = _options(self.size, bitrate, capped)
         self._converter = Converter()
+        self._context = self._new_context(first)
+        self._steps: deque[int] = deque(maxlen=15)
         self._last_pts: int | None = None
         self._last_keyframe = 0
-        context = self._context = CodecContext.create("libx264", "w")
-        context.width, context.height = self.size
-        context.pix_fmt = PIXEL_FORMAT
-        context.time_base = TIME_BASE
-        context.framerate = Fraction(30)
-        context.colorspace, context.color_range = first.colorspace, first.color_range
-        context.color_primaries, context.color_trc = first.color_primaries, first.color_trc
-        context.thread_type = "SLICE"
-        context.options = _options(self.size, bitrate, capped)
 
     def encode(self, frame: VideoFrame, seconds: float) -> list["Packet[VideoStream]"]:
         pts = ticks(seconds)
-        step = 0
         if self._last_pts is not None:
             pts = max(pts, self._last_pts + _SMALLEST_STEP)
-            step = pts - self._last_pts
+            self._steps.append(pts - self._last_pts)
+        step = statistics.median_low(self._steps or [ticks(float(1 / self.rate))])
         private = self._converter.fit(frame, self.size)
         private.pts, private.time_base = pts, TIME_BASE
-        # By time, not by count, as the rate varies; and now, if the next frame would be too late.
-        if not step or pts + step - self._last_keyframe > ticks(KEYFRAME_SECONDS):
+        # By time, not by count, as the rate varies; and now, if the next frame could be too late.
+        next_pts = pts + max((each for each in self._steps if each <= 2 * step), default=0)
+        if self._last_pts is None or next_pts - self._last_keyframe > ticks(KEYFRAME_SECONDS):
             private.pict_type = PictureType.I
             self._last_keyframe = pts
+            self._follow_rate(private, step)
         self._last_pts = pts
         packets = self._context.encode(private)
         for packet in packets:
-            packet.duration = min(step, ticks(0.1)) or ticks(1 / 30)
+            packet.duration = step
         return packets
+
+    def _follow_rate(self, frame: VideoFrame, step: int) -> None:
+        """x264 shares out bits by the rate it was told; to read times it would hold a frame."""
+        measured = max(1, round(1 / (step * TIME_BASE)))
+        if "maxrate" in self._options and abs(measured / self.rate - 1) > _RATE_TOLERANCE:
+            self.rate = Fraction(measured)
+            self._context = self._new_context(frame)
+
+    def _new_context(self, like: VideoFrame) -> VideoCodecContext:
+        context = CodecContext.create("libx264", "w")
+        context.width, context.height = self.size
+        context.pix_fmt = PIXEL_FORMAT
+        context.time_base, context.framerate = TIME_BASE, self.rate
+        context.colorspace, context.color_range = like.colorspace, like.color_range
+        context.color_primaries, context.color_trc = like.color_primaries, like.color_trc
+        context.thread_type = "SLICE"
+        context.options = dict(self._options)
+        return context
 
 
 def _options(size: tuple[int, int], bitrate: int | None, capped: bool) -> dict[str, str]:

@@ -28,7 +28,7 @@ _CONTAINERS = {
     ".ts": ("mpegts", {}),
 }
 _CODECS = {
-    ".mp4": {"h264", "hevc", "mjpeg", "mpeg2video", "mpeg4", "vp9", "av1"},
+    ".mp4": {"h264", "hevc", "mjpeg", "mpeg2video", "mpeg4", "av1"},
     ".mov": {"h264", "hevc", "mjpeg", "mpeg2video", "mpeg4"},
     ".ts": {"h264", "hevc", "mpeg2video", "mpeg4"},
 }

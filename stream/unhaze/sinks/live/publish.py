@@ -22,11 +22,11 @@ _PROMPT_SECONDS = 0.2
 class Publisher:
     """Sends a frame only when the one before has gone out, so a slow server gets fewer."""
 
-    def __init__(self, url: str, bitrate: int | None, notify: Notify) -> None:
+    def __init__(self, url: str, fps: float | None, bitrate: int | None, notify: Notify) -> None:
         require_host(url)
         self.name = without_secrets(url)
         self._url = with_lower_case_scheme(url)
-        self._bitrate = bitrate
+        self._fps, self._bitrate = fps, bitrate
         self._retry = Retry(self.name, notify)
         self._child: Child | None = None
         self._replies: SimpleQueue[str | None] = SimpleQueue()
@@ -57,7 +57,7 @@ class Publisher:
             # Not as an argument, which other users of the machine could read.
             self._child.send(self._url)
         if self._encoder is None:
-            self._encoder = LiveEncoder(restored.frame, self._bitrate)
+            self._encoder = LiveEncoder(restored.frame, self._fps, self._bitrate)
             self._start = restored.original.time
         packets = self._encoder.encode(restored.frame, restored.original.time - self._start)
         coded = [(bytes(packet), packet.pts, packet.is_keyframe) for packet in packets]

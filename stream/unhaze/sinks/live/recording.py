@@ -17,11 +17,12 @@ class Recording:
 
     depth = RECORDING_DEPTH
 
-    def __init__(self, path: Path, overwrite: bool = False) -> None:
+    def __init__(self, path: Path, overwrite: bool = False, fps: float | None = None) -> None:
         check_recordable(path, overwrite)
         self.name = str(path)
         self.path = path
         self._overwrite = overwrite
+        self._fps = fps
         self._opened: tuple[LiveEncoder, GrowingFile] | None = None
 
     def write(self, restored: Restored) -> None:
@@ -29,7 +30,7 @@ class Recording:
 
     def add(self, frame: VideoFrame, seconds: float) -> None:
         if self._opened is None:
-            encoder = LiveEncoder(frame, capped=False)
+            encoder = LiveEncoder(frame, self._fps, capped=False)
             self._opened = encoder, GrowingFile(self.path, self._overwrite, "h264", encoder.size)
         encoder, file = self._opened
         for packet in encoder.encode(frame, seconds):

@@ -13,7 +13,7 @@ from unhaze.sinks.live.overlay import Pixels, no_signal
 _NAME = "unhaze"
 _ESCAPE = 27
 _LARGEST_AT_FIRST = (1280, 800)
-_KEY_POLL_SECONDS = 0.02
+_KEY_POLL_SECONDS = 0.01
 # The parent sends five pictures a second even with no signal, unless it has hung.
 _STALLED_SECONDS = 1.0
 

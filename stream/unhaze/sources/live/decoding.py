@@ -16,7 +16,9 @@ PIXEL_FORMAT = "yuv420p"
 
 
 def new_decoder(codec: str) -> VideoCodecContext:
-    return prepared(cast(VideoCodecContext, CodecContext.create(codec, "r")))
+    # FFmpeg's decoder named "av1" needs hardware.
+    name = "libdav1d" if codec == "av1" else codec
+    return prepared(cast(VideoCodecContext, CodecContext.create(name, "r")))
 
 
 def prepared(decoder: VideoCodecContext) -> VideoCodecContext:

@@ -35,12 +35,16 @@ class Playback:
             container, stream = self._open()
             # One decoder for all laps, so that the pictures it holds back are not lost.
             unpacker = unpacker or Unpacker(stream)
-            lap_start = position
+            lap_start, first_time = position, None
             with container:
-                for packet, pause, lead in _spaced(container, stream):
+                for packet, pause in _spaced(container, stream):
                     if stop.wait(max(0.0, started + position - time.monotonic())):
                         return
-                    stamp = None if packet.pts is None else position + lead
+                    stamp = None
+                    if packet.pts is not None:
+                        shown = float(packet.pts * packet.time_base)
+                        first_time = shown if first_time is None else first_time
+                        stamp = lap_start + shown - first_time
                     yield from unpacker.units(packet, stamp)
                     position += pause
             if position == lap_start:
@@ -59,8 +63,8 @@ class Playback:
 
 def _spaced(
     container: InputContainer, stream: av.VideoStream
-) -> Iterator[tuple["av.Packet[av.VideoStream]", float, float]]:
-    """Each packet, the seconds until the next, and how much later than its turn it is shown."""
+) -> Iterator[tuple["av.Packet[av.VideoStream]", float]]:
+    """Each packet, and the seconds until the next."""
     usual_pause = float(1 / (stream.average_rate or stream.guessed_rate or _FALLBACK_RATE))
 
     def between(earlier: int | None, later: int | None) -> float:
@@ -76,8 +80,7 @@ def _spaced(
             if not packet.size:
                 continue
             if held is not None:
-                pause = between(held.dts, packet.dts) or usual_pause
-                yield held, pause, between(held.dts, held.pts)
+                yield held, between(held.dts, packet.dts) or usual_pause
             held = packet
     if held is not None:
-        yield held, usual_pause, between(held.dts, held.pts)
+        yield held, usual_pause

@@ -1,0 +1,159 @@
+import json
+import os
+import re
+import signal
+import socket
+import sys
+import time
+import urllib.request
+
+import pytest
+
+from support.live_peers import HOST, RATE, RtpSender, free_port, read_clip, wait_for, write_clip
+from support.live_runs import Command, in_step
+from unhaze.cli.app import main
+from unhaze.cli.live.arguments import parse_bitrate, with_web_value
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+
+@pytest.fixture
+def live(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    write_clip(tmp_path / "clip.mp4")
+
+    def run(arguments):
+        monkeypatch.setattr(sys, "argv", ["unhaze", "live", *arguments.split()])
+        with pytest.raises(SystemExit) as leaving:
+            main()
+        return leaving.value.code, capsys.readouterr().err
+
+    return run
+
+
+def test_a_file_is_played_to_its_end(live, tmp_path):
+    code, messages = live("clip.mp4 -o out.mp4 --record-raw raw.mkv --view split")
+    assert code == 0
+    assert "receiving 160x96 from clip.mp4" in messages
+    frames, dropped = map(int, re.search(r"(\d+) frames, (\d+) dropped\n$", messages).groups())
+    assert frames + dropped == 15
+    assert len(read_clip(tmp_path / "out.mp4")) == frames
+    assert len(read_clip(tmp_path / "raw.mkv")) == 15
+
+
+def test_the_duration_ends_a_loop_and_quiet_is_quiet(live, tmp_path):
+    live("clip.mp4 -o out.mp4 --duration 0.01")
+    assert live("clip.mp4 --loop --duration 1 --fps 10 -q -o out.mp4 --overwrite") == (0, "")
+    assert 0.2 < read_clip(tmp_path / "out.mp4")[-1].time < 2
+
+
+def test_a_run_that_saw_no_video_fails_and_leaves_no_file(live, tmp_path):
+    url = f"rtsp://pilot:hunter2@{HOST}:{free_port(socket.SOCK_STREAM)}/video"
+    code, messages = live(f"{url} -o out.mp4 --duration 0.3")
+    assert code == 1
+    assert "no video came from rtsp://pilot:***@" in messages
+    assert "hunter2" not in messages
+    assert not (tmp_path / "out.mp4").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("absent.mp4 -o a.mp4", "absent.mp4: no such file"),
+        ("977 -o a.mp4", "camera 977 is not connected"),
+        ("clip.mp4 -o ./clip.mp4 --overwrite", "is the input"),
+        ("clip.mp4 --record-raw clip.mp4 --overwrite", "is the input"),
+        ("clip.mp4 -o a.mp4 --record-raw ./a.mp4", "twice"),
+        ("clip.mp4 -o a.mp4 -o srt://pilot:hunter2@127.0.0.1:1", "starts with rtp://"),
+        ("clip.mp4 -o rtsp:/pilot:hunter2@127.0.0.1/a.mp4", "neither a file nor a URL"),
+        ("clip.mp4 rtsp://pilot:hunter2@127.0.0.1:1", "extra argument"),
+        ("clip.mp4 -o rtp://127.0.0.1", "a port from 1"),
+        ("udp://127.0.0.1:{port} -o rtp://127.0.0.1:{port}", "back into the source"),
+        ("clip.mp4 -o a.mp4 --fps 0", "fps must be"),
+        ("clip.mp4 -o a.mp4 --fps nan", "fps must be"),
+        ("clip.mp4 -o a.mp4 --duration -1", "--duration"),
+        ("clip.mp4 -o a.mp4 --bitrate 6", "--bitrate"),
+        ("977 --size big", "--size"),
+        ("clip.mp4 -o a.mp4 --method magic", "unknown method"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_writes_nothing(live, tmp_path, arguments, cause):
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    code, messages = live(arguments.format(port=free_port()))
+    assert code != 0
+    assert cause in messages and messages.count("\n") == 1
+    assert "hunter2" not in messages
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
+def test_with_no_display_the_alternatives_are_named(live, monkeypatch):
+    monkeypatch.delenv("DISPLAY", raising=False)
+    monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
+    code, messages = live("clip.mp4")
+    assert code == 1
+    assert re.fullmatch(r"unhaze: there is no display.*--web.*-o FILE.*rtp://.*\n", messages)
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("0 --web", "0 --web="),
+        ("--web udp://:5600", "--web= udp://:5600"),
+        ("0 --web -q", "0 --web= -q"),
+        ("0 --web 9000", "0 --web 9000"),
+        ("0 --web [::1]:9000", "0 --web [::1]:9000"),
+    ],
+)
+def test_the_value_of_web_is_optional(typed, meant):
+    assert with_web_value(typed.split()) == meant.split()
+
+
+@pytest.mark.parametrize("text", ["2500k", "2.5M", "2500000", "2.5 Mbit/s"])
+def test_ways_to_write_a_bitrate(text):
+    assert parse_bitrate(text) == 2_500_000
+
+
+@posix_only
+def test_ctrl_c_during_silence_closes_the_recordings_and_the_console(tmp_path):
+    port = free_port()
+    outputs = ["-o", "out.mp4", "--record-raw", "raw.mp4", "--web", "0"]
+    with Command(tmp_path, f"udp://{HOST}:{port}", *outputs) as command:
+        with RtpSender(port):
+            command.wait_until_it_says("receiving")
+        command.wait_until_it_says("signal lost")
+        link = re.search(r"console at (\S+)", command.messages)[1]
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(f"{link.rstrip('/')}/api/status") as answer:
+            assert json.load(answer)["signal"] == "lost"
+        command.process.send_signal(signal.SIGINT)
+        assert command.process.wait(30) == 0
+    frames = int(re.search(r"(\d+) frames", command.messages)[1])
+    assert len(read_clip(tmp_path / "out.mp4")) == frames
+    assert len(read_clip(tmp_path / "raw.mp4")) >= frames
+
+
+@posix_only
+def test_sigterm_does_not_wait_for_a_server_that_never_answers(tmp_path):
+    with socket.create_server((HOST, 0)) as server:
+        server.settimeout(60)
+        url = f"rtsp://{HOST}:{server.getsockname()[1]}/video"
+        with Command(tmp_path, url, "-o", "out.mp4") as command, server.accept()[0]:
+            command.process.terminate()
+            assert command.process.wait(30) == 0
+    assert "no answer" not in command.messages
+
+
+def test_after_a_kill_both_recordings_play(tmp_path):
+    port = free_port()
+    arguments = [f"udp://{HOST}:{port}", "-s", "0", "-o", "out.mp4", "--record-raw", "raw.mp4"]
+    with Command(tmp_path, *arguments) as command, RtpSender(port) as sender:
+        command.wait_until_it_says("receiving")
+        start = sender.sent
+        wait_for(lambda: sender.sent > start + 1.5 * RATE)
+        sender.stop()
+        time.sleep(0.1)
+    for name in ("out.mp4", "raw.mp4"):
+        frames = read_clip(tmp_path / name)
+        assert frames[-1].time > (sender.sent - start) / RATE - 1
+        assert in_step(frames) > 0.5
