@@ -1,4 +1,4 @@
-"""Figures of picture quality. Every picture here is H×W×3 RGB in 8 bits.
+"""Figures of picture quality. A picture here is H×W×3 RGB in 8 bits.
 
 Published code for UIQM and UCIQE disagrees widely. docs/compare.md states the variants used here,
 whose values compare with each other but not with a paper's table.
@@ -17,6 +17,7 @@ Picture = NDArray[np.uint8]
 Floats = NDArray[np.floating[Any]]
 
 REC_601 = np.array([0.299, 0.587, 0.114], np.float32)
+UIQM_WEIGHTS = (0.0282, 0.2953, 3.5753)
 UIQM_BLOCK = 10
 UIQM_TRIM = 0.1
 SSIM_SIGMA = 1.5
@@ -28,7 +29,9 @@ FLICKER_GRID = 4
 
 def uiqm(picture: Picture) -> float:
     """Underwater image quality measure (Panetta, Gao, Agaian 2016). Higher is livelier."""
-    return 0.0282 * uicm(picture) + 0.2953 * uism(picture) + 3.5753 * uiconm(picture)
+    # On grey: over the three channels, as some code has it, a colour cast would pass for contrast.
+    parts = uicm(picture), uism(picture), uiconm(picture @ REC_601)
+    return float(np.dot(UIQM_WEIGHTS, parts))
 
 
 def uicm(picture: Picture) -> float:
@@ -51,9 +54,9 @@ def uism(picture: Picture) -> float:
     return float(REC_601 @ sharpness)
 
 
-def uiconm(picture: Picture) -> float:
+def uiconm(levels: NDArray[Any]) -> float:
     """UIQM's contrast: the entropy of the blocks' Michelson contrast."""
-    low, high = _block_ranges(picture)
+    low, high = _block_ranges(levels)
     contrast = np.divide(high - low, high + low, out=np.ones_like(high), where=high > low)
     return float(np.mean(contrast * np.log(1 / contrast)))
 

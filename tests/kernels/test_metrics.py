@@ -50,8 +50,14 @@ def test_uiconm_is_the_entropy_of_michelson_contrast():
 
 
 def test_uiqm_weighs_its_three_parts(texture):
-    parts = [part(texture) for part in (metrics.uicm, metrics.uism, metrics.uiconm)]
+    grey = texture @ [0.299, 0.587, 0.114]
+    parts = [metrics.uicm(texture), metrics.uism(texture), metrics.uiconm(grey)]
     assert metrics.uiqm(texture) == pytest.approx(np.dot(parts, [0.0282, 0.2953, 3.5753]))
+
+
+def test_uiqm_does_not_take_a_cast_for_contrast():
+    water = flat((30, 130, 160))
+    assert metrics.uiqm(water) == pytest.approx(0.0282 * metrics.uicm(water))
 
 
 def test_uciqe_of_black_and_white_is_its_contrast_term():

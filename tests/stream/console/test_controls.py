@@ -11,7 +11,7 @@ from support.console_rig import Rig, pixels
 from support.live_peers import SIZE, number_of, read_clip, wait_for
 from unhaze.cli.options import parse_ambient_light
 from unhaze.console.status import command_for
-from unhaze.settings import Settings
+from unhaze.settings import DEFAULT_SMOOTHING, Settings
 from unhaze.sinks.live.pictures import private_copy
 
 
@@ -26,7 +26,12 @@ def test_status_describes_the_run(rig):
     status = wait_for(lambda: (now := rig.status())["fps"] and now)
     assert (status["signal"], status["width"], status["height"]) == ("live", *SIZE)
     assert status["source"] == rig.session.status().source
-    defaults = {"method": "auto", "strength": 1, "smoothing": 0.5, "ambient_light": None}
+    defaults = {
+        "method": "auto",
+        "strength": 1,
+        "smoothing": DEFAULT_SMOOTHING,
+        "ambient_light": None,
+    }
     assert status["settings"] == defaults
     assert status["delay_ms"] > 0
     assert len(status["ambient_light"]) == 3

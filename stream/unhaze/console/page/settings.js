@@ -5,7 +5,7 @@ import { post } from "./link.js";
 import { complain, setText } from "./notices.js";
 import { onPointAt } from "./picture.js";
 
-const SMOOTHING_STOPS = [0, 0.1, 0.2, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10];
+const SMOOTHING_STOPS = [0, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10];
 
 const [method, strength, smoothing, light, pin] = ["method", "strength", "smoothing", "light", "pin"].map(
   (id) => document.getElementById(id),
