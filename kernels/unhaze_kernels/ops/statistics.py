@@ -12,6 +12,10 @@ from unhaze_kernels.types import Floats, Plane, Planes
 _BINS = 512
 
 
+def normalised(weights: Plane) -> Plane:
+    return weights * (1 / float(weights.sum()))
+
+
 def percentiles(planes: Planes, percents: Sequence[float], weights: Plane | None = None) -> Plane:
     """A row for each percent, and a column for each plane. Within 1/512 of the plane's range."""
     values = np.ascontiguousarray(planes.reshape(len(planes), -1))

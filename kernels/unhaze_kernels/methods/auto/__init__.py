@@ -1,0 +1,60 @@
+"""The default method: five stages, each faded in by its own evidence, so clear footage is kept.
+
+1. `cast`: take the medium's colour out of the things in it.
+2. `veil`: remove the veil common to the picture, then the part that grows with distance.
+3. `exposure`: give back lost brightness, and lift a dim scene.
+4. `detail`: raise faint distant detail, and hold noise and compression blocks down.
+5. `saturation`: bring colour back, without tinting the veil or overshooting into red.
+"""
+
+import numpy as np
+
+from unhaze_kernels.estimate import Estimate, Memory
+from unhaze_kernels.methods.auto.cast import Cast, measure_cast
+from unhaze_kernels.methods.auto.cells import Cells
+from unhaze_kernels.methods.auto.detail import shape_detail
+from unhaze_kernels.methods.auto.exposure import Exposure, measure_exposure
+from unhaze_kernels.methods.auto.look import AutoLook
+from unhaze_kernels.methods.auto.saturation import shape_chroma
+from unhaze_kernels.methods.auto.veil import Haze, darkest_levels, fit_veil, measure_haze
+from unhaze_kernels.ops.windows import erode
+from unhaze_kernels.render.thumbnail import Thumbnail
+from unhaze_kernels.types import Colour
+
+NEEDS_EXTREMES = False
+
+# In thumbnail cells: how far the dark channel's window and the texture's blur reach.
+_REACH = 5
+# The soft toe that keeps shadows apart spans this share of the veil that was common to all.
+TOE = 0.3
+# In a changed picture chroma gains at most this many times the luma, so shadows stay black.
+SHADOW_CHROMA, UNLIMITED_CHROMA = 12.0, 200.0
+
+
+def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Estimate:
+    cells = Cells(thumbnail)
+    cast = Cast.unpack(memory.statistic("cast", lambda: measure_cast(cells, light).pack()))
+    chroma = cast.removed_from(cells.colour)
+    darkest = darkest_levels(cells, chroma)
+    dark, textured = memory.map("cells", np.stack([erode(darkest, 1), cells.textured]), _REACH)
+    haze = Haze.unpack(
+        memory.statistic("haze", lambda: measure_haze(cells, cast, chroma, darkest, light).pack())
+    )
+    veil = fit_veil(cells, haze, dark)
+    exposure = Exposure.unpack(
+        memory.statistic("exposure", lambda: measure_exposure(cells, cast, haze, veil).pack())
+    )
+    detail = shape_detail(cells, cast, haze, veil, exposure, textured)
+    toe = max(TOE * haze.common, 1e-4)
+    effort = max(haze.need, cast.amount)
+    look = AutoLook(
+        unveiled=detail.unveiled,
+        transmission_fit=veil.transmission_fit,
+        chroma_maps=shape_chroma(chroma, cast, haze, veil, exposure, detail),
+        chroma_matrix=cast.matrix.ravel(),
+        toe=toe,
+        gain=exposure.gain,
+        shoulder=exposure.shoulder,
+        chroma_per_luma=1 / (effort / SHADOW_CHROMA + (1 - effort) / UNLIMITED_CHROMA),
+    )
+    return Estimate(haze.colour if light is None else light, look)

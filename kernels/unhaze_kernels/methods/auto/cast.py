@@ -1,0 +1,113 @@
+"""The medium's colour: how sure we are of it, and the matrix that takes it out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unhaze_kernels.methods.auto.cells import Cells
+from unhaze_kernels.methods.auto.fading import Fade
+from unhaze_kernels.ops.statistics import normalised, percentiles
+from unhaze_kernels.ops.windows import erode
+from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane, Planes
+
+# A medium tints everything, so the evidence is the saturation of the least tinted places.
+LEAST_TINTED_PERCENT = 8
+COOL_TINT, WARM_TINT = Fade(0.03, 0.2), Fade(0.08, 0.24)
+# Wood, skin and autumn are warm too: a warm tint counts only under a veil.
+WARM_VEIL = Fade(0.42, 0.56)
+# The mean against the peak. At night the colour is the lamps', and stays.
+DAYLIGHT = Fade(0.25, 0.42)
+LIT = Fade(0.11, 0.22)
+# Water absorbs red: the share of it missing from three quarters of the scene, and from half.
+RED_LOST_IN_MOST, RED_LOST_IN_HALF = Fade(0.2, 0.45), Fade(0.25, 0.48)
+CAST_OF_CLEAR_WATER = 0.5
+# Where little but blue is left there are no colours to find, and blue looks better than grey.
+REMOVED, REMOVED_IN_DEEP_BLUE = 0.96, 0.65
+RED_GONE, GREEN_GONE = Fade(0.55, 0.8), Fade(0.1, 0.35)
+# Things should come out neutral, not the open water, which has no texture.
+WEIGHT_OF_FLAT = 0.2
+# A starved channel's colour differences are raised by this power of its deficit.
+STARVED_GAIN_POWER = 0.3
+_LEAST_LUMA_VARIANCE = 0.03**2
+
+
+class Cast(NamedTuple):
+    amount: float
+    """0 for a picture with its own colours, 1 for one wholly in the medium's."""
+    water: float
+    daylight: float
+    removed: Floats
+    """The red and blue chroma taken from the mean colour."""
+    matrix: Floats
+    """2 × 4: weights and an offset from RGB to red and blue chroma without the cast."""
+
+    def pack(self) -> Floats:
+        return np.concatenate([self[:3], self.removed, self.matrix], axis=None)
+
+    @classmethod
+    def unpack(cls, packed: Floats) -> "Cast":
+        amount, water, daylight = packed[:3].tolist()
+        return cls(amount, water, daylight, packed[3:5], packed[5:].reshape(2, 4))
+
+    def removed_from(self, colour: Planes) -> Planes:
+        chroma: Planes = np.einsum("kc,cyx->kyx", self.matrix[:, :3], colour)
+        chroma += self.matrix[:, 3, None, None]
+        return chroma
+
+
+def measure_cast(cells: Cells, light: Colour | None) -> Cast:
+    weights = normalised((cells.textured + WEIGHT_OF_FLAT) * cells.trust)
+    mean = np.einsum("cyx,yx->c", cells.colour, weights)
+    daylight = DAYLIGHT.at(cells.brightness / (cells.highlights[1] + 1e-3))
+    lit = LIT.at(cells.brightness)
+
+    strongest = np.maximum(cells.colour[1], cells.colour[2])
+    red_lost = (strongest - cells.colour[0]) / (strongest + 0.05)
+    in_most, in_half = percentiles(red_lost[None], [25, 55], weights)[:, 0]
+    water = RED_LOST_IN_HALF.at(in_half) * lit
+    by_red = max(RED_LOST_IN_MOST.at(in_most) * lit, CAST_OF_CLEAR_WATER * water)
+    amount = max(_tint_evidence(cells, mean, daylight, lit), by_red)
+    deep_blue = RED_GONE.at(in_most) * GREEN_GONE.at(1 - mean[1] / (mean[2] + 1e-3))
+    share = amount * (REMOVED + (REMOVED_IN_DEEP_BLUE - REMOVED) * deep_blue)
+
+    if light is None:
+        slope, offset = _grey_axis(cells, mean, weights)
+    else:
+        amount = share = 1.0
+        light_luma = float(light @ LUMA_WEIGHTS)
+        slope, offset = (light - light_luma) / max(light_luma, 0.05), np.zeros(3)
+    luma = mean @ LUMA_WEIGHTS
+    matrix = np.column_stack(
+        [np.eye(3) - np.outer(1 + share * slope, LUMA_WEIGHTS), -share * offset]
+    )
+    gains = np.clip(luma / (mean + 0.02), 0.6, 4) ** (STARVED_GAIN_POWER * amount)
+    matrix = ((np.eye(3) - LUMA_WEIGHTS) * gains) @ matrix
+    return Cast(amount, water, daylight, share * (slope * luma + offset)[::2], matrix[::2])
+
+
+def _tint_evidence(cells: Cells, mean: Colour, daylight: float, lit: float) -> float:
+    tint = mean - mean @ LUMA_WEIGHTS
+    tint /= np.linalg.norm(tint) + 1e-6
+    along = np.einsum("c,cyx->yx", tint, cells.colour) - tint.sum() * cells.luma
+    least = cells.percentile(along / (cells.luma + 0.05), LEAST_TINTED_PERCENT)
+    black, white = percentiles(cells.luma[None], [0.5, 99.5], cells.trust)[:, 0]
+    veil = (cells.mean(erode(cells.luma, 3)) + black / 2) / (white + 1e-3)
+    warmth = Fade(0, 0.5).at(tint[0] - max(tint[1:]))
+    warm = WARM_TINT.at(least) * WARM_VEIL.at(veil) * daylight
+    return warmth * warm + (1 - warmth) * COOL_TINT.at(least) * max(daylight, lit / 2)
+
+
+def _grey_axis(cells: Cells, mean: Colour, weights: Plane) -> tuple[Floats, Floats]:
+    """Chroma as a line in luma: the colour that grey things have here, from shadow to highlight.
+
+    With too little range in luma to tell, the line leans towards passing through black.
+    """
+    luma = float(mean @ LUMA_WEIGHTS) + 1e-4
+    apart = cells.luma - luma
+    pull = apart * weights
+    variance = (apart * pull).sum()
+    covariance = np.einsum("cyx,yx->c", cells.colour, pull) - variance
+    slope = (covariance + _LEAST_LUMA_VARIANCE * (mean - luma) / luma) / (
+        variance + _LEAST_LUMA_VARIANCE
+    )
+    return slope, mean - luma - slope * luma

@@ -1,0 +1,84 @@
+"""The grid that `auto` works on, half the thumbnail's size, and which cells to believe."""
+
+from functools import cached_property
+
+import numpy as np
+
+from unhaze_kernels.methods.auto.fading import Fade
+from unhaze_kernels.ops.resample import coarser, resize
+from unhaze_kernels.ops.statistics import normalised, percentiles
+from unhaze_kernels.ops.windows import soften
+from unhaze_kernels.render.thumbnail import Thumbnail
+from unhaze_kernels.types import Plane, Planes
+
+# Mean detail in a cell: up to the first it is noise or compression, from the second it is scene.
+TEXTURE = Fade(0.3 / 255, 1.3 / 255)
+BORDER_BLACK = 3 / 255
+# Below this mean a picture is so dark that its own edges could pass for a border.
+DARKEST_WITH_BORDER = 0.06
+# Burnt-in text has far more contrast than all but a tenth of a murky picture.
+OVERLAY_CONTRAST, OVERLAY_OVER_SCENE = 0.03, 4.0
+
+
+class Cells:
+    def __init__(self, thumbnail: Thumbnail) -> None:
+        colour, luma = thumbnail.mean, thumbnail.luma
+        self._inside = _inside_borders(luma)
+        if self._inside is not None:
+            rows, columns = (
+                np.arange(length).clip(span.start, span.stop - 1)
+                for length, span in zip(luma.shape, self._inside, strict=True)
+            )
+            colour, luma = colour[:, rows][:, :, columns], luma[rows][:, columns]
+        self._thumbnail_shape = luma.shape
+        extras = np.stack([luma, luma * luma, abs(luma - soften(luma, 2))])
+        self.shape = coarser(luma.shape, 2)
+        self.colour: Planes = resize(colour, self.shape)
+        small = resize(extras, self.shape)
+        self.moments: Planes = small[:2]
+        """The mean of luma, and of its square."""
+        self.luma: Plane = small[0]
+        self.spread: Plane = np.sqrt(np.maximum(small[1] - small[0] * small[0], 0))
+        """Luma's standard deviation within the cell."""
+        self.textured: Plane = TEXTURE.over(soften(small[2], 1))
+
+    @cached_property
+    def trust(self) -> Plane:
+        """Weights that sum to 1, and are 0 on black borders and overlay text."""
+        trust = np.ones(self.shape, np.float32)
+        if self._inside is not None:
+            inside = np.zeros(self._thumbnail_shape, np.float32)
+            inside[self._inside] = 1
+            trust = resize(inside, self.shape)
+        usual = percentiles(self.spread[None], [90], trust).item()
+        limit = max(OVERLAY_CONTRAST, OVERLAY_OVER_SCENE * usual)
+        overlay = soften(Fade(limit, 1.5 * limit).over(self.spread), 1)
+        return normalised(trust * Fade(0.15, 0).over(overlay) + 1e-6)
+
+    def mean(self, plane: Plane) -> float:
+        return float((plane * self.trust).sum())
+
+    def percentile(self, plane: Plane, percent: float) -> float:
+        return float(percentiles(plane[None], [percent], self.trust).item())
+
+    @cached_property
+    def brightness(self) -> float:
+        return self.mean(self.luma) + 1e-4
+
+    @cached_property
+    def highlights(self) -> list[float]:
+        """The brightest channel's 99.5th percentile, and its peak."""
+        found = percentiles(self.colour.max(axis=0)[None], [99.5, 99.95], self.trust)
+        return [float(level) for level in found[:, 0]]
+
+
+def _inside_borders(luma: Plane) -> tuple[slice, slice] | None:
+    """The rows and columns within any black bars, less the cells that straddle their edge."""
+    if min(luma[0, 0], luma[-1, -1]) > BORDER_BLACK or luma.mean() < DARKEST_WITH_BORDER:
+        return None
+    spans = []
+    for lit in (luma.max(axis=1) > BORDER_BLACK, luma.max(axis=0) > BORDER_BLACK):
+        first, last = np.flatnonzero(lit)[[0, -1]]
+        margin = last - first > 2
+        spans.append(slice(first + (margin and first > 0), last + 1 - (margin and not lit[-1])))
+    return spans[0], spans[1]

@@ -1,0 +1,53 @@
+"""How much small differences in luma are magnified, place by place."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unhaze_kernels.methods.auto.cast import Cast
+from unhaze_kernels.methods.auto.cells import Cells
+from unhaze_kernels.methods.auto.exposure import Exposure
+from unhaze_kernels.methods.auto.fading import Fade
+from unhaze_kernels.methods.auto.veil import Haze, Veil
+from unhaze_kernels.ops.windows import soften
+from unhaze_kernels.types import Plane, Planes
+
+# The veil's share of the light at which a place counts as far. Water blurs even what is near.
+FAR, VEIL_OF_WATER = Fade(0, 0.27), 0.25
+# Far texture is brought up to this gain, or a little above what recovery gave it already.
+FAR_GAIN, FAR_EXTRA, GREATEST_GAIN = 3.5, 0.15, 4.5
+# Flat places keep the noise they came with, and a little more as a dim scene is lifted.
+FLAT_GAIN, NOISE_PER_LIFT = 1.1, 0.7
+# Local contrast above this is an edge, and magnifying it would draw a halo.
+EDGE_CONTRAST = 0.04
+
+
+class Detail(NamedTuple):
+    unveiled: Planes
+    """Slope and offset along luma."""
+    gain: Plane
+    """Of recovery and the tone curve together."""
+    structure: Plane
+    """0 where there is only noise, 1 on texture and edges."""
+
+
+def shape_detail(
+    cells: Cells, cast: Cast, haze: Haze, veil: Veil, exposure: Exposure, textured: Plane
+) -> Detail:
+    compression = 1 + exposure.shoulder * veil.recovered
+    gain = exposure.gain / (veil.transmission * compression)
+    lost_to_fit = veil.fit[0] * np.maximum(1 - veil.recovered * (1 / haze.light), 0)
+    given = np.maximum(soften(gain / compression * (1 - lost_to_fit), 1), 0.1)
+
+    least_veil = VEIL_OF_WATER * max(cast.amount, cast.water)
+    far = haze.need * FAR.over(np.maximum(1 - veil.transmission, least_veil))
+    wanted = np.maximum(given * (1 + FAR_EXTRA * far), np.minimum(given, 1) + (FAR_GAIN - 1) * far)
+    wanted = np.minimum(wanted, np.maximum(given, GREATEST_GAIN))
+    flat = np.minimum(given, FLAT_GAIN * exposure.lift**NOISE_PER_LIFT)
+
+    base, squares = soften(cells.moments, 2)
+    variance = np.maximum(squares - base * base, 0) * given
+    edge = variance / (variance + EDGE_CONTRAST**2)
+    boost = ((flat + (wanted - flat) * textured) / given - 1) * (1 - edge)
+    unveiled = soften(np.stack([boost + 1, -boost * base]), 1) - veil.fit
+    return Detail(unveiled, gain, np.maximum(textured, edge))

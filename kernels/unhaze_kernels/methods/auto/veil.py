@@ -1,0 +1,146 @@
+"""The veil: how much evidence there is of one, and its level at each place."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from unhaze_kernels.methods.auto.cast import Cast
+from unhaze_kernels.methods.auto.cells import Cells
+from unhaze_kernels.methods.auto.fading import Fade
+from unhaze_kernels.methods.auto.look import LEAST_TRANSMISSION, green_chroma
+from unhaze_kernels.ops.guided import guided_fit
+from unhaze_kernels.ops.resample import coarser, gaussian_blur, resize
+from unhaze_kernels.ops.statistics import normalised, percentiles
+from unhaze_kernels.ops.windows import erode
+from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane, Planes
+
+# A cell's darkest pixel lies about this many standard deviations below its mean.
+DARKEST_DEVIATIONS = 1.2
+# The light is the level of the brightest wide area. A sun or a lamp is small, or burnt out.
+LIGHT_PERCENT, LIGHT_HEADROOM, DIMMEST_LIGHT = 99.0, 0.08, 0.2
+BURNT_OUT = Fade(0.99, 0.93)
+
+# Evidence of haze: wide areas with nothing dark in them, unless they are colourful like a blue
+# sky, and blacks that are lifted everywhere.
+HAZY = Fade(0.13, 0.33)
+COLOUR_DISCOUNT, BLACK_WEIGHT = 0.4, 0.4
+NEED_UNDER_CAST = 0.8
+LIFTED_BLACK = Fade(0.04, 0.3)
+
+COMMON_REMOVED, GREATEST_COMMON = 0.86, 0.75
+# The distant veil is removed as far as evidence is left once the common one is accounted for.
+DISTANT_REMOVED, DISTANT_REMOVED_UNDER_CAST = 0.78, 0.35
+STILL_HAZY, COMMON_ACCOUNTS_FOR = Fade(0.04, 0.28), 1.2
+GREATEST_VEIL = 0.75
+GUIDED_RADIUS, GUIDED_EPSILON = 5.0, 2e-3
+# How far the colour of the blacks is believed to be the colour of the common veil.
+BLACKS_COLOUR_BELIEVED = 0.6
+
+# In nearly uniform murk, slow changes of brightness are lamps and vignetting, not scene.
+UNIFORM, UNEVENNESS_REMOVED, UNEVENNESS_SIGMA = Fade(0.11, 0.03), 0.5, 12
+
+
+class Haze(NamedTuple):
+    need: float
+    """0 for clear footage, 1 for footage that is plainly veiled."""
+    light: float
+    """The ambient light's luma."""
+    common: float
+    """The level of the veil that lies over everything."""
+    distant_share: float
+    evening: float
+    """The share of the uneven lighting to take out."""
+    colour: Colour
+    common_chroma: Floats
+    distant_chroma: Floats
+    tint_kept: Floats
+    """The part of the veil's chroma that went with the cast already."""
+
+    def pack(self) -> Floats:
+        return np.concatenate([self[:5], *self[5:]])
+
+    @classmethod
+    def unpack(cls, packed: Floats) -> "Haze":
+        need, light, common, distant_share, evening = packed[:5].tolist()
+        return cls(
+            need, light, common, distant_share, evening, packed[5:8], *packed[8:].reshape(3, 2)
+        )
+
+
+class Veil(NamedTuple):
+    fit: Planes
+    """Slope and offset of the veil's level along luma."""
+    transmission_fit: Planes
+    level: Plane
+    transmission: Plane
+    recovered: Plane
+    """The cells' luma with the veil gone."""
+
+
+def darkest_levels(cells: Cells, chroma: Planes) -> Plane:
+    """The least channel of each cell's darkest pixel, once the cast is out."""
+    least = np.minimum(np.minimum(chroma[0], chroma[1]), green_chroma(*chroma))
+    darkest: Plane = np.maximum(cells.luma + least - DARKEST_DEVIATIONS * cells.spread, 0)
+    return darkest
+
+
+def measure_haze(
+    cells: Cells, cast: Cast, chroma: Planes, darkest: Plane, given: Colour | None
+) -> Haze:
+    not_lamps = cells.trust * (BURNT_OUT.over(cells.luma) + 0.1)
+    brightest = percentiles(erode(cells.luma, 2)[None], [LIGHT_PERCENT], not_lamps).item()
+    level = brightest + LIGHT_HEADROOM if given is None else float(given @ LUMA_WEIGHTS)
+    light = min(max(level, DIMMEST_LIGHT), 1)
+    black = cells.percentile(darkest, 0.5)
+
+    channels = np.stack([*chroma, green_chroma(*chroma)])
+    colourless = np.maximum(darkest - COLOUR_DISCOUNT * np.ptp(channels, axis=0), 0)
+    lifted, scale = cells.mean(erode(colourless, 3)), 0.5 * brightest + 0.45
+    haze = HAZY.at((lifted + BLACK_WEIGHT * black) / scale)
+    need = max(haze, NEED_UNDER_CAST * max(cast.amount, cast.water))
+    common = black * COMMON_REMOVED * max(need, LIFTED_BLACK.at(black / light))
+    common = min(common, GREATEST_COMMON * light)
+    accounted = COMMON_ACCOUNTS_FOR * common
+    still_hazy = STILL_HAZY.at((lifted - accounted) / max(scale - accounted / 2, 0.1))
+    distant_share = max(
+        DISTANT_REMOVED * still_hazy * need, DISTANT_REMOVED_UNDER_CAST * cast.amount
+    )
+    deviation = cells.mean(np.square(cells.luma - cells.brightness)) ** 0.5
+    evening = UNEVENNESS_REMOVED * UNIFORM.at(deviation) * common / light
+
+    dark = erode(darkest, 1)
+    haziest = _weights_beyond(dark, not_lamps, 94)
+    blackest = _weights_beyond(-cells.luma, cells.trust, 96)
+    colour, distant_chroma = (np.einsum("cyx,yx->c", x, haziest) for x in (cells.colour, chroma))
+    of_blacks = (
+        np.einsum("cyx,yx->c", chroma, blackest) * light / ((cells.luma * blackest).sum() + 0.1)
+    )
+    # A blue sky is not the veil's colour, nor is a brown shadow: believe what both agree on.
+    bounds = np.minimum(distant_chroma, 0), np.maximum(distant_chroma, 0)
+    common_chroma = np.clip(BLACKS_COLOUR_BELIEVED * of_blacks, *bounds)
+    distant = distant_share * cells.mean(np.maximum(dark - common, 0))
+    kept = cast.amount * (common_chroma * common + distant_chroma * distant) / light
+    return Haze(
+        need, light, common, distant_share, evening, colour, common_chroma, distant_chroma, kept
+    )
+
+
+def _weights_beyond(score: Plane, trust: Plane, percent: float) -> Plane:
+    threshold = percentiles(score[None], [percent], trust).item()
+    return normalised(Fade(threshold - 0.01, threshold + 0.01).over(score) * trust)
+
+
+def fit_veil(cells: Cells, haze: Haze, dark: Plane) -> Veil:
+    rough = haze.common + haze.distant_share * np.maximum(dark - haze.common, 0)
+    rough = np.minimum(rough, GREATEST_VEIL * haze.light)
+    coarse = guided_fit(cells.luma, rough, GUIDED_RADIUS, GUIDED_EPSILON)
+    transmission_fit = coarse * (-1 / haze.light)
+    transmission_fit[1] += 1
+    fit = resize(coarse, cells.shape).copy()
+    level = fit[0] * cells.luma + fit[1]
+    transmission = np.maximum(1 - level * (1 / haze.light), LEAST_TRANSMISSION)
+    if haze.evening > 0:
+        lighting = gaussian_blur(cells.luma, UNEVENNESS_SIGMA, coarser(cells.shape, 4))
+        fit[1] += resize((lighting - lighting.mean()) * haze.evening, cells.shape)
+    recovered = np.maximum(cells.luma - (fit[0] * cells.luma + fit[1]), 0) / transmission
+    return Veil(fit, transmission_fit, level, transmission, recovered)

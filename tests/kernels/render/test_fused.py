@@ -1,0 +1,108 @@
+"""The fused render against its plain twin: the same shader on NumPy arrays."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytest
+
+from support.pictures import FORMATS, random_picture
+from unhaze_kernels.ops.recovery import Recovery, shade_plainly
+from unhaze_kernels.render.fused import render
+from unhaze_kernels.render.picture import HLG, PQ
+from unhaze_kernels.render.pixel import clip
+from unhaze_kernels.render.plain import read_rgb, write_rgb
+
+LOOK = Recovery(np.float32([[[0.2]], [[0.45]]]), np.float32([0.7, 0.8, 0.6]))
+
+
+class Probe(NamedTuple):
+    """Shows a map, a logarithm and a root."""
+
+    shown: Any
+
+    def shade(self, pixel):
+        red, green, _ = pixel.rgb
+        return [self.shown, clip(1 + np.log(red + 0.01) / 5), np.sqrt(abs(green))]
+
+
+def blank(picture):
+    return replace(picture, planes=tuple(np.zeros_like(plane) for plane in picture.planes))
+
+
+def levels_apart(first, second):
+    top = first.coding.limits.max()
+    pairs = zip(first.visible(), second.visible(), strict=True)
+    return max(abs(a.astype(float) - b).max() for a, b in pairs) * 255 / top
+
+
+@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("size", [(1, 1), (7, 5), (32, 2), (70, 33), (131, 20)])
+def test_every_layout_matches_the_plain_twin(name, size):
+    source = random_picture(name, *size)
+    fused, plain = blank(source), blank(source)
+    render(source, fused, LOOK)
+    shaded = shade_plainly(LOOK, read_rgb(source).transpose(2, 0, 1))
+    write_rgb(shaded.transpose(1, 2, 0), source, plain)
+    assert levels_apart(fused, plain) < 2.2
+
+
+@pytest.mark.parametrize("curve", [HLG, PQ])
+def test_hdr_matches_the_plain_twin(curve):
+    source = replace(random_picture("yuv420 10-bit", 64, 16), hdr=curve)
+    fused, plain = blank(source), blank(source)
+    render(source, fused, LOOK)
+    shaded = shade_plainly(LOOK, read_rgb(source).transpose(2, 0, 1))
+    write_rgb(shaded.transpose(1, 2, 0), source, plain)
+    assert levels_apart(fused, plain) < 1
+
+
+@pytest.mark.parametrize("curve", [HLG, PQ])
+def test_hdr_curves_pin_grey_and_white_and_keep_highlights(curve):
+    signal = np.linspace(0, 1, 101)
+    assert curve.to_sdr(np.array([0, 0.38, curve.white])) == pytest.approx([0, 0.425, 1])
+    assert curve.from_sdr(curve.to_sdr(signal), signal) == pytest.approx(signal)
+
+
+@pytest.mark.parametrize("strength", [0, 0.5, 2])
+def test_strength_scales_the_change(strength):
+    source = random_picture("rgb float", 40, 6)
+    full, scaled = blank(source), blank(source)
+    render(source, full, LOOK)
+    render(source, scaled, LOOK, strength)
+    expected = read_rgb(source) + strength * (read_rgb(full) - read_rgb(source))
+    assert read_rgb(scaled) == pytest.approx(expected.clip(0, 1), abs=1e-5)
+
+
+@pytest.mark.parametrize("cells", [(1, 1), (3, 5), (9, 16), (40, 150)])
+def test_maps_are_stretched_bilinearly_over_the_blocks(cells):
+    source = random_picture("rgb float", 200, 60)
+    shown = np.random.default_rng(0).random(cells, np.float32)
+    target = blank(source)
+    render(source, target, Probe(shown))
+    for axis, blocks in enumerate((30, 100)):
+        centres = (np.arange(blocks) + 0.5) * cells[axis] / blocks - 0.5
+        shown = np.apply_along_axis(
+            lambda line, at=centres: np.interp(at, np.arange(len(line)), line), axis, shown
+        )
+    assert read_rgb(target)[::2, ::2, 0] == pytest.approx(shown, abs=1e-4)
+
+
+def test_vector_logarithm_and_root():
+    source = random_picture("rgb float", 200, 60)
+    target = blank(source)
+    render(source, target, Probe(np.zeros((1, 1), np.float32)))
+    before, after = read_rgb(source), read_rgb(target)
+    assert after[..., 1] == pytest.approx(
+        (1 + np.log(before[..., 0] + 0.01) / 5).clip(0, 1), abs=1e-4
+    )
+    assert after[..., 2] == pytest.approx(np.sqrt(before[..., 1]), abs=1e-5)
+
+
+def test_bands_in_any_order_give_the_same_bytes():
+    source = random_picture("yuv420", 70, 33)
+    look = LOOK._replace(transmission_fit=np.random.default_rng(0).random((2, 5, 7), np.float32))
+    whole, banded = blank(source), blank(source)
+    render(source, whole, look)
+    render(source, banded, look, run=lambda band, rows: [band(5, rows), band(0, 5)])
+    assert levels_apart(whole, banded) == 0
