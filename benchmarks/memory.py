@@ -30,4 +30,4 @@ if __name__ == "__main__":
         run(restoring(looped(clip, folder / "brief.mp4", 0.2), restored))  # Compiles, if need be.
         short = peak_megabytes(restoring(clip, restored))
         long = peak_megabytes(restoring(looped(clip, folder / "long.mp4", 10 * seconds), restored))
-    print(f"{seconds:g} s: {short:.0f} MB, {10 * seconds:g} s: {long:.0f} MB, ratio {long / short:.2f}")
+    print(f"{seconds:g} s: {short:.0f} MB, {10 * seconds:g} s: {long:.0f} MB: ×{long / short:.2f}")

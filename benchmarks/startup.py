@@ -29,4 +29,4 @@ if __name__ == "__main__":
     print(f"first run, compiling  {first:5.2f} s  (target 15)")
     print(f"later runs            {later:5.2f} s  (target 1.5)")
     print(f"unhaze --help         {usage:5.2f} s  (target 0.4)")
-    print(f"importing av, numba   {libraries:5.2f} s: a later run takes {later / libraries:.1f} times that")
+    print(f"importing av, numba   {libraries:5.2f} s  (later runs: ×{later / libraries:.1f})")

@@ -17,7 +17,14 @@ from unhaze.media.codecs import CODECS, DEFAULT_PRESET
 def compare(clip: Path, folder: Path) -> tuple[float, float]:
     """Return the seconds that unhaze and ffmpeg take."""
     restored = folder / "restored.mp4"
-    encoder = ("-c:v", "libx264", "-preset", DEFAULT_PRESET, "-crf", str(CODECS["h264"].default_crf))
+    encoder = (
+        "-c:v",
+        "libx264",
+        "-preset",
+        DEFAULT_PRESET,
+        "-crf",
+        str(CODECS["h264"].default_crf),
+    )
     rest = ("-vsync", "passthrough", "-c:a", "copy", "-movflags", "faststart")
     transcoding = (*FFMPEG, "-i", restored, *encoder, *rest, folder / "transcoded.mp4")
     run(restoring(clip, restored))  # Fills the cache of compiled kernels.
@@ -30,5 +37,7 @@ def compare(clip: Path, folder: Path) -> tuple[float, float]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        ours, theirs = compare(Path(sys.argv[1]) if sys.argv[1:] else demo_clip(folder, 1080, 12), folder)
+        ours, theirs = compare(
+            Path(sys.argv[1]) if sys.argv[1:] else demo_clip(folder, 1080, 12), folder
+        )
     print(f"unhaze {ours:.2f} s, ffmpeg {theirs:.2f} s: ratio {ours / theirs:.2f}")

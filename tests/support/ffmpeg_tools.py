@@ -16,7 +16,7 @@ needs_ffmpeg = pytest.mark.skipif(
 )
 
 PATTERN = "-f lavfi -i testsrc2=64x48:25:d=0.4"
-TONE = "-f lavfi -i sine=440:48000:d=0.4"
+TONE = "-f lavfi -i sine=440:r=48000:d=0.4"
 H264 = "-c:v libx264 -preset veryfast -pix_fmt yuv420p"
 HEVC = "-c:v libx265 -preset ultrafast -x265-params log-level=none"
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from unhaze.batch import head_start
 from unhaze.batch.job import Observer
 from unhaze.pipeline.offline import Restoring
 from unhaze.settings import Settings
@@ -15,6 +16,7 @@ from unhaze.sources.protocol import Captured
 def restoring_with(settings: Settings, observer: Observer) -> Restoring:
     def restoring(frames: Iterable[Captured]) -> Iterator[Restored]:
         # Imported on the stage's own thread, so that decoding goes ahead while numba loads.
+        head_start.wait()
         from unhaze.engine import Engine, when_compiling
 
         with when_compiling(observer.compiling):
@@ -26,6 +28,7 @@ def restoring_with(settings: Settings, observer: Observer) -> Restoring:
 
 
 def restore_pixels(pixels: NDArray[Any], settings: Settings, observer: Observer) -> NDArray[Any]:
+    head_start.wait()
     from unhaze.engine import Engine, when_compiling
 
     with when_compiling(observer.compiling):

@@ -71,7 +71,14 @@ CODECS = {
         smallest_side=16,
         keeps_pixel_aspect=True,
     ),
-    "vp9": Codec("libvpx-vp9", options=_vp9, crfs=range(64), default_crf=24, takes_odd_sides=True),
+    "vp9": Codec(
+        "libvpx-vp9",
+        depths=(8,),
+        options=_vp9,
+        crfs=range(64),
+        default_crf=24,
+        takes_odd_sides=True,
+    ),
     "av1": Codec(
         "libsvtav1", ("420",), options=_av1, crfs=range(1, 64), default_crf=26, smallest_side=16
     ),

@@ -12,7 +12,7 @@ from unhaze.media.kinds import STILL_FORMATS, is_still
 class Container:
     muxer: str
     video: tuple[str, ...]
-    """The first is the default, but more than 8 bits go to HEVC if it is here."""
+    """The first is the default, but more than 8 bits go to HEVC or AV1 if one is here."""
     copies: tuple[str, ...] = ()
     """Patterns for the sound and subtitle codecs that players expect to find in it."""
     sound: str | None = None

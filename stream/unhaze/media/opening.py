@@ -9,6 +9,7 @@ from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
 from unhaze.errors import UnhazeError
+from unhaze.media.kinds import is_video
 from unhaze.media.limits import MAX_VIDEO_PIXELS, check_size
 from unhaze.media.paths import cause_of, check_readable
 
@@ -54,6 +55,8 @@ def is_cover_art(stream: Stream) -> bool:
 
 def main_video(container: InputContainer, path: Path) -> VideoStream:
     """The largest video stream that is not cover art."""
+    if _is_picture(container) and not is_video(path):
+        raise UnhazeError(f"{path}: a still must be JPEG, PNG, TIFF, WebP or BMP, and named so")
     videos = [stream for stream in container.streams.video if not is_cover_art(stream)]
     if not videos:
         contents = "only sound" if container.streams.audio else "nothing to restore"
@@ -64,6 +67,12 @@ def main_video(container: InputContainer, path: Path) -> VideoStream:
     video = max(decodable, key=lambda stream: stream.width * stream.height)
     check_size(path, *_stated_size(video, path), MAX_VIDEO_PIXELS)
     return video
+
+
+def _is_picture(container: InputContainer) -> bool:
+    """FFmpeg would offer one tile of a HEIC, or the preview in a raw photograph, as a video."""
+    name, brands = container.format.name, container.metadata.get("compatible_brands", "")
+    return name == "image2" or name.endswith("_pipe") or "mif1" in brands
 
 
 def _stated_size(video: VideoStream, path: Path) -> tuple[int, int]:

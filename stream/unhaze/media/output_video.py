@@ -4,16 +4,17 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from av import VideoFrame
-from av.video.reformatter import ColorRange
+from av.video.reformatter import ColorRange, Colorspace
 
 from unhaze.frames import BT601, colour_of
 from unhaze.media.clip import Clip
 from unhaze.media.codecs import CODECS, Codec, Encoding, Options
 from unhaze.media.containers import Container
 from unhaze.media.filters import FieldOrder, field_order_of
-from unhaze.media.side_data import Orientation, hdr10_parameters, orientation_of
+from unhaze.media.side_data import Orientation, hdr10_parameters, not_carried, orientation_of
 
 UNSPECIFIED = 2
+_BT2020_CONSTANT_LUMINANCE = 10
 
 
 @dataclass(frozen=True)
@@ -87,8 +88,9 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding) -> OutputVi
         warnings.append("was deinterlaced: the output cannot keep its fields")
     if depth < _depth_of(first):
         warnings.append(f"has {_depth_of(first)} bits a sample; {name} keeps {depth}")
-    if _is_partly_transparent(first):
-        warnings.append("its transparency is left out")
+    left_out = not_carried(first) + ["the transparency"] * _is_partly_transparent(first)
+    if left_out:
+        warnings.append(f"left out: {', '.join(left_out)}")
 
     origin = Fraction(0) if container.muxer == "mpegts" else clip.traits.clock_origin
     if not container.keeps_timestamps:
@@ -113,14 +115,22 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding) -> OutputVi
 
 
 def _default_codec(first: VideoFrame, container: Container) -> str:
-    fits = min(first.width, first.height) >= CODECS["hevc"].smallest_side
-    if _depth_of(first) > 8 and fits and "hevc" in container.video:
-        return "hevc"
-    return container.video[0]
+    deep = [
+        name
+        for name in ("hevc", "av1")
+        if name in container.video and min(first.width, first.height) >= CODECS[name].smallest_side
+    ]
+    return deep[0] if deep and _depth_of(first) > 8 else container.video[0]
 
 
 def _depth_of(frame: VideoFrame) -> int:
     return max(component.bits for component in frame.format.components)
+
+
+def swscale_matrix(matrix: int) -> int:
+    """The scaler has one code for BT.601's two names, and one for BT.2020's two kinds."""
+    nearest = {BT601: Colorspace.ITU601, _BT2020_CONSTANT_LUMINANCE: Colorspace.BT2020}
+    return nearest.get(matrix, matrix)
 
 
 def holds_rgb(frame: VideoFrame) -> bool:

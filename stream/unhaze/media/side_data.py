@@ -16,6 +16,13 @@ _FILTERS = {
     (0, 1, 1, 0): ("transpose=cclock_flip",),
     (0, -1, -1, 0): ("transpose=clock_flip",),
 }
+_NOT_CARRIED = {
+    Type.SPHERICAL: "the 360° projection",
+    Type.STEREO3D: "the stereo layout",
+    Type.A53_CC: "the closed captions",
+    Type.DOVI_METADATA: "the Dolby Vision metadata",
+    Type.DYNAMIC_HDR_PLUS: "the HDR10+ metadata",
+}
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,11 @@ def _unpack(frame: VideoFrame, kind: Type, layout: str) -> tuple[int, ...] | Non
 def orientation_of(frame: VideoFrame) -> Orientation | None:
     matrix = _unpack(frame, Type.DISPLAYMATRIX, "9i")
     return Orientation(matrix) if matrix else None
+
+
+def not_carried(frame: VideoFrame) -> list[str]:
+    """The names of what the frame has, and no encoder here can be given."""
+    return [name for kind, name in _NOT_CARRIED.items() if frame.side_data.get(kind) is not None]
 
 
 def hdr10_parameters(frame: VideoFrame) -> str:

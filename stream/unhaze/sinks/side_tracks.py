@@ -130,8 +130,9 @@ class SideTracks:
             copyable = container.may_copy(_codec_of(stream))
         elif stream.type == "data":
             # Its meaning lies in how its own kind of container labels it.
-            own_kind = "mov" if container.is_quicktime else container.muxer
-            copyable = self._source.format.name.split(",")[0] == own_kind
+            origin = self._source.format.name
+            is_telemetry = origin.startswith("mov") and _codec_of(stream) == "bin_data"
+            copyable = is_telemetry if container.is_quicktime else origin == container.muxer
         elif stream.type == "attachment":
             copyable = container.muxer == "matroska"
         else:

@@ -42,7 +42,7 @@ def write_still(still: Still, path: Path, kind: str) -> list[str]:
         if still.xmp:
             options |= {"pnginfo": _png_info(still.xmp)} if kind == "PNG" else {"xmp": still.xmp}
         Image.fromarray(samples).save(path, kind, **options)
-    return [f"left out, as {kind} cannot hold it: {', '.join(left_out)}"] if left_out else []
+    return [f"left out of the {kind} file: {', '.join(left_out)}"] if left_out else []
 
 
 def _fitted(still: Still, kind: str) -> tuple[Still, list[str]]:

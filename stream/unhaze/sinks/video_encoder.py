@@ -13,7 +13,7 @@ from av.video.frame import PictureType
 
 from unhaze.errors import UnhazeError
 from unhaze.media.filters import Filters
-from unhaze.media.output_video import OutputVideo
+from unhaze.media.output_video import OutputVideo, swscale_matrix
 from unhaze.media.packets import Packet
 from unhaze.media.paths import cause_of
 from unhaze.sinks.protocol import Restored
@@ -94,7 +94,8 @@ class VideoEncoder:
 def _with_palette(frame: VideoFrame) -> VideoFrame:
     from PIL import Image
 
-    picture = Image.fromarray(frame.to_ndarray(format="rgb24")).quantize()
+    rgb = frame.to_ndarray(format="rgb24", src_colorspace=swscale_matrix(frame.colorspace))
+    picture = Image.fromarray(rgb).quantize()
     colours = np.reshape(picture.getpalette() or [], (-1, 3))
     palette = np.full((256, 4), 255, np.uint8)
     palette[: len(colours), 1:] = colours

@@ -24,6 +24,7 @@ from unhaze.sinks.video_encoder import VideoEncoder, encoding
 
 # How far x265 reorders frames, which it does not report.
 _X265_DELAY = 2
+_FINEST_MOVIE_TICKS = 1_000_000
 
 
 class VideoFileSink:
@@ -108,7 +109,7 @@ class VideoFileSink:
         self.warnings += self._side_tracks.warnings
         if left_out := self._side_tracks.left_out + left_out:
             suffix = Path(self.name).suffix
-            self.warnings.append(f"left out, as {suffix} cannot hold it: {', '.join(left_out)}")
+            self.warnings.append(f"left out of the {suffix} file: {', '.join(left_out)}")
 
 
 def _suits_avchd(source: InputContainer | None) -> bool:
@@ -120,7 +121,7 @@ def _suits_avchd(source: InputContainer | None) -> bool:
 def _muxer_options(container: Container, time_base: Fraction) -> dict[str, str]:
     if container.is_quicktime:
         # A late start is stored in the movie's own ticks, which are milliseconds unless told.
-        ticks = time_base.denominator * math.ceil(1000 / time_base.denominator)
+        ticks = min(math.lcm(time_base.denominator, 1000), _FINEST_MOVIE_TICKS)
         return {"movflags": "+faststart", "movie_timescale": str(ticks)}
     if container.muxer == "mpegts":
         return {"mpegts_copyts": "1", "mpegts_m2ts_mode": str(int(container is AVCHD))}

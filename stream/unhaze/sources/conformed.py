@@ -15,14 +15,14 @@ from typing import Any
 import av
 import numpy as np
 from av import VideoFrame
-from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
+from av.video.reformatter import ColorRange, Interpolation, VideoReformatter
 from numpy.typing import NDArray
 
 from unhaze.errors import UnhazeError
-from unhaze.frames import BT601, colour_of
+from unhaze.frames import colour_of
 from unhaze.media.clip import Clip
 from unhaze.media.filters import Filters
-from unhaze.media.output_video import OutputVideo, holds_rgb
+from unhaze.media.output_video import OutputVideo, holds_rgb, swscale_matrix
 from unhaze.media.paths import cause_of
 from unhaze.sources.protocol import Captured
 
@@ -74,21 +74,23 @@ class Conformed:
 
     def _conform(self, frame: VideoFrame) -> VideoFrame:
         video, colour = self._video, self._video.colour
+        wanted = swscale_matrix(colour.matrix)
         if not holds_rgb(frame):
             matrix, full = colour_of(frame)
-            frame.colorspace = colour.matrix if _alike(matrix, colour.matrix) else matrix
+            frame.colorspace = swscale_matrix(matrix)
             frame.color_range = ColorRange.JPEG if full else ColorRange.MPEG
         size = self._fitted(frame)
         # The "yuvj" formats are the same planes under an old name.
         same_planes = frame.format.name.replace("yuvj", "yuv") == video.pixel_format
-        same_colours = (frame.colorspace, frame.color_range) == (colour.matrix, colour.range)
+        same_matrix = frame.colorspace == wanted and not holds_rgb(frame)
+        same_colours = same_matrix and frame.color_range == colour.range
         result = frame
         if not (same_planes and same_colours and size == (frame.width, frame.height)):
             result = self._reformatter.reformat(
                 frame,
                 *size,
                 video.pixel_format,
-                dst_colorspace=None if same_colours else _for_swscale(colour.matrix),
+                dst_colorspace=None if same_matrix else wanted,
                 dst_color_range=colour.range,
                 interpolation=_CAREFULLY,
             )
@@ -132,15 +134,6 @@ class Conformed:
             else:
                 target[:] = np.pad(source, margins, mode="edge")
         return result
-
-
-def _for_swscale(matrix: int) -> int:
-    """It has one code for the two names of BT.601."""
-    return Colorspace.ITU601 if matrix == BT601 else matrix
-
-
-def _alike(matrix: int, other: int) -> bool:
-    return _for_swscale(matrix) == _for_swscale(other)
 
 
 def _samples(frame: VideoFrame, index: int) -> NDArray[Any]:

@@ -10,7 +10,7 @@ from av import VideoFrame
 from unhaze.errors import UnhazeError
 from unhaze.media.clip import Traits
 from unhaze.media.limits import MAX_VIDEO_PIXELS, check_size
-from unhaze.sources.still import read_rgb
+from unhaze.sources.still import read_still
 
 
 class NumberedFrames:
@@ -22,6 +22,7 @@ class NumberedFrames:
         self.duration: float | None = float(len(stills) / rate)
         self.traits = Traits()
         self._unread: list[UnhazeError] = []
+        self._flaws: list[str] = []
         self._rest = self._read(stills)
         first = next(self._rest, None)
         if first is None:
@@ -33,7 +34,7 @@ class NumberedFrames:
         yield from self._rest
 
     def warnings(self) -> list[str]:
-        return [f"a frame is left out: {error}" for error in self._unread]
+        return [f"a frame is left out: {error}" for error in self._unread] + self._flaws
 
     def close(self) -> None:
         """No file stays open between frames."""
@@ -41,11 +42,13 @@ class NumberedFrames:
     def _read(self, stills: Sequence[Path]) -> Iterator[VideoFrame]:
         for number, path in enumerate(stills):
             try:
-                pixels = read_rgb(path)
+                still = read_still(path)
+                pixels = still.as_rgb()
                 check_size(path, pixels.shape[1], pixels.shape[0], MAX_VIDEO_PIXELS)
             except UnhazeError as error:
                 self._unread.append(error)
                 continue
+            self._flaws += [f"{path}: {warning}" for warning in still.warnings]
             frame = VideoFrame.from_ndarray(
                 pixels, "rgb24" if pixels.dtype == np.uint8 else "rgb48le"
             )

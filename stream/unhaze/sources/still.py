@@ -1,6 +1,7 @@
 """Read a still picture with everything that should travel with it."""
 
 import io
+import logging
 import struct
 import warnings
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,9 @@ from unhaze.media.opening import open_media
 from unhaze.media.paths import cause_of, check_readable
 
 Tag = ExifTags.Base
+
+# Pillow logs some errors as well as raising them, which would print a second line.
+logging.getLogger("PIL").addHandler(logging.NullHandler())
 
 _PILLOW_FAILURES = (OSError, ValueError, SyntaxError, EOFError, struct.error)
 _PNG_DEPTH_OFFSET = 24
@@ -47,6 +51,10 @@ class Still:
         mirrored, turns = _TURNS.get(self.orientation, (0, 0))
         return np.ascontiguousarray(np.rot90(plane[:, ::-1] if mirrored else plane, turns))
 
+    def as_rgb(self) -> NDArray[Any]:
+        pixels = self.upright(self.pixels)
+        return pixels if pixels.ndim == 3 else np.dstack([pixels] * 3)
+
     def as_stored(self, upright: NDArray[Any]) -> NDArray[Any]:
         mirrored, turns = _TURNS.get(self.orientation, (0, 0))
         plane = np.rot90(upright, -turns)
@@ -55,9 +63,7 @@ class Still:
 
 def read_rgb(path: Path) -> NDArray[Any]:
     """The picture as a viewer shows it: upright, H×W×3, uint8 or uint16."""
-    still = read_still(path)
-    pixels = still.upright(still.pixels)
-    return pixels if pixels.ndim == 3 else np.dstack([pixels] * 3)
+    return read_still(path).as_rgb()
 
 
 def read_still(path: Path) -> Still:

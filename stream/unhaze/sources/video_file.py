@@ -100,6 +100,8 @@ class VideoFile:
 
     def close(self) -> None:
         self._container.close()
+        # The generator refers back to this object, which would keep the decoder's memory alive.
+        self._frames = iter(())
 
     def _packets(self) -> Iterator[Packet]:
         for packet in read_packets(self._container, lambda: self.damage.note()):

@@ -112,6 +112,8 @@ def claiming_to_be_huge(path):
         ("a.mp4", lambda path: make(path, TONE), "only sound"),
         ("a.wav", lambda path: make(path, TONE), "only sound"),
         ("a.avi", claiming_to_be_huge, "past the limit of 70 megapixels"),
+        ("a.ppm", lambda path: make(path, PATTERN, "-frames 1"), "a still must be"),
+        ("a.avif", lambda path: make(path, PATTERN, "-frames 1 -cpu-used 8"), "a still must be"),
         ("a.png", lambda path: path.write_text("not a picture"), "not a picture"),
     ],
 )
@@ -122,11 +124,16 @@ def test_unusable_input_is_named_with_its_cause(tmp_path, name, prepare, cause):
     assert {path.name for path in tmp_path.iterdir()} <= {name}
 
 
+@pytest.fixture(scope="module")
+def huge(tmp_path_factory):
+    path = tmp_path_factory.mktemp("huge") / "huge.mp4"
+    return make(path, "-f lavfi -i color=s=8400x8400 -frames 1 -preset ultrafast -threads 1")
+
+
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.ts"])
-def test_a_huge_coded_picture_is_refused(tmp_path, monkeypatch, name):
-    monkeypatch.setattr("unhaze.media.opening.MAX_VIDEO_PIXELS", 2000)
-    with pytest.raises(UnhazeError, match="past the limit"):
-        restore_file(make(tmp_path / name))
+def test_a_huge_coded_picture_is_refused(tmp_path, huge, name):
+    with pytest.raises(UnhazeError, match="8400x8400 is past the limit"):
+        restore_file(make(tmp_path / name, "-i", huge, "-c copy"))
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")

@@ -152,3 +152,25 @@ def test_an_unreachable_scheduler(dive, tmp_path, capsys, monkeypatch, address):
 def test_a_missing_extra(dask, dive, tmp_path, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert_refused(capsys, dive, tmp_path, dask.address, "cluster extra")
+
+
+def test_a_scheduler_without_workers_or_lost_midway(dive, tmp_path_factory, capsys, monkeypatch):
+    from support.dask_cluster import LocalDask
+
+    folder, doomed = tmp_path_factory.mktemp("out"), LocalDask(tmp_path_factory.mktemp("doomed"))
+
+    def kill_once_segments_exist():
+        wait_until(lambda: [*folder.glob(".*/*/.*.part")])
+        doomed.scheduler.kill()
+
+    try:
+        with monkeypatch.context() as patch:
+            patch.setattr("unhaze.batch.cluster.connection.WAIT_FOR_WORKERS_SECONDS", 0)
+            assert_refused(capsys, dive, folder, doomed.address, "has no workers")
+        doomed.add_workers()
+        monkeypatch.setattr("unhaze.batch.cluster.connection.CONNECT_SECONDS", 3)
+        with ThreadPoolExecutor() as pool:
+            pool.submit(kill_once_segments_exist)
+            assert_refused(capsys, dive, folder, doomed.address, "lost the scheduler")
+    finally:
+        doomed.close()

@@ -14,6 +14,7 @@ BARS = np.array([[r, g, b] for r in (0, 191) for g in (0, 191) for b in (0, 191)
 BAR_WIDTH = 16
 LUMA_WEIGHTS = {
     "bt709": (0.2126, 0.0722),
+    "bt470bg": (0.299, 0.114),
     "bt2020nc": (0.2627, 0.0593),
     "smpte170m": (0.299, 0.114),
 }
@@ -64,6 +65,7 @@ def assert_shows_bars(path, matrix, levels, height=16, within=1):
         ("yuv422p", "bt709", "tv"),
         ("yuv444p", "smpte170m", "pc"),
         ("yuv444p", "bt2020nc", "tv"),
+        ("yuv444p", "bt470bg", "tv"),
         ("yuv422p10le", "bt2020nc", "tv"),
     ],
 )
@@ -87,6 +89,16 @@ def test_webcam_formats_become_ordinary_video(tmp_path, name, pixel_format, code
     source = bars(tmp_path / name, pixel_format, "smpte170m", levels, codec, tagged=False)
     video = assert_shows_bars(restore(source, "b.mp4", crf=1), "smpte170m", "tv")
     assert video["pix_fmt"] == "yuv420p"
+
+
+def test_bt2020_with_constant_luminance_keeps_its_tag(tmp_path):
+    source = make(tmp_path / "a.mkv", PATTERN, "-c:v ffv1 -pix_fmt yuv444p -colorspace bt2020c")
+    assert probe(restore(source))["video"]["color_space"] == "bt2020c"
+
+
+def test_webm_keeps_ten_bits_too(tmp_path):
+    source = make(tmp_path / "a.mkv", PATTERN, "-c:v ffv1 -pix_fmt yuv420p10le")
+    assert probe(restore(source, "b.webm"))["video"]["pix_fmt"] == "yuv420p10le"
 
 
 def test_grey_keeps_its_black_and_white(tmp_path):

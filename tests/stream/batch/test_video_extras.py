@@ -185,6 +185,11 @@ def test_a_second_video_track_is_named(tmp_path):
     assert probe(result)["video"]["width"] == 64
 
 
+def test_a_stereo_layout_is_named(tmp_path):
+    source = make(tmp_path / "a.mkv", PATTERN, H264, "-metadata:s:v stereo_mode=left_right")
+    assert "stereo layout" in restore_warned(source, "b.mp4")[1]
+
+
 def turned(path, a, b, c, d):
     data = bytearray(make(path).read_bytes())
     matrix = data.index(b"tkhd") + 44

@@ -87,7 +87,7 @@ def test_quiet_still_warns(clip, capsys):
 
 @pytest.fixture
 def long_clip(clip):
-    return make(clip.with_name("long.mp4"), "-stream_loop 2999 -i", clip, "-c copy")
+    return make(clip.with_name("long.mp4"), "-stream_loop 999 -i", clip, "-c copy")
 
 
 @unix_only

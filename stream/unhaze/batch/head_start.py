@@ -1,0 +1,40 @@
+"""Load numba while the input is being opened. Only for a process that is ours alone."""
+
+import gc
+import sys
+from importlib import import_module
+from threading import Lock, Thread
+
+_BLAS = "scipy.linalg.cython_blas"
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_loading = Lock()
+
+
+def begin() -> None:
+    if "numba" in sys.modules:
+        return
+    # Importing makes a million lasting objects, which the collector would walk again and again.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    import_module(
+        "numpy"
+    )  # Both threads need it, and a package is not safe to import twice at once.
+    _loading.acquire()
+    Thread(target=_load, name="unhaze-load").start()
+
+
+def wait() -> None:
+    """Call before importing numba."""
+    with _loading:
+        pass
+
+
+def _load() -> None:
+    # numba imports all of scipy.linalg, for a quarter of a second, only to learn whether its
+    # np.correlate could use BLAS. No kernel calls that, so let it find none.
+    hidden = sys.modules.setdefault(_BLAS, None) is None  # type: ignore[arg-type]
+    try:
+        import_module("numba.np.arraymath")
+    finally:
+        if hidden:
+            del sys.modules[_BLAS]
+        _loading.release()
