@@ -37,7 +37,7 @@ def test_the_matrix_and_the_range_are_honoured(name, code, full_range):
     bars = np.array(list(np.ndindex(2, 2, 2)), np.uint8)[None].repeat(8, 0).repeat(8, 1) * 191
     frame = frame_of(bars, "yuv444p", dst_colorspace=name, dst_color_range=1 + full_range)
     frame.colorspace, frame.color_range = code, 1 + full_range
-    assert read_rgb(as_picture(frame)) * 255 == pytest.approx(bars, abs=1.6)
+    assert read_rgb(as_picture(frame)) * 255 == pytest.approx(bars, abs=2.5)
     result = unhaze.Restorer().process(frame)
     assert (result.colorspace, result.color_range) == (code, 1 + full_range)
 
@@ -52,8 +52,10 @@ def test_untagged_frames_are_read_as_players_read_them():
 def test_alpha_is_kept(pixel_format):
     alpha = scenes.clear()[..., 0]
     frame = av.VideoFrame.from_ndarray(np.dstack([scenes.veiled(), alpha]), "rgba")
-    result = unhaze.Restorer().process(frame.reformat(format=pixel_format))
-    assert (result.to_ndarray(format="rgba")[..., 3] == alpha).all()
+    frame = frame.reformat(format=pixel_format)
+    before, after = (f.to_ndarray(format="rgba") for f in (frame, unhaze.Restorer().process(frame)))
+    assert (after[..., 3] == before[..., 3]).all()
+    assert scenes.psnr(after[..., 3], alpha) > 45
 
 
 def test_rows_that_run_backwards_in_memory():

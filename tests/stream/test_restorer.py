@@ -71,10 +71,8 @@ def test_the_estimate_shows_the_light_and_falls_with_depth(foggy):
     restorer.process(foggy)
     assert restorer.estimate.ambient_light == pytest.approx(scenes.FOG, abs=0.08)
     transmission = restorer.estimate.transmission
-    assert (
-        np.corrcoef(transmission.ravel(), scenes.clear_and_depth()[1][::2, ::2].ravel())[0, 1]
-        < -0.5
-    )
+    depth = scenes.clear_and_depth()[1][::2, ::2]
+    assert transmission[depth < 0.1].mean() > 1.3 * transmission[depth > 0.7].mean()
     restorer.reset()
     assert restorer.estimate is None
 

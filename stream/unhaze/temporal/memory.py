@@ -66,7 +66,9 @@ class TemporalMemory:
             if change.max() > _MOTION:
                 self._moved_at = self._now
             settled = self._now - self._moved_at > self._window
-            if self._elapsed < max(interval, _LONGEST_REUSE if settled else 0):
+            # On a fixed grid of times, so that runs which began apart fall into step.
+            is_recent = self._now // _LONGEST_REUSE == self._estimated_at // _LONGEST_REUSE
+            if self._elapsed < interval or (settled and is_recent):
                 return False
             self._change, self._renewals = change, {}
         self._earlier_maps, self._maps = self._maps, {}

@@ -82,7 +82,7 @@ def test_least_squares_is_close_to_the_exact_solution_and_stops_at_an_edge():
 
 
 def test_clahe_matches_opencv():
-    levels = scenes.veiled()[:208]
+    levels = scenes.noisy(scenes.veiled()[:208].repeat(2, axis=0).repeat(2, axis=1), 2)
     picture = np.ascontiguousarray(levels.transpose(2, 0, 1) / np.float32(255))
     curves = clahe.tile_curves(np.stack([picture - 0.002, picture, picture + 0.002]), 2.5)
     ours = clahe.equalise(curves, picture[None])[0, 1] * 255

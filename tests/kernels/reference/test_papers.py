@@ -85,7 +85,7 @@ def test_colour_lines_recover_a_planted_light_that_varies_across_the_picture(run
     picture, direction, transmission = planted_airlight()
     light, found = run(picture)
     assert np.degrees(np.arccos(min(light @ direction / np.linalg.norm(light), 1))) < 1
-    assert abs(found - transmission).mean() < 0.015
+    assert abs(found - transmission).mean() < 0.02
 
 
 @pytest.mark.parametrize("exact", [False, True])

@@ -36,7 +36,8 @@ def test_a_blinking_lamp_and_sensor_noise_do_not_pump_the_picture(method):
     for index, frame in enumerate(frames):
         if index // 4 % 2:
             frame[5:25, 5:25] = 255
-    assert levels(play(method, frames)[8:], np.s_[:, 160:]).std(axis=0).max() < 0.7
+    pumping = levels(play(method, frames)[8:], np.s_[:, 160:]).std(axis=0).max()
+    assert pumping < (0.5 if method == "auto" else 2)
 
 
 @every_method

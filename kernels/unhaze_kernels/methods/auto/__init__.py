@@ -16,15 +16,14 @@ from unhaze_kernels.methods.auto.detail import shape_detail
 from unhaze_kernels.methods.auto.exposure import Exposure, measure_exposure
 from unhaze_kernels.methods.auto.look import AutoLook
 from unhaze_kernels.methods.auto.saturation import shape_chroma
-from unhaze_kernels.methods.auto.veil import Haze, darkest_levels, fit_veil, measure_haze
-from unhaze_kernels.ops.windows import erode
+from unhaze_kernels.methods.auto.veil import Haze, dark_channel, darkest_levels, fit_veil, measure_haze
 from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import Colour
 
 NEEDS_EXTREMES = False
 
 # In thumbnail cells: how far the dark channel's window and the texture's blur reach.
-_REACH = 5
+_REACH = 9
 # The soft toe that keeps shadows apart spans this share of the veil that was common to all.
 TOE = 0.3
 # In a changed picture chroma gains at most this many times the luma, so shadows stay black.
@@ -36,7 +35,7 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
     cast = Cast.unpack(memory.statistic("cast", lambda: measure_cast(cells, light).pack()))
     chroma = cast.removed_from(cells.colour)
     darkest = darkest_levels(cells, chroma)
-    dark, textured = memory.map("cells", np.stack([erode(darkest, 1), cells.textured]), _REACH)
+    dark, textured = memory.map("cells", np.stack([dark_channel(darkest), cells.textured]), _REACH)
     haze = Haze.unpack(
         memory.statistic("haze", lambda: measure_haze(cells, cast, chroma, darkest, light).pack())
     )

@@ -22,8 +22,10 @@ LIT = Fade(0.11, 0.22)
 RED_LOST_IN_MOST, RED_LOST_IN_HALF = Fade(0.2, 0.45), Fade(0.25, 0.48)
 CAST_OF_CLEAR_WATER = 0.5
 # Where little but blue is left there are no colours to find, and blue looks better than grey.
-REMOVED, REMOVED_IN_DEEP_BLUE = 0.96, 0.65
-RED_GONE, GREEN_GONE = Fade(0.55, 0.8), Fade(0.1, 0.35)
+REMOVED, REMOVED_IN_DEEP_BLUE = 0.96, 0.7
+RED_GONE, GREEN_GONE = Fade(0.55, 0.8), Fade(0.15, 0.45)
+# Most ground is a little warm of its own, and would turn green without it.
+WARMTH_KEPT = 0.07
 # Things should come out neutral, not the open water, which has no texture.
 WEIGHT_OF_FLAT = 0.2
 # A starved channel's colour differences are raised by this power of its deficit.
@@ -58,7 +60,7 @@ class Cast(NamedTuple):
 def measure_cast(cells: Cells, light: Colour | None) -> Cast:
     weights = normalised((cells.textured + WEIGHT_OF_FLAT) * cells.trust)
     mean = np.einsum("cyx,yx->c", cells.colour, weights)
-    daylight = DAYLIGHT.at(cells.brightness / (cells.highlights[1] + 1e-3))
+    daylight = DAYLIGHT.at(cells.brightness / (cells.peak + 1e-3))
     lit = LIT.at(cells.brightness)
 
     strongest = np.maximum(cells.colour[1], cells.colour[2])
@@ -66,9 +68,10 @@ def measure_cast(cells: Cells, light: Colour | None) -> Cast:
     in_most, in_half = percentiles(red_lost[None], [25, 55], weights)[:, 0]
     water = RED_LOST_IN_HALF.at(in_half) * lit
     by_red = max(RED_LOST_IN_MOST.at(in_most) * lit, CAST_OF_CLEAR_WATER * water)
-    amount = max(_tint_evidence(cells, mean, daylight, lit), by_red)
+    cool, warm = _tint_evidence(cells, mean, daylight, lit)
+    amount = max(cool + warm, by_red)
     deep_blue = RED_GONE.at(in_most) * GREEN_GONE.at(1 - mean[1] / (mean[2] + 1e-3))
-    share = amount * (REMOVED + (REMOVED_IN_DEEP_BLUE - REMOVED) * deep_blue)
+    share = amount * (REMOVED + (REMOVED_IN_DEEP_BLUE - REMOVED) * deep_blue) - WARMTH_KEPT * warm
 
     if light is None:
         slope, offset = _grey_axis(cells, mean, weights)
@@ -85,7 +88,8 @@ def measure_cast(cells: Cells, light: Colour | None) -> Cast:
     return Cast(amount, water, daylight, share * (slope * luma + offset)[::2], matrix[::2])
 
 
-def _tint_evidence(cells: Cells, mean: Colour, daylight: float, lit: float) -> float:
+def _tint_evidence(cells: Cells, mean: Colour, daylight: float, lit: float) -> tuple[float, float]:
+    """For a cool tint, and for a warm one."""
     tint = mean - mean @ LUMA_WEIGHTS
     tint /= np.linalg.norm(tint) + 1e-6
     along = np.einsum("c,cyx->yx", tint, cells.colour) - tint.sum() * cells.luma
@@ -94,7 +98,7 @@ def _tint_evidence(cells: Cells, mean: Colour, daylight: float, lit: float) -> f
     veil = (cells.mean(erode(cells.luma, 3)) + black / 2) / (white + 1e-3)
     warmth = Fade(0, 0.5).at(tint[0] - max(tint[1:]))
     warm = WARM_TINT.at(least) * WARM_VEIL.at(veil) * daylight
-    return warmth * warm + (1 - warmth) * COOL_TINT.at(least) * max(daylight, lit / 2)
+    return (1 - warmth) * COOL_TINT.at(least) * max(daylight, lit / 2), warmth * warm
 
 
 def _grey_axis(cells: Cells, mean: Colour, weights: Plane) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import Plane, Planes
 
 # Mean detail in a cell: up to the first it is noise or compression, from the second it is scene.
-TEXTURE = Fade(0.3 / 255, 1.3 / 255)
+TEXTURE = Fade(0.2 / 255, 0.8 / 255)
 BORDER_BLACK = 3 / 255
 # Below this mean a picture is so dark that its own edges could pass for a border.
 DARKEST_WITH_BORDER = 0.06
@@ -31,7 +31,8 @@ class Cells:
             )
             colour, luma = colour[:, rows][:, :, columns], luma[rows][:, columns]
         self._thumbnail_shape = luma.shape
-        extras = np.stack([luma, luma * luma, abs(luma - soften(luma, 2))])
+        denoised = soften(luma, 1)
+        extras = np.stack([luma, luma * luma, abs(denoised - soften(denoised, 2))])
         self.shape = coarser(luma.shape, 2)
         self.colour: Planes = resize(colour, self.shape)
         small = resize(extras, self.shape)
@@ -66,10 +67,9 @@ class Cells:
         return self.mean(self.luma) + 1e-4
 
     @cached_property
-    def highlights(self) -> list[float]:
-        """The brightest channel's 99.5th percentile, and its peak."""
-        found = percentiles(self.colour.max(axis=0)[None], [99.5, 99.95], self.trust)
-        return [float(level) for level in found[:, 0]]
+    def peak(self) -> float:
+        """Of the brightest channel in all cells: a small lamp counts, and thin text hardly does."""
+        return float(percentiles(self.colour.max(axis=0)[None], [99.9]).item())
 
 
 def _inside_borders(luma: Plane) -> tuple[slice, slice] | None:

@@ -13,7 +13,7 @@ from unhaze_kernels.ops.windows import soften
 from unhaze_kernels.types import Plane, Planes
 
 # The veil's share of the light at which a place counts as far. Water blurs even what is near.
-FAR, VEIL_OF_WATER = Fade(0, 0.27), 0.25
+FAR, VEIL_OF_WATER = Fade(0.08, 0.29), 0.25
 # Far texture is brought up to this gain, or a little above what recovery gave it already.
 FAR_GAIN, FAR_EXTRA, GREATEST_GAIN = 3.5, 0.15, 4.5
 # Flat places keep the noise they came with, and a little more as a dim scene is lifted.
@@ -49,5 +49,5 @@ def shape_detail(
     variance = np.maximum(squares - base * base, 0) * given
     edge = variance / (variance + EDGE_CONTRAST**2)
     boost = ((flat + (wanted - flat) * textured) / given - 1) * (1 - edge)
-    unveiled = soften(np.stack([boost + 1, -boost * base]), 1) - veil.fit
+    unveiled = np.stack([boost + 1, -boost * base]) - veil.fit
     return Detail(unveiled, gain, np.maximum(textured, edge))

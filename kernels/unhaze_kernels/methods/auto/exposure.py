@@ -18,7 +18,7 @@ GIVEN_BACK_BELOW_MID_TONE = 0.75
 # A coloured medium has absorbed light as well as scattered it.
 ABSORBED_GIVEN_BACK, CAST_MID_TONE = 0.5, 0.49
 # Dim is dark with nothing bright in view. Night has lamps, and is not lifted.
-DIM, NO_LAMPS, GREATEST_LIFT = Fade(0.28, 0.12), Fade(0.85, 0.5), 10
+DIM, NO_LAMPS, GREATEST_LIFT = Fade(0.28, 0.12), Fade(0.9, 0.55), 10
 WHITE_PERCENT, HIGHLIGHT_HEADROOM = 99.8, 1.03
 _FULL_EFFORT_LIFT = Fade(1, 1.5)
 _GREATEST_SHOULDER = 50
@@ -45,7 +45,7 @@ def measure_exposure(cells: Cells, cast: Cast, haze: Haze, veil: Veil) -> Exposu
     target += GIVEN_BACK_BELOW_MID_TONE * max(min(MID_TONE, before) - target, 0)
     absorbed = ABSORBED_GIVEN_BACK * cast.amount * max(cast.daylight, cast.water / 2)
     target += absorbed * max(CAST_MID_TONE - target, 0)
-    dim = DIM.at(before) * NO_LAMPS.at(cells.highlights[0])
+    dim = DIM.at(before) * NO_LAMPS.at(cells.peak)
     target += dim * max(min(MID_TONE, GREATEST_LIFT * before) - target, 0)
 
     white = max(

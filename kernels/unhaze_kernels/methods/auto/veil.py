@@ -11,11 +11,12 @@ from unhaze_kernels.methods.auto.look import LEAST_TRANSMISSION, green_chroma
 from unhaze_kernels.ops.guided import guided_fit
 from unhaze_kernels.ops.resample import coarser, gaussian_blur, resize
 from unhaze_kernels.ops.statistics import normalised, percentiles
-from unhaze_kernels.ops.windows import erode
+from unhaze_kernels.ops.windows import dilate, erode
 from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane, Planes
 
 # A cell's darkest pixel lies about this many standard deviations below its mean.
 DARKEST_DEVIATIONS = 1.2
+DARK_RADIUS = 2
 # The light is the level of the brightest wide area. A sun or a lamp is small, or burnt out.
 LIGHT_PERCENT, LIGHT_HEADROOM, DIMMEST_LIGHT = 99.0, 0.08, 0.2
 BURNT_OUT = Fade(0.99, 0.93)
@@ -32,7 +33,7 @@ COMMON_REMOVED, GREATEST_COMMON = 0.86, 0.75
 DISTANT_REMOVED, DISTANT_REMOVED_UNDER_CAST = 0.78, 0.35
 STILL_HAZY, COMMON_ACCOUNTS_FOR = Fade(0.04, 0.28), 1.2
 GREATEST_VEIL = 0.75
-GUIDED_RADIUS, GUIDED_EPSILON = 5.0, 2e-3
+GUIDED_RADIUS, GUIDED_EPSILON = 5.0, 1e-3
 # How far the colour of the blacks is believed to be the colour of the common veil.
 BLACKS_COLOUR_BELIEVED = 0.6
 
@@ -84,10 +85,15 @@ def darkest_levels(cells: Cells, chroma: Planes) -> Plane:
     return darkest
 
 
+def dark_channel(darkest: Plane) -> Plane:
+    """Spreading the minimum back out stops it at the edge of a dark thing, which leaves no halo."""
+    return dilate(erode(darkest, DARK_RADIUS), DARK_RADIUS)
+
+
 def measure_haze(
     cells: Cells, cast: Cast, chroma: Planes, darkest: Plane, given: Colour | None
 ) -> Haze:
-    not_lamps = cells.trust * (BURNT_OUT.over(cells.luma) + 0.1)
+    not_lamps = cells.trust * (BURNT_OUT.over(dilate(cells.luma, 1)) + 0.03)
     brightest = percentiles(erode(cells.luma, 2)[None], [LIGHT_PERCENT], not_lamps).item()
     level = brightest + LIGHT_HEADROOM if given is None else float(given @ LUMA_WEIGHTS)
     light = min(max(level, DIMMEST_LIGHT), 1)
@@ -108,8 +114,8 @@ def measure_haze(
     deviation = cells.mean(np.square(cells.luma - cells.brightness)) ** 0.5
     evening = UNEVENNESS_REMOVED * UNIFORM.at(deviation) * common / light
 
-    dark = erode(darkest, 1)
-    haziest = _weights_beyond(dark, not_lamps, 94)
+    dark = dark_channel(darkest)
+    haziest = _weights_beyond(dark, not_lamps * (1.1 - cells.textured), 90)
     blackest = _weights_beyond(-cells.luma, cells.trust, 96)
     colour, distant_chroma = (np.einsum("cyx,yx->c", x, haziest) for x in (cells.colour, chroma))
     of_blacks = (
