@@ -16,7 +16,7 @@ from skimage.metrics import mean_squared_error, peak_signal_noise_ratio, structu
 Picture = NDArray[np.uint8]
 Floats = NDArray[np.floating[Any]]
 
-REC_601 = np.array([0.299, 0.587, 0.114], np.float32)
+REC_601 = np.array([0.299, 0.587, 0.114])
 UIQM_WEIGHTS = (0.0282, 0.2953, 3.5753)
 UIQM_BLOCK = 10
 UIQM_TRIM = 0.1
