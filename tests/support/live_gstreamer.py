@@ -39,7 +39,7 @@ def pipeline(description):
 
 @contextlib.contextmanager
 def rtsp_server(port, description, mode="play"):
-    """Serves `description` at /video; in "record" mode it feeds it what is published there."""
+    """Serves `description` at /video to pilot:hunter2; in "record" mode, publishers feed it."""
     import pytest
 
     if not shutil.which(SYSTEM_PYTHON):
@@ -70,6 +70,14 @@ def _serve(port, description, mode):
         factory.set_transport_mode(GstRtspServer.RTSPTransportMode.RECORD)
         factory.set_latency(0)
     server = GstRtspServer.RTSPServer(address="127.0.0.1", service=port)
+    permissions = GstRtspServer.RTSPPermissions()
+    for permission in ("media.factory.access", "media.factory.construct"):
+        permissions.add_permission_for_role("viewer", permission, True)
+    factory.set_permissions(permissions)
+    token, auth = GstRtspServer.RTSPToken(), GstRtspServer.RTSPAuth()
+    token.set_string("media.factory.role", "viewer")
+    auth.add_basic(auth.make_basic("pilot", "hunter2"), token)
+    server.set_auth(auth)
     server.get_mount_points().add_factory("/video", factory)
     print("ready" if server.attach(None) else "failed", flush=True)
     GLib.MainLoop().run()

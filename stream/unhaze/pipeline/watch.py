@@ -71,6 +71,6 @@ def _newest_frames(session: LiveSession, layout: str) -> Generator[NDArray[np.ui
     with session:
         while not handover.newest.is_finished:
             if restored := handover.newest.take(POLL_SECONDS):
-                yield converter.to_array(restored.frame, layout)
+                yield converter.to_array(restored.frame, layout, exact=False)
             elif session.wait(0):
                 session.close()

@@ -22,6 +22,7 @@ from unhaze.sources.protocol import Captured
 
 CLOSE_SECONDS = 1.3
 _UNIT_DEPTH = 600
+_GLIMPSE_SECONDS = 0.1
 
 
 def check_fps(fps: object) -> None:
@@ -180,16 +181,21 @@ class LiveSession:
         while self._source.is_recorded and not self.ready.wait(POLL_SECONDS):
             if self._stop.is_set():
                 return
-        has_warned = False
+        has_warned, passed_on_at = False, 0.0
         for captured in self._source.frames(self._stop):
-            self._signal.heard(time.monotonic())
+            now = time.monotonic()
+            self._signal.heard(now)
             if not self.ready.is_set():
                 self._skipped_while_preparing = self._source.skipped
-                continue
-            self._overtaken += self._newest.put(captured)
+            elif self._source.is_catching_up and now - passed_on_at < _GLIMPSE_SECONDS:
+                # Restoring stale frames would take the time that the decoder needs to catch up.
+                self._overtaken += 1
+            else:
+                passed_on_at = now
+                self._overtaken += self._newest.put(captured)
             if self._source.skipped > self._skipped_while_preparing and not has_warned:
                 has_warned = True
-                self._notify("this machine cannot decode the feed fast enough, so it skips ahead")
+                self._notify("this machine fell behind the feed, and dropped frames to catch up")
         self._newest.close()
 
     def _restore(self) -> None:

@@ -65,6 +65,7 @@ class Tuner:
                 self._notify(f"cannot switch to {wanted.method}: {error}")
                 with self._lock:
                     self.wanted = self._with_running_code()
+                    self._ready.add(_code_for(self.wanted))
 
     def _warm_up(self, settings: Settings) -> None:
         def announce() -> None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from unhaze.sources.live.decoding import blank_like, planes_of
 
 _BLACK = (16, 128, 128)
-# Without the last two, swscale's shortcut to RGB is up to three levels too dark.
+# Without the last two, swscale is ten times as fast and about one level too dark.
 _EXACT = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 
 

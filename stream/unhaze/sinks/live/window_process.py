@@ -1,5 +1,7 @@
 """The helper of `Window`: shows the newest picture that it was sent, and reports keys."""
 
+import os
+import sys
 import time
 from collections.abc import Iterator
 from threading import Event, Thread
@@ -7,12 +9,14 @@ from typing import Any
 
 from unhaze.errors import UnhazeError
 from unhaze.opencv import require_opencv
+from unhaze.sinks.live.bare_x11 import show_again
 from unhaze.sinks.live.child import Parent
 from unhaze.sinks.live.overlay import Pixels, no_signal
 
-_NAME = "unhaze"
+_NAME = f"unhaze {os.getpid()}"
 _ESCAPE = 27
 _LARGEST_AT_FIRST = (1280, 800)
+_APPEAR_MILLISECONDS = 30
 _KEY_POLL_SECONDS = 0.01
 # The parent sends five pictures a second even with no signal, unless it has hung.
 _STALLED_SECONDS = 1.0
@@ -36,17 +40,24 @@ class _Screen:
         import cv2
 
         self._cv2 = cv2
-        self._is_sized = self._was_visible = self._is_full = False
-        cv2.namedWindow(_NAME, cv2.WINDOW_NORMAL | cv2.WINDOW_KEEPRATIO | cv2.WINDOW_GUI_NORMAL)
+        self._has_video = self._was_visible = self._is_full = False
+        self._size = 0, 0
+        cv2.namedWindow(_NAME, cv2.WINDOW_NORMAL | cv2.WINDOW_GUI_NORMAL)
+        if sys.platform == "linux":
+            cv2.waitKey(_APPEAR_MILLISECONDS)
+            show_again(_NAME, lambda: cv2.waitKey(_APPEAR_MILLISECONDS))
         cv2.setWindowTitle(_NAME, title)
 
     def show(self, picture: Pixels, is_video: bool) -> None:
         self._cv2.imshow(_NAME, picture)
-        if not self._is_sized:
+        # Once there is video, the size is the user's to choose.
+        if not self._has_video:
             height, width, _ = picture.shape
             scale = min(1, _LARGEST_AT_FIRST[0] / width, _LARGEST_AT_FIRST[1] / height)
-            self._cv2.resizeWindow(_NAME, round(width * scale), round(height * scale))
-            self._is_sized = is_video
+            size = max(1, round(width * scale)), max(1, round(height * scale))
+            if size != self._size:
+                self._cv2.resizeWindow(_NAME, *size)
+            self._size, self._has_video = size, is_video
 
     def next_key(self) -> str | None:
         cv2 = self._cv2
@@ -57,7 +68,8 @@ class _Screen:
             is_visible = False
         if code == _ESCAPE or (self._was_visible and not is_visible):
             return "q"
-        self._was_visible = is_visible
+        # On macOS a minimised window is not visible either, and must not end the run.
+        self._was_visible = is_visible and sys.platform != "darwin"
         key = chr(code).lower() if 0 < code < 128 else None
         if key == "f":
             self._is_full = not self._is_full

@@ -25,6 +25,9 @@ class Backlog:
         self._closed = False
         self._changed = Condition()
 
+    def __len__(self) -> int:
+        return len(self._units)
+
     @property
     def is_finished(self) -> bool:
         return self._closed and not self._units

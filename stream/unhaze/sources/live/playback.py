@@ -15,6 +15,7 @@ from unhaze.sources.live.demux import Unpacker
 from unhaze.sources.live.feed import Unit
 
 _FALLBACK_RATE = 25
+_CATCH_UP_SECONDS = 0.25
 _LONGEST_PAUSE_SECONDS = 10.0
 
 
@@ -38,6 +39,8 @@ class Playback:
             lap_start, first_time = position, None
             with container:
                 for packet, pause in _spaced(container, stream):
+                    # After a stall, such as a laptop's sleep, go on from here instead of rushing.
+                    started = max(started, time.monotonic() - position - _CATCH_UP_SECONDS)
                     if stop.wait(max(0.0, started + position - time.monotonic())):
                         return
                     stamp = None

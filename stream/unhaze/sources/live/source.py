@@ -26,6 +26,8 @@ from unhaze.sources.protocol import Captured
 RETRY_SECONDS = 0.25
 _RELEASE_SECONDS = 0.3
 _SMALLEST_STEP = 0.001
+_STALE_BEHIND = 4
+_UNDECODABLE_UNITS = 150
 
 COPYABLE_CODECS = frozenset({"h264", "hevc", "mjpeg", "mpeg2video", "mpeg4", "vp8", "vp9", "av1"})
 """Their keyframes describe themselves, so their units can be recorded as they are."""
@@ -52,6 +54,11 @@ class LiveSource:
         """How many pictures the decoder had no time for."""
         return self._backlog.skipped
 
+    @property
+    def is_catching_up(self) -> bool:
+        """Whether the frame just given is stale already, with several behind it."""
+        return len(self._backlog) >= _STALE_BEHIND
+
     def frames(self, stop: Event) -> Generator[Captured, None, None]:
         done = Event()
         reader = Thread(target=self._read, args=[done], name="unhaze-live-read", daemon=True)
@@ -75,13 +82,19 @@ class LiveSource:
     def _decoded(self, stop: Event) -> Iterator[tuple[Unit, VideoFrame]]:
         """Each frame, with the unit that released it."""
         last: Unit | None = None
-        count = 0
+        count = fruitless = 0
         while not stop.is_set() and not self._backlog.is_finished:
             if unit := self._backlog.take(POLL_SECONDS):
                 last = unit
+                fruitless += 1
                 for frame in decode(unit):
-                    count += 1
+                    count, fruitless = count + 1, 0
                     yield unit, frame
+                if fruitless == _UNDECODABLE_UNITS:
+                    self.notify(
+                        f"{self.name}: video arrives but cannot be decoded yet; the sender must "
+                        "repeat keyframes with their parameter sets, or you need its SDP file"
+                    )
         if last is None or stop.is_set() or self._failure:
             return
         # The end of a file: the pictures that the decoder still holds come at the file's pace.

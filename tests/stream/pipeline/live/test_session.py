@@ -14,6 +14,7 @@ from unhaze.pipeline.live.session import LiveSession
 from unhaze.settings import Settings
 from unhaze.sinks.live.raw_recording import RawRecording
 from unhaze.sinks.live.recording import Recording
+from unhaze.sources.live import source as live_source
 from unhaze.sources.live.choose import open_source
 
 
@@ -120,6 +121,16 @@ def test_a_stalled_engine_goes_on_with_the_newest_frame(session, sink, port, mon
         released.set()
         wait_for(lambda: numbers(sink.restored[-1:]) == [(sender.sent - 1) % 60])
     assert session.status().frames <= 4
+
+
+def test_a_slow_decoder_skips_ahead_and_says_so(session, sink, port, notices, monkeypatch):
+    decode = live_source.decode
+    monkeypatch.setattr(live_source, "decode", lambda unit: time.sleep(0.1) or decode(unit))
+    with session, RtpSender(port):
+        wait_for(lambda: any("fell behind" in notice for notice in notices))
+        steps = np.diff(numbers(sink.more(8))) % 60
+    assert steps.sum() > 10
+    assert session.status().dropped > 0
 
 
 def test_an_overloaded_engine_is_told_to_estimate_less(session, port, notices, monkeypatch):

@@ -1,7 +1,10 @@
 """What is particular to each kind of feed."""
 
 import base64
+import itertools
+import shutil
 import socket
+import subprocess
 import time
 from threading import Event
 
@@ -148,12 +151,40 @@ def test_a_port_in_use_is_named():
             open_source(f"udp://{HOST}:{port}")
 
 
-def test_a_wrong_password_ends_the_run_without_showing_it():
+@pytest.mark.parametrize("scheme", ["http", "rtsp"])
+def test_a_wrong_password_ends_the_run_without_showing_it(scheme):
     port = free_port(socket.SOCK_STREAM)
-    source = open_source(f"http://pilot:hunter2@{HOST}:{port}/")
-    with MjpegServer(port, "401 Unauthorized"), pytest.raises(UnhazeError) as raised:
+    source = open_source(f"{scheme}://pilot:wrong@{HOST}:{port}/video")
+    if scheme == "http":
+        server = MjpegServer(port, "401 Unauthorized")
+    else:
+        server = gstreamer.rtsp_server(port, "videotestsrc ! rtpvrawpay name=pay0")
+    with server, pytest.raises(UnhazeError) as raised:
         next(source.frames(Event()))
-    assert str(raised.value).endswith(f"pilot:***@{HOST}:{port}/ refused the user name or password")
+    shown = f"{scheme}://pilot:***@{HOST}:{port}/video"
+    assert str(raised.value) == f"{shown} refused the user name or password"
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg, the RTMP server, is not installed")
+def test_an_rtmp_server_is_read(tmp_path):
+    url = f"rtmp://{HOST}:{free_port(socket.SOCK_STREAM)}/live/key"
+    write_clip(tmp_path / "a.mp4", count=60)
+    command = f"ffmpeg -v quiet -re -stream_loop -1 -i a.mp4 -c copy -f flv -listen 1 {url}"
+    with subprocess.Popen(command.split(), cwd=tmp_path, stdin=subprocess.DEVNULL) as server:
+        try:
+            with Reader(open_source(url)) as reader:
+                assert in_step(reader.more(8)) > 0.7
+        finally:
+            server.kill()
+
+
+def test_video_that_lacks_its_parameter_sets_is_reported():
+    port, bursts = free_port(), packetise(itertools.cycle(coded_pictures()[1:10]))
+    reader = Reader(open_source(f"udp://{HOST}:{port}"))
+    with reader, socket.socket(type=socket.SOCK_DGRAM) as out:
+        some = lambda: itertools.chain(*itertools.islice(bursts, 10))  # noqa: E731
+        wait_for(lambda: [out.sendto(d, (HOST, port)) for d in some()] and reader.notices)
+    assert "parameter sets" in reader.notices[0]
 
 
 def test_a_file_plays_whole_and_no_faster_than_its_rate(tmp_path):
