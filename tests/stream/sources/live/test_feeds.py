@@ -28,7 +28,7 @@ from support.live_peers import (
 from support.live_runs import Reader, in_step, numbers
 from unhaze import UnhazeError
 from unhaze.sinks.live.pictures import Converter
-from unhaze.sources.live import udp
+from unhaze.sources.live import transport_stream, udp
 from unhaze.sources.live.choose import open_source
 from unhaze.sources.live.decoding import Normaliser
 from unhaze.sources.live.sdp import describe
@@ -121,7 +121,8 @@ def test_a_bad_sdp_file_is_explained(tmp_path, text, cause):
         open_source(tmp_path / "feed.sdp")
 
 
-def test_a_port_may_change_from_mpeg_ts_to_rtp_and_back():
+def test_a_port_may_change_from_mpeg_ts_to_rtp_and_back(monkeypatch):
+    monkeypatch.setattr(transport_stream, "_REOPEN_SECONDS", 0.7)
     port = free_port()
     with Reader(open_source(f"udp://{HOST}:{port}")) as reader:
         with RtpSender(port, size=(96, 64)):
