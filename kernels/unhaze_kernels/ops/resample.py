@@ -27,7 +27,7 @@ class _Taps(NamedTuple):
 
 
 def coarser(shape: Shape, factor: int) -> Shape:
-    return tuple(max(round(side / factor), 1) for side in shape[-2:])
+    return max(round(shape[-2] / factor), 1), max(round(shape[-1] / factor), 1)
 
 
 def box_blur(planes: Floats, radius: float, shape: Shape | None = None) -> Floats:
@@ -43,6 +43,10 @@ def resize(planes: Floats, shape: Shape) -> Floats:
     """Bilinear when it enlarges, as the render stretches maps, and averaging when it shrinks."""
     if planes.shape[-2:] == shape:
         return planes
+    if planes.shape[-2:] == (2 * shape[0], 2 * shape[1]):
+        halved = np.empty((*planes.shape[:-2], *shape), np.float32)
+        _halve(np.ascontiguousarray(planes).reshape(-1, 4 * shape[1]), halved.reshape(-1, shape[1]))
+        return halved
     ratios = [old / new for old, new in zip(planes.shape[-2:], shape, strict=True)]
     if min(ratios) >= 1:
         return _separable(planes, "box", [ratio / 2 for ratio in ratios], shape)
@@ -76,6 +80,17 @@ def _taps(profile: Profile, width: float, old: int, new: int) -> _Taps:
     starts = np.minimum(used.argmax(axis=1), old - length)
     weights = np.take_along_axis(dense, starts[:, None] + np.arange(length), axis=1)
     return _Taps(starts, (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32))
+
+
+@kernel
+def _halve(row_pairs: Plane, halved: Plane) -> None:
+    width, one = halved.shape[1], np.uint64(1)
+    for y in range(len(halved)):
+        upper, lower, out = row_pairs[y], row_pairs[y, 2 * width :], halved[y]
+        for x in range(np.uint64(width)):
+            left = x + x
+            total = (upper[left] + lower[left]) + (upper[left + one] + lower[left + one])
+            out[x] = total * np.float32(0.25)
 
 
 @kernel

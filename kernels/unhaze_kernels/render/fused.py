@@ -1,47 +1,25 @@
 """The fused render: one pass from stored pixels, through a method's shader, to stored pixels."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from functools import cache, partial
-from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unhaze_kernels.jit import bound_later, specialised
 from unhaze_kernels.render.bands import RunBands, serially
-from unhaze_kernels.render.blocks import load_block, sharing_chroma, store_block
-from unhaze_kernels.render.maps import map_at, map_scratch, seek_maps
-from unhaze_kernels.render.picture import HdrCurve, Layout, Picture
+from unhaze_kernels.render.maps import map_scratch, seek_maps
+from unhaze_kernels.render.picture import Picture
 from unhaze_kernels.render.pixel import (
     Look,
-    Matrix,
-    Pixel,
-    Rgb,
     Shader,
-    Value,
-    affine,
-    clip,
     restored,
 )
+from unhaze_kernels.render.step import Field, Program, emit_step
 from unhaze_kernels.simd.lanes import LANES
-from unhaze_kernels.simd.staging import Index, Rows, staged
+from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import Floats, Plane
-
-
-class _Field(NamedTuple):
-    is_map: bool
-    length: int | None
-    """None for a single map or constant."""
-
-
-class _Program(NamedTuple):
-    shader: Shader
-    look: Any
-    fields: tuple[_Field, ...]
-    layout: Layout
-    dtype: np.dtype[Any]
-    hdr: HdrCurve | None
 
 
 def render(
@@ -57,7 +35,7 @@ def render(
     if not source.fits_kernels:
         reader, writer = source.widened(), source.widened()
     fields, maps, constants = _flatten(look)
-    kernel = _compile(_Program(shader, type(look), fields, *source.variant))
+    kernel = _compile(Program(shader, type(look), fields, *source.variant))
     coding = source.coding
     parts: Any = (
         coding.to_rgb,
@@ -81,11 +59,11 @@ def render(
         writer.copy_to(target)
 
 
-def _flatten(look: Any) -> tuple[tuple[_Field, ...], list[Plane], list[Any]]:
+def _flatten(look: Any) -> tuple[tuple[Field, ...], list[Plane], list[Any]]:
     fields, maps, constants = [], [], []
     for value in look:
         dimensions = getattr(value, "ndim", 0)
-        fields.append(_Field(dimensions >= 2, len(value) if dimensions % 2 else None))
+        fields.append(Field(dimensions >= 2, len(value) if dimensions % 2 else None))
         if dimensions >= 2:
             maps += list(value) if dimensions == 3 else [value]
         else:
@@ -94,9 +72,9 @@ def _flatten(look: Any) -> tuple[tuple[_Field, ...], list[Plane], list[Any]]:
 
 
 @cache
-def _compile(program: _Program) -> Callable[..., None]:
+def _compile(program: Program) -> Callable[..., None]:
     variant = repr((program.shader.__name__, *program[1:]))
-    return specialised(_render_rows, variant, _step=staged(partial(_emit_step, program)))
+    return specialised(_render_rows, variant, _step=staged(partial(emit_step, program)))
 
 
 _step = bound_later
@@ -122,64 +100,3 @@ def _render_rows(
         for x in range(0, columns, LANES):
             # The last step overlaps the one before it, so there is no scalar tail.
             _step(source, target, numbers, widened, weights, rows, min(x, columns - LANES))
-
-
-def _emit_step(
-    program: _Program,
-    source: Sequence[Rows],
-    target: Sequence[Rows],
-    numbers: Rows,
-    widened: Rows,
-    weights: Rows,
-    rows: Sequence[Index],
-    x: Index,
-) -> None:
-    constants = (numbers.constant(0, index) for index in count())
-    maps = (map_at(widened, weights, index, x) for index in count())
-    to_rgb, from_rgb = (
-        _sparse([_take(constants, 4) for _ in range(3)], program.layout) for _ in range(2)
-    )
-    limits = [_take(constants, 2) for _ in range(3)]
-    original_share = next(constants)
-    look = program.look(
-        *(_take(maps if field.is_map else constants, field.length) for field in program.fields)
-    )
-    rounding = 0.5 if program.dtype.kind == "u" else 0
-
-    def stored(channel: int, rgb: Rgb, share: float, original: Value) -> Value:
-        *weights, offset = from_rgb[channel]
-        row = [
-            *(weight * share for weight in weights),
-            original_share * original + (offset + rounding),
-        ]
-        low, high = limits[channel]
-        return clip(affine(row, rgb), low, high)
-
-    block = load_block(program.layout, source, rows, x)
-    shaded = [_shade(program, look, Pixel(channels, to_rgb)) for channels in block]
-    result = []
-    for group in sharing_chroma(program.layout):
-        total = [sum(shaded[index][c] for index in group) for c in range(3)]
-        chroma = [stored(c, total, 1 / len(group), block[group[0]][c]) for c in (1, 2)]
-        result += [[stored(0, shaded[index], 1, block[index][0]), *chroma] for index in group]
-    store_block(program.layout, target, rows, x, result)
-
-
-def _take(values: Iterator[Value], length: int | None) -> Value:
-    return next(values) if length is None else [next(values) for _ in range(length)]
-
-
-def _sparse(matrix: Matrix, layout: Layout) -> Matrix:
-    """Tell the compiler that RGB storage only scales each channel."""
-    if not layout.order:
-        return matrix
-    return [[matrix[0][0] if k == c else 0 for k in range(4)] for c in range(3)]
-
-
-def _shade(program: _Program, look: Look, pixel: Pixel) -> Rgb:
-    hdr = program.hdr
-    if hdr is None:
-        return program.shader(look, pixel)
-    signal = pixel.rgb
-    shaded = program.shader(look, Pixel([hdr.to_sdr(channel) for channel in signal]))
-    return [hdr.from_sdr(*pair) for pair in zip(shaded, signal, strict=True)]

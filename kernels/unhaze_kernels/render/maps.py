@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhaze_kernels.jit import inlined
-from unhaze_kernels.simd.lanes import LANES, Lanes
+from unhaze_kernels.simd.lanes import LANES, Lanes, aligned_rows
 from unhaze_kernels.simd.staging import Index, Rows, staged
 from unhaze_kernels.types import Floats, Plane
 
@@ -69,8 +69,7 @@ def seek_maps(
 
 def map_scratch(count: int, columns: int) -> tuple[Plane, Plane]:
     """Fresh `widened` and `weights` for `seek_maps`."""
-    stride = (columns // LANES + 2) * LANES
-    return np.empty((2 * count, stride), np.float32), np.full((count, 3), -1, np.float32)
+    return aligned_rows(2 * count, columns), np.full((count, 3), -1, np.float32)
 
 
 def map_at(widened: Rows, weights: Rows, index: int, x: Index) -> Lanes:

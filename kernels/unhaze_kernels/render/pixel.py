@@ -1,7 +1,7 @@
 """What a method's shader sees of a pixel, and the contract of a shader."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -58,6 +58,16 @@ class Look(Protocol):
 
     def transmission(self, pixel: Pixel) -> Value:
         """The share of the scene's light that reaches the camera."""
+
+
+@runtime_checkable
+class TonedLook(Protocol):
+    """A look whose `shade` is `colour` of `tone`: colour can then be done at its own resolution."""
+
+    def tone(self, pixel: Pixel) -> tuple[Value, Value]:
+        """The restored luma, and the gain that led to it."""
+
+    def colour(self, pixel: Pixel, luma: Value, gain: Value) -> Rgb: ...
 
 
 Shader: TypeAlias = Callable[[Look, Pixel], Rgb]

@@ -13,8 +13,8 @@ from unhaze_kernels.render.bands import RunBands, serially
 from unhaze_kernels.render.blocks import load_block, sharing_chroma
 from unhaze_kernels.render.picture import HdrCurve, Layout, Picture
 from unhaze_kernels.render.pixel import affine, clip
-from unhaze_kernels.simd.lanes import LANES, Lanes
-from unhaze_kernels.simd.staging import Index, Rows, staged
+from unhaze_kernels.simd.lanes import LANES, Lanes, aligned_rows
+from unhaze_kernels.simd.staging import Index, Rows, fold, staged
 from unhaze_kernels.types import LUMA_WEIGHTS, Plane, Planes
 
 SIDE = 160
@@ -48,8 +48,8 @@ def shrink(picture: Picture, extremes: bool = False, run: RunBands = serially) -
     size = (columns, picture.height, starts, taps, tops, depth)
 
     def band(first: int, last: int) -> None:
-        scratch = np.zeros((2, len(cells), max(columns + taps, SIDE) + 2 * LANES), np.float32)
-        kernel(planes, picture.coding.to_rgb, *scratch, cells, *size, first, last)
+        strip, windows = (aligned_rows(len(cells), max(columns + taps, SIDE)) for _ in range(2))
+        kernel(planes, picture.coding.to_rgb, strip, windows, cells, *size, first, last)
 
     run(band, height)
     return Thumbnail(cells[:3], cells[-1], cells[3:-1][:3], cells[3:-1][3:], picture)
@@ -109,18 +109,17 @@ def _shrink_rows(
         for x in range(0, columns, LANES):
             _down(planes, to_rgb, strip, rows, middle_weight, min(x, columns - LANES))
         for x in range(0, columns, LANES):
-            _across(strip, windows, x)
-        for tap in range(1, taps):
-            for x in range(0, columns, LANES):
-                _across(strip, windows, x, tap)
+            _across(strip, windows, taps, x)
         for plane in range(len(cells) - 1):
-            for cell in range(len(starts)):
-                strip[plane, cell] = windows[plane, starts[cell]]
+            picked, slid = strip[plane], windows[plane]
+            for cell in range(np.uint64(len(starts))):
+                picked[cell] = slid[starts[cell]]
         for x in range(0, len(starts), LANES):
             _finish(strip, to_rgb, 1 / (taps * (2 + middle_weight)), x)
         for plane in range(len(cells)):
-            for cell in range(len(starts)):
-                cells[plane, row, cell] = strip[plane, cell]
+            finished, out = strip[plane], cells[plane, row]
+            for cell in range(np.uint64(len(starts))):
+                out[cell] = finished[cell]
 
 
 def _matrix(to_rgb: Rows) -> list[list[Lanes]]:
@@ -163,12 +162,13 @@ def _emit_down(
             strip.store(first + c, x, value)
 
 
-def _emit_across(
-    count: int, strip: Rows, windows: Rows, x: Index, tap: Index | None = None
-) -> None:
-    for plane, combine in enumerate(_COMBINE[:count]):
-        (value,) = strip.load(plane, x + (tap or 0))
-        windows.store(plane, x, combine(value, *windows.load(plane, x)) if tap else value)
+def _emit_across(count: int, strip: Rows, windows: Rows, taps: Index, x: Index) -> None:
+    def widen(tap: Index, values: list[Lanes]) -> list[Lanes]:
+        return [_COMBINE[p](value, *strip.load(p, x + tap)) for p, value in enumerate(values)]
+
+    firsts = [strip.load(plane, x)[0] for plane in range(count)]
+    for plane, value in enumerate(fold(1, taps, firsts, widen)):
+        windows.store(plane, x, value)
 
 
 def _emit_finish(

@@ -10,6 +10,8 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 
+from unhaze_kernels.types import Plane
+
 _FEATURES = numba.config.CPU_FEATURES
 LANES: int = (
     16 if "+avx512bw" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8
@@ -18,11 +20,21 @@ LANES: int = (
 FLOATS = ir.VectorType(ir.FloatType(), LANES)
 WORDS = ir.VectorType(ir.IntType(32), LANES)
 
+_CACHE_LINE = 16  # floats
+
 # No reassociation: it would undo the sharing of chroma terms between a block's four pixels.
 _FAST = ("nnan", "ninf", "nsz", "contract")
 _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
 # log(1 + x) / x for x in 0..1, highest power first; the logarithm is within 1e-4.
 _LOG_SERIES = (-0.0558, 0.2187, -0.4664, 0.9966)
+
+
+def aligned_rows(count: int, length: int) -> Plane:
+    """Zeroed scratch rows on cache lines, each with a spare vector after its `length` values."""
+    stride = (length // _CACHE_LINE + 2) * _CACHE_LINE
+    memory = np.zeros(count * stride + _CACHE_LINE, np.float32)
+    skip = -memory.__array_interface__["data"][0] // memory.itemsize % _CACHE_LINE
+    return memory[skip : skip + count * stride].reshape(count, stride)
 
 
 def _operator(name: str, *, swapped: bool = False) -> Callable[["Lanes", Any], "Lanes"]:

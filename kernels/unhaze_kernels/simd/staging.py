@@ -37,6 +37,25 @@ def _position(position: Position) -> Any:
     return position.value if isinstance(position, Index) else _INDEX(position)
 
 
+def fold(
+    first: int,
+    end: Index,
+    start: Sequence[Lanes],
+    step: Callable[[Index, list[Lanes]], list[Lanes]],
+) -> list[Lanes]:
+    """A loop at run time, which carries its values in registers."""
+    builder = end.builder
+    slots = [cgutils.alloca_once_value(builder, lanes.value) for lanes in start]
+
+    def current() -> list[Lanes]:
+        return [Lanes(builder, builder.load(slot)) for slot in slots]
+
+    with cgutils.for_range(builder, end.value, start=_INDEX(first)) as loop:
+        for lanes, slot in zip(step(Index(builder, loop.index), current()), slots, strict=True):
+            builder.store(lanes.value, slot)
+    return current()
+
+
 def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
     mask = ir.Constant(ir.VectorType(_WORD, len(order)), list(order))
     return builder.shuffle_vector(first, second, mask)

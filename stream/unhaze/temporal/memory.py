@@ -24,8 +24,6 @@ _TURNS = 3
 _MAP_TIME_PER_SMOOTHING = 0.4
 # A cell's luma changes by up to the first through noise, and by the second only through motion.
 _NOISE, _MOTION = 1.5 / 255, 3.5 / 255
-# A coarse map's cell has moved when this much of it has.
-_MOVED_PART = 0.25
 _LONGEST_REUSE = 0.25
 
 
@@ -103,10 +101,12 @@ class TemporalMemory:
         """The weight of a map's fresh value: all of it where something moved, so nothing trails."""
         if (reach, shape) not in self._renewals:
             by_time = -math.expm1(-self._elapsed / (self._smoothing * _MAP_TIME_PER_SMOOTHING))
-            by_motion = clip((dilate(self._change, reach) - _NOISE) * (1 / (_MOTION - _NOISE)))
-            if by_motion.shape != shape:
-                by_motion = np.minimum(resize(by_motion, shape) / _MOVED_PART, 1)
-            self._renewals[reach, shape] = np.maximum(by_motion, by_time)
+            moved = clip((self._change - _NOISE) * (1 / (_MOTION - _NOISE)))
+            coarseness = max(moved.shape) / max(shape)
+            if coarseness > 1:
+                moved = resize(moved, shape) * coarseness**2
+            by_motion = dilate(moved, math.ceil(reach / coarseness))
+            self._renewals[reach, shape] = clip(by_motion, by_time, 1)
         return self._renewals[reach, shape]
 
     def _tick(self, time: float | None) -> float:

@@ -6,6 +6,7 @@ from statistics import median_low
 
 import numpy as np
 
+from unhaze_kernels.ops.change import glare_and_gloom, mean_difference
 from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import Planes
 
@@ -33,17 +34,17 @@ class CutDetector:
         self._recent: deque[tuple[float, float]] = deque(maxlen=3)
 
     def is_cut(self, thumbnail: Thumbnail, elapsed: float) -> bool:
-        last, cells = self._last, thumbnail.mean[:, ::4, ::4].copy()
+        last, cells = self._last, thumbnail.mean
         self._last = cells
         if last is None or last.shape != cells.shape:
             return True
-        difference = abs(cells - last)
-        change = float(difference.sum()) / difference.size
+        change = mean_difference(last.ravel(), cells.ravel())
         expected = [earlier * max(elapsed / took, 1) for earlier, took in self._recent]
         excess = change - _CUT_OVER_MOTION * median_low(expected or [0])
         self._recent.append((change, elapsed))
         if excess < _LEAST_CUT_MARGIN:
             return False
+        difference = abs(cells - last)
         contrast = float(abs(cells - cells.mean(axis=(1, 2), keepdims=True)).mean())
         margin = min(max(_CUT_MARGIN_PER_CONTRAST * contrast, _LEAST_CUT_MARGIN), _CUT_MARGIN)
         if excess <= margin or (difference.max(axis=0) > margin).mean() <= _CUT_SHARE:
@@ -60,9 +61,7 @@ class TransientDetector:
 
     def is_transient(self, thumbnail: Thumbnail, now: float) -> bool:
         # Sums over the picture, which camera motion hardly changes.
-        powers = np.stack([thumbnail.luma, 1 - thumbnail.luma]).reshape(2, -1)
-        powers *= powers
-        glare, gloom = (np.einsum("pn,pn->p", powers, powers) / powers.shape[1]).tolist()
+        glare, gloom = glare_and_gloom(thumbnail.luma.ravel())
         # One that ends looks like the start of the other, so it hides the other for that frame.
         was_bright, was_dark = self._glare.is_on, self._gloom.is_on
         self._glare.follow(glare, now, may_begin=not was_dark)

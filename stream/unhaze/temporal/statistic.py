@@ -1,7 +1,7 @@
 """A picture-wide value, averaged over a finite stretch of time."""
 
 import math
-from collections import deque
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,35 +19,35 @@ class Statistic:
 
     def __init__(self, phase: float) -> None:
         self._phase = phase
-        self._starts: deque[float] = deque()
-        self._values: deque[Floats] = deque()
+        self._starts: list[float] = []
+        self._values: Floats = np.empty(0, np.float32)
         self._sampled_at = -math.inf
 
     def is_due(self, now: float, period: float) -> bool:
         def tick(time: float) -> float:
             return (time + _CLOCK_SLACK - self._phase * period) // period
 
-        return not self._values or tick(now) != tick(self._sampled_at)
+        return not self._starts or tick(now) != tick(self._sampled_at)
 
     def add(self, value: ArrayLike, now: float, since: float) -> None:
         """The value stands for the time from `since` until the next one."""
-        self._values.append(np.asarray(value, np.float32))
+        row = np.asarray(value, np.float32)[None]
+        self._values = np.concatenate([self._values, row]) if self._starts else row
         self._starts.append(since)
         self._sampled_at = now
 
     def value(self, now: float, window: float) -> Floats:
         while len(self._starts) > 1 and now - self._starts[1] >= window:
-            self._starts.popleft()
-            self._values.popleft()
-        if len(self._values) == 1:
-            return self._values[0]
+            self._starts, self._values = self._starts[1:], self._values[1:]
         # The oldest sample stands for all earlier time, so that a new scene starts at rest.
-        shares = [_share_younger_than((now - start) / window) for start in self._starts]
-        shares[0] = 1.0
-        weights = [older - newer for older, newer in zip(shares, [*shares[1:], 0.0], strict=True)]
-        values = np.array(self._values)
-        mean: Floats = np.array(weights, np.float32) @ values.reshape(len(weights), -1)
-        return mean.reshape(values.shape[1:])
+        shares = [
+            1.0,
+            *(_share_younger_than((now - start) / window) for start in self._starts[1:]),
+            0,
+        ]
+        weights = np.array([older - newer for older, newer in pairwise(shares)], np.float32)
+        mean: Floats = weights.dot(self._values.reshape(len(weights), -1))
+        return mean.reshape(self._values.shape[1:])
 
 
 def _share_younger_than(age: float) -> float:

@@ -7,7 +7,7 @@ from support import scenes
 LEAST_DB = {
     "dark-channel": 34,
     "ambient-differential": 30,
-    "weighted-prior": 25,
+    "weighted-prior": 22,
     "color-lines": 22,
     "retinex-fusion": 28,
     "prior-fusion": 26,

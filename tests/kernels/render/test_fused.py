@@ -6,12 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytest
 
-from support.pictures import FORMATS, random_picture
+from support import scenes
+from support.pictures import FORMATS, random_picture, store
+from unhaze_kernels.estimate import NoMemory
+from unhaze_kernels.methods import auto
 from unhaze_kernels.ops.recovery import Recovery, shade_plainly
 from unhaze_kernels.render.fused import render
 from unhaze_kernels.render.picture import HLG, PQ
 from unhaze_kernels.render.pixel import clip
 from unhaze_kernels.render.plain import read_rgb, write_rgb
+from unhaze_kernels.render.thumbnail import shrink
 
 LOOK = Recovery(np.float32([[[0.2]], [[0.45]]]), np.float32([0.7, 0.8, 0.6]))
 
@@ -106,3 +110,13 @@ def test_bands_in_any_order_give_the_same_bytes():
     render(source, whole, look)
     render(source, banded, look, run=lambda band, rows: [band(5, rows), band(0, 5)])
     assert levels_apart(whole, banded) == 0
+
+
+@pytest.mark.parametrize("name", ["yuv420", "yuv422 full"])
+def test_colour_at_its_own_resolution_matches_colour_for_each_pixel(name):
+    source = store(name, scenes.veiled(scenes.GREEN_WATER) / 255)
+    look = auto.estimate(shrink(source), NoMemory(), None).look
+    once, each = blank(source), blank(source)
+    render(source, once, look)
+    render(source, each, look, shader=lambda look, pixel: look.shade(pixel))
+    assert scenes.psnr(255 * read_rgb(once), 255 * read_rgb(each)) > 42

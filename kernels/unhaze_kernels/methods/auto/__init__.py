@@ -16,7 +16,13 @@ from unhaze_kernels.methods.auto.detail import shape_detail
 from unhaze_kernels.methods.auto.exposure import Exposure, measure_exposure
 from unhaze_kernels.methods.auto.look import AutoLook
 from unhaze_kernels.methods.auto.saturation import shape_chroma
-from unhaze_kernels.methods.auto.veil import Haze, dark_channel, darkest_levels, fit_veil, measure_haze
+from unhaze_kernels.methods.auto.veil import (
+    Haze,
+    dark_channel,
+    darkest_levels,
+    fit_veil,
+    measure_haze,
+)
 from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import Colour
 
@@ -47,7 +53,7 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
     toe = max(TOE * haze.common, 1e-4)
     effort = max(haze.need, cast.amount)
     look = AutoLook(
-        unveiled=detail.unveiled,
+        unveiled=detail.unveiled + np.array([0, toe], np.float32)[:, None, None],
         transmission_fit=veil.transmission_fit,
         chroma_maps=shape_chroma(chroma, cast, haze, veil, exposure, detail),
         chroma_matrix=cast.matrix.ravel(),

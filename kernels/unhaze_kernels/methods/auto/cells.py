@@ -7,7 +7,7 @@ import numpy as np
 from unhaze_kernels.methods.auto.fading import Fade
 from unhaze_kernels.ops.resample import coarser, resize
 from unhaze_kernels.ops.statistics import normalised, percentiles
-from unhaze_kernels.ops.windows import soften
+from unhaze_kernels.ops.windows import dilate, soften
 from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import Plane, Planes
 
@@ -18,6 +18,7 @@ BORDER_BLACK = 3 / 255
 DARKEST_WITH_BORDER = 0.06
 # Burnt-in text has far more contrast than all but a tenth of a murky picture.
 OVERLAY_CONTRAST, OVERLAY_OVER_SCENE = 0.03, 4.0
+BURNT_OUT, TRUST_IN_BURNT_OUT = Fade(0.995, 0.96), 0.05
 
 
 class Cells:
@@ -45,7 +46,7 @@ class Cells:
 
     @cached_property
     def trust(self) -> Plane:
-        """Weights that sum to 1, and are 0 on black borders and overlay text."""
+        """Weights that sum to 1, and leave out black borders, overlay text and the sun."""
         trust = np.ones(self.shape, np.float32)
         if self._inside is not None:
             inside = np.zeros(self._thumbnail_shape, np.float32)
@@ -54,7 +55,8 @@ class Cells:
         usual = percentiles(self.spread[None], [90], trust).item()
         limit = max(OVERLAY_CONTRAST, OVERLAY_OVER_SCENE * usual)
         overlay = soften(Fade(limit, 1.5 * limit).over(self.spread), 1)
-        return normalised(trust * Fade(0.15, 0).over(overlay) + 1e-6)
+        unburnt = BURNT_OUT.over(dilate(self.luma, 1)) + TRUST_IN_BURNT_OUT
+        return normalised(trust * Fade(0.15, 0).over(overlay) * unburnt + 1e-6)
 
     def mean(self, plane: Plane) -> float:
         return float((plane * self.trust).sum())

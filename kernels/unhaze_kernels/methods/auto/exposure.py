@@ -10,16 +10,17 @@ from unhaze_kernels.methods.auto.fading import Fade
 from unhaze_kernels.methods.auto.veil import Haze, Veil
 from unhaze_kernels.types import Floats
 
-MID_TONE = 0.45
+MID_TONE = 0.43
 # Removing a veil darkens. A picture keeps this much of its brightness, or less if the veil that
 # lay over all of it was dense; and below the mid-tone, most of the rest comes back too.
-KEPT, KEPT_UNDER_DENSE_VEIL, DENSE_VEIL = 0.86, 0.62, Fade(0.12, 0.4)
+KEPT, KEPT_UNDER_DENSE_VEIL, DENSE_VEIL = 0.86, 0.58, Fade(0.12, 0.4)
 GIVEN_BACK_BELOW_MID_TONE = 0.75
 # A coloured medium has absorbed light as well as scattered it.
-ABSORBED_GIVEN_BACK, CAST_MID_TONE = 0.5, 0.49
+ABSORBED_GIVEN_BACK, CAST_MID_TONE = 0.55, 0.47
 # Dim is dark with nothing bright in view. Night has lamps, and is not lifted.
 DIM, NO_LAMPS, GREATEST_LIFT = Fade(0.28, 0.12), Fade(0.9, 0.55), 10
-WHITE_PERCENT, HIGHLIGHT_HEADROOM = 99.8, 1.03
+DIM_LIFTED_TO = 0.48
+WHITE_PERCENT, HIGHLIGHT_HEADROOM = 99.8, 1.02
 _FULL_EFFORT_LIFT = Fade(1, 1.5)
 _GREATEST_SHOULDER = 50
 
@@ -46,7 +47,7 @@ def measure_exposure(cells: Cells, cast: Cast, haze: Haze, veil: Veil) -> Exposu
     absorbed = ABSORBED_GIVEN_BACK * cast.amount * max(cast.daylight, cast.water / 2)
     target += absorbed * max(CAST_MID_TONE - target, 0)
     dim = DIM.at(before) * NO_LAMPS.at(cells.peak)
-    target += dim * max(min(MID_TONE, GREATEST_LIFT * before) - target, 0)
+    target += dim * max(min(DIM_LIFTED_TO, GREATEST_LIFT * before) - target, 0)
 
     white = max(
         cells.percentile(veil.recovered + cells.spread / veil.transmission, WHITE_PERCENT), 0.01

@@ -10,7 +10,7 @@ from unhaze_kernels.types import LUMA_WEIGHTS
 
 LEAST_TRANSMISSION = 0.15
 # Keeps black borders black, whatever the maps hold there.
-_STEEPEST_FROM_BLACK = 4
+_STEEPEST_FROM_BLACK = (5 * LUMA_WEIGHTS).tolist()
 
 _RED, _GREEN, _BLUE = LUMA_WEIGHTS.tolist()
 
@@ -21,7 +21,7 @@ def green_chroma(red: Value, blue: Value) -> Value:
 
 class AutoLook(NamedTuple):
     unveiled: Value
-    """Slope and offset along luma: the luma with its detail shaped and its veil taken off."""
+    """Slope and offset along luma: luma with its detail shaped, less the veil, plus the toe."""
     transmission_fit: Value
     chroma_maps: Value
     """A gain, and offsets for red and blue."""
@@ -35,13 +35,18 @@ class AutoLook(NamedTuple):
         return np.maximum(along_luma(self.transmission_fit, pixel), LEAST_TRANSMISSION)
 
     def shade(self, pixel: Pixel) -> Rgb:
-        level = along_luma(self.unveiled, pixel)
-        eased = clip(level + self.toe, 0, 2 * self.toe)
-        level = np.maximum(level, eased * eased * (0.25 / self.toe))
-        level = np.minimum(level, np.maximum(_STEEPEST_FROM_BLACK * pixel.luma, 0))
+        return self.colour(pixel, *self.tone(pixel))
+
+    def tone(self, pixel: Pixel) -> tuple[Value, Value]:
+        raised = np.minimum(along_luma(self.unveiled, pixel), pixel.mix(_STEEPEST_FROM_BLACK))
+        raised = np.maximum(raised, 0)
+        eased = np.minimum(raised, 2 * self.toe)
+        level = raised + eased * (eased * (0.25 / self.toe) - 1)
         # Recovery, x = level / t, and the tone curve, gain·x / (1 + shoulder·x), in one division.
         gain = self.gain / (self.transmission(pixel) + self.shoulder * level)
-        luma = level * gain
+        return level * gain, gain
+
+    def colour(self, pixel: Pixel, luma: Value, gain: Value) -> Rgb:
         chroma_gain = np.minimum(gain, self.chroma_per_luma * luma)
         spread, *offsets = self.chroma_maps
         rows = (self.chroma_matrix[:4], self.chroma_matrix[4:])
@@ -49,6 +54,5 @@ class AutoLook(NamedTuple):
             pixel.mix(row[:3], row[3]) * spread + offset
             for row, offset in zip(rows, offsets, strict=True)
         )
-        return [
-            clip(luma + chroma * chroma_gain) for chroma in (red, green_chroma(red, blue), blue)
-        ]
+        chromas = (red, green_chroma(red, blue), blue)
+        return [clip(luma + chroma * chroma_gain) for chroma in chromas]

@@ -15,7 +15,7 @@ from unhaze_kernels.render.pixel import clip
 from unhaze_kernels.types import Plane, Planes
 
 # Chroma gets this power of luma's gain; in a scene that was only dim, it gets all of it.
-GAIN_POWER, ONLY_DIM = 0.85, Fade(1.3, 2.5)
+GAIN_POWER, ONLY_DIM = 0.82, Fade(1.3, 2.5)
 # The veil's colour varies with the light, so it is mostly taken from the wide surroundings.
 LOCAL_VEIL, VEIL_SIGMA = 0.7, 5
 # Wide areas of red are a filter or a lamp, and count as veil so that they get no redder.
@@ -40,7 +40,9 @@ def shape_chroma(
     around = clip(around, np.minimum(region, 0), np.maximum(region, 0))
     veil_chroma = LOCAL_VEIL * around + ((1 - LOCAL_VEIL) * haze.distant_chroma)[:, None, None]
     wanted = region - veil_chroma * distant - common[:, None, None]
-    wanted -= around * (WIDE_RED.over(around[0]) * (haze.common / haze.light + (1 - LOCAL_VEIL) * distant))
+    wanted -= around * (
+        WIDE_RED.over(around[0]) * (haze.common / haze.light + (1 - LOCAL_VEIL) * distant)
+    )
     if cast.amount > 0:
         wanted -= _false_colour(wanted, cast, detail.gain)
 

@@ -17,9 +17,8 @@ from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane, Planes
 # A cell's darkest pixel lies about this many standard deviations below its mean.
 DARKEST_DEVIATIONS = 1.2
 DARK_RADIUS = 2
-# The light is the level of the brightest wide area. A sun or a lamp is small, or burnt out.
-LIGHT_PERCENT, LIGHT_HEADROOM, DIMMEST_LIGHT = 99.0, 0.08, 0.2
-BURNT_OUT = Fade(0.99, 0.93)
+# The light is the level of the brightest wide area. A lamp is too small to be it.
+LIGHT_PERCENT, LIGHT_HEADROOM, DIMMEST_LIGHT = 99.0, 0.05, 0.2
 
 # Evidence of haze: wide areas with nothing dark in them, unless they are colourful like a blue
 # sky, and blacks that are lifted everywhere.
@@ -30,8 +29,10 @@ LIFTED_BLACK = Fade(0.04, 0.3)
 
 COMMON_REMOVED, GREATEST_COMMON = 0.86, 0.75
 # The distant veil is removed as far as evidence is left once the common one is accounted for.
-DISTANT_REMOVED, DISTANT_REMOVED_UNDER_CAST = 0.78, 0.35
+DISTANT_REMOVED, DISTANT_REMOVED_UNDER_CAST = 0.9, 0.45
 STILL_HAZY, COMMON_ACCOUNTS_FOR = Fade(0.04, 0.28), 1.2
+# Clear things are not black either: a dark channel below about this is mostly their own.
+OWN_DARK_LEVEL = 0.06
 GREATEST_VEIL = 0.75
 GUIDED_RADIUS, GUIDED_EPSILON = 5.0, 1e-3
 # How far the colour of the blacks is believed to be the colour of the common veil.
@@ -93,8 +94,7 @@ def dark_channel(darkest: Plane) -> Plane:
 def measure_haze(
     cells: Cells, cast: Cast, chroma: Planes, darkest: Plane, given: Colour | None
 ) -> Haze:
-    not_lamps = cells.trust * (BURNT_OUT.over(dilate(cells.luma, 1)) + 0.03)
-    brightest = percentiles(erode(cells.luma, 2)[None], [LIGHT_PERCENT], not_lamps).item()
+    brightest = cells.percentile(erode(cells.luma, 2), LIGHT_PERCENT)
     level = brightest + LIGHT_HEADROOM if given is None else float(given @ LUMA_WEIGHTS)
     light = min(max(level, DIMMEST_LIGHT), 1)
     black = cells.percentile(darkest, 0.5)
@@ -115,7 +115,7 @@ def measure_haze(
     evening = UNEVENNESS_REMOVED * UNIFORM.at(deviation) * common / light
 
     dark = dark_channel(darkest)
-    haziest = _weights_beyond(dark, not_lamps * (1.1 - cells.textured), 90)
+    haziest = _weights_beyond(dark, cells.trust * (1.1 - cells.textured), 90)
     blackest = _weights_beyond(-cells.luma, cells.trust, 96)
     colour, distant_chroma = (np.einsum("cyx,yx->c", x, haziest) for x in (cells.colour, chroma))
     of_blacks = (
@@ -137,7 +137,8 @@ def _weights_beyond(score: Plane, trust: Plane, percent: float) -> Plane:
 
 
 def fit_veil(cells: Cells, haze: Haze, dark: Plane) -> Veil:
-    rough = haze.common + haze.distant_share * np.maximum(dark - haze.common, 0)
+    above = np.maximum(dark - haze.common, 0)
+    rough = haze.common + haze.distant_share * above * above / (above + OWN_DARK_LEVEL)
     rough = np.minimum(rough, GREATEST_VEIL * haze.light)
     coarse = guided_fit(cells.luma, rough, GUIDED_RADIUS, GUIDED_EPSILON)
     transmission_fit = coarse * (-1 / haze.light)
