@@ -45,7 +45,9 @@ def place(page, across, down):
 
 
 @pytest.fixture
-def page(rig, visit):
+def page(rig, visit, monkeypatch):
+    # A hiccup of a busy machine would otherwise put "Signal lost" between a click and its target.
+    monkeypatch.setattr("unhaze.pipeline.live.status._SHORTEST_LOSS_SECONDS", 5)
     return until_live(visit(rig))
 
 
@@ -94,6 +96,11 @@ def test_settings_go_to_the_pipeline_and_come_back_from_it(rig, page):
     expect(page.get_by_label("Method")).to_have_value("auto")
     expect(page.locator("#strength-value")).to_have_text("25%")
 
+    # As on another machine, where plain HTTP gets no clipboard interface.
+    page.evaluate("navigator.clipboard.writeText = undefined")
+    page.get_by_role("button", name="Copy command").click()
+    wait_for(lambda: "--strength 0.25" in page.evaluate("navigator.clipboard.readText()"))
+
 
 def test_a_click_pins_the_light_and_another_frees_it(rig, page):
     page.mouse.click(*place(page, 0.95, 0.2))
@@ -128,7 +135,8 @@ def test_snapshot_and_recording(page):
     assert read_clip(page.locator("#toast code").inner_text())
 
 
-def test_a_lost_signal_is_unmistakable_and_passes(rig, page):
+def test_a_lost_signal_is_unmistakable_and_passes(rig, visit):
+    page = until_live(visit(rig))
     rig.sender.stop()
     expect(page.get_by_role("alert")).to_have_text("Signal lost")
     x, y = place(page, 0.02, 0.8)

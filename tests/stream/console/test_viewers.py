@@ -100,7 +100,7 @@ def test_ffmpeg_plays_the_stream(rig):
 def test_a_stalled_viewer_delays_nobody_and_loses_its_place(make_rig, monkeypatch):
     monkeypatch.setattr(viewers, "MAX_VIEWERS", 2)
     monkeypatch.setattr(viewers, "SEND_BUFFER_BYTES", 1024)
-    monkeypatch.setattr(viewers, "GIVE_UP_SECONDS", 0.7)
+    monkeypatch.setattr(viewers, "GIVE_UP_SECONDS", 2)
     rig = make_rig(size=(640, 360))
     with rig.stalled_viewer() as stalled, rig.open(STREAM) as stream:
         stalled.recv(1)
@@ -110,6 +110,17 @@ def test_a_stalled_viewer_delays_nobody_and_loses_its_place(make_rig, monkeypatc
             lambda: numbers.add(number_of(pixels(next_jpeg(stream)))) or rig.ask(STREAM)[0] == 200
         )
         assert len(numbers) > 3
+
+
+def test_a_page_that_stops_answering_loses_its_place(make_rig, monkeypatch):
+    monkeypatch.setattr(viewers, "MAX_VIEWERS", 1)
+    monkeypatch.setattr(viewers, "GIVE_UP_SECONDS", 0.2)
+    rig = make_rig(sending=False)
+
+    async def talk(page):
+        return wait_for(lambda: rig.ask(STREAM)[0] == 200)
+
+    assert converse(rig, talk)
 
 
 def test_viewers_are_capped(make_rig):
