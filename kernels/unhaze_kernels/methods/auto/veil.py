@@ -27,12 +27,12 @@ COLOUR_DISCOUNT, BLACK_WEIGHT = 0.4, 0.4
 NEED_UNDER_CAST = 0.8
 LIFTED_BLACK = Fade(0.04, 0.3)
 
-COMMON_REMOVED, GREATEST_COMMON = 0.86, 0.75
+COMMON_REMOVED, GREATEST_COMMON = 0.88, 0.75
 # The distant veil is removed as far as evidence is left once the common one is accounted for.
-DISTANT_REMOVED, DISTANT_REMOVED_UNDER_CAST = 0.9, 0.45
+DISTANT_REMOVED, DISTANT_REMOVED_UNDER_CAST = 0.88, 0.45
 STILL_HAZY, COMMON_ACCOUNTS_FOR = Fade(0.04, 0.28), 1.2
 # Clear things are not black either: a dark channel below about this is mostly their own.
-OWN_DARK_LEVEL = 0.06
+OWN_DARK_LEVEL = 0.125
 GREATEST_VEIL = 0.75
 GUIDED_RADIUS, GUIDED_EPSILON = 5.0, 1e-3
 # How far the colour of the blacks is believed to be the colour of the common veil.
@@ -138,7 +138,8 @@ def _weights_beyond(score: Plane, trust: Plane, percent: float) -> Plane:
 
 def fit_veil(cells: Cells, haze: Haze, dark: Plane) -> Veil:
     above = np.maximum(dark - haze.common, 0)
-    rough = haze.common + haze.distant_share * above * above / (above + OWN_DARK_LEVEL)
+    squared = above * above
+    rough = haze.common + haze.distant_share * above * squared / (squared + OWN_DARK_LEVEL**2)
     rough = np.minimum(rough, GREATEST_VEIL * haze.light)
     coarse = guided_fit(cells.luma, rough, GUIDED_RADIUS, GUIDED_EPSILON)
     transmission_fit = coarse * (-1 / haze.light)

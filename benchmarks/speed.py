@@ -1,0 +1,133 @@
+"""Every figure of docs/performance.md's tables, as Markdown.
+
+    python benchmarks/speed.py [--plot docs/images/speed.png] [--frames-only]
+
+Contestants take turns, a few frames each, so that the machine's changes of pace hit all alike.
+"""
+
+import argparse
+import itertools
+import statistics
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+
+import peers  # isort: skip
+import av
+import cv2
+import transcode
+from file_runs import DEMO, demo_clip
+
+import unhaze
+from unhaze_kernels.methods import METHODS
+
+# A whole number of the six frames in which the methods' statistics all take their turn.
+FRAMES_PER_TURN, ROUNDS = 6, 15
+SIZES = {"720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160), "8K": (7680, 4320)}
+
+Contestant = tuple[Callable[..., object], list[object]]
+
+
+def moving_fog(size: str, pixel_format: str = "yuv420p", count: int = 12) -> list[av.VideoFrame]:
+    """Forwards and then backwards, so that it loops with no cut."""
+    with av.open(str(DEMO.with_name("fog.mp4"))) as container:
+        decoded = itertools.islice(container.decode(video=0), 20, 20 + count)
+        frames = [frame.reformat(*SIZES[size], pixel_format) for frame in decoded]
+    for frame in frames:
+        frame.pts = None
+    return frames + frames[-2:0:-1]
+
+
+def race(contestants: dict[str, Contestant], rounds: int = ROUNDS) -> dict[str, float]:
+    """Each one's median over the rounds of its mean milliseconds for a frame."""
+    feeds = {name: itertools.cycle(frames) for name, (_, frames) in contestants.items()}
+    times = defaultdict(list)
+    for _ in range(1 + rounds):
+        for name, (work, _) in contestants.items():
+            started = time.perf_counter()
+            for frame in itertools.islice(feeds[name], FRAMES_PER_TURN):
+                work(frame)
+            times[name].append((time.perf_counter() - started) * 1e3 / FRAMES_PER_TURN)
+    return {name: statistics.median(taken[1:]) for name, taken in times.items()}
+
+
+def restorer(method: str = "auto", threads: int = 1, bgr: bool = False) -> Callable[..., object]:
+    return unhaze.Restorer(method, threads=threads, bgr=bgr).process
+
+
+def methods_and_peers() -> dict[str, float]:
+    frames = moving_fog("1080p")
+    works = {
+        "R": peers.round_trip(frames[0]),
+        "bare copy of the frame": peers.bare_copy,
+        **{f"unhaze {method}": restorer(method) for method in METHODS},
+        "OpenCV CLAHE, luma only": peers.clahe(),
+        "FFmpeg normalize": peers.ffmpeg_filter("normalize", frames[0]),
+        "FFmpeg grayworld": peers.ffmpeg_filter("grayworld", frames[0]),
+        "dark channel in NumPy": peers.numpy_dark_channel,
+    }
+    times = race({name: (work, frames) for name, work in works.items()}, rounds=9)
+    unit, auto = times.pop("R"), times["unhaze auto"]
+    print(f"R = {unit:.2f} ms\n\n| 1080p, one thread | ms | R | × `auto` |\n|---|--:|--:|--:|")
+    for name, taken in times.items():
+        print(f"| {name} | {taken:.1f} | {taken / unit:.1f} | {taken / auto:.2f} |")
+    return times
+
+
+def formats() -> None:
+    contestants = {
+        name: (restorer(), moving_fog("1080p", name))
+        for name in ("yuv420p", "yuv420p10le", "yuv422p", "yuv422p10le", "yuv444p")
+    }
+    arrays = [frame.to_ndarray(format="bgr24") for frame in moving_fog("1080p")]
+    times = race(contestants | {"BGR array": (restorer(bgr=True), arrays)})
+    print("\n| `auto` at 1080p | × yuv420p |\n|---|--:|")
+    for name, taken in times.items():
+        print(f"| {name} | {taken / times['yuv420p']:.2f} |")
+
+
+def sizes_and_threads() -> None:
+    clips = {size: moving_fog(size, count=7) for size in SIZES}
+    times = race(
+        {f"{size} {n}": (restorer(threads=n), clips[size]) for size in SIZES for n in (1, 2)}
+    )
+    print("\n| `auto` | ms, one thread | ns a pixel | speed-up on two |\n|---|--:|--:|--:|")
+    for size, (width, height) in SIZES.items():
+        one, two = times[f"{size} 1"], times[f"{size} 2"]
+        print(f"| {size} | {one:.1f} | {one * 1e6 / (width * height):.2f} | {one / two:.2f} |")
+
+
+def file_to_file() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        ours, theirs = transcode.compare(demo_clip(Path(name), 1080, 12), Path(name))
+    print(f"\nFile to file: unhaze {ours:.1f} s, ffmpeg {theirs:.1f} s, ratio {ours / theirs:.2f}")
+
+
+def plot(times: dict[str, float], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.5, 3.9), layout="constrained")
+    axes = figure.subplots()
+    names = sorted(times, key=times.__getitem__, reverse=True)
+    colours = ["#1479a8" if name.startswith("unhaze") else "#a9b0b6" for name in names]
+    axes.bar_label(axes.barh(names, [times[name] for name in names], color=colours), fmt=" %.1f")
+    axes.set(xscale="log", xlabel="Milliseconds for a 1080p frame on one thread (log scale)")
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(path, dpi=110)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plot", type=Path, help="draw the first table into this PNG")
+    parser.add_argument("--frames-only", action="store_true", help="leave out file to file")
+    arguments = parser.parse_args()
+    cv2.setNumThreads(1)
+    first_table = methods_and_peers()
+    formats()
+    sizes_and_threads()
+    if not arguments.frames_only:
+        file_to_file()
+    if arguments.plot:
+        plot(first_table, arguments.plot)

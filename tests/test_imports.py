@@ -1,0 +1,69 @@
+"""Imports point one way: from the command line down to the kernels."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+# A part may import itself, and the parts of any later row.
+LAYERS = [
+    ["unhaze.__main__"],
+    ["unhaze.cli"],
+    ["unhaze.console", "unhaze.compare"],
+    ["unhaze.batch"],
+    ["unhaze.pipeline"],
+    ["unhaze.sinks"],
+    ["unhaze.sources", "unhaze.restorer"],
+    ["unhaze.media", "unhaze.engine"],
+    ["unhaze.temporal", "unhaze.exact", "unhaze.frames", "unhaze.arrays", "unhaze.workers"],
+    ["unhaze.settings", "unhaze.opencv"],
+    ["unhaze.errors"],
+    ["unhaze_kernels.methods", "unhaze_kernels.metrics"],
+    ["unhaze_kernels.ops", "unhaze_kernels.reference"],
+    ["unhaze_kernels.estimate"],
+    ["unhaze_kernels.render"],
+    ["unhaze_kernels.simd"],
+    ["unhaze_kernels.jit", "unhaze_kernels.types"],
+]
+DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
+SOURCES = [
+    path for root in ("stream", "kernels") for path in sorted(ROOT.glob(f"{root}/*/**/*.py"))
+]
+
+
+def part_of(module):
+    return ".".join(module.split(".")[:2])
+
+
+def imports_by_part():
+    for path in SOURCES:
+        part = part_of(".".join(path.relative_to(ROOT).with_suffix("").parts[1:]))
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((part, part_of(alias.name)) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from ((part, part_of(f"{node.module}.{alias.name}")) for alias in node.names)
+
+
+@pytest.fixture(scope="module")
+def imports():
+    return {pair for pair in imports_by_part() if pair[0] != pair[1] and "__init__" not in pair[0]}
+
+
+def test_imports_point_down(imports):
+    ours = {(part, target) for part, target in imports if target.startswith("unhaze")}
+    assert len(ours) > 50
+    assert [(part, target) for part, target in ours if DEPTH[target] <= DEPTH[part]] == []
+
+
+def test_the_references_share_no_code_with_the_fast_methods(imports):
+    used = {target for part, target in imports if part == "unhaze_kernels.reference"}
+    assert "cv2" in used
+    assert not any(target.startswith("unhaze") for target in used)
+
+
+def test_the_kernels_know_nothing_of_time_or_the_outside_world(imports):
+    used = {target.split(".")[0] for part, target in imports if part.startswith("unhaze_kernels")}
+    assert "numba" in used
+    assert not used & {"av", "time", "socket", "concurrent", "subprocess"}
