@@ -1,6 +1,7 @@
 """The middle stage of a file run: the engine."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -12,15 +13,20 @@ from unhaze.settings import Settings
 from unhaze.sinks.protocol import Restored
 from unhaze.sources.protocol import Captured
 
+# The encoder needs most of the machine, and sharing rows among busy cores only adds waiting.
+_CORES_PER_THREAD = 2
+
 
 def restoring_with(settings: Settings, observer: Observer) -> Restoring:
     def restoring(frames: Iterable[Captured]) -> Iterator[Restored]:
         # Imported on the stage's own thread, so that decoding goes ahead while numba loads.
         head_start.wait()
         from unhaze.engine import Engine, when_compiling
+        from unhaze.workers import default_threads
 
         with when_compiling(observer.compiling):
-            engine = Engine(settings)
+            threads = settings.threads or max(1, default_threads() // _CORES_PER_THREAD)
+            engine = Engine(replace(settings, threads=threads))
             for captured in frames:
                 yield Restored(engine.process(captured.frame, captured.time), captured)
 

@@ -87,7 +87,9 @@ def test_quiet_still_warns(clip, capsys):
 
 @pytest.fixture
 def long_clip(clip):
-    return make(clip.with_name("long.mp4"), "-stream_loop 999 -i", clip, "-c copy")
+    """Large enough that a lossless output soon fills FFmpeg's buffer and reaches the disk."""
+    short = make(clip.with_name("short.mp4"), "-i", clip, "-vf scale=640:480 -crf 40")
+    return make(clip.with_name("long.mp4"), "-stream_loop 999 -i", short, "-c copy")
 
 
 @unix_only
