@@ -15,7 +15,9 @@ def examples_in(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", filter(examples_in, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples_in(page)], ids=lambda page: page.name
+)
 def test_python_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "demo_videos", tmp_path / "demo_videos")
     monkeypatch.chdir(tmp_path)

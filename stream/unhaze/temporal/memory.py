@@ -21,7 +21,7 @@ _SAMPLE_PERIOD = 0.1
 _LEAST_SAMPLES_PER_SMOOTHING = 4
 # Statistics take turns, so that no one frame pays for all of them.
 _TURNS = 3
-_MAP_TIME_PER_SMOOTHING = 0.4
+_MAP_TIME_PER_SMOOTHING = 0.6
 # A cell's luma changes by up to the first through noise, and by the second only through motion.
 _NOISE, _MOTION = 1.5 / 255, 3.5 / 255
 _LONGEST_REUSE = 0.25
@@ -44,7 +44,8 @@ class TemporalMemory:
         self._change: Plane = np.empty((0, 0), np.float32)
         self._renewals: dict[tuple[int, tuple[int, ...]], Plane] = {}
         self._estimated_luma: Plane | None = None
-        self._estimated_at, self._moved_at = -math.inf, self._now
+        self._estimated_at = -math.inf
+        self._began = self._moved_at = self._now
 
     def advance(
         self, thumbnail: Thumbnail, time: float | None, smoothing: float, interval: float = 0
@@ -101,6 +102,8 @@ class TemporalMemory:
         """The weight of a map's fresh value: all of it where something moved, so nothing trails."""
         if (reach, shape) not in self._renewals:
             by_time = -math.expm1(-self._elapsed / (self._smoothing * _MAP_TIME_PER_SMOOTHING))
+            # Early in a scene this is a plain mean, so that the first frame's noise does not linger.
+            by_time = max(by_time, self._elapsed / (self._now - self._began + self._elapsed))
             moved = clip((self._change - _NOISE) * (1 / (_MOTION - _NOISE)))
             coarseness = max(moved.shape) / max(shape)
             if coarseness > 1:
