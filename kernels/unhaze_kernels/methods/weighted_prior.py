@@ -19,7 +19,8 @@ from unhaze_kernels.ops.windows import dilate, erode, window_maximum
 from unhaze_kernels.ops.wls import pixel_steps, weighted_least_squares
 from unhaze_kernels.render.pixel import Pixel, Rgb, Value, clip
 from unhaze_kernels.render.thumbnail import Thumbnail
-from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane, Planes
+from unhaze_kernels.simd.pointwise import Maps, pointwise
+from unhaze_kernels.types import Colour, Floats, Plane, Planes
 
 NEEDS_EXTREMES = True
 
@@ -103,15 +104,40 @@ def _correct(cells: _Cells, gains: Planes, memory: Memory) -> tuple[list[Planes]
     own = np.stack(cells)
     curves = memory.map("tiles", tile_curves(brightened(own), CLAHE_LIMIT), REACH)
     # The render blends neighbouring cells' parabolas, so each must hold for their levels too.
-    low = np.maximum(np.minimum(erode(cells.low, 1), cells.mean - _LEAST_SPAN), 0)
-    high = np.maximum(dilate(cells.high, 1), cells.mean + _LEAST_SPAN)
-    middle = clip(cells.mean, 0.75 * low + 0.25 * high, 0.25 * low + 0.75 * high)
-    at_low, at_middle, at_high = equalise(curves, brightened(np.stack([low, middle, high])))
+    knots = _knots([erode(cells.low, 1), cells.mean, dilate(cells.high, 1)])
+    values = equalise(curves, brightened(knots.reshape(own.shape)))
+    by_channel = [_parabola([knots[c::3], values[:, c], own[:, c]]) for c in range(3)]
+    constant, linear, quadratic, *corrected = np.stack(by_channel, axis=1)
+    return [constant, linear, quadratic], _Cells(*corrected)
+
+
+@pointwise
+def _knots(lows: Rgb, means: Rgb, highs: Rgb) -> Maps:
+    """Three levels that are well apart: the lowest of each channel, the middle, the highest."""
+    first = [np.maximum(np.minimum(lows[c], means[c] - _LEAST_SPAN), 0) for c in range(3)]
+    last = [np.maximum(highs[c], means[c] + _LEAST_SPAN) for c in range(3)]
+    margins = [0.25 * (last[c] - first[c]) for c in range(3)]
+    return (
+        *first,
+        *(clip(means[c], first[c] + margins[c], last[c] - margins[c]) for c in range(3)),
+        *last,
+    )
+
+
+@pointwise
+def _parabola(knots: Value, values: Value, levels: Value) -> Maps:
+    """The coefficients of the parabola through three points, and its value at each level."""
+    (low, middle, high), (at_low, at_middle, at_high) = knots, values
     rise = (at_middle - at_low) / (middle - low)
     quadratic = ((at_high - at_middle) / (high - middle) - rise) / (high - low)
     linear = rise - quadratic * (low + middle)
     constant = at_low - (quadratic * low + linear) * low
-    return [constant, linear, quadratic], _Cells(*clip((quadratic * own + linear) * own + constant))
+    return (
+        constant,
+        linear,
+        quadratic,
+        *(clip((quadratic * x + linear) * x + constant) for x in levels),
+    )
 
 
 def _transmission(cells: _Cells, light: Colour) -> Plane:
@@ -119,15 +145,19 @@ def _transmission(cells: _Cells, light: Colour) -> Plane:
     extreme = distance_from_light(cells.low, cells.high, light, ranges)
     usual = distance_from_light(cells.mean, cells.mean, light, ranges)  # eq. 14
     initial = window_maximum(extreme, WINDOW)  # eq. 15
-
-    def trust(bound: Plane) -> Plane:
-        return 0.001 / np.maximum(np.square(bound - initial), 0.001)
-
-    weights = 0.2 * trust(extreme) + 0.8 * trust(usual)  # eq. 16, over the cell's pixels
-    grey = np.einsum("c,cyx->yx", LUMA_WEIGHTS, cells.mean)
+    weighted, weights, grey = _evidence([extreme, usual, initial, cells.mean])
     steps = pixel_steps(grey[None], np.square(cells.high[1] - cells.low[1]))
     across, down = (SMOOTHNESS / (step + 1e-5) for step in steps)
-    return np.maximum(weighted_least_squares(weights * initial, weights, across, down), usual)
+    return np.maximum(weighted_least_squares(weighted, weights, across, down), usual)
+
+
+@pointwise
+def _evidence(extreme: Value, usual: Value, initial: Value, mean: Rgb) -> Maps:
+    """Eq. 16 over the cell's pixels, with and without the value that it weighs; and the guide."""
+    gaps = (extreme - initial, usual - initial)
+    at_extreme, at_usual = (0.001 / np.maximum(gap * gap, 0.001) for gap in gaps)
+    weights = 0.2 * at_extreme + 0.8 * at_usual
+    return weights * initial, weights, Pixel(mean).luma
 
 
 def _has_strong_cast(means: Colour) -> bool:

@@ -5,6 +5,7 @@ import numpy as np
 from unhaze_kernels.ops.resample import box_blur, coarser
 from unhaze_kernels.ops.windows import soften
 from unhaze_kernels.render.pixel import Pixel, Rgb, Value
+from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import Plane, Planes
 
 
@@ -15,13 +16,13 @@ def guided_fit(guide: Plane, values: Plane, radius: float, epsilon: float) -> Pl
     """
     factor = max(int(radius / 2.5), 1)
     coarse = coarser(guide.shape, factor)
-    line = _regress(box_blur(_moments(guide, values), radius, coarse), epsilon)
+    line = _regress([box_blur(_moments([guide, values]), radius, coarse)], [epsilon])
     return box_blur(line, radius / factor)
 
 
 def close_fit(guide: Plane, values: Plane, epsilon: float) -> Planes:
     """Slope and offset for a map that already follows the edges, and only lacks resolution."""
-    slope = _regress(soften(_moments(guide, values), 1), epsilon)[0]
+    slope = _regress([soften(_moments([guide, values]), 1)], [epsilon])[0]
     return np.stack([slope, values - slope * guide])
 
 
@@ -30,15 +31,13 @@ def along_luma(line: Rgb, pixel: Pixel) -> Value:
     return line[0] * pixel.luma + line[1]
 
 
-def _moments(guide: Plane, values: Plane) -> Planes:
-    moments = np.empty((4, *guide.shape), np.float32)
-    moments[0], moments[1] = guide, values
-    np.multiply(moments[:2], guide, out=moments[2:])
-    return moments
+@pointwise
+def _moments(guide: Value, values: Value) -> Maps:
+    return guide, values, guide * guide, guide * values
 
 
-def _regress(means: Planes, epsilon: float) -> Planes:
-    line: Planes = means[2:] - means[:2] * means[0]
-    line[0] = line[1] / (np.maximum(line[0], 0) + epsilon)
-    line[1] = means[1] - line[0] * means[0]
-    return line
+@pointwise
+def _regress(means: Value, epsilon: Value) -> Maps:
+    guide, values, squares, products = means
+    slope = (products - guide * values) / (np.maximum(squares - guide * guide, 0) + epsilon)
+    return slope, values - slope * guide

@@ -102,7 +102,7 @@ class TemporalMemory:
         """The weight of a map's fresh value: all of it where something moved, so nothing trails."""
         if (reach, shape) not in self._renewals:
             by_time = -math.expm1(-self._elapsed / (self._smoothing * _MAP_TIME_PER_SMOOTHING))
-            # Early in a scene this is a plain mean, so that the first frame's noise does not linger.
+            # Early in a scene it is a plain mean, so that the first frame's noise soon fades.
             by_time = max(by_time, self._elapsed / (self._now - self._began + self._elapsed))
             moved = clip((self._change - _NOISE) * (1 / (_MOTION - _NOISE)))
             coarseness = max(moved.shape) / max(shape)

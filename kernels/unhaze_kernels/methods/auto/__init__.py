@@ -30,8 +30,6 @@ NEEDS_EXTREMES = False
 
 # In thumbnail cells: how far the dark channel's window and the texture's blur reach.
 _REACH = 9
-# The soft toe that keeps shadows apart spans this share of the veil that was common to all.
-TOE = 0.3
 # In a changed picture chroma gains at most this many times the luma, so shadows stay black.
 SHADOW_CHROMA, UNLIMITED_CHROMA = 12.0, 200.0
 
@@ -41,7 +39,7 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
     cast = Cast.unpack(memory.statistic("cast", lambda: measure_cast(cells, light).pack()))
     chroma = cast.removed_from(cells.colour)
     darkest = darkest_levels(cells, chroma)
-    dark, textured = memory.map("cells", np.stack([dark_channel(darkest), cells.textured]), _REACH)
+    dark, textured = memory.map("cells", np.array([dark_channel(darkest), cells.textured]), _REACH)
     haze = Haze.unpack(
         memory.statistic("haze", lambda: measure_haze(cells, cast, chroma, darkest, light).pack())
     )
@@ -50,14 +48,13 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
         memory.statistic("exposure", lambda: measure_exposure(cells, cast, haze, veil).pack())
     )
     detail = shape_detail(cells, cast, haze, veil, exposure, textured)
-    toe = max(TOE * haze.common, 1e-4)
     effort = max(haze.need, cast.amount)
     look = AutoLook(
-        unveiled=detail.unveiled + np.array([0, toe], np.float32)[:, None, None],
+        unveiled=detail.unveiled,
         transmission_fit=veil.transmission_fit,
         chroma_maps=shape_chroma(chroma, cast, haze, veil, exposure, detail),
         chroma_matrix=cast.matrix.ravel(),
-        toe=toe,
+        toe=haze.toe,
         gain=exposure.gain,
         shoulder=exposure.shoulder,
         chroma_per_luma=1 / (effort / SHADOW_CHROMA + (1 - effort) / UNLIMITED_CHROMA),

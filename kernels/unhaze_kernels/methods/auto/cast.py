@@ -8,6 +8,8 @@ from unhaze_kernels.methods.auto.cells import Cells
 from unhaze_kernels.methods.auto.fading import Fade
 from unhaze_kernels.ops.statistics import normalised, percentiles
 from unhaze_kernels.ops.windows import erode
+from unhaze_kernels.render.pixel import Rgb, Value, affine
+from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane, Planes
 
 # A medium tints everything, so the evidence is the saturation of the least tinted places.
@@ -52,9 +54,12 @@ class Cast(NamedTuple):
         return cls(amount, water, daylight, packed[3:5], packed[5:].reshape(2, 4))
 
     def removed_from(self, colour: Planes) -> Planes:
-        chroma: Planes = np.einsum("kc,cyx->kyx", self.matrix[:, :3], colour)
-        chroma += self.matrix[:, 3, None, None]
-        return chroma
+        return _chroma([colour], self.matrix.ravel().tolist())
+
+
+@pointwise
+def _chroma(colour: Rgb, *matrix: Value) -> Maps:
+    return affine(matrix[:4], colour), affine(matrix[4:], colour)
 
 
 def measure_cast(cells: Cells, light: Colour | None) -> Cast:

@@ -8,7 +8,9 @@ from unhaze_kernels.methods.auto.fading import Fade
 from unhaze_kernels.ops.resample import coarser, resize
 from unhaze_kernels.ops.statistics import normalised, percentiles
 from unhaze_kernels.ops.windows import dilate, soften
+from unhaze_kernels.render.pixel import Value
 from unhaze_kernels.render.thumbnail import Thumbnail
+from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import Plane, Planes
 
 # Mean detail in a cell: up to the first it is noise or compression, from the second it is scene.
@@ -33,16 +35,17 @@ class Cells:
             colour, luma = colour[:, rows][:, :, columns], luma[rows][:, columns]
         self._thumbnail_shape = luma.shape
         denoised = soften(luma, 1)
-        extras = np.stack([luma, luma * luma, abs(denoised - soften(denoised, 2))])
+        extras = _extras([luma, denoised, soften(denoised, 2)])
         self.shape = coarser(luma.shape, 2)
         self.colour: Planes = resize(colour, self.shape)
         small = resize(extras, self.shape)
         self.moments: Planes = small[:2]
         """The mean of luma, and of its square."""
         self.luma: Plane = small[0]
-        self.spread: Plane = np.sqrt(np.maximum(small[1] - small[0] * small[0], 0))
+        spread, textured = _spread_and_texture([self.moments, soften(small[2], 1)])
+        self.spread: Plane = spread
         """Luma's standard deviation within the cell."""
-        self.textured: Plane = TEXTURE.over(soften(small[2], 1))
+        self.textured: Plane = textured
 
     @cached_property
     def trust(self) -> Plane:
@@ -59,7 +62,7 @@ class Cells:
         return normalised(trust * Fade(0.15, 0).over(overlay) * unburnt + 1e-6)
 
     def mean(self, plane: Plane) -> float:
-        return float((plane * self.trust).sum())
+        return float(np.einsum("yx,yx->", plane, self.trust))
 
     def percentile(self, plane: Plane, percent: float) -> float:
         return float(percentiles(plane[None], [percent], self.trust).item())
@@ -72,6 +75,17 @@ class Cells:
     def peak(self) -> float:
         """Of the brightest channel in all cells: a small lamp counts, and thin text hardly does."""
         return float(percentiles(self.colour.max(axis=0)[None], [99.9]).item())
+
+
+@pointwise
+def _extras(luma: Value, denoised: Value, blurred: Value) -> Maps:
+    return luma, luma * luma, abs(denoised - blurred)
+
+
+@pointwise
+def _spread_and_texture(moments: Value, detail: Value) -> Maps:
+    mean, squares = moments
+    return np.sqrt(np.maximum(squares - mean * mean, 0)), TEXTURE.over(detail)
 
 
 def _inside_borders(luma: Plane) -> tuple[slice, slice] | None:

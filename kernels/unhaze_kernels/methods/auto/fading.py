@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from unhaze_kernels.render.pixel import clip
-from unhaze_kernels.types import Plane
+from unhaze_kernels.render.pixel import Value, clip
 
 
 class Fade(NamedTuple):
@@ -15,6 +14,5 @@ class Fade(NamedTuple):
     def at(self, value: float) -> float:
         return min(max((float(value) - self.none) / (self.full - self.none), 0.0), 1.0)
 
-    def over(self, values: Plane) -> Plane:
-        weights: Plane = clip((values - self.none) * (1 / (self.full - self.none)))
-        return weights
+    def over(self, values: Value) -> Value:
+        return clip((values - self.none) * (1 / (self.full - self.none)))

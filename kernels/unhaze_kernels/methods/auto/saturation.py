@@ -11,11 +11,12 @@ from unhaze_kernels.methods.auto.fading import Fade
 from unhaze_kernels.methods.auto.veil import Haze, Veil
 from unhaze_kernels.ops.resample import coarser, gaussian_blur, resize
 from unhaze_kernels.ops.windows import soften
-from unhaze_kernels.render.pixel import clip
-from unhaze_kernels.types import Plane, Planes
+from unhaze_kernels.render.pixel import Value, clip
+from unhaze_kernels.simd.pointwise import Maps, pointwise
+from unhaze_kernels.types import Planes
 
-# Chroma gets this power of luma's gain; in a scene that was only dim, it gets all of it.
-GAIN_POWER, ONLY_DIM = 0.82, Fade(1.3, 2.5)
+# Chroma gets 1 / (1 + this × log gain) of luma's gain; in a scene that was only dim, all of it.
+RESTRAINT, ONLY_DIM = 0.2, Fade(1.3, 2.5)
 # The veil's colour varies with the light, so it is mostly taken from the wide surroundings.
 LOCAL_VEIL, VEIL_SIGMA = 0.7, 5
 # Wide areas of red are a filter or a lamp, and count as veil so that they get no redder.
@@ -33,33 +34,61 @@ def shape_chroma(
 ) -> Planes:
     """A gain for each pixel's chroma, and offsets that give each region its own."""
     region = soften(chroma, 2)
-    distant = np.maximum(veil.level - haze.common, 0) * (1 / haze.light)
-    common = haze.common_chroma * (haze.common / haze.light) - haze.tint_kept
-    around = resize(gaussian_blur(chroma, VEIL_SIGMA, coarser(chroma.shape, 4)), distant.shape)
-    # Never past grey, or a red object would tint the sky beside it cyan.
-    around = clip(around, np.minimum(region, 0), np.maximum(region, 0))
-    veil_chroma = LOCAL_VEIL * around + ((1 - LOCAL_VEIL) * haze.distant_chroma)[:, None, None]
-    wanted = region - veil_chroma * distant - common[:, None, None]
-    wanted -= around * (
-        WIDE_RED.over(around[0]) * (haze.common / haze.light + (1 - LOCAL_VEIL) * distant)
+    around = resize(gaussian_blur(chroma, VEIL_SIGMA, coarser(chroma.shape, 4)), chroma.shape[1:])
+    common_share = haze.common / haze.light
+    common = haze.common_chroma * common_share - haze.tint_kept
+    unveiled = _without_veil(
+        [region, around, veil.level],
+        [1 / haze.light, common_share, *common.tolist(), *haze.distant_chroma.tolist()],
     )
-    if cast.amount > 0:
-        wanted -= _false_colour(wanted, cast, detail.gain)
-
-    power = (GAIN_POWER - 1) * (1 - ONLY_DIM.at(exposure.lift))
-    share = np.maximum(detail.gain, 1) ** np.float32(power)
-    noise_gain = (1 - FLAT_NOISE_REMOVED * haze.need) * exposure.lift**NOISE_PER_LIFT
-    flat = np.minimum(share, noise_gain / detail.gain)
-    spread = flat + (share - flat) * detail.structure
-    return np.concatenate([spread[None], share * wanted - spread * region])
-
-
-def _false_colour(chroma: Planes, cast: Cast, gain: Plane) -> Planes:
     size = math.hypot(*cast.removed) + 1e-6
-    opposite = (cast.removed * (-1 / size))[:, None, None]
-    overshoot = (chroma * opposite).sum(axis=0) - OVERSHOOT_ALLOWED * size / np.sqrt(gain)
-    false: Planes = opposite * np.minimum(np.maximum(overshoot, 0) * OVERSHOOT_TAKEN_BACK, size)
-    red, blue = chroma - false
-    false[0] += clip(red + 0.6 * blue, 0, np.maximum(blue, 0)) * (PURPLE_TO_BLUE * cast.amount)
-    false[1] += clip(blue + 0.8 * red, 0, np.maximum(2 * red, 0)) * (PINK_TO_BROWN * cast.amount)
-    return false
+    wanted = _without_false_colour(
+        [unveiled, detail.gain], [cast.amount, size, *(cast.removed / -size).tolist()]
+    )
+    restraint = RESTRAINT * (1 - ONLY_DIM.at(exposure.lift))
+    noise_gain = (1 - FLAT_NOISE_REMOVED * haze.need) * exposure.lift**NOISE_PER_LIFT
+    return _gain_and_offsets(
+        [region, wanted, detail.gain, detail.structure], [restraint, noise_gain]
+    )
+
+
+@pointwise
+def _without_veil(
+    region: Value,
+    around: Value,
+    veil: Value,
+    per_light: Value,
+    common_share: Value,
+    *colours: Value,
+) -> Maps:
+    """`colours` are the chroma of the common veil, and then of the distant one."""
+    distant = np.maximum(veil * per_light - common_share, 0)
+    # Never past grey, or a red object would tint the sky beside it cyan.
+    local = [clip(around[c], np.minimum(region[c], 0), np.maximum(region[c], 0)) for c in (0, 1)]
+    remote = (1 - LOCAL_VEIL) * distant
+    share = LOCAL_VEIL * distant + WIDE_RED.over(local[0]) * (common_share + remote)
+    return [region[c] - local[c] * share - colours[c] - colours[2 + c] * remote for c in (0, 1)]
+
+
+@pointwise
+def _without_false_colour(
+    chroma: Value, gain: Value, cast: Value, size: Value, *opposite: Value
+) -> Maps:
+    """`size` is the length of the chroma that went with the cast, and `opposite` points from it."""
+    allowed = OVERSHOOT_ALLOWED * size / np.sqrt(gain)
+    overshoot = chroma[0] * opposite[0] + chroma[1] * opposite[1] - allowed
+    taken_back = clip(overshoot * OVERSHOOT_TAKEN_BACK, 0, size)
+    red, blue = (chroma[c] - opposite[c] * taken_back for c in (0, 1))
+    purple = clip(red + 0.6 * blue, 0, np.maximum(blue, 0))
+    pink = clip(blue + 0.8 * red, 0, np.maximum(2 * red, 0))
+    return red - purple * (PURPLE_TO_BLUE * cast), blue - pink * (PINK_TO_BROWN * cast)
+
+
+@pointwise
+def _gain_and_offsets(
+    region: Value, wanted: Value, gain: Value, structure: Value, restraint: Value, noise_gain: Value
+) -> Maps:
+    share = 1 / (1 + restraint * np.log(np.maximum(gain, 1)))
+    flat = np.minimum(share, noise_gain / gain)
+    spread = flat + (share - flat) * structure
+    return spread, *(share * wanted[c] - spread * region[c] for c in (0, 1))

@@ -12,6 +12,8 @@ from unhaze_kernels.ops.guided import guided_fit
 from unhaze_kernels.ops.resample import coarser, gaussian_blur, resize
 from unhaze_kernels.ops.statistics import normalised, percentiles
 from unhaze_kernels.ops.windows import dilate, erode
+from unhaze_kernels.render.pixel import Value
+from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane, Planes
 
 # A cell's darkest pixel lies about this many standard deviations below its mean.
@@ -28,6 +30,8 @@ NEED_UNDER_CAST = 0.8
 LIFTED_BLACK = Fade(0.04, 0.3)
 
 COMMON_REMOVED, GREATEST_COMMON = 0.88, 0.75
+# The soft toe that keeps shadows apart spans this share of the common veil.
+TOE = 0.3
 # The distant veil is removed as far as evidence is left once the common one is accounted for.
 DISTANT_REMOVED, DISTANT_REMOVED_UNDER_CAST = 0.88, 0.45
 STILL_HAZY, COMMON_ACCOUNTS_FOR = Fade(0.04, 0.28), 1.2
@@ -58,6 +62,10 @@ class Haze(NamedTuple):
     tint_kept: Floats
     """The part of the veil's chroma that went with the cast already."""
 
+    @property
+    def toe(self) -> float:
+        return max(TOE * self.common, 1e-4)
+
     def pack(self) -> Floats:
         return np.concatenate([self[:5], *self[5:]])
 
@@ -81,9 +89,14 @@ class Veil(NamedTuple):
 
 def darkest_levels(cells: Cells, chroma: Planes) -> Plane:
     """The least channel of each cell's darkest pixel, once the cast is out."""
-    least = np.minimum(np.minimum(chroma[0], chroma[1]), green_chroma(*chroma))
-    darkest: Plane = np.maximum(cells.luma + least - DARKEST_DEVIATIONS * cells.spread, 0)
+    darkest: Plane = _darkest([cells.luma, cells.spread, chroma])[0]
     return darkest
+
+
+@pointwise
+def _darkest(luma: Value, spread: Value, chroma: Value) -> Maps:
+    least = np.minimum(np.minimum(*chroma), green_chroma(*chroma))
+    return [np.maximum(luma + least - DARKEST_DEVIATIONS * spread, 0)]
 
 
 def dark_channel(darkest: Plane) -> Plane:
@@ -137,18 +150,32 @@ def _weights_beyond(score: Plane, trust: Plane, percent: float) -> Plane:
 
 
 def fit_veil(cells: Cells, haze: Haze, dark: Plane) -> Veil:
-    above = np.maximum(dark - haze.common, 0)
-    squared = above * above
-    rough = haze.common + haze.distant_share * above * squared / (squared + OWN_DARK_LEVEL**2)
-    rough = np.minimum(rough, GREATEST_VEIL * haze.light)
-    coarse = guided_fit(cells.luma, rough, GUIDED_RADIUS, GUIDED_EPSILON)
-    transmission_fit = coarse * (-1 / haze.light)
-    transmission_fit[1] += 1
-    fit = resize(coarse, cells.shape).copy()
-    level = fit[0] * cells.luma + fit[1]
-    transmission = np.maximum(1 - level * (1 / haze.light), LEAST_TRANSMISSION)
+    (rough,) = _rough_veil([dark], [haze.common, haze.distant_share, haze.light])
+    fit = resize(guided_fit(cells.luma, rough, GUIDED_RADIUS, GUIDED_EPSILON), cells.shape)
+    lighting, evenly_lit = cells.luma, 0.0
     if haze.evening > 0:
-        lighting = gaussian_blur(cells.luma, UNEVENNESS_SIGMA, coarser(cells.shape, 4))
-        fit[1] += resize((lighting - lighting.mean()) * haze.evening, cells.shape)
-    recovered = np.maximum(cells.luma - (fit[0] * cells.luma + fit[1]), 0) / transmission
-    return Veil(fit, transmission_fit, level, transmission, recovered)
+        wide = gaussian_blur(cells.luma, UNEVENNESS_SIGMA, coarser(cells.shape, 4))
+        lighting, evenly_lit = resize(wide, cells.shape), float(wide.mean())
+    maps = _unveil([cells.luma, fit, lighting], [1 / haze.light, haze.evening, evenly_lit])
+    return Veil(maps[:2], maps[2:4], *maps[4:])
+
+
+@pointwise
+def _rough_veil(dark: Value, common: Value, distant_share: Value, light: Value) -> Maps:
+    above = np.maximum(dark - common, 0)
+    distant = above * above * above / (above * above + OWN_DARK_LEVEL**2)
+    return [np.minimum(common + distant_share * distant, GREATEST_VEIL * light)]
+
+
+@pointwise
+def _unveil(
+    luma: Value, fit: Value, lighting: Value, per_light: Value, evening: Value, evenly_lit: Value
+) -> Maps:
+    """The fields of `Veil`, in order."""
+    slope, offset = fit
+    level = slope * luma + offset
+    transmission = np.maximum(1 - level * per_light, LEAST_TRANSMISSION)
+    unevenness = (lighting - evenly_lit) * evening
+    recovered = np.maximum(luma - level - unevenness, 0) / transmission
+    fits = slope, offset + unevenness, -slope * per_light, 1 - offset * per_light
+    return *fits, level, transmission, recovered
