@@ -3,7 +3,7 @@
     python benchmarks/live_latency.py                                720p30 and 1080p30
     python benchmarks/live_latency.py --height 180 --seconds 1200    minute by minute
 
-Options after `--` go to `unhaze live`. The feed is a demo clip coded like an ROV camera's: H.264 with
+Options after `--` go to `unhaze live`. The feed is a demo clip coded like an ROV's: H.264 with
 no B-frames and a keyframe every second, at 10 Mbit/s for 1080p. It is coded beforehand, and the
 output is not decoded, so that measuring takes little from the machine.
 """
