@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unhaze.settings import WINDOW_PER_SMOOTHING
-from unhaze.temporal.scene import CutDetector, TransientDetector
+from unhaze.temporal.scene import LONGEST_TRANSIENT, CutDetector, TransientDetector
 from unhaze.temporal.statistic import Statistic
 from unhaze_kernels.ops.resample import resize
 from unhaze_kernels.ops.windows import dilate
@@ -58,7 +58,8 @@ class TemporalMemory:
         self._smoothing = smoothing
         if self._cuts.is_cut(thumbnail, step) or smoothing == 0:
             self._forget()
-        self._in_transient = self._transients.is_transient(thumbnail, self._now)
+        is_transient = self._transients.is_transient(thumbnail, self._now)
+        self._in_transient = is_transient and step < LONGEST_TRANSIENT
         self._elapsed = self._now - self._estimated_at
         if self._estimated_luma is not None:
             change = abs(thumbnail.luma - self._estimated_luma)

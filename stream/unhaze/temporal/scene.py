@@ -25,7 +25,7 @@ _LEAST_SPIKE = 2e-4
 _SPIKE_OVER_USUAL_RISE = 3.0
 _HISTORY = 15
 # Seconds; what stays for longer belongs to the scene.
-_LONGEST_TRANSIENT = 0.6
+LONGEST_TRANSIENT = 0.6
 
 
 class CutDetector:
@@ -85,7 +85,7 @@ class _Spike:
         seen = len(self._usual_rises)
         usual = max(self._usual_rises) * _HISTORY / seen if seen else math.inf
         if self.is_on:
-            self.is_on = level >= self._ends_below and now - self._began < _LONGEST_TRANSIENT
+            self.is_on = level >= self._ends_below and now - self._began < LONGEST_TRANSIENT
         elif rise > max(_LEAST_SPIKE, _SPIKE_OVER_USUAL_RISE * usual):
             self.is_on, self._began, self._ends_below = True, now, level - rise / 2
             return

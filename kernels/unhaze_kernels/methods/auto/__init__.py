@@ -30,7 +30,7 @@ NEEDS_EXTREMES = False
 
 # In thumbnail cells: how far the dark channel's window and the texture's blur reach.
 _REACH = 9
-# In a changed picture chroma gains at most this many times the luma, so shadows stay black.
+# Chroma gains at most this times luma's distance from black or white, so that those stay neutral.
 SHADOW_CHROMA, UNLIMITED_CHROMA = 12.0, 200.0
 
 

@@ -25,7 +25,7 @@ RED_LOST_IN_MOST, RED_LOST_IN_HALF = Fade(0.2, 0.45), Fade(0.25, 0.48)
 CAST_OF_CLEAR_WATER = 0.5
 # Where little but blue is left there are no colours to find, and blue looks better than grey.
 REMOVED, REMOVED_IN_DEEP_BLUE = 0.96, 0.7
-RED_GONE, GREEN_GONE = Fade(0.55, 0.8), Fade(0.15, 0.45)
+RED_GONE, GREEN_GONE, CLEAR_WATER = Fade(0.45, 0.7), Fade(0.15, 0.45), Fade(0.28, 0.08)
 # Most ground is a little warm of its own, and would turn green without it.
 WARMTH_KEPT = 0.07
 # Things should come out neutral, not the open water, which has no texture.
@@ -73,9 +73,12 @@ def measure_cast(cells: Cells, light: Colour | None) -> Cast:
     in_most, in_half = percentiles(red_lost[None], [25, 55], weights)[:, 0]
     water = RED_LOST_IN_HALF.at(in_half) * lit
     by_red = max(RED_LOST_IN_MOST.at(in_most) * lit, CAST_OF_CLEAR_WATER * water)
-    cool, warm = _tint_evidence(cells, mean, daylight, lit)
+    black, white = percentiles(cells.luma[None], [0.5, 99.5], cells.trust)[:, 0] + 1e-3
+    veil = (cells.mean(erode(cells.luma, 3)) + black / 2) / white
+    cool, warm = _tint_evidence(cells, mean, WARM_VEIL.at(veil) * daylight, max(daylight, lit / 2))
     amount = max(cool + warm, by_red)
-    deep_blue = RED_GONE.at(in_most) * GREEN_GONE.at(1 - mean[1] / (mean[2] + 1e-3))
+    only_blue = GREEN_GONE.at(1 - mean[1] / (mean[2] + 1e-3))
+    deep_blue = RED_GONE.at(in_most) * max(only_blue, CLEAR_WATER.at(black / white))
     share = amount * (REMOVED + (REMOVED_IN_DEEP_BLUE - REMOVED) * deep_blue) - WARMTH_KEPT * warm
 
     if light is None:
@@ -93,17 +96,17 @@ def measure_cast(cells: Cells, light: Colour | None) -> Cast:
     return Cast(amount, water, daylight, share * (slope * luma + offset)[::2], matrix[::2])
 
 
-def _tint_evidence(cells: Cells, mean: Colour, daylight: float, lit: float) -> tuple[float, float]:
+def _tint_evidence(
+    cells: Cells, mean: Colour, warm_counts: float, cool_counts: float
+) -> tuple[float, float]:
     """For a cool tint, and for a warm one."""
     tint = mean - mean @ LUMA_WEIGHTS
     tint /= np.linalg.norm(tint) + 1e-6
     along = np.einsum("c,cyx->yx", tint, cells.colour) - tint.sum() * cells.luma
     least = cells.percentile(along / (cells.luma + 0.05), LEAST_TINTED_PERCENT)
-    black, white = percentiles(cells.luma[None], [0.5, 99.5], cells.trust)[:, 0]
-    veil = (cells.mean(erode(cells.luma, 3)) + black / 2) / (white + 1e-3)
     warmth = Fade(0, 0.5).at(tint[0] - max(tint[1:]))
-    warm = WARM_TINT.at(least) * WARM_VEIL.at(veil) * daylight
-    return (1 - warmth) * COOL_TINT.at(least) * max(daylight, lit / 2), warmth * warm
+    warm = WARM_TINT.at(least) * warm_counts
+    return (1 - warmth) * COOL_TINT.at(least) * cool_counts, warmth * warm
 
 
 def _grey_axis(cells: Cells, mean: Colour, weights: Plane) -> tuple[Floats, Floats]:

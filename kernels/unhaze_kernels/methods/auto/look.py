@@ -47,7 +47,7 @@ class AutoLook(NamedTuple):
         return level * gain, gain
 
     def colour(self, pixel: Pixel, luma: Value, gain: Value) -> Rgb:
-        chroma_gain = np.minimum(gain, self.chroma_per_luma * luma)
+        chroma_gain = clip(self.chroma_per_luma * np.minimum(luma, 1 - luma), 0, gain)
         spread, *offsets = self.chroma_maps
         rows = (self.chroma_matrix[:4], self.chroma_matrix[4:])
         red, blue = (

@@ -10,7 +10,7 @@ from unhaze_kernels.methods.auto.exposure import Exposure
 from unhaze_kernels.methods.auto.fading import Fade
 from unhaze_kernels.methods.auto.veil import Haze, Veil
 from unhaze_kernels.ops.resample import coarser, gaussian_blur, resize
-from unhaze_kernels.ops.windows import soften
+from unhaze_kernels.ops.windows import erode, soften
 from unhaze_kernels.render.pixel import Value, clip
 from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import Planes
@@ -22,11 +22,13 @@ LOCAL_VEIL, VEIL_SIGMA = 0.7, 5
 # Wide areas of red are a filter or a lamp, and count as veil so that they get no redder.
 WIDE_RED = Fade(0, 0.06)
 FLAT_NOISE_REMOVED = 0.2
-# Near or lamp-lit places had less of the cast than was taken out. A region may end up this far
-# on the other side of grey, as a share of the cast, and most of any more is taken back.
-OVERSHOOT_ALLOWED, OVERSHOOT_TAKEN_BACK = 0.08, 0.75
+# Near or lamp-lit places had less of the cast than was taken out. Things may end up this far on
+# the other side of grey, as a share of the cast, and keep a little of any more; open water may not.
+OVERSHOOT_ALLOWED, OVERSHOOT_KEPT, MOST_TAKEN_BACK = 0.06, 0.22, 1.5
+# Open water keeps its hue, but what is left of sand or mud is only mottle.
+EARTHY, FLAT_GREYED = Fade(-0.3, 0.05), 0.55
 # The opposite of green is magenta, but water is blue and rock is brown.
-PURPLE_TO_BLUE, PINK_TO_BROWN = 0.8, 0.7
+PURPLE_TO_BLUE, PINK_TO_BROWN = 0.9, 0.9
 
 
 def shape_chroma(
@@ -42,8 +44,12 @@ def shape_chroma(
         [1 / haze.light, common_share, *common.tolist(), *haze.distant_chroma.tolist()],
     )
     size = math.hypot(*cast.removed) + 1e-6
+    opposite = (cast.removed / -size).tolist()
+    greyed = FLAT_GREYED * cast.amount * EARTHY.at(-opposite[0])
+    # Texture spills a little beyond things, and would leave a coloured rim in the sky around them.
+    within_things = soften(erode(detail.structure, 3), 1)
     wanted = _without_false_colour(
-        [unveiled, detail.gain], [cast.amount, size, *(cast.removed / -size).tolist()]
+        [unveiled, detail.gain, within_things], [cast.amount, greyed, size, *opposite]
     )
     restraint = RESTRAINT * (1 - ONLY_DIM.at(exposure.lift))
     noise_gain = (1 - FLAT_NOISE_REMOVED * haze.need) * exposure.lift**NOISE_PER_LIFT
@@ -72,13 +78,20 @@ def _without_veil(
 
 @pointwise
 def _without_false_colour(
-    chroma: Value, gain: Value, cast: Value, size: Value, *opposite: Value
+    chroma: Value,
+    gain: Value,
+    structure: Value,
+    cast: Value,
+    greyed: Value,
+    size: Value,
+    *opposite: Value,
 ) -> Maps:
     """`size` is the length of the chroma that went with the cast, and `opposite` points from it."""
-    allowed = OVERSHOOT_ALLOWED * size / np.sqrt(gain)
+    allowed = OVERSHOOT_ALLOWED * size * structure / np.sqrt(gain)
     overshoot = chroma[0] * opposite[0] + chroma[1] * opposite[1] - allowed
-    taken_back = clip(overshoot * OVERSHOOT_TAKEN_BACK, 0, size)
-    red, blue = (chroma[c] - opposite[c] * taken_back for c in (0, 1))
+    taken_back = clip(overshoot * (1 - OVERSHOOT_KEPT * structure), 0, MOST_TAKEN_BACK * size)
+    kept = 1 - greyed * (1 - structure)
+    red, blue = ((chroma[c] - opposite[c] * taken_back) * kept for c in (0, 1))
     purple = clip(red + 0.6 * blue, 0, np.maximum(blue, 0))
     pink = clip(blue + 0.8 * red, 0, np.maximum(2 * red, 0))
     return red - purple * (PURPLE_TO_BLUE * cast), blue - pink * (PINK_TO_BROWN * cast)

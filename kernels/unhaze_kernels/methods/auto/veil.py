@@ -29,7 +29,7 @@ COLOUR_DISCOUNT, BLACK_WEIGHT = 0.4, 0.4
 NEED_UNDER_CAST = 0.8
 LIFTED_BLACK = Fade(0.04, 0.3)
 
-COMMON_REMOVED, GREATEST_COMMON = 0.88, 0.75
+COMMON_REMOVED, GREATEST_COMMON = 0.93, 0.75
 # The soft toe that keeps shadows apart spans this share of the common veil.
 TOE = 0.3
 # The distant veil is removed as far as evidence is left once the common one is accounted for.
