@@ -42,7 +42,7 @@ class Engine:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.estimate_interval = 0.0
-        """Seconds for which an estimate is reused even though the scene moves."""
+        """Seconds between statistics, and for which maps are reused while little moves."""
         self._workers = RowWorkers(settings.threads)
         self._converter = frames.Converter()
         self.reset()

@@ -32,6 +32,8 @@ GAMMA = 0.8
 CLAHE_LIMIT = 2.5
 REACH = 10
 """Cells over which least squares spreads most of a change."""
+# A sharper parabola would turn back, and show a speck that the thumbnail missed as its negative.
+GREATEST_BEND = 4.0
 _LEAST_SPAN = 4 / 255
 _MIDDLE_PERCENTS = np.linspace(12, 88, 21).tolist()
 
@@ -130,8 +132,9 @@ def _parabola(knots: Value, values: Value, levels: Value) -> Maps:
     (low, middle, high), (at_low, at_middle, at_high) = knots, values
     rise = (at_middle - at_low) / (middle - low)
     quadratic = ((at_high - at_middle) / (high - middle) - rise) / (high - low)
-    linear = rise - quadratic * (low + middle)
-    constant = at_low - (quadratic * low + linear) * low
+    quadratic = clip(quadratic, -GREATEST_BEND, GREATEST_BEND)
+    linear = (at_high - at_low) / (high - low) - quadratic * (low + high)
+    constant = at_middle - (quadratic * middle + linear) * middle
     return (
         constant,
         linear,

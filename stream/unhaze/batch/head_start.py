@@ -15,9 +15,8 @@ def begin() -> None:
         return
     # Importing makes a million lasting objects, which the collector would walk again and again.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    import_module(
-        "numpy"
-    )  # Both threads need it, and a package is not safe to import twice at once.
+    # Both threads need it, and a package is not safe to import twice at once.
+    import_module("numpy")
     _loading.acquire()
     Thread(target=_load, name="unhaze-load").start()
 

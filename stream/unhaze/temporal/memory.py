@@ -24,6 +24,8 @@ _TURNS = 3
 _MAP_TIME_PER_SMOOTHING = 0.6
 # A cell's luma changes by up to the first through noise, and by the second only through motion.
 _NOISE, _MOTION = 1.5 / 255, 3.5 / 255
+# Reusing maps after this much of the picture has changed this much would show its ghost.
+_GHOST, _GHOST_SHARE = 0.06, 0.01
 _LONGEST_REUSE = 0.25
 
 
@@ -33,7 +35,7 @@ class TemporalMemory:
     def __init__(self) -> None:
         self._cuts = CutDetector()
         self._source_time: float | None = None
-        self._now = self._smoothing = self._elapsed = 0.0
+        self._now = self._smoothing = self._period = self._elapsed = 0.0
         self._forget()
 
     def _forget(self) -> None:
@@ -52,10 +54,11 @@ class TemporalMemory:
     ) -> bool:
         """Whether this frame needs a new estimate.
 
-        The last one serves while the scene holds still, and in any case for `interval` seconds.
+        The last one serves while the scene holds still, and for `interval` seconds if little has moved.
         """
         step = self._tick(time)
         self._smoothing = smoothing
+        self._period = max(min(_SAMPLE_PERIOD, smoothing / _LEAST_SAMPLES_PER_SMOOTHING), interval)
         if self._cuts.is_cut(thumbnail, step) or smoothing == 0:
             self._forget()
         is_transient = self._transients.is_transient(thumbnail, self._now)
@@ -68,7 +71,8 @@ class TemporalMemory:
             settled = self._now - self._moved_at > self._window
             # On a fixed grid of times, so that runs which began apart fall into step.
             is_recent = self._now // _LONGEST_REUSE == self._estimated_at // _LONGEST_REUSE
-            if self._elapsed < interval or (settled and is_recent):
+            is_spared = self._elapsed < interval and (change > _GHOST).mean() < _GHOST_SHARE
+            if is_spared or (settled and is_recent):
                 return False
             self._change, self._renewals = change, {}
         self._earlier_maps, self._maps = self._maps, {}
@@ -81,10 +85,9 @@ class TemporalMemory:
         if statistic is None:
             phase = len(self._statistics) % _TURNS / _TURNS
             statistic = self._statistics[name] = Statistic(phase)
-        period = min(_SAMPLE_PERIOD, self._smoothing / _LEAST_SAMPLES_PER_SMOOTHING)
-        if is_new or (not self._in_transient and statistic.is_due(self._now, period)):
+        if is_new or (not self._in_transient and statistic.is_due(self._now, self._period)):
             # After a gap in the frames, the new value also speaks for most of the gap.
-            unseen = 0 if is_new else max(self._elapsed - period, 0)
+            unseen = 0 if is_new else max(self._elapsed - self._period, 0)
             statistic.add(measure(), self._now, self._now - unseen)
         return statistic.value(self._now, self._window)
 

@@ -113,9 +113,11 @@ def test_time_may_stand_jump_back_or_leap_ahead():
 
 
 @pytest.mark.parametrize(
-    ("moving", "interval", "estimates"), [(False, 0, 4), (True, 0, 30), (True, 0.19, 5)]
+    ("speed", "interval", "estimates"), [(0, 0, 4), (0.2, 0, 30), (0.2, 0.19, 5), (9, 0.19, 30)]
 )
-def test_estimates_are_reused_while_the_scene_holds_still(monkeypatch, moving, interval, estimates):
+def test_estimates_are_reused_unless_that_would_leave_a_ghost(
+    monkeypatch, speed, interval, estimates
+):
     method = METHODS["dark-channel"].fast()
     engine = Engine(Settings("dark-channel", smoothing=0.2))
     engine.estimate_interval = interval
@@ -125,5 +127,5 @@ def test_estimates_are_reused_while_the_scene_holds_still(monkeypatch, moving, i
     for index in range(60):
         if index == 30:
             calls.clear()
-        engine.process_array(np.roll(scene, index * moving, axis=1), index / 30)
+        engine.process_array(np.roll(scene, int(index * speed), axis=1), index / 30)
     assert len(calls) == pytest.approx(estimates, abs=1)
