@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.codegen import get_host_cpu_features
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -55,14 +56,21 @@ def specialised(template: Function, variant: str, **bindings: object) -> Functio
     return kernel(cast(Function, copy))
 
 
+def cpu_features() -> str:
+    chosen = numba.config.CPU_FEATURES
+    return str(get_host_cpu_features() if chosen is None else chosen)
+
+
 @cache
 def _cache_folder() -> str | None:
     """A writable folder named after all of this package's source.
 
     numba checks only the file that holds a kernel, and would go on running stale code after a
-    helper in another file has changed.
+    helper in another file has changed. Processors get a folder each too, since numba does not lock
+    its index against the other machines of a cluster.
     """
-    digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())
+    target = (numba.config.BOUNDSCHECK, numba.config.CPU_NAME, cpu_features())
+    digest = hashlib.sha256(repr(target).encode())
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     for root in (numba.config.CACHE_DIR, platformdirs.user_cache_dir("unhaze", appauthor=False)):

@@ -14,8 +14,8 @@ GUIDED_RADIUS = 30
 GUIDED_EPSILON = 1e-3
 
 
-def at_working_size(picture: Array, side: int = WORKING_SIDE) -> Array:
-    scale = side / max(picture.shape[:2])
+def at_working_size(picture: Array, side: int | None = None) -> Array:
+    scale = (side or WORKING_SIDE) / max(picture.shape[:2])
     return resized(picture, [max(round(length * scale), 1) for length in picture.shape[:2]])
 
 

@@ -4,18 +4,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 
+from unhaze_kernels.jit import cpu_features
 from unhaze_kernels.types import Plane
 
-_FEATURES = numba.config.CPU_FEATURES
-LANES: int = (
-    16 if "+avx512bw" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 8
-)
+LANES = 16 if "+avx512bw" in cpu_features() else 8
 
 FLOATS = ir.VectorType(ir.FloatType(), LANES)
 WORDS = ir.VectorType(ir.IntType(32), LANES)

@@ -54,7 +54,7 @@ class TemporalMemory:
     ) -> bool:
         """Whether this frame needs a new estimate.
 
-        The last one serves while the scene holds still, and for `interval` seconds if little has moved.
+        The last one serves while the scene is still, or for `interval` seconds if it nearly is.
         """
         step = self._tick(time)
         self._smoothing = smoothing

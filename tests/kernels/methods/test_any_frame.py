@@ -19,9 +19,9 @@ PICTURES = {
     "odd noise": random.random((7, 133, 3)),
     "black and white noise": random.integers(0, 2, (10, 90, 3)),
     "one lit pixel": np.pad(np.ones((1, 1, 3)), ((4, 4), (40, 40), (0, 0))),
+    "1×1": random.random((1, 1, 3)),
+    "3×3": random.random((3, 3, 3)),
 }
-# The references would enlarge these to 640 × 640, which takes seconds.
-SQUARE = {"1×1": random.random((1, 1, 3)), "3×3": random.random((3, 3, 3))}
 
 
 def assert_valid(result, shape):
@@ -31,9 +31,9 @@ def assert_valid(result, shape):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("name", PICTURES | SQUARE)
+@pytest.mark.parametrize("name", PICTURES)
 def test_fast(method, name):
-    picture = (PICTURES | SQUARE)[name].astype(np.float32)
+    picture = PICTURES[name].astype(np.float32)
     restorer = unhaze.Restorer(method)
     for frame in (picture, picture, 1 - picture):
         assert_valid(restorer.process(frame), picture.shape)
@@ -49,6 +49,9 @@ def test_extreme_given_light(method, light):
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if METHODS[name].published])
-def test_exact(method):
-    for picture in (*PICTURES.values(), SQUARE["1×1"]):
+def test_exact(method, monkeypatch):
+    # At their own working size, the references take seconds for each picture.
+    monkeypatch.setattr("unhaze_kernels.reference.steps.WORKING_SIDE", 96)
+    monkeypatch.setattr("unhaze_kernels.reference.prior_fusion.MATTING_SIDE", 48)
+    for picture in PICTURES.values():
         assert_valid(unhaze.restore(picture.astype(np.float32), method, exact=True), picture.shape)

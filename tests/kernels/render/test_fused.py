@@ -40,25 +40,23 @@ def levels_apart(first, second):
     return max(abs(a.astype(float) - b).max() for a, b in pairs) * 255 / top
 
 
-@pytest.mark.parametrize("name", FORMATS)
-@pytest.mark.parametrize("size", [(1, 1), (7, 5), (32, 2), (70, 33), (131, 20)])
-def test_every_layout_matches_the_plain_twin(name, size):
-    source = random_picture(name, *size)
+def levels_from_twin(source):
     fused, plain = blank(source), blank(source)
     render(source, fused, LOOK)
     shaded = shade_plainly(LOOK, read_rgb(source).transpose(2, 0, 1))
     write_rgb(shaded.transpose(1, 2, 0), source, plain)
-    assert levels_apart(fused, plain) < 2.2
+    return levels_apart(fused, plain)
+
+
+@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("size", [(1, 1), (7, 5), (32, 2), (70, 33), (131, 20)])
+def test_every_layout_matches_the_plain_twin(name, size):
+    assert levels_from_twin(random_picture(name, *size)) < 2.2
 
 
 @pytest.mark.parametrize("curve", [HLG, PQ])
 def test_hdr_matches_the_plain_twin(curve):
-    source = replace(random_picture("yuv420 10-bit", 64, 16), hdr=curve)
-    fused, plain = blank(source), blank(source)
-    render(source, fused, LOOK)
-    shaded = shade_plainly(LOOK, read_rgb(source).transpose(2, 0, 1))
-    write_rgb(shaded.transpose(1, 2, 0), source, plain)
-    assert levels_apart(fused, plain) < 1
+    assert levels_from_twin(replace(random_picture("yuv420 10-bit", 64, 16), hdr=curve)) < 1
 
 
 @pytest.mark.parametrize("curve", [HLG, PQ])
