@@ -90,6 +90,7 @@ async def measure(title, client, counts, server):
         async with client.get("/api/status") as response:
             status = await response.json()
         counted = {"pipeline": status["frames"], "dropped": status["dropped"], **counts}
+        counted["idle"] = psutil.cpu_times().idle
         return Counter(counted, cpu=sum(server.cpu_times()[:2]), time=time.monotonic()), status
 
     await asyncio.sleep(SETTLE_SECONDS)
@@ -100,7 +101,8 @@ async def measure(title, client, counts, server):
     rates = Counter({name: count / after["time"] for name, count in after.items()})
     print(
         f"{title}: pipeline {rates['pipeline']:.1f} fps, {after['dropped']} dropped, "
-        f"delay {status['delay_ms']:.0f} ms, {rates['cpu']:.2f} cores; "
+        f"delay {status['delay_ms']:.0f} ms, {rates['cpu']:.2f} cores, "
+        f"{rates['idle']:.2f} idle; "
         f"page {rates['page']:.1f} fps; "
         f"stream {rates['stream']:.1f} fps at {8e-6 * rates['bytes']:.0f} Mbit/s"
     )
