@@ -21,10 +21,11 @@ RESTRAINT, ONLY_DIM = 0.2, Fade(1.3, 2.5)
 LOCAL_VEIL, VEIL_SIGMA = 0.7, 5
 # Wide areas of red are a filter or a lamp, and count as veil so that they get no redder.
 WIDE_RED = Fade(0, 0.06)
+VIVID = 0.05
 FLAT_NOISE_REMOVED = 0.2
 # Near or lamp-lit places had less of the cast than was taken out. Things may end up this far on
 # the other side of grey, as a share of the cast, and keep a little of any more; open water may not.
-OVERSHOOT_ALLOWED, OVERSHOOT_KEPT, MOST_TAKEN_BACK = 0.06, 0.22, 1.5
+OVERSHOOT_ALLOWED, OVERSHOOT_KEPT, MOST_TAKEN_BACK = 0.06, 0.3, 1.0
 # Open water keeps its hue, but what is left of sand or mud is only mottle.
 EARTHY, FLAT_GREYED = Fade(-0.3, 0.05), 0.55
 # The opposite of green is magenta, but water is blue and rock is brown.
@@ -103,5 +104,8 @@ def _gain_and_offsets(
 ) -> Maps:
     share = 1 / (1 + restraint * np.log(np.maximum(gain, 1)))
     flat = np.minimum(share, noise_gain / gain)
-    spread = flat + (share - flat) * structure
+    # Where a vivid region is paled, so are its differences, or white on red would turn green.
+    vividness = region[0] * region[0] + region[1] * region[1] + VIVID**2
+    paled = clip((wanted[0] * region[0] + wanted[1] * region[1] + VIVID**2) / vividness)
+    spread = (flat + (share - flat) * structure) * paled
     return spread, *(share * wanted[c] - spread * region[c] for c in (0, 1))
