@@ -112,6 +112,11 @@ def delays(sent: list[float], ends: list[tuple[int, float]]) -> np.ndarray:
         number = len(sent) - 1 - round(frames_back)
         if abs(frames_back - round(frames_back)) < 0.01 and number >= 0:
             result[number] = (arrived - sent[number]) * 1000
+    if unmatched := len(ends) - np.isfinite(result).sum():
+        print(
+            f"{unmatched} frames came out but count as missing: a stall of over half a second "
+            "resets the output's clock, and frames from before it cannot be identified"
+        )
     return result
 
 
