@@ -10,6 +10,7 @@ import numpy as np
 from av.video.reformatter import ColorRange, VideoReformatter
 from numpy.typing import DTypeLike, NDArray
 
+from unhaze.errors import UnhazeError
 from unhaze_kernels.render.picture import (
     BGR,
     HLG,
@@ -99,13 +100,19 @@ class Converter:
     def readable(self, frame: av.VideoFrame) -> av.VideoFrame:
         if _layout_and_bits(frame.format.name):
             return frame if frame.planes[0].line_size > 0 else _top_down(frame)
-        return self._there.reformat(frame, format=_nearest_format(frame.format.name))
+        try:
+            return self._there.reformat(frame, format=_nearest_format(frame.format.name))
+        except (av.FFmpegError, ValueError) as error:
+            raise UnhazeError(f"frames in {frame.format.name} cannot be read") from error
 
     def like(self, original: av.VideoFrame, restored: av.VideoFrame) -> av.VideoFrame:
-        """A palette cannot hold the new colours, so those frames stay RGB."""
+        """Frames stay RGB if their own format has a palette, or cannot be written."""
         if restored.format.name == original.format.name or original.format.has_palette:
             return restored
-        result = self._back.reformat(restored, format=original.format.name)
+        try:
+            result = self._back.reformat(restored, format=original.format.name)
+        except av.FFmpegError:
+            return restored
         copy_properties(original, result)
         _copy_alpha(original, result)
         return result

@@ -95,3 +95,11 @@ def test_the_size_may_change_between_frames():
         frame = frame_of(picture, "yuv420p")
         expected = unhaze.Restorer().process(frame).to_ndarray(format="rgb24")
         assert (restorer.process(frame).to_ndarray(format="rgb24") == expected).all()
+
+
+def test_a_mosaic_comes_back_as_rgb():
+    mosaic = av.VideoFrame(64, 32, "bayer_rggb8")
+    mosaic.planes[0].update(bytes([90]) * mosaic.planes[0].buffer_size)
+    result = unhaze.Restorer(strength=0).process(mosaic)
+    assert result.format.name == "rgb24"
+    assert (result.to_ndarray() == 90).all()

@@ -14,24 +14,25 @@ from unhaze_kernels.ops.recovery import recover
 from unhaze_kernels.ops.resample import coarser, resize
 from unhaze_kernels.ops.wls import pixel_steps, weighted_least_squares
 from unhaze_kernels.render.patches import sample_patches
-from unhaze_kernels.render.pixel import Pixel, Rgb, Value
+from unhaze_kernels.render.pixel import Pixel, Rgb, Value, clip
 from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane
 
 NEEDS_EXTREMES = True
 
 CELLS_PER_PATCH = 2
-LEAST_SINE = np.sin(np.radians(15))
+EDGE_GRADIENT = 0.06
+LEAST_SINE, SINE_DOUBT = math.sin(math.radians(15)), 0.08
 HAZY_PATCH_SHARE = 0.45
 GREATEST_RESIDUAL = 0.05
-SHIFT_MARGIN = 1.05
+SHIFT_MARGIN, SHIFT_DOUBT = 1.05, 0.03
 LEAST_SHADING = 0.006
 ALPHA = 2e-4
 MIN_TRANSMISSION = 0.05
 # With no more valid patches than the first, the dark channel takes over; at the second it is gone.
 TOO_FEW_PATCHES, ENOUGH_PATCHES = 2, 8
-# The paper's patches overlap four deep, so each valid one claims more pixels than its share.
-OVERLAP = 2.0
+# A quarter of the paper's patches are a noisier sample, and are trusted a little less.
+TRUST = 0.7
 
 
 class ColourLineRecovery(NamedTuple):
@@ -54,13 +55,18 @@ def _gamma(x: Value) -> Value:
 def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Estimate:
     grid = coarser(thumbnail.luma.shape, CELLS_PER_PATCH)
     lines = fit_lines(sample_patches(thumbnail.picture, grid))
+    soundness = _soundness(lines)
     if light is None:
-        *direction, planes = memory.statistic("direction", lambda: light_direction(lines))
+        *direction, planes = memory.statistic(
+            "direction", lambda: light_direction(lines, soundness)
+        )
     else:
         direction, planes = list(light + 1e-6), ENOUGH_PATCHES
     unit = np.array(direction, np.float32) / math.hypot(*direction)
-    shifts, weights = patch_shifts(lines, unit)
-    valid = memory.statistic("valid patches", lambda: np.count_nonzero(weights))
+    shifts, weights, validity = patch_shifts(lines, unit)
+    validity *= soundness
+    weights *= validity
+    valid = memory.statistic("valid patches", validity.sum)
     trust = np.interp(min(planes, valid), (TOO_FEW_PATCHES, ENOUGH_PATCHES), (0, 1)).item()
 
     # Eq. 11 is the common model, with A = Â / Y(Â) and t = 1 − a·Y(Â).
@@ -78,32 +84,48 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
     return Estimate(shown, ColourLineRecovery(transmission, ambient))
 
 
-def light_direction(lines: Lines) -> list[float]:
+def _exceeds(values: Floats, limit: Value, doubt: float) -> Floats:
+    """A test that passes by degrees within `doubt` of its limit, so that noise cannot flip it."""
+    degree: Floats = clip((values - limit) * (0.5 / doubt) + 0.5)
+    return degree
+
+
+def _soundness(lines: Lines) -> Floats:
+    """The tests of a line: enough inliers, no negative component, and no edge."""
+    is_positive = _exceeds(lines.direction.min(axis=0), 0, 0.1)
+    return lines.inlier_share * is_positive * _exceeds(-lines.steepest, -EDGE_GRADIENT, 0.02)
+
+
+def light_direction(lines: Lines, soundness: Floats) -> list[float]:
     """Eq. 5: the direction that lies in the most planes, and then the number of those planes."""
     normals = np.cross(lines.direction, lines.point, axis=0)
-    lengths = np.linalg.norm(normals, axis=0)
-    usable = lengths > LEAST_SINE * np.linalg.norm(lines.point, axis=0)
-    usable &= lines.darkest > HAZY_PATCH_SHARE * lines.darkest[usable].max(initial=0)
-    normals = normals[:, usable] / lengths[usable]
+    lengths = np.linalg.norm(normals, axis=0) + 1e-9
+    sines = lengths / (np.linalg.norm(lines.point, axis=0) + 1e-6)
+    weights = soundness * _exceeds(sines, LEAST_SINE, SINE_DOUBT)
+    haziest = (lines.darkest * np.minimum(4 * weights, 1)).max()
+    weights *= _exceeds(lines.darkest, HAZY_PATCH_SHARE * haziest, 0.03)
+    normals /= lengths
     # With hardly any planes to go by, the light is white.
-    scatter = normals @ normals.T + 1e-3 * (np.eye(3) - 1 / 3)
-    return [*abs(np.linalg.eigh(scatter).eigenvectors[:, 0]), normals.shape[1]]
+    scatter = np.einsum("in,jn->ij", normals * weights, normals) + 1e-3 * (np.eye(3) - 1 / 3)
+    return [*abs(np.linalg.eigh(scatter).eigenvectors[:, 0]), weights.sum()]
 
 
-def patch_shifts(lines: Lines, light: Colour) -> tuple[Floats, Floats]:
-    """Eq. 6: each line's shift along the light, and its weight, which is 0 if it fails a test."""
-    cosine = light @ lines.direction
-    sine_squared = np.maximum(1 - cosine**2, 1e-6)
-    on_line = (lines.point * lines.direction).sum(axis=0)
-    shift = (light @ lines.point - cosine * on_line) / sine_squared
-    miss = lines.point + (shift * cosine - on_line) * lines.direction - shift * light[:, None]
-    valid = (
-        (sine_squared >= LEAST_SINE**2)
-        & (np.square(miss).sum(axis=0) < GREATEST_RESIDUAL)
-        & ((shift > 0) & (shift < SHIFT_MARGIN * lines.shortest))
-        & (lines.shading > LEAST_SHADING)
+def patch_shifts(lines: Lines, light: Colour) -> tuple[Floats, Floats, Floats]:
+    """Eq. 6: each line's shift along the light, its weight, and how far it passes four tests."""
+    cosine, on_light = (
+        np.einsum("c,cn->n", light, part) for part in (lines.direction, lines.point)
     )
-    return shift, valid * lines.inlier_share * (0.5 * (1 / 30) ** 2 * OVERLAP) / sine_squared
+    sine_squared = np.maximum(1 - cosine**2, 1e-3)
+    on_line = (lines.point * lines.direction).sum(axis=0)
+    shift = (on_light - cosine * on_line) / sine_squared
+    miss = lines.point + (shift * cosine - on_line) * lines.direction - shift * light[:, None]
+    validity = (
+        _exceeds(np.sqrt(sine_squared), LEAST_SINE, SINE_DOUBT)
+        * (np.square(miss).sum(axis=0) < GREATEST_RESIDUAL)
+        * _exceeds(np.minimum(shift, SHIFT_MARGIN * lines.shortest - shift), 0, SHIFT_DOUBT)
+        * _exceeds(lines.shading, LEAST_SHADING, LEAST_SHADING / 2)
+    )
+    return shift, 0.5 * (1 / 30) ** 2 * TRUST / sine_squared, validity
 
 
 def _interpolate(thumbnail: Thumbnail, evidence: Floats) -> Plane:

@@ -9,7 +9,7 @@ from unhaze_kernels.types import Plane, Planes
 
 # Each round smooths a quarter as hard as the last, and so erases the streaks that it left.
 _ROUNDS = (16 / 21, 4 / 21, 1 / 21)
-_DENSITY_RADIUS = 10
+_DENSITY_RADIUS = 4
 
 
 def pixel_steps(guide: Planes, texture: Plane) -> tuple[Plane, Plane]:

@@ -20,7 +20,7 @@ GREATEST_RESIDUAL = 0.05
 SHIFT_MARGIN = 1.05
 LEAST_SHADING = 0.006
 LEAST_PATCHES = 20
-ALPHA, BETA = 2e-4, 1e-7
+ALPHA, BETA = 2e-4, 1e-8
 GAMMA = 0.8
 LUMA = np.array([0.2989, 0.587, 0.114])
 
@@ -58,7 +58,8 @@ def fit_lines(picture: Array) -> Lines:
             -1, PATCH**2
         )
     colours = picture.reshape(-1, 3)[pixels]
-    inliers, point, direction = _ransac(colours)
+    inliers = _ransac(colours)
+    point, direction = _least_squares_line(colours, inliers)
     luma = steps.grey(picture)
     gradient = np.hypot(cv2.Sobel(luma, cv2.CV_32F, 1, 0), cv2.Sobel(luma, cv2.CV_32F, 0, 1)) / 8
     valid = (
@@ -69,9 +70,19 @@ def fit_lines(picture: Array) -> Lines:
     return Lines(*(part[valid] for part in (pixels, colours, inliers, point, direction)))
 
 
-def _ransac(colours: Array) -> tuple[Array, Array, Array]:
+def _least_squares_line(colours: Array, inliers: Array) -> tuple[Array, Array]:
+    """The line through RANSAC's two points alone would turn with the slightest noise."""
+    weights = inliers / np.maximum(inliers.sum(axis=1, keepdims=True), 1)
+    point = np.einsum("np,npc->nc", weights, colours)
+    centred = colours - point[:, None]
+    scatter = (centred * weights[..., None]).transpose(0, 2, 1) @ centred
+    direction = np.linalg.eigh(scatter).eigenvectors[..., -1]
+    return point, direction * np.where(direction.sum(axis=1, keepdims=True) < 0, -1, 1)
+
+
+def _ransac(colours: Array) -> Array:
+    """The inliers of each patch's best line."""
     inliers = np.zeros(colours.shape[:2], bool)
-    point, direction = np.zeros((2, len(colours), 3), np.float32)
     random = np.random.default_rng(SEED)
     for _ in range(TRIALS):
         first, second = random.choice(PATCH * PATCH, 2, replace=False)
@@ -80,9 +91,8 @@ def _ransac(colours: Array) -> tuple[Array, Array, Array]:
         squared = np.einsum("npc,npc->np", offsets, offsets) - _along(offsets, along) ** 2
         close = (squared < INLIER_DISTANCE**2) & along.any(axis=1, keepdims=True)
         better = close.sum(axis=1) > inliers.sum(axis=1)
-        inliers[better], point[better] = close[better], colours[better, first]
-        direction[better] = along[better]
-    return inliers, point, direction * np.where(direction.sum(axis=1, keepdims=True) < 0, -1, 1)
+        inliers[better] = close[better]
+    return inliers
 
 
 def light_direction(lines: Lines) -> Array | None:

@@ -33,7 +33,10 @@ def single_job(inputs: Sequence[Path], target: Path | None, choices: Choices) ->
             raise UnhazeError(f"{source}: fps is for numbered frames; a video keeps its own timing")
         return Job(source, target or _beside(source, choices), choices)
     if target is None or not is_video(target):
-        raise UnhazeError(f"{target or source}: numbered frames need a video file as their output")
+        raise UnhazeError(
+            f"{target or source}: several inputs or a folder are read as numbered frames here, "
+            "and numbered frames need a video file as their output"
+        )
     if len(inputs) == 1:
         frames = stills_in(source)
         if not frames:

@@ -1,4 +1,4 @@
-"""Entry point: gathers the commands, and turns errors into one line and an exit code."""
+"""Gathers the commands, and turns errors into one line and an exit code."""
 
 import atexit
 import gc

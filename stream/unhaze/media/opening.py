@@ -9,7 +9,7 @@ from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
 from unhaze.errors import UnhazeError
-from unhaze.media.kinds import is_video
+from unhaze.media.kinds import is_still, is_video
 from unhaze.media.limits import MAX_VIDEO_PIXELS, check_size
 from unhaze.media.paths import cause_of, check_readable
 
@@ -55,6 +55,8 @@ def is_cover_art(stream: Stream) -> bool:
 
 def main_video(container: InputContainer, path: Path) -> VideoStream:
     """The largest video stream that is not cover art."""
+    if _is_picture(container) and is_still(path):
+        raise UnhazeError(f"{path}: is a still, not a video; `unhaze restore` takes stills")
     if _is_picture(container) and not is_video(path):
         raise UnhazeError(f"{path}: a still must be JPEG, PNG, TIFF, WebP or BMP, and named so")
     videos = [stream for stream in container.streams.video if not is_cover_art(stream)]

@@ -19,6 +19,8 @@ ASSUMED_FRAME_TIME = 1 / 30
 
 _SAMPLE_PERIOD = 0.1
 _LEAST_SAMPLES_PER_SMOOTHING = 4
+# A new scene starts with this share of the window, so that its first frame's noise soon fades.
+_FIRST_WINDOW = 0.2
 # Statistics take turns, so that no one frame pays for all of them.
 _TURNS = 3
 _MAP_TIME_PER_SMOOTHING = 0.6
@@ -89,7 +91,8 @@ class TemporalMemory:
             # After a gap in the frames, the new value also speaks for most of the gap.
             unseen = 0 if is_new else max(self._elapsed - self._period, 0)
             statistic.add(measure(), self._now, self._now - unseen)
-        return statistic.value(self._now, self._window)
+        window = min(self._window, _FIRST_WINDOW * self._window + self._now - self._began)
+        return statistic.value(self._now, window)
 
     def map(self, name: str, fresh: Floats, reach: int) -> Floats:
         old = self._earlier_maps.get(name)

@@ -67,6 +67,8 @@ def test_each_option_does_what_it_does_in_python(clip, capsys, flags, options):
         ("dive.mp4 --strength 9", "strength must be"),
         ("dive.mp4 --crf high", "--crf"),
         ("dive.mp4 --colour", "--colour"),
+        ("udp://127.0.0.1:5600", "udp://127.0.0.1:5600 is a network address: use `unhaze live`"),
+        ("dive.mp4 -o rtsp://me:secret@127.0.0.1/a", "@127.0.0.1/a is a network address"),
     ],
 )
 def test_a_mistake_gets_one_line_and_leaves_nothing(clip, capsys, monkeypatch, arguments, cause):

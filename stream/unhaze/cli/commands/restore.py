@@ -6,8 +6,10 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from unhaze.cli import options
+from unhaze.errors import UnhazeError
 from unhaze.media.codecs import CODECS, DEFAULT_PRESET, PRESETS, Encoding
 from unhaze.settings import DEFAULT_SMOOTHING, Settings
+from unhaze.sources.address import scheme_of, without_secrets
 
 Inputs = Annotated[
     list[str], Argument(metavar="INPUT...", help="Videos, stills, or folders of them.")
@@ -85,6 +87,8 @@ def restore(
         threads=threads,
     )
     choices = Choices(settings, Encoding(codec, crf, preset), overwrite, parse_fps(fps))
+    for address in filter(scheme_of, [*inputs, output or ""]):
+        raise UnhazeError(f"{without_secrets(address)} is a network address: use `unhaze live`")
     sources, target = list(map(Path, inputs)), None if output is None else Path(output)
     single = is_single(sources, output)
     jobs = (
