@@ -10,7 +10,7 @@ from unhaze_kernels.types import LUMA_WEIGHTS
 
 LEAST_TRANSMISSION = 0.15
 # Keeps black borders black, whatever the maps hold there.
-_STEEPEST_FROM_BLACK = (5 * LUMA_WEIGHTS).tolist()
+_STEEPEST_FROM_BLACK = 5
 
 _RED, _GREEN, _BLUE = LUMA_WEIGHTS.tolist()
 
@@ -38,7 +38,7 @@ class AutoLook(NamedTuple):
         return self.colour(pixel, *self.tone(pixel))
 
     def tone(self, pixel: Pixel) -> tuple[Value, Value]:
-        raised = np.minimum(along_luma(self.unveiled, pixel), pixel.mix(_STEEPEST_FROM_BLACK))
+        raised = np.minimum(along_luma(self.unveiled, pixel), _STEEPEST_FROM_BLACK * pixel.luma)
         raised = np.maximum(raised, 0)
         eased = np.minimum(raised, 2 * self.toe)
         level = raised + eased * (eased * (0.25 / self.toe) - 1)
