@@ -2,7 +2,6 @@
 
 import cv2
 import numpy as np
-from skimage.morphology import reconstruction
 
 from unhaze_kernels.reference import steps
 from unhaze_kernels.reference.result import Array, Result
@@ -63,6 +62,9 @@ def estimate_light(picture: Array) -> Array:
 
 
 def _fill_holes(values: Array) -> Array:
-    seed = values.copy()
-    seed[1:-1, 1:-1] = values.max()
-    return np.asarray(reconstruction(seed, values, method="erosion"))
+    """Reconstruction by erosion. scikit-image's gives a deprecation warning with NumPy 2.5."""
+    water = values.copy()
+    water[1:-1, 1:-1] = values.max()
+    while ((drained := np.maximum(steps.window_minimum(water, 3), values)) < water).any():
+        water = drained
+    return water

@@ -8,7 +8,7 @@ from skimage.morphology import reconstruction
 
 from support import scenes
 from unhaze_kernels.ops import clahe, guided, holes, resample, statistics, windows, wls
-from unhaze_kernels.reference import solvers
+from unhaze_kernels.reference import ambient_differential, solvers
 
 SHAPES = [(1, 1), (1, 9), (9, 1), (2, 2), (23, 37)]
 
@@ -66,6 +66,7 @@ def test_holes_fill_to_their_brim():
     seed[1:-1, 1:-1] = ground.max()
     expected = reconstruction(seed, ground, method="erosion")
     assert (expected > ground).mean() > 0.1
+    assert (ambient_differential._fill_holes(ground) == expected).all()
     assert abs(holes.fill_holes(ground) - expected).mean() < 0.02 * (expected - ground).mean()
 
 
