@@ -72,7 +72,7 @@ def as_picture(frame: av.VideoFrame) -> Picture:
     assert known is not None
     layout, bits = known
     dtype = np.uint8 if bits == 8 else np.uint16
-    planes = tuple(_rows(plane, dtype) for plane in frame.planes)
+    planes = tuple(plane_rows(plane, dtype) for plane in frame.planes)
     if layout.order:
         coding = rgb_coding((1 << bits) - 1)
     else:
@@ -98,9 +98,13 @@ def _ask_for_huge_pages(frame: av.VideoFrame) -> None:
         ctypes.CDLL(None).madvise(*span, getattr(mmap, "MADV_HUGEPAGE", 0))
 
 
-def copy_properties(source: av.VideoFrame, target: av.VideoFrame) -> None:
+def copy_colour_tags(source: av.VideoFrame, target: av.VideoFrame) -> None:
     for tag in _TAGS:
         setattr(target, tag, getattr(source, tag))
+
+
+def copy_properties(source: av.VideoFrame, target: av.VideoFrame) -> None:
+    copy_colour_tags(source, target)
     target.pts, target.duration = source.pts, source.duration
     if source.time_base:
         target.time_base = source.time_base
@@ -144,7 +148,7 @@ def _nearest_format(name: str) -> str:
     return f"yuv{subsampling}p{'16le' if is_deep else ''}"
 
 
-def _rows(plane: Any, dtype: DTypeLike = np.uint8) -> NDArray[Any]:
+def plane_rows(plane: Any, dtype: DTypeLike = np.uint8) -> NDArray[Any]:
     return np.frombuffer(plane, dtype).reshape(plane.height, -1)
 
 
@@ -156,7 +160,7 @@ def _top_down(frame: av.VideoFrame) -> av.VideoFrame:
         start = backwards.buffer_ptr - (backwards.height - 1) * stride
         memory = (ctypes.c_uint8 * (stride * backwards.height)).from_address(start)
         length = min(stride, forwards.line_size)
-        _rows(forwards)[:, :length] = np.ctypeslib.as_array(memory).reshape(-1, stride)[
+        plane_rows(forwards)[:, :length] = np.ctypeslib.as_array(memory).reshape(-1, stride)[
             ::-1, :length
         ]
     return copy
@@ -166,7 +170,7 @@ def _copy_alpha(source: av.VideoFrame, target: av.VideoFrame) -> None:
     described = source.format
     if not any(component.is_alpha for component in described.components):
         return
-    theirs, ours = _rows(source.planes[-1]), _rows(target.planes[-1])
+    theirs, ours = plane_rows(source.planes[-1]), plane_rows(target.planes[-1])
     length = min(theirs.shape[1], ours.shape[1])
     if described.is_planar:
         ours[:, :length] = theirs[:, :length]

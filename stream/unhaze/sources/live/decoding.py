@@ -8,7 +8,7 @@ from av.video.codeccontext import VideoCodecContext
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 from numpy.typing import NDArray
 
-from unhaze.frames import colour_of
+from unhaze.frames import colour_of, copy_colour_tags, plane_rows
 from unhaze.media.limits import MAX_VIDEO_PIXELS
 from unhaze.sources.live.feed import Unit
 
@@ -66,17 +66,13 @@ class Normaliser:
 
 def planes_of(frame: VideoFrame) -> list[NDArray[np.uint8]]:
     """Views of an 8-bit planar frame's planes, without their padding."""
-    return [
-        np.frombuffer(cast(bytes, plane), np.uint8).reshape(plane.height, -1)[:, : plane.width]
-        for plane in frame.planes
-    ]
+    return [plane_rows(plane)[:, : plane.width] for plane in frame.planes]
 
 
 def blank_like(frame: VideoFrame, width: int, height: int) -> VideoFrame:
     """An unfilled frame with the same colour tags."""
     blank = VideoFrame(width, height, PIXEL_FORMAT)
-    blank.colorspace, blank.color_range = frame.colorspace, frame.color_range
-    blank.color_primaries, blank.color_trc = frame.color_primaries, frame.color_trc
+    copy_colour_tags(frame, blank)
     return blank
 
 
