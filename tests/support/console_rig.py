@@ -9,32 +9,37 @@ from urllib.parse import urlsplit
 import numpy as np
 from PIL import Image
 
-from support.live_peers import HOST, SIZE, RtpSender, free_port, wait_for
+from support.live_peers import HOST, SIZE, TIMEOUT, RtpSender, free_port, number_of, wait_for
 from unhaze.console import Console
 from unhaze.pipeline.live.session import LiveSession
 from unhaze.settings import Settings
 from unhaze.sources.live.choose import open_source
 
-TIMEOUT = 30
-
 
 class Rig:
-    def __init__(self, address="0", size=SIZE, source=None, sending=True):
+    def __init__(self, host=HOST, size=SIZE, source=None, sending=True):
         port = free_port()
         self.sender = RtpSender(port, size=size)
         self.session = LiveSession(open_source(source or f"udp://{HOST}:{port}"), Settings())
-        self.serve(address)
+        self.host, self.port = host, free_port()
+        self.serve()
         self.session.start()
+        wait_for(self.session.ready.is_set)
         if sending and not source:
             self.sender.start()
-            wait_for(lambda: self.console.feed.newest, 2 * TIMEOUT)
+            wait_for(lambda: self.console.gallery.newest)
 
-    def serve(self, address):
-        self.console = Console(address, self.session)
-        link = urlsplit(self.console.url)
-        self.port, self.query = link.port, link.query
+    def serve(self):
+        self.console = Console(f"{self.host}:{self.port}", self.session)
+        self.query = urlsplit(self.console.url).query
         self.url = f"http://{HOST}:{self.port}/?{self.query}"
         self.session.add_sink(self.console)
+
+    def fall_silent(self):
+        """Stop the sender, and wait until its last frame has reached the console."""
+        self.sender.stop()
+        gallery, last = self.console.gallery, self.sender.last_number
+        wait_for(lambda: number_of(gallery.newest.restored.original.frame) == last)
 
     def close(self):
         self.sender.stop()

@@ -19,16 +19,45 @@ import numpy as np
 HOST = "127.0.0.1"
 SIZE = (160, 96)
 RATE = 30
+TIMEOUT = 180
+"""Only ends a test that hangs: it must outlast any compiling on a busy machine."""
 _BITS = 8
+_PORTS_PER_PROCESS = 200
 
 
-def free_port(kind=socket.SOCK_DGRAM):
+def is_free(port, kind=socket.SOCK_DGRAM):
     with socket.socket(socket.AF_INET, kind) as probe:
-        probe.bind((HOST, 0))
-        return probe.getsockname()[1]
+        try:
+            probe.bind((HOST, port))
+        except OSError:
+            return False
+        return True
 
 
-def wait_for(condition, timeout=30):
+def _own_ports():
+    """Below those that systems hand out, in a block that this process claims by holding a port."""
+    for first in range(21_000, 31_000, _PORTS_PER_PROCESS):
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as claim:
+            try:
+                claim.bind((HOST, first))
+            except OSError:
+                continue
+            yield from itertools.cycle(range(first + 2, first + _PORTS_PER_PROCESS, 2))
+
+
+_ports = _own_ports()
+
+
+def free_port():
+    """An even port that nothing else will take, for TCP or for UDP. RTCP may have the next."""
+    return next(
+        port
+        for port in _ports
+        if is_free(port) and is_free(port + 1) and is_free(port, socket.SOCK_STREAM)
+    )
+
+
+def wait_for(condition, timeout=TIMEOUT):
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
@@ -75,9 +104,13 @@ def coded_pictures(codec="h264", size=SIZE, count=60, keyframe_every=10):
     return [bytes(packet) for packet in packets + encoder.encode(None)]
 
 
-def write_clip(path, count=15, size=SIZE, codec="libx264", rate=RATE, pix_fmt="yuv420p"):
+def write_clip(
+    path, count=15, size=SIZE, codec="libx264", rate=RATE, pix_fmt="yuv420p", pixel_aspect=None
+):
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, rate, width=size[0], height=size[1], pix_fmt=pix_fmt)
+        if pixel_aspect:
+            stream.codec_context.sample_aspect_ratio = pixel_aspect
         for number in range(count):
             frame = numbered_frame(number, size)
             frame.pts = number
@@ -165,7 +198,7 @@ class RtpSender(Peer):
 
     def __init__(self, port, codec="h264", size=SIZE):
         self.port, self.codec, self.size = port, codec, size
-        self.sent = 0
+        self.sent, self.last_number = 0, None
         self._random = random.Random(port)
 
     def run(self):
@@ -173,10 +206,10 @@ class RtpSender(Peer):
         origins = [self._random.getrandbits(bits) for bits in (16, 32, 32)]
         bursts = packetise(pictures, self.codec, *origins)
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as out:
-            for _, datagrams in zip(self.beats(), bursts, strict=False):
+            for beat, datagrams in zip(self.beats(), bursts, strict=False):
                 for datagram in datagrams:
                     out.sendto(datagram, (HOST, self.port))
-                self.sent += 1
+                self.sent, self.last_number = self.sent + 1, beat % 60
 
 
 class TransportStreamSender(Peer):

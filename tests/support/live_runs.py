@@ -1,15 +1,17 @@
 """Run live sources and sessions inside a test, and keep what comes out."""
 
 import itertools
-import socket
 import subprocess
 import sys
 import threading
 import time
 
-from support.live_peers import HOST, RATE, SIZE, Peer, number_of, numbered_frame, wait_for
+from support import live_limits
+from support.live_peers import RATE, SIZE, Peer, coded_pictures, number_of, numbered_frame, wait_for
 from unhaze.sinks.protocol import Restored
-from unhaze.sources.live.decoding import Normaliser
+from unhaze.sources.live.decoding import new_decoder
+from unhaze.sources.live.feed import Unit
+from unhaze.sources.live.normalising import Normaliser
 from unhaze.sources.live.source import LiveSource
 from unhaze.sources.protocol import Captured
 
@@ -58,6 +60,21 @@ class Collector:
         return self.restored[start : start + count]
 
 
+class Script:
+    """A feed with no clock: each of its units comes once `sink` has taken a frame for the last."""
+
+    name, is_recorded = "script", True
+
+    def __init__(self, units, sink):
+        self._units, self._sink = units, sink
+
+    def units(self, stop):
+        for unit in self._units:
+            taken = len(self._sink.restored)
+            yield unit
+            wait_for(lambda taken=taken: len(self._sink.restored) > taken)
+
+
 class Feeder(Peer):
     """Writes numbered frames to a sink at video rate, as a session would."""
 
@@ -78,6 +95,15 @@ def restored(number, seconds, size=SIZE):
     return Restored(frame, Captured(frame, seconds, time.monotonic()))
 
 
+def coded_units(count, size=SIZE, arrived=0.0):
+    """The first pictures of a new sender, arriving on the beat."""
+    decoder = new_decoder("h264")
+    return [
+        Unit("h264", decoder, data, n % 10 == 0, n / RATE, arrived + n / RATE, new_clock=n == 0)
+        for n, data in enumerate(coded_pictures("h264", size)[:count])
+    ]
+
+
 def numbers(items):
     return [number_of(getattr(item, "frame", item)) for item in items]
 
@@ -89,30 +115,28 @@ def in_step(items):
     return steps.count(1) / len(steps)
 
 
-def is_free(port):
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        try:
-            probe.bind((HOST, port))
-        except OSError:
-            return False
-        return True
-
-
 class Command:
-    """`unhaze live` as a process, with its messages in a file."""
+    """`unhaze live` as a process, with its limits lifted and its messages in a file."""
 
-    def __init__(self, folder, *arguments, **popen):
+    def __init__(self, folder, *arguments, enforce=""):
         self._log = folder / "messages.txt"
-        command = [sys.executable, "-m", "unhaze", "live", *map(str, arguments)]
+        command = [
+            sys.executable,
+            "-P",
+            live_limits.__file__,
+            enforce,
+            "live",
+            *map(str, arguments),
+        ]
         with self._log.open("w") as log:
-            self.process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log, **popen)
+            self.process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
 
     @property
     def messages(self):
         return self._log.read_text()
 
     def wait_until_it_says(self, words):
-        wait_for(lambda: words in self.messages or self.process.poll() is not None, 90)
+        wait_for(lambda: words in self.messages or self.process.poll() is not None)
         assert words in self.messages
 
     def __enter__(self):

@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 from aiohttp import web
 
 from unhaze.console import pictures
-from unhaze.console.feed import Feed
+from unhaze.console.gallery import Gallery
 from unhaze.errors import UnhazeError
 from unhaze.pipeline.live.session import LiveSession
-from unhaze.sinks.live.files import fresh_path
+from unhaze.sinks.live.files import dated_name, fresh_path
 from unhaze.sinks.live.recording import Recording
 
 ADJUSTABLE = frozenset({"method", "strength", "smoothing", "ambient_light"})
@@ -25,9 +25,9 @@ Result = TypeVar("Result")
 
 
 class Controls:
-    def __init__(self, session: LiveSession, feed: Feed, folder: Path) -> None:
+    def __init__(self, session: LiveSession, gallery: Gallery, folder: Path) -> None:
         self._session = session
-        self._feed = feed
+        self._gallery = gallery
         self._folder = folder
         self._recording: Recording | None = None
         self._recording_since = 0.0
@@ -53,7 +53,7 @@ class Controls:
         self._session.change(**changes)
 
     async def snapshot(self, request: web.Request) -> web.Response:
-        name = time.strftime("unhaze-%Y%m%d-%H%M%S.png")
+        name = dated_name(".png")
         return web.Response(
             body=await self._at_full_size(pictures.snapshot),
             content_type="image/png",
@@ -87,11 +87,11 @@ class Controls:
 
     async def _at_full_size(self, work: Callable[..., Result], *arguments: float) -> Result:
         """One at a time, as each takes a core from the pipeline for a moment."""
-        if self._feed.newest is None:
+        if self._gallery.newest is None:
             raise UnhazeError("There is no picture yet.")
         if self._full_size_jobs.locked():
             raise web.HTTPTooManyRequests(text="Still busy with the last snapshots.")
-        moment = self._feed.newest
+        moment = self._gallery.newest
         async with self._full_size_jobs, self._one_job:
             return await asyncio.to_thread(work, moment, *arguments)
 

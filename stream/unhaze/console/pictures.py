@@ -7,13 +7,12 @@ from io import BytesIO
 
 import numpy as np
 from av.video.reformatter import VideoReformatter
-from PIL import Image
 from simplejpeg import encode_jpeg
 
 from unhaze.engine import CurrentEstimate
 from unhaze.settings import Colour
 from unhaze.sinks.live.overlay import Pixels, no_signal
-from unhaze.sinks.live.pictures import Converter, private_copy
+from unhaze.sinks.live.pictures import Reshaper, private_copy, save_png
 from unhaze.sinks.protocol import Restored
 
 PREVIEW_SIDE = 1280
@@ -68,15 +67,14 @@ def waiting_slate() -> bytes:
 
 def snapshot(moment: Moment) -> bytes:
     """The restored frame at full size, as PNG."""
-    pixels = Converter().to_array(moment.restored.frame, "rgb24")
     file = BytesIO()
-    Image.fromarray(pixels).save(file, "PNG", compress_level=1)
+    save_png(moment.restored.frame, file)
     return file.getvalue()
 
 
 def colour_at(moment: Moment, across: float, down: float) -> Colour:
     """The colour of the original around a place given as shares of its width and height."""
-    pixels = Converter().to_array(moment.restored.original.frame, "rgb24")
+    pixels = Reshaper().to_array(moment.restored.original.frame, "rgb24")
     height, width, _ = pixels.shape
     row, column = round(down * (height - 1)), round(across * (width - 1))
     radius = round(SAMPLE_RADIUS * max(width, height))

@@ -11,7 +11,7 @@ from aiohttp.http import HttpProcessingError
 
 from unhaze.console.address import link_to, listen, parse_address
 from unhaze.console.controls import Controls
-from unhaze.console.feed import Feed
+from unhaze.console.gallery import Gallery
 from unhaze.console.guard import token_for
 from unhaze.console.pictures import Moment
 from unhaze.console.routes import build_app
@@ -50,7 +50,7 @@ class Console:
         started.result()
 
     def write(self, restored: Restored) -> None:
-        self.feed.publish(Moment(restored, self._session.estimate))
+        self.gallery.publish(Moment(restored, self._session.estimate))
 
     def close(self) -> None:
         if self._thread.is_alive():
@@ -68,11 +68,13 @@ class Console:
 
     async def _serve(self, started: Future[None]) -> None:
         self._loop, self._closing = asyncio.get_running_loop(), asyncio.Event()
-        self.feed = Feed()
-        controls = Controls(self._session, self.feed, Path())
+        self.gallery = Gallery()
+        controls = Controls(self._session, self.gallery, Path())
         reporter = Reporter(self._session, controls)
         runner = web.AppRunner(
-            build_app(self._token, controls, reporter, Viewers(self._session, self.feed, reporter)),
+            build_app(
+                self._token, controls, reporter, Viewers(self._session, self.gallery, reporter)
+            ),
             access_log=None,
             logger=_LOG,
             handler_cancellation=True,
@@ -88,4 +90,4 @@ class Console:
         finally:
             history.cancel()
             await runner.cleanup()
-            self.feed.close()
+            self.gallery.close()

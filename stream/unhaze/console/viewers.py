@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from aiohttp import WSCloseCode, WSMsgType, web
 
 from unhaze.console import pictures
-from unhaze.console.feed import Feed
+from unhaze.console.gallery import Gallery
 from unhaze.console.pictures import Layer, Moment
 from unhaze.console.status import Reporter
 from unhaze.pipeline.live.session import LiveSession
@@ -38,9 +38,9 @@ _VIEWS = {
 
 
 class Viewers:
-    def __init__(self, session: LiveSession, feed: Feed, reporter: Reporter) -> None:
+    def __init__(self, session: LiveSession, gallery: Gallery, reporter: Reporter) -> None:
         self._session = session
-        self._feed = feed
+        self._gallery = gallery
         self._reporter = reporter
         self._count = 0
 
@@ -96,7 +96,7 @@ class Viewers:
         seen: Moment | None = None
         while True:
             layers = await asked.get()
-            seen, jpegs = await self._feed.after(seen, layers)
+            seen, jpegs = await self._gallery.after(seen, layers)
             parts = (
                 struct.pack(">cI", layer.encode(), len(jpeg)) + jpeg
                 for layer, jpeg in zip(layers, jpegs, strict=True)
@@ -106,18 +106,18 @@ class Viewers:
     async def _picture_or_slate(self, seen: Moment | None) -> tuple[Moment | None, bytes]:
         """This stream has no other way to say that its picture is frozen."""
         while True:
-            newest = self._feed.newest
+            newest = self._gallery.newest
             if newest is seen or self._session.status().signal != "live":
                 with suppress(TimeoutError):
                     async with asyncio.timeout(SLATE_SECONDS):
-                        await self._feed.other_than(newest)
-            if self._feed.newest is None:
+                        await self._gallery.other_than(newest)
+            if self._gallery.newest is None:
                 return None, await asyncio.to_thread(pictures.waiting_slate)
             if self._session.status().signal != "live":
-                seen, (jpeg,) = await self._feed.after(None, [Layer.NO_SIGNAL])
+                seen, (jpeg,) = await self._gallery.after(None, [Layer.NO_SIGNAL])
                 return seen, jpeg
-            if self._feed.newest is not seen:
-                seen, (jpeg,) = await self._feed.after(seen, [Layer.RESTORED])
+            if self._gallery.newest is not seen:
+                seen, (jpeg,) = await self._gallery.after(seen, [Layer.RESTORED])
                 return seen, jpeg
 
     def _check_room(self) -> None:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhaze.pipeline.live.mailbox import Mailbox
-from unhaze.pipeline.live.session import LiveSession, check_fps
+from unhaze.pipeline.live.pacing import check_fps
+from unhaze.pipeline.live.session import LiveSession
 from unhaze.settings import Colour, Settings
-from unhaze.sinks.live.pictures import Converter
+from unhaze.sinks.live.pictures import Reshaper
 from unhaze.sinks.protocol import Restored
 from unhaze.sources.live.camera import Size
 from unhaze.sources.live.choose import open_source
@@ -66,11 +67,11 @@ class _Handover:
 
 
 def _newest_frames(session: LiveSession, layout: str) -> Generator[NDArray[np.uint8], None, None]:
-    handover, converter = _Handover(), Converter()
+    handover, reshaper = _Handover(), Reshaper()
     session.add_sink(handover)
     with session:
         while not handover.newest.is_finished:
             if restored := handover.newest.take(POLL_SECONDS):
-                yield converter.to_array(restored.frame, layout, exact=False)
+                yield reshaper.to_array(restored.frame, layout, exact=False)
             elif session.wait(0):
                 session.close()

@@ -1,15 +1,18 @@
+import gc
+import re
 import shutil
 
 import pytest
 
-from support.console_rig import TIMEOUT, Rig
+from support.console_rig import Rig
+from support.live_peers import TIMEOUT
 
 # Keeps the browser from calling home.
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
 @pytest.fixture
-def make_rig(tmp_path, monkeypatch):
+def make_rig(tmp_path, monkeypatch, limits):
     monkeypatch.chdir(tmp_path)
     rigs = []
 
@@ -27,6 +30,14 @@ def rig(make_rig):
     return make_rig()
 
 
+@pytest.fixture
+def server_log(caplog):
+    """Gives what the console's thread has logged. Other tests' garbage complains as it goes."""
+    gc.collect()
+    caplog.clear()
+    return lambda: [record for record in caplog.records if record.threadName == "unhaze-console"]
+
+
 # Not for the whole session: Playwright keeps an event loop running on the main thread.
 @pytest.fixture(scope="module")
 def browser():
@@ -39,16 +50,27 @@ def browser():
         yield driver.chromium.launch(executable_path=chromium, args=[*QUIET, "--disable-quic"])
 
 
+def without_watchdog(route):
+    """A hiccup of a busy machine would otherwise put an alarm between a click and its target."""
+    response = route.fetch()
+    script, count = re.subn(r"(?<=const (?:SILENCE|STALLED)_MS = )\d+", "1e9", response.text())
+    assert count == 1
+    route.fulfill(response=response, body=script)
+
+
 @pytest.fixture
 def visit(browser):
     """Opens a rig's page. Any script error or request to another address fails the test."""
     contexts, faults = [], []
 
-    def visit(rig, **options):
+    def visit(rig, patient=True, **options):
         contexts.append(
             browser.new_context(**{"viewport": {"width": 1100, "height": 560}, **options})
         )
+        contexts[-1].set_default_timeout(1000 * TIMEOUT)
         page = contexts[-1].new_page()
+        if patient:
+            page.route(re.compile(r"/(link|main)\.js$"), without_watchdog)
         page.on("pageerror", faults.append)
         page.on(
             "console", lambda entry: "Security Policy" in entry.text and faults.append(entry.text)

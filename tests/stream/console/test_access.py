@@ -33,7 +33,7 @@ def local():
 
 @pytest.fixture(scope="module")
 def shared():
-    rig = Rig("0.0.0.0:0", sending=False)
+    rig = Rig("0.0.0.0", sending=False)
     yield rig
     rig.close()
 
@@ -111,11 +111,11 @@ def test_only_the_page_s_own_files_are_served(local):
         assert local.ask(f"/page/local/{name}")[0] == 404
 
 
-def test_a_malformed_request_gets_400_and_no_traceback(local, caplog):
+def test_a_malformed_request_gets_400_and_no_traceback(local, server_log):
     with socket.create_connection((HOST, local.port)) as client:
         client.sendall(b"GET / HTTP/1.1\r\nno colon\r\n\r\n")
         assert b" 400 " in client.recv(100)
-    assert not caplog.records
+    assert not server_log()
 
 
 def test_a_password_never_reaches_the_page(make_rig):

@@ -110,13 +110,7 @@ def test_the_command_gives_the_same_settings(idle):
 def test_a_snapshot_is_the_restored_frame_at_full_size(make_rig, monkeypatch):
     monkeypatch.setattr("unhaze.console.pictures.PREVIEW_SIDE", 80)
     rig = make_rig()
-    rig.sender.stop()
-    wait_for(
-        lambda: (
-            rig.status()["signal"] == "lost"
-            and rig.console.feed.newest.restored is rig.session.latest
-        )
-    )
+    rig.fall_silent()
     snapshot, latest = pixels(rig.post("snapshot")[1]).astype(int), rig.session.latest
     assert np.abs(snapshot - latest.frame.to_ndarray(format="rgb24")).mean() < 3
     assert np.abs(snapshot - latest.original.frame.to_ndarray(format="rgb24")).mean() > 6

@@ -45,9 +45,7 @@ def place(page, across, down):
 
 
 @pytest.fixture
-def page(rig, visit, monkeypatch):
-    # A hiccup of a busy machine would otherwise put "Signal lost" between a click and its target.
-    monkeypatch.setattr("unhaze.pipeline.live.status._SHORTEST_LOSS_SECONDS", 5)
+def page(rig, visit):
     return until_live(visit(rig))
 
 
@@ -89,7 +87,7 @@ def test_settings_go_to_the_pipeline_and_come_back_from_it(rig, page):
     page.keyboard.press("c")
     command = "unhaze restore INPUT --method dark-channel --strength 1.5 --smoothing 0"
     assert wait_for(lambda: page.evaluate("navigator.clipboard.readText()")) == command
-    wait_for(lambda: rig.session.applied_settings == Settings("dark-channel", 1.5, smoothing=0), 60)
+    wait_for(lambda: rig.session.applied_settings == Settings("dark-channel", 1.5, smoothing=0))
     until_it_moves(page)
 
     rig.session.change(method="auto", strength=0.25)
@@ -122,22 +120,22 @@ def test_views_and_full_screen_by_keyboard(rig, page):
     wait_for(lambda: page.evaluate("document.fullscreenElement !== null"))
 
 
-def test_snapshot_and_recording(page):
+def test_snapshot_and_recording(rig, page):
     with page.expect_download() as download:
         page.get_by_role("button", name="Snapshot").click()
     assert download.value.suggested_filename.endswith(".png")
     assert pixels(Path(download.value.path()).read_bytes()).shape[1::-1] == SIZE
 
     page.get_by_role("button", name="Record").click()
-    wait_for(lambda: list(Path().glob("*.mp4")))
+    wait_for(Path(wait_for(lambda: rig.status()["recording"])["file"]).exists)
     page.get_by_role("button", name="Stop").click()
     expect(page.locator("#toast")).to_contain_text("Recording saved")
-    assert read_clip(page.locator("#toast code").inner_text())
+    assert read_clip(page.locator("#toast code").text_content())
 
 
-def test_a_lost_signal_is_unmistakable_and_passes(rig, visit):
-    page = until_live(visit(rig))
-    rig.sender.stop()
+def test_a_lost_signal_is_unmistakable_and_passes(rig, page, limits):
+    rig.fall_silent()
+    limits.enforce("signal")
     expect(page.get_by_role("alert")).to_have_text("Signal lost")
     x, y = place(page, 0.02, 0.8)
     assert pixels(page.screenshot(clip={"x": x, "y": y, "width": 80, "height": 40})).max() < 70
@@ -150,16 +148,17 @@ def test_a_lost_server_is_shown_and_the_page_reconnects(rig, page):
     rig.session.remove_sink(rig.console)
     expect(page.get_by_role("alert")).to_have_text("Server lost")
     expect(page.get_by_label("Method")).to_be_disabled()
-    rig.serve(str(rig.port))
+    rig.serve()
     until_it_moves(until_live(page))
 
 
 @pytest.mark.parametrize(
     ("frozen", "title"), [("server", "Server lost"), ("encoder", "Picture stalled")]
 )
-def test_a_freeze_that_closes_nothing_is_shown_too(rig, page, frozen, title):
+def test_a_freeze_that_closes_nothing_is_shown_too(rig, visit, frozen, title):
+    page = until_live(visit(rig, patient=False))
     thaw, console = threading.Event(), rig.console
-    run = {"server": console._loop.call_soon_threadsafe, "encoder": console.feed._encoder.submit}
+    run = {"server": console._loop.call_soon_threadsafe, "encoder": console.gallery._encoder.submit}
     run[frozen](thaw.wait)
     try:
         expect(page.get_by_role("alert")).to_have_text(title)
@@ -169,14 +168,14 @@ def test_a_freeze_that_closes_nothing_is_shown_too(rig, page, frozen, title):
 
 
 def test_on_a_tablet_with_the_token(make_rig, visit):
-    rig = make_rig("0.0.0.0:0")
+    rig = make_rig("0.0.0.0")
     page = until_live(visit(rig, viewport={"width": 768, "height": 1024}, has_touch=True))
     for control in page.locator("button, select, [type=range]").all():
         box = control.bounding_box()
         assert min(box["width"], box["height"]) >= 44
         assert box["x"] + box["width"] <= 768 and box["y"] + box["height"] <= 1024
     rig.session.remove_sink(rig.console)
-    rig.serve(f"0.0.0.0:{rig.port}")
+    rig.serve()
     expect(page.get_by_role("alert")).to_have_text("This link has expired")
 
 

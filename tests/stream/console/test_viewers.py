@@ -8,15 +8,21 @@ import av
 import numpy as np
 import pytest
 
-from support.console_rig import TIMEOUT, next_jpeg, pixels
-from support.live_peers import number_of, wait_for
+from support.console_rig import next_jpeg, pixels
+from support.live_limits import NEVER
+from support.live_peers import TIMEOUT, number_of, wait_for
 from unhaze.console import viewers
-from unhaze.console.feed import Feed
+from unhaze.console.gallery import Gallery
 from unhaze.console.pictures import Layer, Moment, Previews
 from unhaze.sinks.protocol import Restored
 from unhaze.sources.protocol import Captured
 
 STREAM = "/stream.mjpg"
+
+
+@pytest.fixture(autouse=True)
+def patient_server(monkeypatch):
+    monkeypatch.setattr(viewers, "GIVE_UP_SECONDS", NEVER)
 
 
 def let_frames_pass(rig, count):
@@ -60,32 +66,32 @@ def test_previews_keep_their_colour_and_shape(size, shown):
 
 def test_a_frame_is_encoded_once_for_all_even_if_one_leaves():
     async def watch():
-        feed = Feed()
+        gallery = Gallery()
         leaver, *others = [
-            asyncio.create_task(feed.after(None, [Layer.RESTORED])) for _ in range(4)
+            asyncio.create_task(gallery.after(None, [Layer.RESTORED])) for _ in range(4)
         ]
-        feed.publish(flat_moment(90))
+        gallery.publish(flat_moment(90))
         await asyncio.sleep(0)
         leaver.cancel()
         results = await asyncio.gather(*others)
-        feed.close()
-        return feed.encoded, [pixels(jpeg).mean() for _, (jpeg,) in results]
+        gallery.close()
+        return gallery.encoded, [pixels(jpeg).mean() for _, (jpeg,) in results]
 
     assert asyncio.run(watch()) == (1, pytest.approx([90] * 3, abs=2))
 
 
 def test_nothing_is_encoded_unless_somebody_watches(rig):
-    feed = rig.console.feed
+    gallery = rig.console.gallery
     let_frames_pass(rig, 5)
     rig.status()
-    assert feed.encoded == 0
+    assert gallery.encoded == 0
     with rig.open(STREAM) as stream:
         wait_for(lambda seen=set(): seen.add(number_of(pixels(next_jpeg(stream)))) or len(seen) > 3)
 
     def has_stopped():
-        before = feed.encoded
+        before = gallery.encoded
         let_frames_pass(rig, 5)
-        return feed.encoded == before
+        return gallery.encoded == before
 
     wait_for(has_stopped)
 
@@ -97,19 +103,27 @@ def test_ffmpeg_plays_the_stream(rig):
     assert len(numbers) > 1
 
 
-def test_a_stalled_viewer_delays_nobody_and_loses_its_place(make_rig, monkeypatch):
+def test_a_stalled_viewer_delays_nobody(make_rig, monkeypatch):
     monkeypatch.setattr(viewers, "MAX_VIEWERS", 2)
     monkeypatch.setattr(viewers, "SEND_BUFFER_BYTES", 1024)
-    monkeypatch.setattr(viewers, "GIVE_UP_SECONDS", 2)
     rig = make_rig(size=(640, 360))
     with rig.stalled_viewer() as stalled, rig.open(STREAM) as stream:
         stalled.recv(1)
+        jpegs = []
+        # Several times what the buffers on the way to the stalled one can hold.
+        wait_for(lambda: jpegs.append(next_jpeg(stream)) or sum(map(len, jpegs)) > 250_000)
+        assert len({number_of(pixels(jpeg)) for jpeg in jpegs}) > 3
         assert rig.ask(STREAM)[0] == 503
-        numbers = set()
-        wait_for(
-            lambda: numbers.add(number_of(pixels(next_jpeg(stream)))) or rig.ask(STREAM)[0] == 200
-        )
-        assert len(numbers) > 3
+
+
+def test_a_stalled_viewer_loses_its_place(make_rig, monkeypatch):
+    monkeypatch.setattr(viewers, "MAX_VIEWERS", 1)
+    monkeypatch.setattr(viewers, "SEND_BUFFER_BYTES", 1024)
+    monkeypatch.setattr(viewers, "GIVE_UP_SECONDS", 0.2)
+    rig = make_rig(size=(640, 360))
+    with rig.stalled_viewer() as stalled:
+        assert stalled.recv(12) == b"HTTP/1.1 200"
+        wait_for(lambda: rig.ask(STREAM)[0] == 200)
 
 
 def test_a_page_that_stops_answering_loses_its_place(make_rig, monkeypatch):
@@ -133,7 +147,8 @@ def test_viewers_are_capped(make_rig):
     wait_for(lambda: rig.ask(STREAM)[0] == 200)
 
 
-def test_the_stream_shows_when_there_is_no_signal(make_rig):
+def test_the_stream_shows_when_there_is_no_signal(make_rig, limits):
+    limits.enforce("signal")
     rig = make_rig(sending=False)
     with rig.open(STREAM) as stream:
         assert is_slate(next_jpeg(stream))
@@ -153,7 +168,7 @@ def test_a_page_gets_only_the_pictures_it_asks_for(rig):
         return kinds
 
     assert converse(rig, talk).count(aiohttp.WSMsgType.BINARY) == 1
-    assert rig.console.feed.encoded == 2
+    assert rig.console.gallery.encoded == 2
 
 
 @pytest.mark.parametrize(
@@ -170,9 +185,9 @@ def test_a_page_that_talks_nonsense_is_closed(make_rig, messages, code):
     assert converse(make_rig(sending=False), talk) == code
 
 
-def test_closing_does_not_wait_for_viewers(rig, caplog):
+def test_closing_does_not_wait_for_viewers(rig, server_log):
     with rig.stalled_viewer(), rig.open(STREAM) as stream:
         next_jpeg(stream)
         rig.session.remove_sink(rig.console)
-        wait_for(lambda: not rig.console._thread.is_alive(), viewers.GIVE_UP_SECONDS / 3)
-    assert not caplog.records
+        wait_for(lambda: not rig.console._thread.is_alive())
+    assert not server_log()

@@ -6,12 +6,15 @@ from support.live_peers import (
     HOST,
     RtpSender,
     free_port,
+    is_free,
     number_of,
     numbered_frame,
     wait_for,
     write_clip,
 )
-from support.live_runs import is_free
+from unhaze.pipeline.watch import _Handover
+
+pytestmark = pytest.mark.usefixtures("limits")
 
 
 def test_a_file_gives_restored_arrays_to_its_end(tmp_path):
@@ -29,16 +32,24 @@ def test_the_order_of_the_channels(tmp_path, bgr, colour):
     assert frame[32:].mean(axis=(0, 1)) == pytest.approx(colour, abs=5)
 
 
-def test_a_slow_loop_gets_the_newest_frame_and_leaving_it_frees_the_port():
-    port, seen = free_port(), []
+def test_a_slow_loop_gets_the_newest_frame_and_leaving_it_frees_the_port(monkeypatch):
+    port, seen, offered, write = free_port(), [], [], _Handover.write
+
+    def write_and_note(handover, restored):
+        write(handover, restored)
+        offered.append(number_of(restored.frame))
+
+    monkeypatch.setattr(_Handover, "write", write_and_note)
     with RtpSender(port) as sender:
         for frame in unhaze.watch(f"udp://{HOST}:{port}", strength=0):
             seen.append(number_of(frame))
             if len(seen) == 2:
                 break
-            later = sender.sent + 20
-            wait_for(lambda later=later: sender.sent >= later)
-    assert (seen[1] - seen[0]) % 60 > 5
+            later = len(offered) + 10
+            wait_for(lambda later=later: len(offered) >= later)
+            sender.stop()
+            wait_for(lambda: offered[-1] == sender.last_number)
+    assert seen[1] == sender.last_number
     wait_for(lambda: is_free(port))
 
 

@@ -3,13 +3,11 @@
 import time
 from pathlib import Path
 
-from PIL import Image
-
 from unhaze.media.paths import cause_of
 from unhaze.pipeline.live.session import LiveSession
 from unhaze.settings import MAX_STRENGTH
 from unhaze.sinks.live.files import fresh_path
-from unhaze.sinks.live.pictures import Converter
+from unhaze.sinks.live.pictures import save_png
 from unhaze.sources.live.feed import Notify
 from unhaze_kernels.methods import METHODS
 
@@ -73,9 +71,8 @@ class Keys:
         if latest is None:
             return "there is no picture to save yet"
         path = fresh_path(self._folder, ".png")
-        picture = Image.fromarray(Converter().to_array(latest.frame, "rgb24"))
         try:
-            picture.save(path, compress_level=1)
+            save_png(latest.frame, path)
         except OSError as error:
             return f"{path}: cannot write: {cause_of(error)}"
         return f"saved {path}"

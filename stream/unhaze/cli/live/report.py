@@ -22,6 +22,7 @@ class Report:
         self._drawn = 0
         self._next_line_at = 0.0
         self._seen: tuple[str, tuple[int, int] | None] | None = None
+        self._has_received = False
         self._lock = Lock()
 
     def warn(self, message: str) -> None:
@@ -43,6 +44,9 @@ class Report:
             self._write(status.line(), stays=not self._is_terminal)
 
     def finish(self, status: Status) -> None:
+        # A short clip can end between two updates.
+        if status.size and not self._has_received:
+            self._announce_picture(status.size, status.source)
         self._write("", stays=False)
         if status.frames:
             self.tell(f"{status.frames} frames, {status.dropped} dropped")
@@ -51,9 +55,13 @@ class Report:
         if status.signal == "lost":
             self.warn(f"signal lost at {time.strftime('%H:%M:%S')}; waiting for {status.source}")
         elif status.size:
-            self.tell(f"receiving {status.size[0]}x{status.size[1]} from {status.source}")
+            self._announce_picture(status.size, status.source)
         elif not self._is_terminal:
             self.tell(f"waiting for {status.source}")
+
+    def _announce_picture(self, size: tuple[int, int], source: str) -> None:
+        self._has_received = True
+        self.tell(f"receiving {size[0]}x{size[1]} from {source}")
 
     def _write(self, text: str, stays: bool) -> None:
         text = printable(text)

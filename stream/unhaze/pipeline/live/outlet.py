@@ -8,7 +8,7 @@ from unhaze.errors import UnhazeError
 from unhaze.pipeline.live.mailbox import Mailbox
 from unhaze.pipeline.live.status import Meter, SinkStatus
 from unhaze.sinks.protocol import Restored
-from unhaze.sources.live.feed import Notify, cause_of
+from unhaze.sources.live.feed import Notify, cause_without_url
 
 IDLE_SECONDS = 0.2
 _DRAIN_SECONDS = 0.7
@@ -91,11 +91,15 @@ class Outlet(Generic[Item]):
                     now = time.monotonic()
                     self.delay.add(now, now - item.original.arrived)
                 last_arrived = item.original.arrived
+        while self._mailbox.take(0) is not None:
+            self._dropped += 1
 
     def _fail(self, error: Exception) -> None:
         if self._failure is None:
             is_explained = isinstance(error, UnhazeError)
             self._failure = (
-                str(error) if is_explained else f"{self.sink.name} failed: {cause_of(error)}"
+                str(error)
+                if is_explained
+                else f"{self.sink.name} failed: {cause_without_url(error)}"
             )
             self._notify(self._failure)

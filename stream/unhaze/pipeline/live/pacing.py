@@ -4,13 +4,20 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from numbers import Real
 from threading import Event
 
+from unhaze.errors import UnhazeError
 from unhaze.pipeline.live.mailbox import Mailbox
 from unhaze.sources.protocol import Captured
 
 MIN_FPS = 0.1
 MAX_FPS = 240
+
+
+def check_fps(fps: object) -> None:
+    if fps is not None and not (isinstance(fps, Real) and MIN_FPS <= float(fps) <= MAX_FPS):
+        raise UnhazeError(f"fps must be a number from {MIN_FPS} to {MAX_FPS}, not {fps!r}")
 
 
 def as_they_come(newest: Mailbox[Captured]) -> Iterator[Captured]:

@@ -2,32 +2,26 @@
 
 import time
 from collections.abc import Callable
-from numbers import Real
-from threading import Event, Lock, Thread
+from threading import Event, Thread
 from typing import Any, Self
 
 from unhaze.engine import CurrentEstimate, Engine
-from unhaze.errors import UnhazeError
+from unhaze.pipeline.live.fanout import Fanout
 from unhaze.pipeline.live.governor import Governor
-from unhaze.pipeline.live.mailbox import Mailbox
+from unhaze.pipeline.live.intake import Intake
 from unhaze.pipeline.live.outlet import Outlet, Writer
-from unhaze.pipeline.live.pacing import MAX_FPS, MIN_FPS, Pacer, as_they_come
-from unhaze.pipeline.live.status import Meter, SignalWatch, Status
+from unhaze.pipeline.live.pacing import Pacer, as_they_come, check_fps
+from unhaze.pipeline.live.status import Meter, Status
 from unhaze.pipeline.live.tuner import Tuner
 from unhaze.settings import Settings
 from unhaze.sinks.protocol import Restored
-from unhaze.sources.live.feed import POLL_SECONDS, Notify, Unit
+from unhaze.sources.live.feed import Notify, Unit
 from unhaze.sources.live.source import LiveSource
 from unhaze.sources.protocol import Captured
 
 CLOSE_SECONDS = 1.3
+_LAST_FRAME_SECONDS = 0.2
 _UNIT_DEPTH = 600
-_GLIMPSE_SECONDS = 0.1
-
-
-def check_fps(fps: object) -> None:
-    if fps is not None and not (isinstance(fps, Real) and MIN_FPS <= float(fps) <= MAX_FPS):
-        raise UnhazeError(f"fps must be a number from {MIN_FPS} to {MAX_FPS}, not {fps!r}")
 
 
 class LiveSession:
@@ -49,18 +43,17 @@ class LiveSession:
         self._notify = source.notify = notify
         self._engine = Engine(settings)
         self._tuner = Tuner(self._engine, notify)
-        self._signal = SignalWatch()
+        self._intake = Intake(source, notify)
         self._pacer = Pacer(fps, self._is_live) if fps else None
-        self._newest: Mailbox[Captured] = Mailbox()
-        self._outlets: tuple[Outlet[Restored], ...] = ()
-        self._raw_outlets: tuple[Outlet[Unit | Captured], ...] = ()
-        self._outlets_lock = Lock()
+        self._sinks: Fanout[Restored] = Fanout(notify)
+        self._raw_sinks: Fanout[Unit | Captured] = Fanout(notify)
+        source.on_untouched = self._offer_untouched
         self._delay, self._output = Meter(), Meter()
-        self._frames = self._overtaken = self._skipped_while_preparing = 0
+        self._frames = 0
         self._stop, self._ended = Event(), Event()
-        self._is_closed = False
         self._failure: BaseException | None = None
-        self._threads: list[Thread] = []
+        self._decoder = self._thread("decode", lambda: self._intake.run(self.ready, self._stop))
+        self._restorer = self._thread("restore", self._restore)
 
     def __enter__(self) -> Self:
         self.start()
@@ -70,17 +63,13 @@ class LiveSession:
         self.close()
 
     def start(self) -> None:
-        for name, work in (
-            ("unhaze-live-decode", self._decode),
-            ("unhaze-live-restore", self._restore),
-        ):
-            self._threads.append(Thread(target=self._guard, args=[work], name=name, daemon=True))
-            self._threads[-1].start()
+        self._decoder.start()
+        self._restorer.start()
 
     def stop(self) -> None:
         """Ask the run to end, without waiting for it."""
         self._stop.set()
-        self._newest.close(discard=True)
+        self._intake.newest.close(discard=True)
         self._ended.set()
 
     def wait(self, timeout: float | None = None) -> bool:
@@ -91,15 +80,14 @@ class LiveSession:
         """Stop, close the sinks within `CLOSE_SECONDS`, and raise any error that ended the run."""
         deadline = time.monotonic() + CLOSE_SECONDS
         self.stop()
-        with self._outlets_lock:
-            self._is_closed = True
-        outlets: list[Outlet[Any]] = [*self._outlets, *self._raw_outlets]
-        for outlet in outlets:
-            outlet.finish()
         # The compiler cannot be interrupted, and holds nothing that needs closing.
-        for thread in self._threads if self.ready.is_set() else self._threads[:1]:
-            thread.join(max(0.0, deadline - time.monotonic()))
-        for outlet in outlets:
+        if self.ready.is_set():
+            self._restorer.join(_LAST_FRAME_SECONDS)
+        self._sinks.finish()
+        self._raw_sinks.finish()
+        if self._decoder.is_alive():
+            self._decoder.join(max(0.0, deadline - time.monotonic()))
+        for outlet in self._outlets():
             outlet.join(deadline)
         failure, self._failure = self._failure, None
         if failure:
@@ -125,84 +113,56 @@ class LiveSession:
 
     def add_sink(self, sink: Writer[Restored]) -> None:
         """From here on the session writes to the sink, on a thread of its own, and closes it."""
-        outlet = Outlet(sink, self._notify)
-        with self._outlets_lock:
-            self._outlets += (outlet,)
-            if self._is_closed:
-                outlet.finish()
+        self._sinks.add(sink)
 
     def add_raw_sink(self, sink: Writer[Unit | Captured]) -> None:
-        """Add, before the start, a sink of the feed as it came in."""
-        self._raw_outlets += (Outlet(sink, self._notify),)
-        self._source.on_untouched = self._offer_untouched
+        """Likewise, for a sink of the feed as it came in."""
+        self._raw_sinks.add(sink)
 
     def remove_sink(self, sink: Writer[Restored]) -> None:
         """Wait for the sink to close, for at most `CLOSE_SECONDS`."""
-        with self._outlets_lock:
-            leaving = [outlet for outlet in self._outlets if outlet.sink is sink]
-            self._outlets = tuple(outlet for outlet in self._outlets if outlet.sink is not sink)
-        for outlet in leaving:
-            outlet.finish()
-            outlet.join(time.monotonic() + CLOSE_SECONDS)
+        self._sinks.remove(sink, time.monotonic() + CLOSE_SECONDS)
 
     def status(self) -> Status:
-        now, latest, outlets = time.monotonic(), self.latest, self._outlets
-        signal = self._signal.state(now) if latest else "waiting"
-        sinks = (*(each.status() for each in outlets), *(raw.status() for raw in self._raw_outlets))
-        delay = max(meter.median(now) for meter in (self._delay, *(o.delay for o in outlets)))
-        skipped = self._source.skipped - self._skipped_while_preparing if latest else 0
+        now, latest, intake = time.monotonic(), self.latest, self._intake
+        signal = intake.signal.state(now) if latest else "waiting"
+        sinks = tuple(outlet.status() for outlet in self._outlets())
+        meters = [self._delay, *(outlet.delay for outlet in self._sinks)]
         # When pacing, frames between two beats are left out on purpose.
-        unrestored = skipped + (self._pacer.missed if self._pacer else self._overtaken)
+        unrestored = intake.skipped + (self._pacer.missed if self._pacer else intake.overtaken)
         return Status(
             source=self._source.name,
             signal=signal,
             preparing=self._tuner.preparing,
             size=(latest.frame.width, latest.frame.height) if latest else None,
             fps=self._output.rate(now) if signal == "live" else 0.0,
-            delay_ms=delay * 1000,
+            delay_ms=max(meter.median(now) for meter in meters) * 1000,
             frames=self._frames,
-            dropped=unrestored + max((sink.dropped for sink in sinks), default=0),
+            dropped=unrestored + max((sink.dropped for sink in sinks), default=0) if latest else 0,
             sinks=sinks,
         )
 
+    def _outlets(self) -> list[Outlet[Any]]:
+        return [*self._sinks, *self._raw_sinks]
+
     def _is_live(self) -> bool:
-        return self._signal.state(time.monotonic()) == "live"
+        return self._intake.signal.state(time.monotonic()) == "live"
 
-    def _guard(self, work: Callable[[], None]) -> None:
-        try:
-            work()
-        except BaseException as error:
-            self._failure = self._failure or error
-            self.stop()
+    def _thread(self, name: str, work: Callable[[], None]) -> Thread:
+        def run() -> None:
+            try:
+                work()
+            except BaseException as error:
+                self._failure = self._failure or error
+                self.stop()
 
-    def _decode(self) -> None:
-        # A feed is read at once, so that its raw recording and its decoder are under way by the
-        # time the engine is. A file waits, so that none of it is missed.
-        while self._source.is_recorded and not self.ready.wait(POLL_SECONDS):
-            if self._stop.is_set():
-                return
-        has_warned, passed_on_at = False, 0.0
-        for captured in self._source.frames(self._stop):
-            now = time.monotonic()
-            self._signal.heard(now)
-            if not self.ready.is_set():
-                self._skipped_while_preparing = self._source.skipped
-            elif self._source.is_catching_up and now - passed_on_at < _GLIMPSE_SECONDS:
-                # Restoring stale frames would take the time that the decoder needs to catch up.
-                self._overtaken += 1
-            else:
-                passed_on_at = now
-                self._overtaken += self._newest.put(captured)
-            if self._source.skipped > self._skipped_while_preparing and not has_warned:
-                has_warned = True
-                self._notify("this machine fell behind the feed, and dropped frames to catch up")
-        self._newest.close()
+        return Thread(target=run, name=f"unhaze-live-{name}", daemon=True)
 
     def _restore(self) -> None:
         self._tuner.prepare()
         self.ready.set()
         governor = Governor(self._notify)
-        pacer, newest = self._pacer, self._newest
+        pacer, newest = self._pacer, self._intake.newest
         for captured in pacer.beats(newest, self._stop) if pacer else as_they_come(newest):
             if self.latest and self.latest.original.frame is captured.frame:
                 frame = self.latest.frame
@@ -216,11 +176,9 @@ class LiveSession:
             self._output.add(time.monotonic(), 1)
             self.latest = restored = Restored(frame, captured)
             self._frames += 1
-            for outlet in self._outlets:
-                outlet.offer(restored)
+            self._sinks.offer(restored)
         self._ended.set()
 
     def _offer_untouched(self, picture: Unit | Captured) -> None:
-        for outlet in self._raw_outlets:
-            # Coded pictures are small, and losing one spoils those that follow.
-            outlet.offer(picture, _UNIT_DEPTH if isinstance(picture, Unit) else None)
+        # Coded pictures are small, and losing one spoils those that follow.
+        self._raw_sinks.offer(picture, _UNIT_DEPTH if isinstance(picture, Unit) else None)

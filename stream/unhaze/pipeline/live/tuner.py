@@ -9,8 +9,8 @@ from typing import Any
 
 from unhaze.engine import Engine, warm_up, when_compiling
 from unhaze.settings import Settings
-from unhaze.sources.live.decoding import PIXEL_FORMAT
 from unhaze.sources.live.feed import Notify
+from unhaze.sources.live.normalising import PIXEL_FORMAT
 
 _SWITCH_SECONDS = 0.0002
 _one_compiler = Lock()
@@ -44,8 +44,8 @@ class Tuner:
     def _apply(self) -> bool:
         """Apply as much as is compiled. Returns whether that was everything."""
         is_ready = _code_for(self.wanted) in self._ready
-        self.preparing = None if is_ready else self.wanted.method
         self._engine.settings = self.wanted if is_ready else self._with_running_code()
+        self.preparing = None if is_ready else self.wanted.method
         return is_ready
 
     def _with_running_code(self) -> Settings:

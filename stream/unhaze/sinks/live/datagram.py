@@ -11,7 +11,7 @@ from unhaze.sinks.live.pictures import even_size
 from unhaze.sinks.live.retry import Retry
 from unhaze.sinks.protocol import Restored
 from unhaze.sources.address import host_and_port, scheme_of, without_secrets
-from unhaze.sources.live.feed import TIME_BASE, Notify, cause_of
+from unhaze.sources.live.feed import TIME_BASE, Notify, cause_without_url
 
 SCHEMES = ("rtp", "udp", "mpegts")
 
@@ -30,7 +30,7 @@ class DatagramSink:
             # Resolved here and once, because PyAV would hold the GIL while it did so.
             found = socket.getaddrinfo(host or "127.0.0.1", port, type=socket.SOCK_DGRAM)
         except OSError as error:
-            raise UnhazeError(f"cannot send to {self.name}: {cause_of(error)}") from None
+            raise UnhazeError(f"cannot send to {self.name}: {cause_without_url(error)}") from None
         # Players listen on IPv4, while "localhost" often gives IPv6 first.
         address = str(min(found, key=lambda each: each[0] != socket.AF_INET)[4][0])
         self.address = address, port
@@ -59,7 +59,7 @@ class DatagramSink:
                 container.mux(packet)
         except (av.FFmpegError, OSError) as error:
             self.close()
-            self._retry.failed(cause_of(error))
+            self._retry.failed(cause_without_url(error))
         else:
             self._retry.succeeded()
 

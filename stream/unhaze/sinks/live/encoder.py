@@ -9,9 +9,9 @@ from av import CodecContext, VideoFrame
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import PictureType
 
-from unhaze.sinks.live.pictures import Converter, even_size
-from unhaze.sources.live.decoding import PIXEL_FORMAT
+from unhaze.sinks.live.pictures import Reshaper, even_size
 from unhaze.sources.live.feed import TIME_BASE, ticks
+from unhaze.sources.live.normalising import PIXEL_FORMAT
 
 if TYPE_CHECKING:
     from av import Packet, VideoStream
@@ -46,7 +46,7 @@ class LiveEncoder:
         self.size = even_size(first)
         self.rate = Fraction(fps or _USUAL_RATE).limit_denominator(1001)
         self._options = _options(self.size, bitrate, capped)
-        self._converter = Converter()
+        self._reshaper = Reshaper()
         self._context = self._new_context(first)
         self._steps: deque[int] = deque(maxlen=15)
         self._last_pts: int | None = None
@@ -58,7 +58,7 @@ class LiveEncoder:
             pts = max(pts, self._last_pts + _SMALLEST_STEP)
             self._steps.append(pts - self._last_pts)
         step = statistics.median_low(self._steps or [ticks(float(1 / self.rate))])
-        private = self._converter.fit(frame, self.size)
+        private = self._reshaper.fit(frame, self.size)
         private.pts, private.time_base = pts, TIME_BASE
         # By time, not by count, as the rate varies; and now, if the next frame could be too late.
         next_pts = pts + max((each for each in self._steps if each <= 2 * step), default=0)

@@ -61,8 +61,12 @@ def unused(path: Path) -> Path:
     return next(each for each in itertools.chain([path], numbered) if not os.path.lexists(each))
 
 
+def dated_name(suffix: str) -> str:
+    return time.strftime(f"unhaze-%Y%m%d-%H%M%S{suffix}")
+
+
 def fresh_path(folder: Path, suffix: str) -> Path:
-    return unused(folder / time.strftime(f"unhaze-%Y%m%d-%H%M%S{suffix}"))
+    return unused(folder / dated_name(suffix))
 
 
 class GrowingFile:

@@ -3,14 +3,16 @@
 PyAV writes to a frame's tags and time when it converts or encodes it, so each sink copies first.
 """
 
-from typing import cast
+from pathlib import Path
+from typing import IO, cast
 
 import numpy as np
 from av import VideoFrame
 from av.video.reformatter import Interpolation, VideoReformatter
 from numpy.typing import NDArray
+from PIL import Image
 
-from unhaze.sources.live.decoding import blank_like, planes_of
+from unhaze.sources.live.normalising import canvas_for, planes_of
 
 _BLACK = (16, 128, 128)
 # Without the last two, swscale is ten times as fast and about one level too dark.
@@ -27,7 +29,7 @@ def even_size(frame: VideoFrame) -> tuple[int, int]:
     return frame.width + frame.width % 2, frame.height + frame.height % 2
 
 
-class Converter:
+class Reshaper:
     """Keeps swscale's tables from frame to frame. Use each on one thread."""
 
     def __init__(self) -> None:
@@ -41,7 +43,7 @@ class Converter:
         scale = min(width / frame.width, height / frame.height)
         inner = [max(2, round(side * scale / 2) * 2) for side in (frame.width, frame.height)]
         scaled = self._reformatter.reformat(private_copy(frame), inner[0], inner[1], threads=1)
-        fitted = blank_like(frame, width, height)
+        fitted = canvas_for(frame, width, height)
         for target, plane, black in zip(planes_of(fitted), planes_of(scaled), _BLACK, strict=True):
             rows, columns = plane.shape
             top, left = (target.shape[0] - rows) // 2, (target.shape[1] - columns) // 2
@@ -69,9 +71,14 @@ class Converter:
         return cast(NDArray[np.uint8], np.ascontiguousarray(converted.to_ndarray()))
 
 
+def save_png(frame: VideoFrame, target: Path | IO[bytes]) -> None:
+    pixels = Reshaper().to_array(frame, "rgb24")
+    Image.fromarray(pixels).save(target, "PNG", compress_level=1)
+
+
 def _padded(frame: VideoFrame, width: int, height: int) -> VideoFrame:
     """A copy whose last row and column are repeated to fill the size."""
-    copy = blank_like(frame, width, height)
+    copy = canvas_for(frame, width, height)
     for target, plane in zip(planes_of(copy), planes_of(frame), strict=True):
         rows, columns = plane.shape
         target[:rows, :columns] = plane

@@ -6,7 +6,7 @@ import av
 from av.container import OutputContainer
 
 from unhaze.sinks.live.child import Parent
-from unhaze.sources.live.feed import SILENCE_SECONDS, TIME_BASE, cause_of, padded_packet
+from unhaze.sources.live.feed import SILENCE_SECONDS, TIME_BASE, cause_without_url, padded_packet
 
 # The parent gives up sooner; this ends a helper whose parent was killed.
 _TIMEOUT = str(round(2 * SILENCE_SECONDS * 1e6))
@@ -43,7 +43,7 @@ def main() -> None:
         except (av.FFmpegError, OSError) as error:
             _hang_up(container)
             container = None
-            parent.send(cause_of(error))
+            parent.send(cause_without_url(error))
     _hang_up(container)
 
 

@@ -7,7 +7,7 @@ from av import VideoFrame
 
 from unhaze.errors import UnhazeError
 from unhaze.sinks.live.overlay import no_signal
-from unhaze.sinks.live.pictures import Converter, even_size
+from unhaze.sinks.live.pictures import Reshaper, even_size
 from unhaze.sinks.protocol import Restored
 
 _LOST_AFTER_SECONDS = 1.0
@@ -21,7 +21,7 @@ class VirtualCamera:
 
     def __init__(self, fps: float | None = None) -> None:
         self._fps = fps or 30
-        self._converter = Converter()
+        self._reshaper = Reshaper()
         self._camera: Any = None
         self._last: tuple[VideoFrame, float] | None = None
         self._open(_PROBE_SIZE).close()
@@ -43,7 +43,7 @@ class VirtualCamera:
 
     def _pixels(self, frame: VideoFrame) -> Any:
         size = self._camera.width, self._camera.height
-        return self._converter.to_array(self._converter.fit(frame, size), "rgb24", exact=False)
+        return self._reshaper.to_array(self._reshaper.fit(frame, size), "rgb24", exact=False)
 
     def _open(self, size: tuple[int, int]) -> Any:
         try:

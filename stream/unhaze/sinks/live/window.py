@@ -16,7 +16,7 @@ from av import VideoFrame
 from unhaze.errors import UnhazeError
 from unhaze.sinks.live.child import Child
 from unhaze.sinks.live.overlay import Pixels, caption, no_signal
-from unhaze.sinks.live.pictures import Converter
+from unhaze.sinks.live.pictures import Reshaper
 from unhaze.sinks.protocol import Restored
 
 # Small pictures are enlarged so that captions fit, and large ones shrunk to spare the pipe.
@@ -39,13 +39,12 @@ class Window:
     name = "the window"
 
     def __init__(self, title: str, controls: Controls) -> None:
-        if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & _set_variables():
+        if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
             raise UnhazeError(f"there is no display for a window: {_ALTERNATIVES}")
         self._controls = controls
-        self._converter = Converter()
+        self._reshaper = Reshaper()
         self._last: VideoFrame | None = None
-        self._is_dismissed = False
-        self._child = _start(title, self._on_key)
+        self._child = _start(title, controls.press)
 
     def write(self, restored: Restored) -> None:
         if restored.frame is not self._last:
@@ -58,10 +57,6 @@ class Window:
     def close(self) -> None:
         self._child.close()
 
-    def _on_key(self, key: str) -> None:
-        self._is_dismissed |= key == "q"
-        self._controls.press(key)
-
     def _show(self, alarm: str | None) -> None:
         picture = self._picture()
         if alarm:
@@ -70,8 +65,7 @@ class Window:
         try:
             self._child.send((picture, self._last is not None))
         except OSError:
-            if not self._is_dismissed:
-                raise UnhazeError("the window has gone; the other outputs carry on") from None
+            raise UnhazeError("the window has gone; the other outputs carry on") from None
 
     def _picture(self) -> Pixels:
         if self._last is None:
@@ -79,11 +73,7 @@ class Window:
         width, height = self._last.width, self._last.height
         scale = min(max(1, _NARROWEST / width), _LARGEST / max(width, height))
         size = max(1, round(width * scale)), max(1, round(height * scale))
-        return self._converter.to_array(self._last, "bgr24", size, exact=False)
-
-
-def _set_variables() -> set[str]:
-    return {name for name, value in os.environ.items() if value}
+        return self._reshaper.to_array(self._last, "bgr24", size, exact=False)
 
 
 def _start(title: str, on_key: Callable[[str], None]) -> Child:

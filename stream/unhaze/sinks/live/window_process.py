@@ -77,6 +77,9 @@ class _Screen:
             cv2.setWindowProperty(_NAME, cv2.WND_PROP_FULLSCREEN, mode)
         return key
 
+    def close(self) -> None:
+        self._cv2.destroyAllWindows()
+
 
 def main() -> None:
     parent = Parent()
@@ -101,7 +104,9 @@ def main() -> None:
         if key := screen.next_key():
             parent.send(("key", key))
             if key == "q":
-                return
+                screen.close()
+                # Leaving first would break the parent's pipe, which it takes for a crash.
+                inbox.reader.join()
 
 
 if __name__ == "__main__":

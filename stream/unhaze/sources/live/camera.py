@@ -13,7 +13,7 @@ from av.device import enumerate_input_devices
 
 from unhaze.errors import UnhazeError
 from unhaze.sources.live.demux import QUICK_START, live_units
-from unhaze.sources.live.feed import SILENCE_SECONDS, Outage, Unit, cause_of
+from unhaze.sources.live.feed import SILENCE_SECONDS, Outage, Unit, cause_without_url
 
 Size = tuple[int, int]
 
@@ -139,7 +139,7 @@ class Camera:
         if error.errno == errno.ENOTTY:
             return UnhazeError(f"cannot open {self.name}: that device is not a camera")
         if self._driver == "v4l2":
-            return UnhazeError(f"cannot open {self.name}: {cause_of(error)}")
+            return UnhazeError(f"cannot open {self.name}: {cause_without_url(error)}")
         # On macOS and Windows, FFmpeg gives one error for every kind of refusal.
         other_size = ", lack that size" if self._size else ""
         return UnhazeError(

@@ -5,7 +5,7 @@ import ipaddress
 import socket
 
 from unhaze.errors import UnhazeError
-from unhaze.sources.live.feed import cause_of
+from unhaze.sources.live.feed import cause_without_url
 
 RECEIVE_BUFFER_BYTES = 4 * 2**20
 _LARGEST_DATAGRAM = 65_535
@@ -19,7 +19,7 @@ class Port:
             )[0]
             self._socket = socket.socket(family, socket.SOCK_DGRAM)
         except (OSError, UnicodeError) as error:
-            raise UnhazeError(f"cannot listen on {name}: {cause_of(error)}") from None
+            raise UnhazeError(f"cannot listen on {name}: {cause_without_url(error)}") from None
         try:
             self._enlarge_buffer()
             if ipaddress.ip_address(address[0]).is_multicast:
@@ -65,4 +65,4 @@ def _explain(error: OSError, port: int) -> str:
         return f"another program, such as QGroundControl, is using port {port}"
     if error.errno == errno.EADDRNOTAVAIL:
         return f"that is not this computer's address; use udp://0.0.0.0:{port}"
-    return cause_of(error)
+    return cause_without_url(error)

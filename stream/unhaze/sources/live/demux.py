@@ -9,6 +9,7 @@ from av import BitStreamFilterContext, FFmpegError, VideoStream
 from av.container import InputContainer
 
 from unhaze.media.opening import is_cover_art
+from unhaze.media.side_data import Orientation
 from unhaze.sources.live.decoding import prepared
 from unhaze.sources.live.feed import SILENCE_SECONDS, Outage, Unit
 
@@ -34,9 +35,12 @@ def _video_stream(container: InputContainer) -> VideoStream | None:
 class Unpacker:
     """Turns one stream's packets into units whose keyframes need nothing from the header."""
 
-    def __init__(self, stream: VideoStream) -> None:
+    def __init__(self, stream: VideoStream, turn: Orientation | None = None) -> None:
         self._decoder = prepared(stream.codec_context)
         self._codec = self._decoder.codec.canonical_name
+        self._turn = turn
+        stated = stream.sample_aspect_ratio
+        self._pixel_aspect = None if stated == (self._decoder.sample_aspect_ratio or 1) else stated
         self._header = b""
         self._to_start_codes = None
         extradata = self._decoder.extradata or b""
@@ -58,7 +62,17 @@ class Unpacker:
             return
         for part in parts:
             data = self._header + bytes(part) if keyframe else bytes(part)
-            yield Unit(self._codec, self._decoder, data, keyframe, stamp, arrived, self._is_first)
+            yield Unit(
+                self._codec,
+                self._decoder,
+                data,
+                keyframe,
+                stamp,
+                arrived,
+                new_clock=self._is_first,
+                turn=self._turn,
+                pixel_aspect=self._pixel_aspect,
+            )
             self._is_first = False
 
 

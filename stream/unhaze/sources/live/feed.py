@@ -9,6 +9,8 @@ from typing import Any, Protocol
 from av import Packet
 from av.video.codeccontext import VideoCodecContext
 
+from unhaze.media.side_data import Orientation
+
 Notify = Callable[[str], None]
 """Tells the user something, in one line with no password. Called on any thread."""
 
@@ -17,6 +19,9 @@ POLL_SECONDS = 0.1
 """How often a waiting thread looks at its stop flag."""
 SILENCE_SECONDS = 5.0
 """A connection that delivers nothing for this long is opened again."""
+
+# Their keyframes describe themselves.
+_COPYABLE_CODECS = frozenset({"h264", "hevc", "mjpeg", "mpeg2video", "mpeg4", "vp8", "vp9", "av1"})
 
 
 class Outage(Exception):
@@ -39,6 +44,15 @@ class Unit:
     """The sender has started again, so its stamps bear no relation to the earlier ones."""
     is_estimated: bool = False
     """The stamp is only the time of arrival, and so is not in the order of showing."""
+    turn: Orientation | None = None
+    """What its container says makes it upright."""
+    pixel_aspect: Fraction | None = None
+    """Where its container overrules the picture's own."""
+
+    @property
+    def is_copyable(self) -> bool:
+        """Whether its data alone, put in a new file, would show the same picture."""
+        return self.codec in _COPYABLE_CODECS and not (self.turn or self.pixel_aspect)
 
     def packet(self) -> "Packet[Any]":
         pts = None if self.stamp is None else ticks(self.stamp)
@@ -70,7 +84,7 @@ def padded_packet(data: bytes, pts: int | None, keyframe: bool) -> "Packet[Any]"
     return packet
 
 
-def cause_of(error: Exception) -> str:
+def cause_without_url(error: Exception) -> str:
     """The reason alone: the full text of FFmpeg's errors quotes the URL, password and all."""
     reason = getattr(error, "strerror", None) or type(error).__name__
     return "no answer" if reason == "Immediate exit requested" else reason[0].lower() + reason[1:]

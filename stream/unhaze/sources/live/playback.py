@@ -1,5 +1,6 @@
 """A video file, played at its own rate."""
 
+import itertools
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,10 +12,12 @@ from av.container import InputContainer
 
 from unhaze.errors import UnhazeError
 from unhaze.media.opening import main_video, open_media
+from unhaze.media.side_data import Orientation, orientation_of
 from unhaze.sources.live.demux import Unpacker
 from unhaze.sources.live.feed import Unit
 
 _FALLBACK_RATE = 25
+_PACKETS_TO_FIRST_FRAME = 300
 _CATCH_UP_SECONDS = 0.25
 _LONGEST_PAUSE_SECONDS = 10.0
 
@@ -26,7 +29,7 @@ class Playback:
         self.name = str(path)
         self._path = path
         self._loop = loop
-        self._open()[0].close()
+        self._turn = self._read_turn()
 
     def units(self, stop: Event) -> Iterator[Unit]:
         started = time.monotonic()
@@ -35,7 +38,7 @@ class Playback:
         while not stop.is_set():
             container, stream = self._open()
             # One decoder for all laps, so that the pictures it holds back are not lost.
-            unpacker = unpacker or Unpacker(stream)
+            unpacker = unpacker or Unpacker(stream, self._turn)
             lap_start, first_time = position, None
             with container:
                 for packet, pause in _spaced(container, stream):
@@ -54,6 +57,17 @@ class Playback:
                 raise UnhazeError(f"{self.name}: holds no pictures")
             if not self._loop:
                 return
+
+    def _read_turn(self) -> Orientation | None:
+        """PyAV shows the container's matrix only on decoded frames."""
+        container, stream = self._open()
+        with container, suppress(av.FFmpegError):
+            for packet in itertools.islice(container.demux(stream), _PACKETS_TO_FIRST_FRAME):
+                with suppress(av.FFmpegError):
+                    for frame in packet.decode():
+                        orientation = orientation_of(frame)
+                        return orientation if orientation and orientation.filters else None
+        return None
 
     def _open(self) -> tuple[InputContainer, av.VideoStream]:
         container = open_media(self._path)

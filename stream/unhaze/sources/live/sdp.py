@@ -16,7 +16,7 @@ from unhaze.errors import UnhazeError
 from unhaze.media.paths import check_readable
 from unhaze.sources.live.datagrams import RECEIVE_BUFFER_BYTES, Port
 from unhaze.sources.live.demux import QUICK_START, live_units
-from unhaze.sources.live.feed import SILENCE_SECONDS, Feed, Outage, Unit, cause_of
+from unhaze.sources.live.feed import SILENCE_SECONDS, Feed, Outage, Unit, cause_without_url
 from unhaze.sources.live.udp import UdpFeed
 from unhaze.sources.rtp.assembly import START_CODE
 
@@ -45,7 +45,7 @@ def open_sdp(path: Path) -> Feed:
         with path.open("rb") as file:
             video = describe(file.read(MAX_BYTES + 1))
     except OSError as error:
-        raise UnhazeError(f"{path}: {cause_of(error)}") from None
+        raise UnhazeError(f"{path}: {cause_without_url(error)}") from None
     except ValueError as error:
         raise UnhazeError(f"{path}: {error}") from None
     if video.encoding not in _OWN_CODECS:

@@ -9,7 +9,7 @@ from av import FFmpegError, VideoFrame
 
 from unhaze.errors import UnhazeError
 from unhaze.sources.live.backlog import Backlog
-from unhaze.sources.live.decoding import Normaliser, decode
+from unhaze.sources.live.decoding import decode
 from unhaze.sources.live.feed import (
     POLL_SECONDS,
     TIME_BASE,
@@ -17,9 +17,10 @@ from unhaze.sources.live.feed import (
     Notify,
     Outage,
     Unit,
-    cause_of,
+    cause_without_url,
     ticks,
 )
+from unhaze.sources.live.normalising import Normaliser
 from unhaze.sources.live.timeline import Timeline
 from unhaze.sources.protocol import Captured
 
@@ -28,9 +29,6 @@ _RELEASE_SECONDS = 0.3
 _SMALLEST_STEP = 0.001
 _STALE_BEHIND = 4
 _UNDECODABLE_UNITS = 150
-
-COPYABLE_CODECS = frozenset({"h264", "hevc", "mjpeg", "mpeg2video", "mpeg4", "vp8", "vp9", "av1"})
-"""Their keyframes describe themselves, so their units can be recorded as they are."""
 
 
 class LiveSource:
@@ -67,10 +65,11 @@ class LiveSource:
             seconds = -_SMALLEST_STEP
             for unit, frame in self._decoded(stop):
                 seconds = max(_time_of(frame, unit), seconds + _SMALLEST_STEP)
-                frame = self._normalise(frame)
+                pixel_aspect = unit.pixel_aspect or unit.decoder.sample_aspect_ratio
+                frame = self._normalise(frame, pixel_aspect, unit.turn)
                 frame.pts, frame.time_base = ticks(seconds), TIME_BASE
                 captured = Captured(frame, seconds, unit.arrived)
-                if unit.codec not in COPYABLE_CODECS:
+                if not unit.is_copyable:
                     self.on_untouched(captured)
                 yield captured
         finally:
@@ -115,7 +114,7 @@ class LiveSource:
                 stamp = timeline.place(unit.stamp, unit.arrived, unit.new_clock)
                 placed = replace(unit, stamp=stamp, is_estimated=unit.stamp is None)
                 self._backlog.put(placed)
-                if unit.codec in COPYABLE_CODECS:
+                if unit.is_copyable:
                     self.on_untouched(placed)
         except BaseException as error:
             self._failure = error
@@ -142,7 +141,7 @@ class LiveSource:
             except Outage as error:
                 problem = f"{self.name}: {error}"
             except (FFmpegError, OSError) as error:
-                problem = f"{self.name}: {cause_of(error)}"
+                problem = f"{self.name}: {cause_without_url(error)}"
             if problem not in reported and not done.is_set():
                 reported.add(problem)
                 self.notify(f"{problem}; still trying")

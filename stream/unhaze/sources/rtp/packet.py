@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 CLOCK_RATE = 90_000
 MPEG_TS_PAYLOAD_TYPE = 33
-JPEG_PAYLOAD_TYPE = 26
 
 _HEADER = struct.Struct("!BBHII")
 _VERSION = 2

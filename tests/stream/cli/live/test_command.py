@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import re
@@ -6,19 +7,36 @@ import socket
 import sys
 import time
 import urllib.request
+from contextlib import suppress
 
+import av
 import pytest
 
-from support.live_peers import HOST, RATE, RtpSender, free_port, read_clip, wait_for, write_clip
-from support.live_runs import Command, in_step
+from support.live_peers import (
+    HOST,
+    RATE,
+    TIMEOUT,
+    RtpSender,
+    coded_pictures,
+    free_port,
+    packetise,
+    read_clip,
+    wait_for,
+    write_clip,
+)
+from support.live_runs import Command, Reader, numbers
 from unhaze.cli.app import main
 from unhaze.cli.live.arguments import parse_bitrate, with_web_value
+from unhaze.engine import warm_up
+from unhaze.settings import Settings
+from unhaze.sinks.live.recording import Recording
+from unhaze.sources.live.choose import open_source
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 
 @pytest.fixture
-def live(monkeypatch, capsys, tmp_path):
+def live(monkeypatch, capsys, tmp_path, limits):
     monkeypatch.chdir(tmp_path)
     write_clip(tmp_path / "clip.mp4")
 
@@ -41,14 +59,30 @@ def test_a_file_is_played_to_its_end(live, tmp_path):
     assert len(read_clip(tmp_path / "raw.mkv")) == 15
 
 
-def test_the_duration_ends_a_loop_and_quiet_is_quiet(live, tmp_path):
-    live("clip.mp4 -o out.mp4 --duration 0.01")
+class FrameClock:
+    """Creeps towards an eighth of a second for each frame that has been recorded."""
+
+    def __init__(self, monkeypatch):
+        self.now, self.frames, add = 0.0, [], Recording.add
+        monkeypatch.setattr(Recording, "add", lambda *given: self.frames.append(add(*given)))
+        monkeypatch.setattr("unhaze.cli.live.run.time", self)
+
+    def monotonic(self):
+        self.now = min(self.now + 1 / 8, len(self.frames) / 8)
+        return self.now
+
+
+def test_the_duration_ends_a_loop_and_quiet_is_quiet(live, tmp_path, monkeypatch):
+    warm_up(Settings())
+    clock = FrameClock(monkeypatch)
+    (tmp_path / "out.mp4").write_text("an earlier run")
     assert live("clip.mp4 --loop --duration 1 --fps 10 -q -o out.mp4 --overwrite") == (0, "")
-    assert 0.2 < read_clip(tmp_path / "out.mp4")[-1].time < 2
+    assert 1 <= clock.now <= 1 + 1 / 8
+    assert read_clip(tmp_path / "out.mp4")[-1].time >= 0.699
 
 
 def test_a_run_that_saw_no_video_fails_and_leaves_no_file(live, tmp_path):
-    url = f"rtsp://pilot:hunter2@{HOST}:{free_port(socket.SOCK_STREAM)}/video"
+    url = f"rtsp://pilot:hunter2@{HOST}:{free_port()}/video"
     code, messages = live(f"{url} -o out.mp4 --duration 0.3")
     assert code == 1
     assert "no video came from rtsp://pilot:***@" in messages
@@ -118,16 +152,15 @@ def test_ways_to_write_a_bitrate(text):
 def test_ctrl_c_during_silence_closes_the_recordings_and_the_console(tmp_path):
     port = free_port()
     outputs = ["-o", "out.mp4", "--record-raw", "raw.mp4", "--web", "0"]
-    with Command(tmp_path, f"udp://{HOST}:{port}", *outputs) as command:
+    with Command(tmp_path, f"udp://{HOST}:{port}", *outputs, enforce="signal") as command:
         with RtpSender(port):
             command.wait_until_it_says("receiving")
         command.wait_until_it_says("signal lost")
         link = re.search(r"console at (\S+)", command.messages)[1]
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with direct.open(f"{link.rstrip('/')}/api/status") as answer:
-            assert json.load(answer)["signal"] == "lost"
+        wait_for(lambda: json.load(direct.open(f"{link}api/status"))["signal"] == "lost")
         command.process.send_signal(signal.SIGINT)
-        assert command.process.wait(30) == 0
+        assert command.process.wait(TIMEOUT) == 0
     frames = int(re.search(r"(\d+) frames", command.messages)[1])
     assert len(read_clip(tmp_path / "out.mp4")) == frames
     assert len(read_clip(tmp_path / "raw.mp4")) >= frames
@@ -136,24 +169,44 @@ def test_ctrl_c_during_silence_closes_the_recordings_and_the_console(tmp_path):
 @posix_only
 def test_sigterm_does_not_wait_for_a_server_that_never_answers(tmp_path):
     with socket.create_server((HOST, 0)) as server:
-        server.settimeout(60)
+        server.settimeout(TIMEOUT)
         url = f"rtsp://{HOST}:{server.getsockname()[1]}/video"
         with Command(tmp_path, url, "-o", "out.mp4") as command, server.accept()[0]:
             command.process.terminate()
-            assert command.process.wait(30) == 0
+            assert command.process.wait(TIMEOUT) == 0
     assert "no answer" not in command.messages
 
 
-def test_after_a_kill_both_recordings_play(tmp_path):
-    port = free_port()
-    arguments = [f"udp://{HOST}:{port}", "-s", "0", "-o", "out.mp4", "--record-raw", "raw.mp4"]
-    with Command(tmp_path, *arguments) as command, RtpSender(port) as sender:
-        command.wait_until_it_says("receiving")
-        start = sender.sent
-        wait_for(lambda: sender.sent > start + 1.5 * RATE)
-        sender.stop()
-        time.sleep(0.1)
-    for name in ("out.mp4", "raw.mp4"):
-        frames = read_clip(tmp_path / name)
-        assert frames[-1].time > (sender.sent - start) / RATE - 1
-        assert in_step(frames) > 0.5
+def test_after_a_kill_both_recordings_play(tmp_path, limits):
+    port, echo = free_port(), f"rtp://{HOST}:{free_port()}"
+    outputs = ["-o", echo, "-o", "out.mp4", "--record-raw", "raw.mp4"]
+    paths = tmp_path / "out.mp4", tmp_path / "raw.mp4"
+
+    def pictures():
+        """The first ten until the run is under way, then the rest in step, so none is dropped."""
+        opening = itertools.cycle(coded_pictures()[:10])
+        while not reader.captured:
+            assert command.process.poll() is None
+            yield next(opening)
+        for number in range(10, 60):
+            yield coded_pictures()[number]
+            wait_for(lambda number=number: numbers(reader.captured[-1:]) == [number])
+
+    def lacks_under_a_second(path):
+        with suppress(av.FFmpegError):
+            return max(numbers(read_clip(path)), default=0) >= 60 - RATE
+
+    with (
+        Reader(open_source(echo)) as reader,
+        Command(tmp_path, f"udp://{HOST}:{port}", "-s", "0", *outputs) as command,
+        socket.socket(type=socket.SOCK_DGRAM) as out,
+    ):
+        for datagrams in packetise(pictures()):
+            for datagram in datagrams:
+                out.sendto(datagram, (HOST, port))
+            time.sleep(1 / RATE)
+        wait_for(lambda: all(map(lacks_under_a_second, paths)))
+    for path in paths:
+        found = [number for number in numbers(read_clip(path)) if number >= 10]
+        assert found == list(range(10, found[-1] + 1))
+        assert found[-1] >= 60 - RATE

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageGrab
 
-from support.live_peers import HOST, RtpSender, free_port, number_of, wait_for
+from support.live_peers import HOST, TIMEOUT, RtpSender, free_port, number_of, wait_for
 from unhaze import UnhazeError
 from unhaze.cli.live.keys import Keys
 from unhaze.pipeline.live.session import LiveSession
@@ -22,8 +22,10 @@ pytestmark = pytest.mark.skipif(
 
 
 @pytest.fixture
-def screen(monkeypatch):
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1024x640x24", "-nolisten", "tcp"]
+def screen(monkeypatch, limits):
+    # With -r, a key that xdotool is slow to release does not repeat.
+    options = "-displayfd 1 -screen 0 1024x640x24 -nolisten tcp -noreset -r"
+    command = ["Xvfb", *options.split()]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         monkeypatch.setenv("DISPLAY", f":{int(server.stdout.readline())}")
         yield server
@@ -51,7 +53,7 @@ def press(key):
     xdotool("search", "--onlyvisible", "--name", "dive", "windowfocus", "--sync", "key", key)
 
 
-def test_the_picture_moves_the_keys_work_and_a_lost_signal_shows(screen, tmp_path):
+def test_the_picture_moves_the_keys_work_and_a_lost_signal_shows(screen, tmp_path, limits):
     port = free_port()
     session = LiveSession(open_source(f"udp://{HOST}:{port}"), Settings(strength=0))
     session.add_sink(Window("dive", Keys(session, print, tmp_path)))
@@ -68,9 +70,10 @@ def test_the_picture_moves_the_keys_work_and_a_lost_signal_shows(screen, tmp_pat
             assert session.settings == Settings("dark-channel", 0.1, view="split")
             press("s")
             (snapshot,) = wait_for(lambda: list(tmp_path.glob("unhaze-*.png")))
+        limits.enforce("signal")
         wait_for(shows_alarm)
         press("q")
-        assert session.wait(30)
+        assert session.wait(TIMEOUT)
     assert Image.open(snapshot).size == (160, 96)
     assert session.status().sinks[0].failure is None
 
@@ -79,4 +82,4 @@ def test_a_display_that_is_gone_gets_one_line(screen):
     screen.terminate()
     screen.wait()
     with pytest.raises(UnhazeError, match=r"cannot open a window.*--web"):
-        Window("dive", None)
+        Window("dive", Keys(None, print))

@@ -8,12 +8,14 @@ import pytest
 from PIL import Image
 
 from support import live_gstreamer as gstreamer
-from support.live_peers import HOST, free_port, nal_units, number_of, wait_for
+from support.live_peers import HOST, TIMEOUT, free_port, nal_units, number_of, wait_for
 from support.live_runs import Feeder, Reader, in_step, restored
 from unhaze.sinks.live import publish, retry
 from unhaze.sinks.live.choose import open_sink
 from unhaze.sinks.live.encoder import LiveEncoder
 from unhaze.sources.live.choose import open_source
+
+pytestmark = pytest.mark.usefixtures("limits")
 
 SPS, PPS, IDR = 7, 8, 5
 RTP_CAPS = "application/x-rtp,media=video,clock-rate=90000,encoding-name=H264,payload=96"
@@ -75,12 +77,12 @@ def test_the_stream_follows_a_change_of_size(scheme):
         reader.more(2)
         feeder.size = (320, 192)
         wait_for(lambda: reader.captured[-1].frame.width == 320)
-        assert in_step(reader.more(5)) > 0.7
+        assert in_step(reader.more(5)) == 1
 
 
 def test_publishing_waits_for_an_rtsp_server_and_outlives_it(tmp_path, monkeypatch):
     monkeypatch.setattr(retry, "RETRY_SECONDS", 0.1)
-    port, notices = free_port(socket.SOCK_STREAM), []
+    port, notices = free_port(), []
     with Feeder(sink_for(f"rtsp://pilot:hunter2@{HOST}:{port}/video", notices)):
         wait_for(lambda: notices)
         for life in ("first", "second"):
@@ -94,20 +96,25 @@ def test_publishing_waits_for_an_rtsp_server_and_outlives_it(tmp_path, monkeypat
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg, the RTMP server, is not installed")
 def test_publishing_to_an_rtmp_server(tmp_path, monkeypatch):
     monkeypatch.setattr(retry, "RETRY_SECONDS", 0.1)
-    url = f"rtmp://{HOST}:{free_port(socket.SOCK_STREAM)}/live/key"
+    url = f"rtmp://{HOST}:{free_port()}/live/key"
     server = f"ffmpeg -v error -listen 1 -analyzeduration 1 -i {url} -c copy -frames:v 5 got.flv"
     with Feeder(sink_for(url)):
-        subprocess.run(server.split(), cwd=tmp_path, check=True, timeout=60)
+        subprocess.run(
+            server.split(), cwd=tmp_path, stdin=subprocess.DEVNULL, check=True, timeout=TIMEOUT
+        )
     with av.open(tmp_path / "got.flv") as container:
         assert len({number_of(frame) for frame in container.decode(video=0)}) == 5
 
 
-def test_a_server_that_never_answers_freezes_nothing(monkeypatch):
-    monkeypatch.setattr(publish, "SILENCE_SECONDS", 0.8)
+def test_a_server_that_never_answers_freezes_nothing(monkeypatch, limits):
+    limits.enforce("publishing")
     notices = []
     with socket.create_server((HOST, 0)) as server:
         sink = sink_for(f"rtsp://{HOST}:{server.getsockname()[1]}/video", notices)
         with Feeder(sink) as feeder:
-            wait_for(lambda: notices)
-            assert feeder.written > 1
+            wait_for(lambda: feeder.written > 5)
+            assert not notices
+            with monkeypatch.context() as patch:
+                patch.setattr(publish, "SILENCE_SECONDS", 0)
+                wait_for(lambda: notices)
     assert "no answer" in notices[0]

@@ -11,8 +11,9 @@ from unhaze import UnhazeError
 from unhaze.sinks.live.files import unused
 from unhaze.sinks.live.raw_recording import RawRecording
 from unhaze.sinks.live.recording import Recording
-from unhaze.sources.live.decoding import new_decoder, planes_of
+from unhaze.sources.live.decoding import new_decoder
 from unhaze.sources.live.feed import Unit, padded_packet
+from unhaze.sources.live.normalising import planes_of
 from unhaze.sources.live.playback import Playback
 
 every_container = pytest.mark.parametrize("suffix", [".mp4", ".MOV", ".mkv", ".ts"])

@@ -97,7 +97,7 @@ def test_numbers_count_cameras_only(monkeypatch, tmp_path, driver, name, opened)
     assert [(name, mode["framerate"]) for name, mode in asked] == [(opened, "15"), (opened, "30")]
 
 
-def test_an_unplugged_camera_is_waited_for(monkeypatch, tmp_path, device):
+def test_an_unplugged_camera_is_waited_for(monkeypatch, tmp_path, device, limits):
     first, second = write_clip(tmp_path / "a.mkv"), write_clip(tmp_path / "b.mkv", size=(64, 48))
     answer_with(monkeypatch, [first, errno.ENOENT, second])
     with Reader(Camera(device, driver="v4l2")) as reader:

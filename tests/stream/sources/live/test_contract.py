@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import socket
 import threading
 import time
 
@@ -26,6 +25,8 @@ from support.live_peers import (
 from support.live_runs import Reader, in_step
 from unhaze.sources.live.camera import Camera
 from unhaze.sources.live.choose import open_source
+
+pytestmark = pytest.mark.usefixtures("limits")
 
 # Each gives a source, and a function that starts its sender, which is a context manager.
 
@@ -52,12 +53,12 @@ def sdp_file(folder, monkeypatch):
 
 
 def mjpeg_over_http(folder, monkeypatch):
-    port = free_port(socket.SOCK_STREAM)
+    port = free_port()
     return open_source(f"http://pilot:hunter2@{HOST}:{port}/video"), lambda: MjpegServer(port)
 
 
 def rtsp(folder, monkeypatch, transport="tcp"):
-    port = free_port(socket.SOCK_STREAM)
+    port = free_port()
     for number, jpeg in enumerate(jpegs()):
         (folder / f"{number}.jpg").write_bytes(jpeg)
     serving = (
@@ -108,21 +109,22 @@ def assert_time_rises(captured):
 @pytest.mark.parametrize("kind", KINDS)
 def test_gives_the_pictures_in_order_and_lets_go(kind, tmp_path, monkeypatch):
     source, sender = kind(tmp_path, monkeypatch)
-    threads = set(threading.enumerate())
+    threads, started = set(threading.enumerate()), time.monotonic()
     with sender(), Reader(source) as reader:
         captured = reader.more(12)
-    assert in_step(captured) > 0.7
+    assert in_step(captured) == 1
     assert_time_rises(captured)
     for each in captured:
         assert (each.frame.width, each.frame.height) == SIZE
         assert (each.frame.format.name, each.frame.color_range) == ("yuv420p", 1)
-        assert 0 <= time.monotonic() - each.arrived < 60
+        assert started < each.arrived < time.monotonic()
     assert "hunter2" not in source.name
-    wait_for(lambda: set(threading.enumerate()) <= threads)
+    wait_for(lambda: not any("unhaze" in new.name for new in set(threading.enumerate()) - threads))
 
 
 @pytest.mark.parametrize("kind", FEEDS)
-def test_waits_for_its_sender_and_rides_out_a_restart(kind, tmp_path, monkeypatch):
+def test_waits_for_its_sender_and_rides_out_a_restart(kind, tmp_path, monkeypatch, limits):
+    limits.enforce("timeline", "server")
     source, sender = kind(tmp_path, monkeypatch)
     with Reader(source) as reader:
         with sender():

@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import time
+from fractions import Fraction
 from threading import Event
 
 import av
@@ -21,17 +22,22 @@ from support.live_peers import (
     coded_pictures,
     free_port,
     nal_units,
+    numbered_frame,
     packetise,
+    read_clip,
     wait_for,
     write_clip,
 )
 from support.live_runs import Reader, in_step, numbers
 from unhaze import UnhazeError
-from unhaze.sinks.live.pictures import Converter
+from unhaze.sinks.live.pictures import Reshaper
+from unhaze.sinks.live.raw_recording import RawRecording
 from unhaze.sources.live import transport_stream, udp
 from unhaze.sources.live.choose import open_source
-from unhaze.sources.live.decoding import Normaliser
+from unhaze.sources.live.normalising import Normaliser, planes_of
 from unhaze.sources.live.sdp import describe
+
+pytestmark = pytest.mark.usefixtures("limits")
 
 ORANGE = (255, 128, 0)
 PATTERN = (
@@ -43,7 +49,7 @@ SDP = "v=0\nc=IN IP4 127.0.0.1\nm=video 5600 RTP/AVP 96\na=rtpmap:96 H264/90000\
 
 
 def colour(frame):
-    return Converter().to_array(frame, "rgb24").mean(axis=(0, 1))
+    return Reshaper().to_array(frame, "rgb24").mean(axis=(0, 1))
 
 
 @pytest.mark.parametrize(
@@ -65,7 +71,7 @@ def test_udp_tells_what_gstreamer_sends(coding):
 
 
 def test_an_sdp_file_opens_other_codecs(tmp_path):
-    port, path = free_port() & ~1, tmp_path / "jpeg.sdp"
+    port, path = free_port(), tmp_path / "jpeg.sdp"
     path.write_text(f"c=IN IP4 {HOST}\nm=video {port} RTP/AVP 26\n")
     sender = gstreamer.pipeline(
         f"{PATTERN} ! jpegenc ! rtpjpegpay ! udpsink host={HOST} port={port}"
@@ -82,7 +88,7 @@ def test_an_sdp_file_supplies_parameter_sets_that_the_stream_lacks(tmp_path):
     sprop = b",".join(map(base64.b64encode, sets)).decode()
     path.write_text(SDP.replace("5600", str(port)) + f"a=fmtp:96 sprop-parameter-sets={sprop}\n")
     bare = [b"\0\0\1" + nal_units(picture)[-1] for picture in coded_pictures()]
-    bursts = packetise(bare * 50)
+    bursts = packetise(itertools.cycle(bare))
     with Reader(open_source(path)) as reader, socket.socket(type=socket.SOCK_DGRAM) as out:
         wait_for(lambda: [out.sendto(d, (HOST, port)) for d in next(bursts)] and reader.captured)
     assert numbers(reader.captured)[0] % 10 == 0
@@ -154,7 +160,7 @@ def test_a_port_in_use_is_named():
 
 @pytest.mark.parametrize("scheme", ["http", "rtsp"])
 def test_a_wrong_password_ends_the_run_without_showing_it(scheme):
-    port = free_port(socket.SOCK_STREAM)
+    port = free_port()
     source = open_source(f"{scheme}://pilot:wrong@{HOST}:{port}/video")
     if scheme == "http":
         server = MjpegServer(port, "401 Unauthorized")
@@ -168,13 +174,13 @@ def test_a_wrong_password_ends_the_run_without_showing_it(scheme):
 
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="ffmpeg, the RTMP server, is not installed")
 def test_an_rtmp_server_is_read(tmp_path):
-    url = f"rtmp://{HOST}:{free_port(socket.SOCK_STREAM)}/live/key"
+    url = f"rtmp://{HOST}:{free_port()}/live/key"
     write_clip(tmp_path / "a.mp4", count=60)
     command = f"ffmpeg -v quiet -re -stream_loop -1 -i a.mp4 -c copy -f flv -listen 1 {url}"
     with subprocess.Popen(command.split(), cwd=tmp_path, stdin=subprocess.DEVNULL) as server:
         try:
             with Reader(open_source(url)) as reader:
-                assert in_step(reader.more(8)) > 0.7
+                assert in_step(reader.more(8)) == 1
         finally:
             server.kill()
 
@@ -193,8 +199,7 @@ def test_a_file_plays_whole_and_no_faster_than_its_rate(tmp_path):
     started = time.monotonic()
     captured = list(source.frames(Event()))
     assert time.monotonic() - started >= 11 / 40
-    assert len(captured) + source.skipped == 12
-    assert numbers(captured)[-1] == 11
+    assert numbers(captured) == list(range(12))
     assert captured[-1].time == pytest.approx(11 / 40, abs=0.001)
 
 
@@ -212,23 +217,63 @@ def test_a_looped_file_runs_on_without_a_seam(tmp_path, name, codec, pix_fmt):
     clip = write_clip(tmp_path / name, count=5, codec=codec, rate=50, pix_fmt=pix_fmt)
     with Reader(open_source(clip, loop=True)) as reader:
         wait_for(lambda: len(reader.captured) >= 12)
-    if not reader.source.skipped:
-        assert numbers(reader.captured[:12]) == [n % 5 for n in range(12)]
+    assert numbers(reader.captured[:12]) == [n % 5 for n in range(12)]
     assert (np.diff([each.time for each in reader.captured]) > 0).all()
 
 
-def test_a_phones_file_is_turned_upright(tmp_path):
-    with av.open(write_clip(tmp_path / "a.mp4")) as flat, av.open(tmp_path / "b.mp4", "w") as out:
-        stream = out.add_stream_from_template(flat.streams.video[0])
-        stream.set_display_rotation(90)
-        for packet in flat.demux():
+def played_with_raw_recording(path):
+    """The frames as they are played, and as the raw recording then plays."""
+    source, raw = open_source(path), RawRecording(path.with_stem("raw"), False, print)
+    source.on_untouched = raw.write
+    played = list(source.frames(Event()))
+    raw.close()
+    return [each.frame for each in played], [
+        each.frame for each in open_source(raw.name).frames(Event())
+    ]
+
+
+def remuxed(path, adjust):
+    target = path.with_stem("remuxed")
+    with av.open(path) as original, av.open(target, "w") as out:
+        adjust(stream := out.add_stream_from_template(original.streams.video[0]))
+        for packet in original.demux():
             if packet.size:
                 packet.stream = stream
                 out.mux(packet)
-    with Reader(open_source(tmp_path / "b.mp4", loop=True)) as reader:
-        frames = [Converter().to_array(each.frame, "rgb24") for each in reader.more(4)]
-    assert frames[0].shape == (160, 96, 3)
-    assert in_step([np.rot90(frame, -1) for frame in frames]) > 0.5
+    return target
+
+
+@pytest.mark.parametrize("is_mirrored", [False, True])
+@pytest.mark.parametrize("turns", range(4))
+def test_a_phones_file_is_upright_and_so_is_its_raw_recording(tmp_path, turns, is_mirrored):
+    clip = write_clip(tmp_path / "a.mp4", count=2)
+    turned = remuxed(clip, lambda stream: stream.set_display_rotation(90 * turns, is_mirrored))
+    for frames in played_with_raw_recording(turned):
+        for frame, flat in zip(frames, read_clip(clip), strict=True):
+            upright = np.rot90(planes_of(flat)[0], turns)[:, :: -1 if is_mirrored else 1]
+            assert np.abs(planes_of(frame)[0] - upright.astype(int)).mean() < 2
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mkv", ".ts"])
+def test_wide_pixels_are_made_square(tmp_path, suffix):
+    clip = write_clip(tmp_path / f"a{suffix}", count=2, pixel_aspect=Fraction(4, 3))
+    for frames in played_with_raw_recording(clip):
+        assert [(frame.width, frame.height) for frame in frames] == [(214, 96)] * 2
+        assert numbers(frames) == [0, 1]
+    assert read_clip(clip.with_stem("raw"))[0].width == 160
+
+
+def test_a_container_overrules_the_shape_of_pixels(tmp_path):
+    def widen(stream):
+        stream.codec_context.sample_aspect_ratio = Fraction(2)
+
+    for frames in played_with_raw_recording(remuxed(write_clip(tmp_path / "a.mp4", 2), widen)):
+        assert [(frame.width, frame.height) for frame in frames] == [(320, 96)] * 2
+
+
+@pytest.mark.parametrize(("aspect", "width"), [(None, 161), (1, 161), (2, 322), (255, 161)])
+def test_only_a_likely_shape_of_pixels_is_believed(aspect, width):
+    assert Normaliser()(numbered_frame(0, (161, 96)), aspect).width == width
 
 
 @pytest.mark.parametrize("layout", ["rgb24", "yuyv422", "nv12", "yuvj422p", "yuvj420p", "p010le"])

@@ -1,12 +1,13 @@
 import itertools
+import pickle
 import random
-import tracemalloc
 
 import pytest
 
 from support.live_peers import RATE, coded_pictures, nal_units, number_of, packetise, rtp
-from unhaze.sources.live.decoding import decode, new_decoder, planes_of
+from unhaze.sources.live.decoding import decode, new_decoder
 from unhaze.sources.live.feed import Unit
+from unhaze.sources.live.normalising import planes_of
 from unhaze.sources.rtp.assembly import MAX_PICTURE_BYTES
 from unhaze.sources.rtp.packet import parse
 from unhaze.sources.rtp.receiver import RtpReceiver
@@ -26,6 +27,11 @@ def receive(bursts, receiver=None, start=0.0):
 
 def contents(pictures):
     return [nal_units(getattr(picture, "data", picture)) for picture in pictures]
+
+
+def bytes_held_by(receiver):
+    """Not by tracemalloc, which also counts what other threads allocate."""
+    return len(pickle.dumps(receiver))
 
 
 def decoded(units):
@@ -181,12 +187,10 @@ def test_a_second_sender_does_not_disturb_the_first():
 def test_a_picture_that_never_ends_is_given_up():
     receiver, body = RtpReceiver(), bytes(60_000)
     count = 3 * MAX_PICTURE_BYTES // len(body)
-    tracemalloc.start()
     for n in range(count):
         receiver.push(rtp((b"\x7c\x05" if n else b"\x7c\x85") + body, n, 0, marker=False), 0)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert peak < 1.5 * MAX_PICTURE_BYTES
+        if n % 20 == 0:
+            assert bytes_held_by(receiver) < 1.1 * MAX_PICTURE_BYTES
     assert contents(receiver.push(rtp(SLICE, count, 3000), 0)) == [[SLICE]]
 
 
@@ -194,8 +198,6 @@ def test_a_picture_that_never_ends_is_given_up():
 def test_fuzz_raises_nothing_stays_small_and_recovers(codec):
     chance, receiver, now = random.Random(7), RtpReceiver(), 0.0
     bursts = packetise(itertools.cycle(coded_pictures(codec)), codec)
-    coded_pictures(codec)
-    tracemalloc.start()
     for datagram in itertools.islice(itertools.chain.from_iterable(bursts), 6000):
         damaged = bytearray(datagram)
         for _ in range(chance.choice([0, 0, 1, 4])):
@@ -204,8 +206,6 @@ def test_fuzz_raises_nothing_stays_small_and_recovers(codec):
             damaged = damaged[: chance.randrange(20)] + chance.randbytes(chance.randrange(40))
         now += chance.choice([0, 0, 0.001, 0.3 * (chance.random() < 0.02)])
         receiver.push(bytes(damaged), now)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert peak < 1_000_000
+        assert bytes_held_by(receiver) < 500_000
     units = receive(packetise(coded_pictures(codec), codec, sender=99), receiver, now + 1)
     assert contents(units) == contents(coded_pictures(codec))

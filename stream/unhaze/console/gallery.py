@@ -19,7 +19,7 @@ class _Shown:
     jpegs: dict[Layer, asyncio.Future[bytes]] = field(default_factory=dict)
 
 
-class Feed:
+class Gallery:
     """`publish` may be called from any thread; the rest belongs to the server's loop."""
 
     def __init__(self) -> None:
