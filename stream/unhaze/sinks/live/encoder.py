@@ -12,12 +12,14 @@ from av.video.frame import PictureType
 from unhaze.sinks.live.pictures import Reshaper, even_size
 from unhaze.sources.live.feed import TIME_BASE, ticks
 from unhaze.sources.live.normalising import PIXEL_FORMAT
+from unhaze.workers import default_threads
 
 if TYPE_CHECKING:
     from av import Packet, VideoStream
 
 KEYFRAME_SECONDS = 1.0
 
+_AUTOMATIC = 0
 _USUAL_RATE = 30
 _RATE_TOLERANCE = 0.15
 _QUALITY = "21"
@@ -33,7 +35,8 @@ class LiveEncoder:
     Args:
         fps: The rate of frames, if it is known beforehand.
         bitrate: Bits per second to aim at. Without it, the quality is constant.
-        capped: With no bitrate, still stay below what a network takes without loss.
+        for_network: Use every core to be quick, and even with no bitrate stay below what a network
+            takes without loss. Otherwise half of the cores are left to those who watch.
     """
 
     def __init__(
@@ -41,11 +44,12 @@ class LiveEncoder:
         first: VideoFrame,
         fps: float | None = None,
         bitrate: int | None = None,
-        capped: bool = True,
+        for_network: bool = True,
     ) -> None:
         self.size = even_size(first)
         self.rate = Fraction(fps or _USUAL_RATE).limit_denominator(1001)
-        self._options = _options(self.size, bitrate, capped)
+        self._options = _options(self.size, bitrate, capped=for_network)
+        self._threads = _AUTOMATIC if for_network else max(1, default_threads() // 2)
         self._reshaper = Reshaper()
         self._context = self._new_context(first)
         self._steps: deque[int] = deque(maxlen=15)
@@ -86,7 +90,7 @@ class LiveEncoder:
         context.time_base, context.framerate = TIME_BASE, self.rate
         context.colorspace, context.color_range = like.colorspace, like.color_range
         context.color_primaries, context.color_trc = like.color_primaries, like.color_trc
-        context.thread_type = "SLICE"
+        context.thread_type, context.thread_count = "SLICE", self._threads
         context.options = dict(self._options)
         return context
 

@@ -30,7 +30,7 @@ class Recording:
 
     def add(self, frame: VideoFrame, seconds: float) -> None:
         if self._opened is None:
-            encoder = LiveEncoder(frame, self._fps, capped=False)
+            encoder = LiveEncoder(frame, self._fps, for_network=False)
             self._opened = encoder, GrowingFile(self.path, self._overwrite, "h264", encoder.size)
         encoder, file = self._opened
         for packet in encoder.encode(frame, seconds):
