@@ -8,8 +8,10 @@ With --browser it is a real Chromium, which then shares this machine's cores.
 
 import argparse
 import asyncio
+import contextlib
+import functools
+import os
 import re
-import shutil
 import socket
 import subprocess
 import sys
@@ -70,18 +72,45 @@ async def scripted_page(client, counts):
                 await page.send_str("or")
 
 
-async def real_page(url, counts):
-    from playwright.async_api import async_playwright
+@contextlib.asynccontextmanager
+async def chromium(url):
+    """Gives a function that evaluates a script in the page.
 
-    async with async_playwright() as driver:
-        browser = await driver.chromium.launch(
-            executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
-        )
-        page = await browser.new_page()
-        await page.add_init_script(COUNT_DRAWS)
-        await page.goto(url)
+    Not through Playwright, which copies every picture on the socket, at a cost to the page.
+    """
+    flags = "--headless --remote-debugging-port=0 --window-size=1280,860 --no-first-run "
+    flags += "--disable-background-networking --disable-component-update --disable-sync"
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags += " --no-sandbox"
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
+        command = ["chromium", *flags.split(), f"--user-data-dir={profile}", url]
+        browser = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+        try:
+            # Long enough to start and to load the page.
+            await asyncio.sleep(SETTLE_SECONDS)
+            port = Path(profile, "DevToolsActivePort").read_text().split()[0]
+            async with aiohttp.ClientSession() as client:
+                targets = await (await client.get(f"http://127.0.0.1:{port}/json")).json()
+                (address,) = [
+                    each["webSocketDebuggerUrl"] for each in targets if each["url"] == url
+                ]
+                async with client.ws_connect(address) as tab:
+                    yield functools.partial(evaluate, tab)
+        finally:
+            browser.terminate()
+            browser.wait()
+
+
+async def evaluate(tab, script):
+    await tab.send_json({"id": 1, "method": "Runtime.evaluate", "params": {"expression": script}})
+    return (await tab.receive_json())["result"]["result"].get("value")
+
+
+async def real_page(url, counts):
+    async with chromium(url) as run:
+        await run(COUNT_DRAWS)
         while True:
-            counts["page"] = await page.evaluate("window.draws")
+            counts["page"] = await run("window.draws")
             await asyncio.sleep(0.25)
 
 
