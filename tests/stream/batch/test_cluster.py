@@ -2,7 +2,7 @@
 
 import socket
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -21,7 +21,7 @@ from support.ffmpeg_tools import (
 from support.restore_command import run_restore, wait_until
 
 pytestmark = needs_ffmpeg
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 
 # A moving scene under a veil whose colour keeps changing, so that the memory always lags it.
 VEIL = "r=r(X\\,Y)/2+90+35*sin(T):g=g(X\\,Y)/2+100:b=b(X\\,Y)/2+90+35*cos(T)"
@@ -30,13 +30,18 @@ OPEN_GOP = "-x264-params open-gop=1:keyint=20:scenecut=0:b-adapt=0"
 VARIABLE = "-vf settb=1/9000,setpts=N*1125+500*sin(N) -vsync passthrough -enc_time_base 1/9000"
 
 
+@pytest.fixture(autouse=True)
+def patience_with_a_busy_machine(monkeypatch):
+    monkeypatch.setattr("unhaze.batch.cluster.connection.CONNECT_SECONDS", 120)
+
+
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
     from support.dask_cluster import LocalDask
 
     cluster = LocalDask(tmp_path_factory.mktemp("dask"))
     try:
-        cluster.workers = cluster.add_workers(2)
+        cluster.add_workers(2)
         yield cluster
     finally:
         cluster.close()
@@ -48,19 +53,12 @@ def dive(tmp_path_factory):
     return make(path, DIVE, H264, OPEN_GOP, VARIABLE, "-metadata title=Wreck")
 
 
-def tasks_run(dask, name):
-    events = dask.client.run_on_scheduler(
-        lambda dask_scheduler: list(dask_scheduler.transition_log)
-    )
-    return [key for key, _, state, *_ in events if key.startswith(name) and state == "processing"]
-
-
 def test_a_segmented_clip_matches_a_local_run(dask, dive, tmp_path, capsys):
     local = restore(dive, tmp_path / "local.mp4", strength=1, crf=0)
-    target, earlier = tmp_path / "cluster.mp4", len(tasks_run(dask, "restore_segment"))
+    target = tmp_path / "cluster.mp4"
     ran = run_restore(capsys, dive, "-o", target, "--crf=0", "--json", "--scheduler", dask.address)
     assert (ran.code, ran.records[0]["frames"], ran.records[0]["warnings"]) == (0, 512, [])
-    assert len(tasks_run(dask, "restore_segment")) == earlier + 2
+    assert len(dask.witnessed(target)) == 2
     assert {path.name for path in tmp_path.iterdir()} == {"local.mp4", "cluster.mp4"}
 
     ours, theirs = probe(target), probe(local)
@@ -93,20 +91,41 @@ def test_a_folder_goes_on_past_a_bad_file(dask, tmp_path, capsys, monkeypatch):
     assert "0 restored, 2 already done, 1 failed" in run_restore(capsys, *command).err
 
 
-def test_a_killed_worker_costs_only_its_segment(dask, dive, tmp_path, capsys):
+def before_the_first_fetch(monkeypatch, action):
+    """Run `action` when a segment is finished, but its result is still only on its worker."""
+    fetch, pending = distributed.Future.result, [action]
+
+    def late_fetch(future, *arguments, **options):
+        if pending and future.key.startswith("restore_segment"):
+            pending.pop()(future)
+        return fetch(future, *arguments, **options)
+
+    monkeypatch.setattr(distributed.Future, "result", late_fetch)
+
+
+def test_a_killed_worker_costs_only_its_segment(dask, dive, tmp_path, capsys, monkeypatch):
     source = make(tmp_path / "long.mp4", "-stream_loop 2 -i", dive, "-an -c copy")
-    target, earlier = tmp_path / "b.mp4", len(tasks_run(dask, "restore_segment"))
+    target, interrupted = tmp_path / "b.mp4", []
 
-    def kill_in_the_second_round():
-        wait_until(lambda: len([*tmp_path.glob(".*/*/.[23].*.part")]) == 2 or target.exists())
-        dask.kill(dask.workers.pop())
+    def in_a_second_segment():
+        notes = dask.witnessed(target)
+        return [note for index, note in enumerate(notes) if note[0] in dict(notes[:index])]
 
-    with ThreadPoolExecutor() as pool:
-        killing = pool.submit(kill_in_the_second_round)
-        ran = run_restore(capsys, source, "-o", target, "--scheduler", dask.address)
-        killing.result()
-    assert ran.code == 0
-    assert len(tasks_run(dask, "restore_segment")) - earlier == 4 + 1
+    def kill_a_worker_that_holds_a_result(future):
+        try:
+            (pid, segment), *_ = wait_until(in_a_second_segment)
+            dask.kill(pid)
+            interrupted.append(segment)
+        finally:
+            dask.hold.unlink()
+
+    dask.hold.touch()
+    before_the_first_fetch(monkeypatch, kill_a_worker_that_holds_a_result)
+    ran = run_restore(capsys, source, "-o", target, "--json", "--scheduler", dask.address)
+    assert (ran.code, ran.records[0]["frames"]) == (0, 3 * 512)
+    begun = Counter(segment for _, segment in dask.witnessed(target))
+    assert sorted(begun.values()) == [1, 1, 1, 2]
+    assert [begun[segment] for segment in interrupted] == [2]
     assert times(probe(target)["video"]) == times(probe(source)["video"])
     assert len(pictures(target)) == 3 * 512
     assert set(tmp_path.iterdir()) == {source, target}
@@ -154,23 +173,24 @@ def test_a_missing_extra(dask, dive, tmp_path, capsys, monkeypatch):
     assert_refused(capsys, dive, tmp_path, dask.address, "cluster extra")
 
 
-def test_a_scheduler_without_workers_or_lost_midway(dive, tmp_path_factory, capsys, monkeypatch):
+def test_a_cluster_that_falls_apart(dive, tmp_path_factory, capsys, monkeypatch):
     from support.dask_cluster import LocalDask
 
+    monkeypatch.setattr("unhaze.batch.cluster.connection.WAIT_FOR_WORKERS_SECONDS", 0)
+    monkeypatch.setattr("unhaze.batch.cluster.run._FETCH_SECONDS", 0.5)
     folder, doomed = tmp_path_factory.mktemp("out"), LocalDask(tmp_path_factory.mktemp("doomed"))
 
-    def kill_once_segments_exist():
-        wait_until(lambda: [*folder.glob(".*/*/.*.part")])
+    def kill_the_scheduler(future):
         doomed.scheduler.kill()
+        wait_until(future.cancelled)
 
     try:
-        with monkeypatch.context() as patch:
-            patch.setattr("unhaze.batch.cluster.connection.WAIT_FOR_WORKERS_SECONDS", 0)
-            assert_refused(capsys, dive, folder, doomed.address, "has no workers")
+        assert_refused(capsys, dive, folder, doomed.address, "has no workers")
+        (worker,) = doomed.add_workers()
+        before_the_first_fetch(monkeypatch, lambda future: doomed.kill(worker))
+        assert_refused(capsys, dive, folder, doomed.address, "has no workers")
         doomed.add_workers()
-        monkeypatch.setattr("unhaze.batch.cluster.connection.CONNECT_SECONDS", 3)
-        with ThreadPoolExecutor() as pool:
-            pool.submit(kill_once_segments_exist)
-            assert_refused(capsys, dive, folder, doomed.address, "lost the scheduler")
+        before_the_first_fetch(monkeypatch, kill_the_scheduler)
+        assert_refused(capsys, dive, folder, doomed.address, "lost the scheduler")
     finally:
         doomed.close()

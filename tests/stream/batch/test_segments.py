@@ -88,6 +88,22 @@ def test_joined_segments_are_the_local_runs_file(tmp_path, name, making, target,
 
 
 @needs_ffmpeg
+def test_a_finished_task_that_is_run_again_only_repeats_its_result(tmp_path):
+    def run_every_task():
+        done = [tasks.restore_segment(long, *numbered) for numbered in enumerate(segments)]
+        done += [tasks.join(long, 2), tasks.restore_whole(short)]
+        return done, {path: path.stat().st_ino for path in tmp_path.iterdir()}
+
+    long = order_for(make(tmp_path / "long.mp4", SLOW_DIVE, H264, "-g 9"), "b.mp4")
+    short = order_for(make(tmp_path / "short.mp4", SLOW_DIVE, TONE, "-t 1"), "b.gif")
+    segments = tasks.plan(long, 2)
+    done, files = run_every_task()
+    assert (sum(part.frames for part in done[:-1]), done[-1].frames) == (128, 2)
+    assert "sound" in done[-1].warnings[0]
+    assert run_every_task() == (done, files)
+
+
+@needs_ffmpeg
 def test_clips_whose_timestamps_cannot_be_trusted_are_done_whole(tmp_path):
     joined = tmp_path / "joined.ts"
     joined.write_bytes(ffmpeg(SLOW_DIVE, H264, "-g 9 -f mpegts -") * 2)

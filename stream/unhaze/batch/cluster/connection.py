@@ -5,7 +5,7 @@ import os
 import time
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -83,4 +83,5 @@ def connected(address: str) -> Iterator[Cluster]:
     except OSError as error:
         raise cluster.lost() from error
     finally:
-        client.close(timeout=CONNECT_SECONDS)
+        with suppress(OSError):
+            client.close(timeout=CONNECT_SECONDS)

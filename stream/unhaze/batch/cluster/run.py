@@ -20,6 +20,7 @@ from unhaze.media.kinds import is_still
 from unhaze.media.paths import check_readable, check_target, hidden_beside, writing
 
 _POLL_SECONDS = 1
+_FETCH_SECONDS = 10
 _RETRIES = 1
 # Enough waiting tasks that no worker idles, and few enough that files finish in turn.
 _TASKS_PER_SLOT = 2
@@ -65,9 +66,11 @@ class _Underway:
             self.order.folder.mkdir()
 
     def clear_up(self) -> None:
-        # Twice, as a worker may create one more file while the first pass runs.
-        for _ in range(2):
-            shutil.rmtree(self.order.folder.parent, ignore_errors=True)
+        folder = self.order.folder
+        # Moved first, or a worker could go on adding files while it is being emptied.
+        with suppress(OSError):
+            folder.rename(folder.with_suffix(".ended"))
+        shutil.rmtree(folder.parent, ignore_errors=True)
         with suppress(OSError):
             hidden_beside(self.job.target, ".part").unlink()
 
@@ -83,8 +86,7 @@ class _Underway:
 
 
 class _Dispatcher:
-    """Each result is fetched and let go at once. Dask would otherwise redo, on a worker's death,
-    every finished task whose result that worker held."""
+    """Each result is fetched and let go at once, so that Dask holds only the tasks under way."""
 
     def __init__(self, cluster: Cluster, observer: Observer, slots: int) -> None:
         self._cluster, self._observer, self._slots = cluster, observer, slots
@@ -168,14 +170,19 @@ class _Dispatcher:
     def _collect(self, future: Any) -> None:
         if future not in self._waiting:
             return
-        work, then = self._waiting.pop(future)
-        if future.cancelled():
-            raise self._cluster.lost()
+        work, then = self._waiting[future]
         try:
-            result = future.result()
+            result = future.result(timeout=_FETCH_SECONDS)
         except Exception as error:
-            self._end(work, failure(work.job, error))
+            if future.status == "error":
+                self._end(work, failure(work.job, error))
+            elif isinstance(error, TimeoutError):
+                # It died with its worker, and has to wait for another.
+                self._slots = self._cluster.slots()
+                self._ended.put(future)
+            else:
+                raise self._cluster.lost() from error
         else:
-            then(result)
-        finally:
+            del self._waiting[future]
             future.release()
+            then(result)

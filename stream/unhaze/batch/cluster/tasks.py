@@ -1,10 +1,11 @@
 """What a worker is asked to do. Only paths, settings and short results cross the network."""
 
+import json
 import socket
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from importlib.metadata import version
 from pathlib import Path
 
@@ -36,7 +37,7 @@ class Order:
     job: Job
     """With absolute paths."""
     folder: Path
-    """Holds the job's segments. Removing it calls the job off, as Dask cannot stop a task."""
+    """For segments and receipts. Removing it calls the job off, as Dask cannot stop a task."""
     versions: tuple[str, ...]
 
 
@@ -66,14 +67,17 @@ def plan(order: Order, workers: int) -> list[Segment]:
 
 
 def restore_whole(order: Order) -> Done:
-    with _working_on(order) as watch:
+    def work(watch: _Watch) -> Done:
         outcome = run_job(order.job, watch)
-    return Done(outcome.frames, outcome.warnings)
+        return Done(outcome.frames, outcome.warnings)
+
+    return _only_once(order, "whole", work)
 
 
 def restore_segment(order: Order, number: int, segment: Segment) -> Done:
     job = order.job
-    with _working_on(order) as watch:
+
+    def work(watch: _Watch) -> Done:
         container = container_for(job.target, job.choices.encoding.codec)
         restoring = restoring_with(job.choices.settings, watch)
 
@@ -90,19 +94,38 @@ def restore_segment(order: Order, number: int, segment: Segment) -> Done:
         with written_whole(_segment_path(order, number), overwrite=True) as partial:
             sink = SegmentSink(partial, str(job.target), container, video)
             run_offline(Conformed(clip, video, segment.end), after_warming_up, sink)
-    return Done(sink.frames, tuple(clip.warnings()))
+        return Done(sink.frames, tuple(clip.warnings()))
+
+    return _only_once(order, str(number), work)
 
 
 def join(order: Order, count: int) -> Done:
     """Hand the segments' packets to the sink of a local run, in place of its own encoder's."""
-    with _working_on(order) as watch, opened(order.job) as ends, closing(ends.sink) as sink:
-        ends.clip.close()
-        for number in range(count):
-            watch.look()
-            path = _segment_path(order, number)
-            sink.write_packets(read_segment(path, sink.codec_header, ends.video.time_base))
-        sink.finish()
-    return Done(0, tuple(ends.warnings()))
+
+    def work(watch: _Watch) -> Done:
+        with opened(order.job) as ends, closing(ends.sink) as sink:
+            ends.clip.close()
+            for number in range(count):
+                watch.look()
+                path = _segment_path(order, number)
+                sink.write_packets(read_segment(path, sink.codec_header, ends.video.time_base))
+            sink.finish()
+        return Done(0, tuple(ends.warnings()))
+
+    return _only_once(order, "joined", work)
+
+
+def _only_once(order: Order, name: str, work: Callable[["_Watch"], Done]) -> Done:
+    """Dask runs a finished task again if its worker dies before the result has been fetched."""
+    receipt = order.folder / f"{name}.json"
+    with _working_on(order) as watch:
+        if receipt.exists():
+            frames, warnings = json.loads(receipt.read_text())
+            return Done(frames, tuple(warnings))
+        done = work(watch)
+        with written_whole(receipt, overwrite=True) as partial:
+            partial.write_text(json.dumps(astuple(done)))
+    return done
 
 
 def _segment_path(order: Order, number: int) -> Path:
