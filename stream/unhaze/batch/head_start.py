@@ -2,6 +2,8 @@
 
 import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from threading import Lock, Thread
 
@@ -10,15 +12,17 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _loading = Lock()
 
 
-def begin() -> None:
-    if "numba" in sys.modules:
-        return
-    # Importing makes a million lasting objects, which the collector would walk again and again.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    # Both threads need it, and a package is not safe to import twice at once.
-    import_module("numpy")
-    _loading.acquire()
-    Thread(target=_load, name="unhaze-load").start()
+@contextmanager
+def loading_numba() -> Iterator[None]:
+    if "numba" not in sys.modules:
+        # Importing makes a million lasting objects, which the collector would walk again and again.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        # Both threads need it, and a package is not safe to import twice at once.
+        import_module("numpy")
+        _loading.acquire()
+        Thread(target=_load, name="unhaze-load").start()
+    yield
+    wait()
 
 
 def wait() -> None:

@@ -94,8 +94,7 @@ def test_a_full_disk_harms_nothing(tmp_path, names):
 
     frames = "-frames 1" if names[0] == "a.bmp" else ""
     source = make(tmp_path / names[0], "-f lavfi -i testsrc2=320x240:d=1,noise=alls=40", frames)
-    restore(source).unlink()  # The kernels' cache is written while there is still room.
-    target = tmp_path / names[1]
+    target = restore(source, names[1])  # Every cache is written while there is still room.
     target.write_text("precious")
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))

@@ -117,13 +117,13 @@ def test_being_stopped_harms_nothing_and_the_next_run_clears_up(clip, long_clip,
 
 
 @unix_only
-def test_the_first_run_says_that_it_is_compiling_and_can_be_stopped(clip, tmp_path):
+def test_the_first_run_says_that_it_is_compiling_and_can_be_stopped(long_clip, tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "empty")}
-    with start_restore(clip, env=environment) as process:
+    with start_restore(long_clip, env=environment) as process:
         assert process.stderr.readline().startswith("Compiling")
         process.terminate()
         assert "stopped" in process.stderr.read()
-    assert not clip.with_name("dive.unhazed.mp4").exists()
+    assert not long_clip.with_name("long.unhazed.mp4").exists()
 
 
 @unix_only

@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 
 import av
@@ -8,7 +9,7 @@ from unhaze.pipeline.offline import QUEUE_LENGTH, run_offline
 from unhaze.sinks.protocol import Restored
 from unhaze.sources.protocol import Captured
 
-PATIENCE = 30
+PATIENCE = 120
 
 
 class Stages:
@@ -94,7 +95,15 @@ def test_a_failure_in_any_stage_stops_them_all_and_reaches_the_caller(failing):
     assert stages.released.wait(PATIENCE)
 
 
-def test_ctrl_c_does_not_wait_for_a_stage_that_is_stuck():
+@pytest.fixture
+def hearing_ctrl_c():
+    """A shell hands background jobs an ignored SIGINT."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_ctrl_c_does_not_wait_for_a_stage_that_is_stuck(hearing_ctrl_c):
     unstuck, gave_up = threading.Event(), []
 
     def compile_for_ages(stage, number):

@@ -70,8 +70,8 @@ def restore(
     quiet: options.Quiet = False,
 ) -> None:
     """Restore videos, stills and whole folders, keeping every frame."""
-    from unhaze.batch import head_start
     from unhaze.batch.archive import run_here, unfinished
+    from unhaze.batch.head_start import loading_numba
     from unhaze.batch.job import Choices, parse_fps
     from unhaze.batch.planning import archive_jobs, is_single, single_job
     from unhaze.cli.file_report import FileReport
@@ -98,8 +98,8 @@ def restore(
     with exiting_on_interrupt(), FileReport(jobs, quiet=quiet, as_json=as_json) as report:
         to_do = jobs if single else unfinished(jobs, report)
         if scheduler is None:
-            head_start.begin()
-            run_here(to_do, report)
+            with loading_numba():
+                run_here(to_do, report)
         else:
             from unhaze.batch.cluster.run import run_on_cluster
 
