@@ -1,5 +1,7 @@
 """Write a still with its alpha, orientation, EXIF and colour profile."""
 
+import io
+import math
 import struct
 import zlib
 from dataclasses import replace
@@ -11,36 +13,40 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, Image
 
-from unhaze.sources.still import Still
+from unhaze.frames import plane_rows
+from unhaze.media.still import Still
+from unhaze.media.still_blocks import XMP_CHUNK, png_chunk
 
 Tag = ExifTags.Base
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "JPEG": {"quality": 95, "subsampling": 0},
-    "PNG": {"compress_level": 3},
     "WEBP": {"quality": 95, "exact": True},
     "BMP": {},
 }
+_LONGEST_SIDES = {"JPEG": 65_500, "WEBP": 16_383}
+_COMPRESSION_LEVEL = 3
 _EXIF_PREFIX = b"Exif\0\0"
 _LARGEST_JPEG_SEGMENT = 65_500
 _END_OF_PNG_HEADER = 33
 _INCHES_PER_METRE = 39.3701
-_TIFF_DEFLATE, _TIFF_DIFFERENCES, _TIFF_PLAIN_ALPHA = 8, 2, 2
+_TIFF_DEFLATE, _TIFF_DIFFERENCES, _TIFF_PLAIN_ALPHA, _TIFF_INCHES = 8, 2, 2, 2
 
 
 def write_still(still: Still, path: Path, kind: str) -> list[str]:
     """Write in Pillow's format `kind`, and return warnings about what that cannot hold."""
+    if max(still.pixels.shape[:2]) > _LONGEST_SIDES.get(kind, math.inf):
+        raise ValueError(f"{kind} holds at most {_LONGEST_SIDES[kind]} pixels a side")
     still, left_out = _fitted(still, kind)
     samples = still.pixels if still.alpha is None else np.dstack([still.pixels, still.alpha])
     if kind == "TIFF":
         path.write_bytes(_tiff(still, samples))
-    elif samples.dtype == np.uint16:
-        path.write_bytes(_deep_png(still, samples))
+    elif kind == "PNG":
+        path.write_bytes(_png(still, samples))
     else:
-        extras = {"exif": still.exif, "icc_profile": still.profile, "dpi": still.dpi}
-        options = {name: value for name, value in extras.items() if value} | _OPTIONS[kind]
-        if still.xmp:
-            options |= {"pnginfo": _png_info(still.xmp)} if kind == "PNG" else {"xmp": still.xmp}
+        tags = {"exif": still.exif, "xmp": still.xmp, "icc_profile": still.profile}
+        given = tags | {"dpi": still.dpi, "extra": still.blocks.get(kind)}
+        options = {name: value for name, value in given.items() if value} | _OPTIONS[kind]
         Image.fromarray(samples).save(path, kind, **options)
     return [f"left out of the {kind} file: {', '.join(left_out)}"] if left_out else []
 
@@ -48,17 +54,18 @@ def write_still(still: Still, path: Path, kind: str) -> list[str]:
 def _fitted(still: Still, kind: str) -> tuple[Still, list[str]]:
     left_out = []
     if still.alpha is not None and kind in ("JPEG", "BMP"):
-        if still.alpha.min() < np.iinfo(still.alpha.dtype).max:
+        if still.is_partly_transparent:
             left_out.append("the transparency")
         still = replace(still, alpha=None)
     if still.pixels.dtype == np.uint16 and kind not in ("PNG", "TIFF"):
         left_out.append("the lower 8 of its 16 bits")
         alpha = None if still.alpha is None else _eight_bits(still.alpha)
         still = replace(still, pixels=_eight_bits(still.pixels), alpha=alpha)
-    largest = {"BMP": 0, "JPEG": _LARGEST_JPEG_SEGMENT}.get(kind, float("inf"))
-    if len(still.exif or b"") > largest:
+    largest = {"BMP": 0, "JPEG": _LARGEST_JPEG_SEGMENT}.get(kind, math.inf)
+    if len(still.exif or b"") > largest or (kind == "TIFF" and not _is_intact(still.exif)):
         left_out.append("the EXIF")
-        still = replace(still, exif=None, pixels=still.upright(still.pixels))
+        alpha = None if still.alpha is None else still.upright(still.alpha)
+        still = replace(still, exif=None, pixels=still.upright(still.pixels), alpha=alpha)
     if len(still.xmp or b"") > largest:
         left_out.append("the XMP")
         still = replace(still, xmp=None)
@@ -69,49 +76,51 @@ def _fitted(still: Still, kind: str) -> tuple[Still, list[str]]:
     return still, left_out
 
 
+def _is_intact(exif: bytes | None) -> bool:
+    """The other formats copy EXIF unread, but a TIFF is built on it."""
+    tags = Image.Exif()
+    try:
+        tags.load(exif or b"")
+        tags.tobytes()
+    except (SyntaxError, ValueError, TypeError, struct.error):
+        return False
+    return True
+
+
 def _eight_bits(samples: NDArray[Any]) -> NDArray[np.uint8]:
     return ((samples.astype(np.uint32) + 128) // 257).astype(np.uint8)
 
 
-def _png_info(xmp: bytes) -> Any:
-    from PIL.PngImagePlugin import PngInfo
-
-    info = PngInfo()
-    info.add(b"iTXt", _xmp_chunk(xmp))
-    return info
-
-
-def _xmp_chunk(xmp: bytes) -> bytes:
-    return b"XML:com.adobe.xmp\0\0\0\0\0" + xmp
-
-
-def _deep_png(still: Still, samples: NDArray[Any]) -> bytes:
-    """Pillow cannot write 16-bit colour, and FFmpeg cannot be given the tags."""
-    channels = np.atleast_3d(samples).shape[2]
-    pixel_format = ("gray16be", "ya16be", "rgb48be", "rgba64be")[channels - 1]
-    height, width = samples.shape[:2]
-    frame = av.VideoFrame(width, height, pixel_format)
-    rows = np.frombuffer(memoryview(frame.planes[0]), ">u2").reshape(height, -1)
-    rows[:, : width * channels] = samples.reshape(height, -1)
-    encoder = av.CodecContext.create("png", "w")
-    encoder.width, encoder.height, encoder.pix_fmt = width, height, pixel_format
-    encoder.options = {"pred": "paeth", "compression_level": "3"}
-    if still.dpi:
-        encoder.options["dpm"] = str(round(still.dpi[0] * _INCHES_PER_METRE))
-    png = b"".join(map(bytes, [*encoder.encode(frame), *encoder.encode(None)]))
-
+def _png(still: Still, samples: NDArray[Any]) -> bytes:
     chunks = []
     if still.profile:
         chunks.append(b"iCCPprofile\0\0" + zlib.compress(still.profile))
     if still.exif:
         chunks.append(b"eXIf" + still.exif.removeprefix(_EXIF_PREFIX))
     if still.xmp:
-        chunks.append(b"iTXt" + _xmp_chunk(still.xmp))
-    tags = b"".join(
-        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
-        for chunk in chunks
-    )
+        chunks.append(XMP_CHUNK + bytes(4) + still.xmp)
+    tags = b"".join(map(png_chunk, chunks)) + still.blocks.get("PNG", b"")
+    png = _bare_png(samples, still.dpi)
     return png[:_END_OF_PNG_HEADER] + tags + png[_END_OF_PNG_HEADER:]
+
+
+def _bare_png(samples: NDArray[Any], dpi: tuple[float, float] | None) -> bytes:
+    if samples.dtype == np.uint8:
+        file = io.BytesIO()
+        Image.fromarray(samples).save(file, "PNG", dpi=dpi, compress_level=_COMPRESSION_LEVEL)
+        return file.getvalue()
+    # Pillow cannot write 16-bit colour.
+    channels = np.atleast_3d(samples).shape[2]
+    pixel_format = ("gray16be", "ya16be", "rgb48be", "rgba64be")[channels - 1]
+    height, width = samples.shape[:2]
+    frame = av.VideoFrame(width, height, pixel_format)
+    plane_rows(frame.planes[0], ">u2")[:, : width * channels] = samples.reshape(height, -1)
+    encoder = av.CodecContext.create("png", "w")
+    encoder.width, encoder.height, encoder.pix_fmt = width, height, pixel_format
+    encoder.options = {"pred": "paeth", "compression_level": str(_COMPRESSION_LEVEL)}
+    if dpi:
+        encoder.options["dpm"] = str(round(dpi[0] * _INCHES_PER_METRE))
+    return b"".join(map(bytes, [*encoder.encode(frame), *encoder.encode(None)]))
 
 
 def _tiff(still: Still, samples: NDArray[Any]) -> bytes:
@@ -122,7 +131,8 @@ def _tiff(still: Still, samples: NDArray[Any]) -> bytes:
     tags.load(still.exif or b"")
     order = tags.endian = tags.endian or "<"
     differences = np.diff(samples, axis=1, prepend=samples.dtype.type(0))
-    strip = zlib.compress(differences.astype(samples.dtype.newbyteorder(order)).tobytes(), 3)  # type: ignore[arg-type]
+    stored = differences.astype(f"{order}u{samples.itemsize}")
+    strip = zlib.compress(stored.tobytes(), _COMPRESSION_LEVEL)
     layout = {
         Tag.ImageWidth: width,
         Tag.ImageLength: height,
@@ -138,5 +148,8 @@ def _tiff(still: Still, samples: NDArray[Any]) -> bytes:
         Tag.InterColorProfile: still.profile,
         Tag.XMLPacket: still.xmp,
     }
+    if still.dpi and Tag.XResolution not in tags:
+        tags[Tag.XResolution], tags[Tag.YResolution] = still.dpi
+        tags[Tag.ResolutionUnit] = _TIFF_INCHES
     tags.update({tag: value for tag, value in layout.items() if value is not None})
     return tags.tobytes().removeprefix(_EXIF_PREFIX) + strip

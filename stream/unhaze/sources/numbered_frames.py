@@ -23,6 +23,7 @@ class NumberedFrames:
         self.traits = Traits()
         self._unread: list[UnhazeError] = []
         self._flaws: list[str] = []
+        self._has_transparency = False
         self._rest = self._read(stills)
         first = next(self._rest, None)
         if first is None:
@@ -34,7 +35,8 @@ class NumberedFrames:
         yield from self._rest
 
     def warnings(self) -> list[str]:
-        return [f"a frame is left out: {error}" for error in self._unread] + self._flaws
+        gaps = [f"a frame is left out: {error}" for error in self._unread]
+        return gaps + self._flaws + ["left out: the transparency"] * self._has_transparency
 
     def close(self) -> None:
         """No file stays open between frames."""
@@ -48,6 +50,7 @@ class NumberedFrames:
             except UnhazeError as error:
                 self._unread.append(error)
                 continue
+            self._has_transparency |= still.is_partly_transparent
             self._flaws += [f"{path}: {warning}" for warning in still.warnings]
             frame = VideoFrame.from_ndarray(
                 pixels, "rgb24" if pixels.dtype == np.uint8 else "rgb48le"

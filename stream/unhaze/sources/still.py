@@ -1,10 +1,10 @@
-"""Read a still picture with everything that should travel with it."""
+"""Read a still picture from a file."""
 
 import io
 import logging
 import struct
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,15 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageCms, UnidentifiedImageError
+from PIL.JpegImagePlugin import JpegImageFile
 
 from unhaze.errors import UnhazeError
 from unhaze.media.kinds import STILL_FORMATS
 from unhaze.media.limits import MAX_STILL_PIXELS, check_size, too_large
-from unhaze.media.opening import open_media
 from unhaze.media.paths import cause_of, check_readable
+from unhaze.media.still import Still
+from unhaze.media.still_blocks import jpeg_blocks, png_blocks
+from unhaze.sources.deep_still import decode_with_ffmpeg, deep_samples, is_deep
 
 Tag = ExifTags.Base
 
@@ -25,40 +28,11 @@ Tag = ExifTags.Base
 logging.getLogger("PIL").addHandler(logging.NullHandler())
 
 _PILLOW_FAILURES = (OSError, ValueError, SyntaxError, EOFError, struct.error)
-_PNG_DEPTH_OFFSET = 24
-_PNG_GREY_WITH_ALPHA = 4
-# EXIF orientation: mirror left to right or not, then so many quarter turns anticlockwise.
-_TURNS = {2: (1, 0), 3: (0, 2), 4: (1, 2), 5: (1, 1), 6: (0, 3), 7: (1, 3), 8: (0, 1)}
+_HIGHEST_DPI = 65_536
 # In a TIFF, these sit among the EXIF tags but describe how that one file stores its pixels.
 _TIFF_STORAGE_TAGS = {*range(254, 267), 273, 277, 278, 279, 280, 281, 284, 317, 320}
 _TIFF_STORAGE_TAGS |= {*range(322, 326), 330, *range(332, 342), 347, *range(512, 533)}
 _TIFF_STORAGE_TAGS |= {Tag.XMLPacket, Tag.InterColorProfile, Tag.ImageResources, 37724}
-
-
-@dataclass(frozen=True)
-class Still:
-    pixels: NDArray[Any]
-    """Grey (H×W) or RGB (H×W×3), uint8 or uint16, before `orientation` is applied."""
-    alpha: NDArray[Any] | None = None
-    orientation: int = 1
-    exif: bytes | None = None
-    xmp: bytes | None = None
-    profile: bytes | None = None
-    dpi: tuple[float, float] | None = None
-    warnings: list[str] = field(default_factory=list)
-
-    def upright(self, plane: NDArray[Any]) -> NDArray[Any]:
-        mirrored, turns = _TURNS.get(self.orientation, (0, 0))
-        return np.ascontiguousarray(np.rot90(plane[:, ::-1] if mirrored else plane, turns))
-
-    def as_rgb(self) -> NDArray[Any]:
-        pixels = self.upright(self.pixels)
-        return pixels if pixels.ndim == 3 else np.dstack([pixels] * 3)
-
-    def as_stored(self, upright: NDArray[Any]) -> NDArray[Any]:
-        mirrored, turns = _TURNS.get(self.orientation, (0, 0))
-        plane = np.rot90(upright, -turns)
-        return np.ascontiguousarray(plane[:, ::-1] if mirrored else plane)
 
 
 def read_rgb(path: Path) -> NDArray[Any]:
@@ -69,10 +43,11 @@ def read_rgb(path: Path) -> NDArray[Any]:
 def read_still(path: Path) -> Still:
     check_readable(path)
     try:
-        with warnings.catch_warnings():
+        # Given a name, Pillow maps a plain TIFF into memory, and garbles one that lies sideways.
+        with path.open("rb") as file, warnings.catch_warnings():
             # Pillow warns of sizes within our limit, and of flaws in tags that it reads past.
             warnings.filterwarnings("ignore", module=r"PIL\.")
-            with Image.open(path, formats=sorted({*STILL_FORMATS.values()})) as image:
+            with Image.open(file, formats=sorted({*STILL_FORMATS.values()})) as image:
                 check_size(path, *image.size, MAX_STILL_PIXELS)
                 return _read(path, image)
     except Image.DecompressionBombError as error:
@@ -84,47 +59,74 @@ def read_still(path: Path) -> Still:
 
 
 def _read(path: Path, image: Image.Image) -> Still:
-    notes = []
-    # A camera's JPEG holds previews as further pictures.
-    if image.format != "MPO" and getattr(image, "is_animated", False):
-        notes.append("holds several pictures; only the first was restored")
     if image.mode in ("I", "F"):
         raise UnhazeError(f"{path}: signed and 32-bit samples are not supported")
-    profile = image.info.get("icc_profile") or None
-    channels = ("L" if Image.getmodebase(image.mode) == "L" else "RGB") + (
-        "A" if image.has_transparency_data else ""
-    )
+    # A camera's JPEG holds previews as further pictures.
+    has_pages = image.format != "MPO" and getattr(image, "is_animated", False)
     # Read while the file is open: Pillow fetches a TIFF's nested tags lazily.
     tiff_tags = _tags_of_tiff(image) if image.format == "TIFF" else None
-    if _is_deep(path, image):
-        samples = _decode_deep(path, image)
-    elif image.mode == "CMYK":
-        samples, profile = _from_cmyk(image, profile)
-    else:
-        try:
-            samples = np.asarray(image.convert(channels))
-        except OSError:
-            if image.format not in ("JPEG", "MPO"):
-                raise
-            samples = _decode_with_ffmpeg(path, "gray" if channels == "L" else "rgb24")
-            notes.append("cut off or damaged towards the bottom; all that could be read was kept")
-    orientation = image.getexif().get(Tag.Orientation, 1)
+    still = _decoded(path, image)
+    exif, orientation = _exif_and_orientation(image)
     if tiff_tags is not None and orientation == 1:
         tiff_tags.pop(Tag.Orientation, None)  # Pillow turns a TIFF upright as it loads it.
     xmp = image.info.get("xmp")
-    still = Still(
-        samples,
+    pages = ["holds several pictures; only the first was restored"] * has_pages
+    return replace(
+        still,
         orientation=orientation,
-        exif=tiff_tags.tobytes() if tiff_tags else image.info.get("exif"),
+        exif=tiff_tags.tobytes() if tiff_tags else exif,
         xmp=xmp if isinstance(xmp, bytes) else None,
-        profile=profile,
-        dpi=image.info.get("dpi"),
-        warnings=notes,
+        dpi=_dpi_of(image),
+        blocks=_blocks_of(path, image),
+        warnings=pages + still.warnings,
     )
+
+
+def _decoded(path: Path, image: Image.Image) -> Still:
+    """The samples, and the profile that says what they mean."""
+    profile = image.info.get("icc_profile") or None
+    samples, notes = None, []
+    if is_deep(path, image) and (samples := deep_samples(path, image)) is None:
+        notes.append("only 8 of its 16 bits can be read from this kind of TIFF")
+    if image.mode == "CMYK":
+        samples, profile = _from_cmyk(image, profile)
+    elif samples is None:
+        is_grey = Image.getmodebase(image.mode) == "L"
+        mode = ("L" if is_grey else "RGB") + ("A" if image.has_transparency_data else "")
+        try:
+            samples = np.asarray(image.convert(mode))
+        except OSError:
+            if not isinstance(image, JpegImageFile):
+                raise
+            samples = decode_with_ffmpeg(path, "gray" if is_grey else "rgb24")
+            notes.append("cut off or damaged towards the bottom; all that could be read was kept")
     if samples.ndim == 2 or samples.shape[2] == 3:
-        return still
+        return Still(samples, profile=profile, warnings=notes)
     colour = samples[..., 0] if samples.shape[2] == 2 else samples[..., :3]
-    return replace(still, pixels=colour, alpha=samples[..., -1])
+    return Still(colour, samples[..., -1], profile=profile, warnings=notes)
+
+
+def _exif_and_orientation(image: Image.Image) -> tuple[bytes | None, int]:
+    stored = image.info.get("exif")
+    try:
+        tags = image.getexif()
+        # Pillow also finds tags in XMP, and in the text that ImageMagick puts in a PNG.
+        found = tags.tobytes() if tags and not stored and image.format != "TIFF" else stored
+    except _PILLOW_FAILURES:
+        return stored, 1
+    return found, tags.get(Tag.Orientation, 1)
+
+
+def _dpi_of(image: Image.Image) -> tuple[float, float] | None:
+    across, down = map(float, image.info.get("dpi", (0, 0)))
+    # Pillow gives 1 for a TIFF that does not say.
+    return (across, down) if 1 < across < _HIGHEST_DPI and 1 < down < _HIGHEST_DPI else None
+
+
+def _blocks_of(path: Path, image: Image.Image) -> dict[str, bytes]:
+    if isinstance(image, JpegImageFile):
+        return {"JPEG": jpeg_blocks(image.applist)}
+    return {"PNG": png_blocks(path)} if image.format == "PNG" else {}
 
 
 def _tags_of_tiff(image: Image.Image) -> Image.Exif:
@@ -134,35 +136,6 @@ def _tags_of_tiff(image: Image.Image) -> Image.Exif:
         tags[tag] = original.get_ifd(tag) if nested else original[tag]
     tags.get(ExifTags.IFD.Exif, {}).pop(ExifTags.IFD.Interop, None)
     return tags
-
-
-def _is_deep(path: Path, image: Image.Image) -> bool:
-    if image.format == "PNG":
-        return _png_depth_and_type(path)[0] == 16
-    if image.format == "TIFF" and image.mode != "CMYK":
-        return bool(np.max(image.getexif().get(Tag.BitsPerSample, 8)) > 8)
-    return False
-
-
-def _decode_deep(path: Path, image: Image.Image) -> NDArray[Any]:
-    """Pillow keeps 16 bits only for plain grey."""
-    if image.mode.startswith("I;16"):
-        return np.asarray(image).astype(np.uint16)
-    samples = _decode_with_ffmpeg(path, "rgba64le" if image.has_transparency_data else "rgb48le")
-    is_grey = image.format == "PNG" and _png_depth_and_type(path)[1] == _PNG_GREY_WITH_ALPHA
-    return samples[..., ::3] if is_grey else samples
-
-
-def _png_depth_and_type(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(_PNG_DEPTH_OFFSET + 2)[-2:]
-
-
-def _decode_with_ffmpeg(path: Path, pixel_format: str) -> NDArray[Any]:
-    with open_media(path, MAX_STILL_PIXELS) as container:
-        for frame in container.decode(video=0):
-            return frame.to_ndarray(format=pixel_format)
-    raise EOFError("none of it can be decoded")
 
 
 def _from_cmyk(image: Image.Image, profile: bytes | None) -> tuple[NDArray[Any], bytes | None]:

@@ -5,7 +5,8 @@ import zlib
 
 import numpy as np
 import pytest
-from PIL import ExifTags, Image, ImageCms, ImageOps
+import tifffile
+from PIL import ExifTags, Image, ImageCms, ImageOps, PngImagePlugin, TiffImagePlugin
 
 import unhaze
 from support.ffmpeg_tools import (
@@ -152,9 +153,83 @@ def test_sixteen_bits_keep_their_tags(tmp_path, target):
         assert np.array_equal(ImageOps.exif_transpose(image), np.rot90(deep))
 
 
+DEEP = np.random.default_rng(0).integers(0, 65536, (48, 64, 3), np.uint16)
+
+
+@pytest.mark.parametrize("layout", [{"tile": (16, 16)}, {"bigtiff": True}])
+def test_a_tiff_whose_sixteen_bits_cannot_be_read_gives_eight(tmp_path, layout):
+    tifffile.imwrite(tmp_path / "a.tif", DEEP, **layout)
+    result, warned = restore_warned(tmp_path / "a.tif")
+    assert "only 8 of its 16 bits" in warned
+    assert np.array_equal(shown(result), DEEP >> 8)
+    planes = {"photometric": "rgb", "planarconfig": "separate"}
+    tifffile.imwrite(tmp_path / "b.tif", DEEP.transpose(2, 0, 1), **layout, **planes)
+    with pytest.raises(unhaze.UnhazeError, match="in planes, cannot be read"):
+        restore(tmp_path / "b.tif")
+
+
+def test_a_negative_tiff_keeps_its_look(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", DEEP[..., 0], photometric="miniswhite")
+    assert np.array_equal(read_rgb(tmp_path / "a.tif")[..., 0], 65535 - DEEP[..., 0])
+
+
+@pytest.mark.parametrize("kind", [np.uint8, np.uint16])
+def test_a_grey_tiff_that_lies_sideways(tmp_path, kind):
+    grey = DEEP[..., 0].astype(kind)
+    tifffile.imwrite(tmp_path / "a.tif", grey, extratags=[(Tag.Orientation, "H", 1, 6)])
+    assert np.array_equal(read_rgb(restore(tmp_path / "a.tif"))[..., 0], np.rot90(grey, -1))
+
+
+def test_a_png_keeps_its_gamma_its_text_and_the_exif_in_that_text(tmp_path):
+    exif, chunks = camera_exif(6), PngImagePlugin.PngInfo()
+    chunks.add_text("Raw profile type exif", f"\nexif\n{len(exif)}\n{exif.hex()}\n")
+    chunks.add_text("Copyright", "Nemo")
+    chunks.add(b"gAMA", struct.pack(">I", 100_000))
+    scene().save(tmp_path / "a.png", pnginfo=chunks)
+    with Image.open(restore(tmp_path / "a.png")) as image:
+        assert (image.info["gamma"], image.info["Copyright"]) == (1, "Nemo")
+    assert psnr(shown(restore(tmp_path / "a.png", "b.jpg")), np.rot90(scene(), -1)) > 35
+
+
+def test_a_jpeg_keeps_its_captions_and_its_comment(tmp_path):
+    record = b"\x1c\x02\x74\0\x05Nemo."
+    iptc = b"Photoshop 3.0\08BIM\x04\x04\0\0" + struct.pack(">I", len(record)) + record
+    segment = b"\xff\xed" + struct.pack(">H", len(iptc) + 2) + iptc
+    scene().save(tmp_path / "a.jpg", extra=segment, comment="Dive 12")
+    with Image.open(restore(tmp_path / "a.jpg")) as image:
+        assert (image.info["photoshop"][0x404], image.info["comment"]) == (record, b"Dive 12")
+
+
+@pytest.mark.parametrize("target", ["b.jpg", "b.png", "b.tif"])
+def test_dpi_is_kept_unless_it_is_nonsense(tmp_path, target):
+    scene().save(tmp_path / "a.jpg", dpi=(300, 300))
+    with Image.open(restore(tmp_path / "a.jpg", target)) as image:
+        assert image.info["dpi"] == pytest.approx((300, 300), abs=0.1)
+    unknown = dict.fromkeys([Tag.XResolution, Tag.YResolution], TiffImagePlugin.IFDRational(0, 0))
+    scene().save(tmp_path / "a.tif", tiffinfo=unknown)
+    assert psnr(shown(restore(tmp_path / "a.tif", target, overwrite=True)), scene()) > 35
+
+
+@pytest.mark.parametrize("source", ["a.jpg", "a.png"])
+def test_damaged_exif_does_not_cost_the_picture(tmp_path, source):
+    scene().save(tmp_path / source, exif=b"Exif\0\0not tags at all")
+    assert b"not tags at all" in restore(tmp_path / source).read_bytes()
+    result, warned = restore_warned(tmp_path / source, "b.tif")
+    assert "left out of the TIFF file: the EXIF" in warned
+    assert psnr(shown(result), scene()) > 30
+
+
+def test_a_picture_too_wide_for_its_format_gets_one_line(tmp_path, capfd):
+    Image.new("RGB", (65_501, 1)).save(tmp_path / "a.png")
+    with pytest.raises(unhaze.UnhazeError, match="JPEG holds at most 65500 pixels a side"):
+        restore(tmp_path / "a.png", "b.jpg")
+    assert capfd.readouterr().err == ""
+
+
 def test_what_a_format_cannot_hold_is_named(tmp_path):
     scene("RGBA").save(tmp_path / "a.png")
-    assert "transparency" in restore_warned(tmp_path / "a.png", "b.jpg")[1]
+    for target in ("b.jpg", "b.mp4"):
+        assert "transparency" in restore_warned(tmp_path / "a.png", target)[1]
     Image.fromarray(np.full((8, 8), 257 * 200, np.uint16)).save(tmp_path / "deep.png")
     result, warned = restore_warned(tmp_path / "deep.png", "b.bmp")
     assert "16 bits" in warned

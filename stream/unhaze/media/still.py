@@ -1,0 +1,42 @@
+"""A still picture, with everything that should travel with it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# EXIF orientation: mirror left to right or not, then so many quarter turns anticlockwise.
+_TURNS = {2: (1, 0), 3: (0, 2), 4: (1, 2), 5: (1, 1), 6: (0, 3), 7: (1, 3), 8: (0, 1)}
+
+
+@dataclass(frozen=True)
+class Still:
+    pixels: NDArray[Any]
+    """Grey (H×W) or RGB (H×W×3), uint8 or uint16, before `orientation` is applied."""
+    alpha: NDArray[Any] | None = None
+    orientation: int = 1
+    exif: bytes | None = None
+    xmp: bytes | None = None
+    profile: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    blocks: dict[str, bytes] = field(default_factory=dict)
+    """By the name of a format, whatever else can be copied into a file of that format."""
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def is_partly_transparent(self) -> bool:
+        return self.alpha is not None and bool(self.alpha.min() < np.iinfo(self.alpha.dtype).max)
+
+    def upright(self, plane: NDArray[Any]) -> NDArray[Any]:
+        mirrored, turns = _TURNS.get(self.orientation, (0, 0))
+        return np.ascontiguousarray(np.rot90(plane[:, ::-1] if mirrored else plane, turns))
+
+    def as_rgb(self) -> NDArray[Any]:
+        pixels = self.upright(self.pixels)
+        return pixels if pixels.ndim == 3 else np.dstack([pixels] * 3)
+
+    def as_stored(self, upright: NDArray[Any]) -> NDArray[Any]:
+        mirrored, turns = _TURNS.get(self.orientation, (0, 0))
+        plane = np.rot90(upright, -turns)
+        return np.ascontiguousarray(plane[:, ::-1] if mirrored else plane)
