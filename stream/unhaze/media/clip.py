@@ -15,6 +15,8 @@ class Traits:
 
     pixel_aspect: Fraction = Fraction(1)
     is_jpeg: bool = False
+    has_alpha_apart: bool = False
+    """As in WebM, where the decoder never sees it."""
     clock_origin: Fraction = Fraction(0)
     """Where a running clock stood when the recording began."""
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from fnmatch import fnmatch
+from fractions import Fraction
 from pathlib import Path
 
 from unhaze.errors import UnhazeError
@@ -23,6 +24,8 @@ class Container:
     keeps_tags: bool = False
     keeps_chapters: bool = False
     keeps_timestamps: bool = True
+    tick: Fraction | None = None
+    """Seconds of which each frame must last a whole number."""
 
     @property
     def is_quicktime(self) -> bool:
@@ -89,7 +92,7 @@ CONTAINERS = {
     ".ts": TS,
     ".mts": AVCHD,
     ".m2ts": AVCHD,
-    ".gif": Container("gif", ("gif",)),
+    ".gif": Container("gif", ("gif",), tick=Fraction(1, 100)),
     ".h264": Container("h264", ("h264",), keeps_timestamps=False),
     ".hevc": Container("hevc", ("hevc",), keeps_timestamps=False),
 }

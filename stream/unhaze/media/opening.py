@@ -2,6 +2,7 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -20,6 +21,11 @@ _REFUSED_FORMATS = frozenset(
 )
 _FIRST_BOXES_OF_MP4 = (b"ftyp", b"mdat", b"wide")
 
+TAGS_IN_ANY_ENCODING: dict[str, Any] = (
+    {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
+)
+"""Keywords for `av.open` that pass such tags through unchanged, as later PyAVs always do."""
+
 
 def file_url(path: Path) -> str:
     """Without the prefix, FFmpeg reads what comes before a colon as a protocol."""
@@ -34,19 +40,20 @@ def open_media(path: Path, max_pixels: int = MAX_VIDEO_PIXELS) -> InputContainer
 def _open(path: Path, options: dict[str, str]) -> InputContainer:
     check_readable(path)
     try:
-        return av.open(
+        container: InputContainer = av.open(
             file_url(path),
+            "r",
             options=options,
             container_options={
                 "protocol_whitelist": "file",
                 "format_whitelist": _allowed_formats(),
                 "pattern_type": "none",
             },
-            # Tags in another encoding pass through unchanged.
-            metadata_errors="surrogateescape",
+            **TAGS_IN_ANY_ENCODING,
         )
     except av.FFmpegError as error:
         raise UnhazeError(f"{path}: {_why_unreadable(path, error)}") from error
+    return container
 
 
 def is_cover_art(stream: Stream) -> bool:

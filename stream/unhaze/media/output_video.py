@@ -4,21 +4,21 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from av import VideoFrame
-from av.video.reformatter import ColorRange, Colorspace
+from av.video.reformatter import ColorRange
 
 from unhaze.frames import BT601, colour_of
 from unhaze.media.clip import Clip
 from unhaze.media.codecs import CODECS, Codec, Encoding, Options
 from unhaze.media.containers import Container
 from unhaze.media.filters import FieldOrder, field_order_of
+from unhaze.media.pixels import chroma_of, depth_of, holds_rgb, is_grey, is_partly_transparent
 from unhaze.media.side_data import Orientation, hdr10_parameters, not_carried, orientation_of
 
 UNSPECIFIED = 2
-_BT2020_CONSTANT_LUMINANCE = 10
 
 
 @dataclass(frozen=True)
-class Colour:
+class ColourTags:
     """FFmpeg's codes."""
 
     matrix: int
@@ -39,9 +39,9 @@ class OutputVideo:
     picture_size: tuple[int, int]
     size: tuple[int, int]
     """`picture_size`, padded to what the codec demands."""
-    colour: Colour
+    colour: ColourTags
     """What the samples mean."""
-    tags: Colour
+    tags: ColourTags
     """What the file says of them: nothing, where the input said nothing and that stays safe."""
     pixel_aspect: Fraction
     rate: Fraction
@@ -69,9 +69,9 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding) -> OutputVi
     # Players are only sure to take 4:2:0, but whoever asks for lossless or for an editing codec
     # wants the samples as they are.
     for_playing = codec.crfs is not None and encoding.crf != 0
-    chroma = "420" if for_playing else _chroma_of(first)
+    chroma = "420" if for_playing else chroma_of(first)
     chroma = chroma if chroma in codec.chromas else codec.chromas[0]
-    depth = next((bits for bits in codec.depths if bits >= _depth_of(first)), codec.depths[-1])
+    depth = next((bits for bits in codec.depths if bits >= depth_of(first)), codec.depths[-1])
 
     orientation = orientation_of(first)
     turned = None if container.keeps_rotation else orientation
@@ -86,15 +86,20 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding) -> OutputVi
     warnings = []
     if first.interlaced_frame and not field_order:
         warnings.append("was deinterlaced: the output cannot keep its fields")
-    if depth < _depth_of(first):
-        warnings.append(f"has {_depth_of(first)} bits a sample; {name} keeps {depth}")
-    left_out = not_carried(first) + ["the transparency"] * _is_partly_transparent(first)
+    if depth < depth_of(first):
+        warnings.append(f"has {depth_of(first)} bits a sample; {name} keeps {depth}")
+    if container.tick and clip.rate > 1 / container.tick:
+        warnings.append(f"was slowed to {1 / container.tick} frames/s, the most that {name} holds")
+    left_out = not_carried(first)
+    if clip.traits.has_alpha_apart or is_partly_transparent(first):
+        left_out.append("the transparency")
     if left_out:
         warnings.append(f"left out: {', '.join(left_out)}")
 
+    time_base = clip.time_base
     origin = Fraction(0) if container.muxer == "mpegts" else clip.traits.clock_origin
     if not container.keeps_timestamps:
-        origin = (first.pts or 0) * clip.time_base
+        time_base, origin = 1 / clip.rate, (first.pts or 0) * clip.time_base
     return OutputVideo(
         codec=name,
         options=options,
@@ -105,7 +110,7 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding) -> OutputVi
         tags=tags,
         pixel_aspect=pixel_aspect,
         rate=clip.rate,
-        time_base=clip.time_base if container.keeps_timestamps else 1 / clip.rate,
+        time_base=container.tick or time_base,
         origin=origin,
         field_order=field_order,
         display_matrix=orientation.matrix if orientation and not turned else None,
@@ -120,35 +125,7 @@ def _default_codec(first: VideoFrame, container: Container) -> str:
         for name in ("hevc", "av1")
         if name in container.video and min(first.width, first.height) >= CODECS[name].smallest_side
     ]
-    return deep[0] if deep and _depth_of(first) > 8 else container.video[0]
-
-
-def _depth_of(frame: VideoFrame) -> int:
-    return max(component.bits for component in frame.format.components)
-
-
-def swscale_matrix(matrix: int) -> int:
-    """The scaler has one code for BT.601's two names, and one for BT.2020's two kinds."""
-    nearest = {BT601: Colorspace.ITU601, _BT2020_CONSTANT_LUMINANCE: Colorspace.BT2020}
-    return nearest.get(matrix, matrix)
-
-
-def holds_rgb(frame: VideoFrame) -> bool:
-    return frame.format.is_rgb or frame.format.has_palette
-
-
-def _chroma_of(frame: VideoFrame) -> str:
-    if holds_rgb(frame):
-        return "444"
-    if frame.format.chroma_height(2) == 1 or len(frame.format.components) < 3:
-        return "420"
-    return "422" if frame.format.chroma_width(2) == 1 else "444"
-
-
-def _is_partly_transparent(frame: VideoFrame) -> bool:
-    if not any(component.is_alpha for component in frame.format.components):
-        return False
-    return bool(frame.to_ndarray(format="rgba")[..., 3].min() < 255)
+    return deep[0] if deep and depth_of(first) > 8 else container.video[0]
 
 
 def _shape(
@@ -171,16 +148,16 @@ def _padded(width: int, height: int, codec: Codec, chroma: str) -> tuple[int, in
 
 def _colours(
     clip: Clip, codec: str, for_playing: bool, size: tuple[int, int]
-) -> tuple[Colour, Colour]:
+) -> tuple[ColourTags, ColourTags]:
     first = clip.first
     guess, _ = colour_of(VideoFrame(*size, "yuv420p"))
     matrix, full = (guess, False) if holds_rgb(first) else colour_of(first)
     # Full range is no one's choice in JPEG or grey, and many players show it wrongly.
-    if codec == "prores" or (for_playing and (clip.traits.is_jpeg or _is_grey(first))):
+    if codec == "prores" or (for_playing and (clip.traits.is_jpeg or is_grey(first))):
         full = False
     if codec == "mjpeg":
         matrix, full = BT601, True
-    colour = Colour(
+    colour = ColourTags(
         matrix,
         ColorRange.JPEG if full else ColorRange.MPEG,
         first.color_primaries or UNSPECIFIED,
@@ -188,7 +165,3 @@ def _colours(
     )
     untagged = first.colorspace == UNSPECIFIED and not holds_rgb(first)
     return colour, replace(colour, matrix=UNSPECIFIED) if untagged and matrix == guess else colour
-
-
-def _is_grey(frame: VideoFrame) -> bool:
-    return frame.format.name.startswith(("gray", "ya", "mono"))

@@ -17,6 +17,7 @@ from av.rational import AVRational
 from av.stream import Discard, Stream
 
 from unhaze.media.containers import Container
+from unhaze.media.damage import clock_time
 from unhaze.media.opening import is_cover_art
 from unhaze.media.packets import Packet, has_running_clock, move, read_packets
 from unhaze.sinks.converters import SoundConverter, SubtitleConverter
@@ -46,6 +47,8 @@ class _Copy:
 class _Track:
     route: Route
     last_dts: int | None = None
+    played: float = 0
+    """Seconds of it so far."""
 
 
 class SideTracks:
@@ -102,8 +105,10 @@ class SideTracks:
         # A muxer gives up on a track whose time steps back, as it can in a damaged file.
         least_step = 0 if self._container.muxer in ("matroska", "webm") else 1
         for packet in track.route.convert(source):
+            if not self._container.keeps_timestamps:
+                self._check_sync(track, packet)
             packet.stream = stream
-            packet.rescale_ts(AVRational(*stream.time_base.as_integer_ratio()))
+            packet.rescale_ts(AVRational(stream.time_base))
             dts = (packet.pts or 0) if packet.dts is None else packet.dts
             if track.last_dts is not None:
                 dts = max(dts, track.last_dts + least_step)
@@ -120,7 +125,6 @@ class SideTracks:
                 copy_track_tags(stream, route.stream)
                 if stream.type != "attachment":
                     self._tracks[stream.index] = _Track(route)
-                self._check_sync(stream)
                 return
         self.left_out.append(_describe(stream))
 
@@ -160,12 +164,17 @@ class SideTracks:
         name = stream.metadata.get("filename", f"cover.{kind}")
         self._output.add_attachment(name, f"image/{kind}", bytes(picture))
 
-    def _check_sync(self, stream: Stream) -> None:
-        offset = float((stream.start_time or 0) * (stream.time_base or 0) - self._origin)
-        if not self._container.keeps_timestamps and abs(offset) > _NOTICEABLE_OFFSET_SECONDS:
-            self.warnings.append(
-                f"its sound starts {offset:+.1f} s from its video, which AVI cannot record"
+    def _check_sync(self, track: _Track, packet: Packet) -> None:
+        """Without timestamps, each piece of sound is played as soon as the last has ended."""
+        time = float((packet.pts or 0) * packet.time_base)
+        if abs(time - track.played) > _NOTICEABLE_OFFSET_SECONDS and not self.warnings:
+            problem = (
+                f"has a gap at {clock_time(track.played)}"
+                if track.played
+                else f"starts {time:+.1f} s from its video"
             )
+            self.warnings.append(f"its sound {problem}, which AVI cannot record")
+        track.played += float((packet.duration or 0) * packet.time_base)
 
 
 def _is_bookkeeping(stream: Stream) -> bool:

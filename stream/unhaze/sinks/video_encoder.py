@@ -13,9 +13,10 @@ from av.video.frame import PictureType
 
 from unhaze.errors import UnhazeError
 from unhaze.media.filters import Filters
-from unhaze.media.output_video import OutputVideo, swscale_matrix
+from unhaze.media.output_video import OutputVideo
 from unhaze.media.packets import Packet
 from unhaze.media.paths import cause_of
+from unhaze.media.pixels import swscale_matrix
 from unhaze.sinks.protocol import Restored
 
 # FFmpeg's codes for the order of fields.

@@ -13,7 +13,7 @@ from av.video.stream import VideoStream
 
 from unhaze.media.codecs import CODECS
 from unhaze.media.containers import AVCHD, TS, Container
-from unhaze.media.opening import file_url, main_video, open_media
+from unhaze.media.opening import TAGS_IN_ANY_ENCODING, file_url, main_video, open_media
 from unhaze.media.output_video import OutputVideo
 from unhaze.media.packets import Packet
 from unhaze.sinks.decode_order import DecodeOrder
@@ -46,7 +46,7 @@ class VideoFileSink:
                 "w",
                 container.muxer,
                 container_options=_muxer_options(container, video.time_base),
-                metadata_errors="surrogateescape",
+                **TAGS_IN_ANY_ENCODING,
             )
             opened.callback(self._abandon)
             self._add_video(container, video)
@@ -77,6 +77,7 @@ class VideoFileSink:
             self.write_packets(self._encoder.flush())
             if self._side_tracks:
                 self._side_tracks.finish()
+                self.warnings += self._side_tracks.warnings
             self._output.close()
 
     def close(self) -> None:
@@ -106,7 +107,6 @@ class VideoFileSink:
         copy_track_tags(video, self._stream)
         left_out = copy_file_tags(source, self._output, container, origin)
         self._side_tracks = SideTracks(source, video, self._output, container, origin)
-        self.warnings += self._side_tracks.warnings
         if left_out := self._side_tracks.left_out + left_out:
             suffix = Path(self.name).suffix
             self.warnings.append(f"left out of the {suffix} file: {', '.join(left_out)}")

@@ -19,11 +19,12 @@ from av.video.reformatter import ColorRange, Interpolation, VideoReformatter
 from numpy.typing import NDArray
 
 from unhaze.errors import UnhazeError
-from unhaze.frames import colour_of
+from unhaze.frames import plane_rows
 from unhaze.media.clip import Clip
 from unhaze.media.filters import Filters
-from unhaze.media.output_video import OutputVideo, holds_rgb, swscale_matrix
+from unhaze.media.output_video import OutputVideo
 from unhaze.media.paths import cause_of
+from unhaze.media.pixels import depth_of, holds_rgb, swscale_matrix, tag_for_scaler
 from unhaze.sources.protocol import Captured
 
 _CAREFULLY = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INP
@@ -75,10 +76,7 @@ class Conformed:
     def _conform(self, frame: VideoFrame) -> VideoFrame:
         video, colour = self._video, self._video.colour
         wanted = swscale_matrix(colour.matrix)
-        if not holds_rgb(frame):
-            matrix, full = colour_of(frame)
-            frame.colorspace = swscale_matrix(matrix)
-            frame.color_range = ColorRange.JPEG if full else ColorRange.MPEG
+        tag_for_scaler(frame)
         size = self._fitted(frame)
         # The "yuvj" formats are the same planes under an old name.
         same_planes = frame.format.name.replace("yuvj", "yuv") == video.pixel_format
@@ -119,7 +117,7 @@ class Conformed:
         width, height = self._video.picture_size
         left, top = (width - frame.width) // 4 * 2, (height - frame.height) // 4 * 2
         has_bars = (frame.width, frame.height) != (width, height)
-        scale = 2 ** (result.format.components[0].bits - 8)
+        scale = 2 ** (depth_of(result) - 8)
         black = 0 if self._video.colour.range == ColorRange.JPEG else 16
         for index, blank in enumerate((black, 128, 128)):
             source, target = _samples(frame, index), _samples(result, index)
@@ -138,5 +136,4 @@ class Conformed:
 
 def _samples(frame: VideoFrame, index: int) -> NDArray[Any]:
     plane = frame.planes[index]
-    kind = np.uint8 if frame.format.components[0].bits == 8 else np.uint16
-    return np.frombuffer(memoryview(plane), kind).reshape(plane.height, -1)[:, : plane.width]
+    return plane_rows(plane, np.uint8 if depth_of(frame) == 8 else np.uint16)[:, : plane.width]

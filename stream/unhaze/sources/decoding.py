@@ -1,7 +1,8 @@
 """Decode on several threads without losing what one thread would have recovered."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 
 import av
@@ -28,20 +29,28 @@ def decode(
     decoder = stream.codec_context
     if not decoder.is_open:
         decoder.thread_type = av.codec.context.ThreadType.AUTO
-    tail: list[Packet] = []
-    last: int | None = None
-    for frame in _run(stream, _remembering(packets, tail), on_damage):
-        last = frame.pts
+    tail = _Tail()
+    stamps: deque[int | None] = deque(maxlen=_IN_FLIGHT)
+    decoded = 0
+    for frame in _run(stream, tail.remembering(packets), on_damage):
+        stamps.append(frame.best_effort_timestamp)
+        decoded += 1
         yield frame
-
-    def is_new(pts: int | None) -> bool:
-        return pts is not None and (last is None or pts > last)
-
-    if any(is_new(packet.pts) and not packet.is_discard for packet in tail):
+    if decoded < tail.frames_expected:
         with open_media(path) as container:
             again = container.streams[stream.index]
             assert isinstance(again, VideoStream)
-            yield from (frame for frame in _run(again, tail, on_damage) if is_new(frame.pts))
+            frames = _run(again, tail.packets, on_damage)
+            yield from _following(list(stamps), frames) if stamps else frames
+
+
+def _following(stamps: list[int | None], frames: Iterator[VideoFrame]) -> Iterator[VideoFrame]:
+    """Those of `frames` that come after the ones with `stamps`; none, if that cannot be told."""
+    known = [index for index, stamp in enumerate(stamps) if stamp is not None]
+    if not known:
+        return iter(())
+    from_known = dropwhile(lambda frame: frame.best_effort_timestamp != stamps[known[-1]], frames)
+    return islice(from_known, len(stamps) - known[-1], None)
 
 
 def _run(
@@ -56,10 +65,20 @@ def _run(
             on_damage()
 
 
-def _remembering(packets: Iterable[Packet], tail: list[Packet]) -> Iterator[Packet]:
-    """Keep in `tail` the packets since the newest keyframe that is no longer in flight."""
-    for packet in packets:
-        tail.append(packet)
-        if len(tail) > _IN_FLIGHT and (tail[-_IN_FLIGHT].is_keyframe or len(tail) > _LONGEST_TAIL):
-            del tail[:-_IN_FLIGHT]
-        yield packet
+class _Tail:
+    """The packets since the newest keyframe that is no longer in flight."""
+
+    def __init__(self) -> None:
+        self.packets: list[Packet] = []
+        self.frames_expected = 0
+
+    def remembering(self, packets: Iterable[Packet]) -> Iterator[Packet]:
+        kept = self.packets
+        for packet in packets:
+            self.frames_expected += not packet.is_discard
+            kept.append(packet)
+            if len(kept) > _IN_FLIGHT and (
+                kept[-_IN_FLIGHT].is_keyframe or len(kept) > _LONGEST_TAIL
+            ):
+                del kept[:-_IN_FLIGHT]
+            yield packet

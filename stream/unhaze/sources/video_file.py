@@ -1,16 +1,15 @@
 """Every frame of a local video file, in order, with timestamps that always rise."""
 
-import time
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import chain, dropwhile
 from pathlib import Path
-from threading import Event
 from typing import Self, cast
 
 import av
 from av import VideoFrame
 from av.container import Flags, InputContainer
+from av.rational import AVRational
 from av.video.stream import VideoStream
 
 from unhaze.errors import UnhazeError
@@ -19,7 +18,6 @@ from unhaze.media.damage import Damage
 from unhaze.media.opening import main_video, open_media
 from unhaze.media.packets import Packet, has_running_clock, read_packets
 from unhaze.sources.decoding import decode
-from unhaze.sources.protocol import Captured
 
 _USUAL_RATE = Fraction(25)
 _HIGHEST_RATE = 1000
@@ -30,27 +28,25 @@ _SEEK_MARGINS_SECONDS = (0, 2, 20)
 class VideoFile:
     """Opening decodes the first frame, so an unreadable file raises `UnhazeError` at once.
 
-    It is read once: by `frames`, as a source, or by iterating over its `av.VideoFrame`s.
+    It can be iterated over once.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.name = str(path)
         self._container = container = open_media(path)
         try:
             self._stream = stream = main_video(container, path)
             self._is_raw = container.format.name in _RAW_STREAMS
-            if container.format.name == "avi":
+            self._is_avi = container.format.name == "avi"
+            if self._is_avi:
                 # AVI stores no display times, and those that FFmpeg would invent are a frame late.
                 container.flags &= ~cast(int, Flags.gen_pts.value)
             self.rate = _rate_of(stream)
-            self.time_base = (not self._is_raw and stream.time_base) or 1 / self.rate
-            self.start = float((stream.start_time or 0) * self.time_base)
-            """Seconds on the file's own timeline."""
+            self.time_base = _exact((not self._is_raw and stream.time_base) or 1 / self.rate)
             self.duration = _duration_of(container, stream)
             """Seconds, or None where the file does not say."""
             self.traits = _traits_of(container, stream)
-            self.damage = Damage(container, stream)
+            self._damage = Damage(container, stream)
             frames = self._decoded(self._packets())
             first = next(frames, None)
             if first is None:
@@ -70,13 +66,6 @@ class VideoFile:
     def __iter__(self) -> Iterator[VideoFrame]:
         return self._frames
 
-    def frames(self, stop: Event) -> Iterator[Captured]:
-        with self:
-            for frame in self:
-                if stop.is_set():
-                    return
-                yield Captured(frame, frame.time, time.monotonic())
-
     def skip_to(self, keyframe: int) -> None:
         """Start at the keyframe with this timestamp instead."""
         # Formats with no index land only near the time that is asked for.
@@ -88,7 +77,7 @@ class VideoFile:
             )
             packet = next(packets, None)
             if packet is not None and packet.pts == keyframe:
-                self.damage = Damage(self._container, self._stream)
+                self._damage = Damage(self._container, self._stream)
                 # In an open group of pictures, the earlier frames that follow need the last group.
                 own = (packet for packet in packets if (packet.pts or 0) > keyframe)
                 self._frames = self._decoded(chain([packet], own))
@@ -96,7 +85,7 @@ class VideoFile:
         raise UnhazeError(f"{self.path}: cannot seek to {float(keyframe * self.time_base):.1f} s")
 
     def warnings(self) -> list[str]:
-        return self.damage.warnings()
+        return self._damage.warnings()
 
     def close(self) -> None:
         self._container.close()
@@ -104,34 +93,40 @@ class VideoFile:
         self._frames = iter(())
 
     def _packets(self) -> Iterator[Packet]:
-        for packet in read_packets(self._container, lambda: self.damage.note()):
-            self.damage.see_packet(packet)
+        for packet in read_packets(self._container, lambda: self._damage.note()):
+            self._damage.see_packet(packet)
             if packet.stream.index == self._stream.index:
                 yield packet
 
     def _decoded(self, packets: Iterator[Packet]) -> Iterator[VideoFrame]:
         usual = max(1, round(1 / (self.rate * self.time_base)))
         previous: int | None = None
-        for frame in decode(self.path, self._stream, packets, self.damage.note):
+        step = usual
+        for frame in decode(self.path, self._stream, packets, self._damage.note):
             pts = frame.best_effort_timestamp
             if self._is_raw:
                 pts, frame.duration = None, usual
-            elif frame.pts is None and pts is not None:
+            elif (self._is_avi or frame.pts is None) and pts is not None:
                 # All that is known is when the frame left the decoder.
                 pts -= usual * self._stream.codec_context.reorder_depth
             if previous is not None and (pts is None or pts <= previous):
-                pts = previous + (1 if pts == previous else usual)
+                pts = previous + (1 if pts == previous else step)
             frame.pts = previous = pts or 0
             frame.time_base = self.time_base
-            frame.duration = frame.duration or usual
-            self.damage.see_frame(frame)
+            frame.duration = step = frame.duration or usual
+            self._damage.see_frame(frame)
             yield frame
-        self.damage.see_end()
+        self._damage.see_end()
+
+
+def _exact(ratio: Fraction | AVRational) -> Fraction:
+    """From PyAV 19 on, ratios come in a type of its own."""
+    return Fraction(ratio.numerator, ratio.denominator)
 
 
 def _rate_of(stream: VideoStream) -> Fraction:
     rates = (stream.guessed_rate, stream.average_rate)
-    return next((rate for rate in rates if rate and rate <= _HIGHEST_RATE), _USUAL_RATE)
+    return _exact(next((rate for rate in rates if rate and rate <= _HIGHEST_RATE), _USUAL_RATE))
 
 
 def _duration_of(container: InputContainer, stream: VideoStream) -> float | None:
@@ -149,7 +144,8 @@ def _traits_of(container: InputContainer, stream: VideoStream) -> Traits:
         ]
         origin = min(starts, default=origin)
     return Traits(
-        pixel_aspect=stream.sample_aspect_ratio or Fraction(1),
+        pixel_aspect=_exact(stream.sample_aspect_ratio or Fraction(1)),
         is_jpeg=stream.codec_context.name == "mjpeg",
+        has_alpha_apart="alpha_mode" in map(str.lower, stream.metadata),
         clock_origin=origin,
     )

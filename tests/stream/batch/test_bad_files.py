@@ -37,6 +37,7 @@ def seconds_after(words, text):
         ("a.mp4", HEVC + " -movflags faststart"),
         ("a.mkv", H264),
         ("a.avi", "-c:v mjpeg"),
+        ("a.avi", "-c:v mpeg4 -bf 2"),
     ],
 )
 def test_a_cut_off_file_gives_all_that_can_be_decoded(tmp_path, name, codec):

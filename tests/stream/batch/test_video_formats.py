@@ -35,6 +35,8 @@ pytestmark = needs_ffmpeg
         ("a.mkv", "-c:v libaom-av1 -cpu-used 8", ".mkv", "h264 yuv420p"),
         ("a.avi", "-c:v mjpeg -pix_fmt yuvj422p", ".avi", "h264 yuv420p"),
         ("a.avi", H264, ".avi", "h264 yuv420p"),
+        ("a.avi", "-c:v mpeg4 -bf 2", ".avi", "h264 yuv420p"),
+        ("a.mpg", H264, ".mp4", "h264 yuv420p"),
         ("a.webm", "-c:v libvpx-vp9 -deadline realtime", ".mp4", "h264 yuv420p"),
         ("a.MTS", H264 + " -f mpegts -mpegts_m2ts_mode 1", ".MTS", "h264 yuv420p"),
         ("a.ts", H264, ".ts", "h264 yuv420p"),
@@ -187,6 +189,7 @@ def test_it_is_deinterlaced_for_a_codec_without_fields(tmp_path):
     assert times(probe(result)["video"]) == times(probe(source)["video"])
 
 
-def test_lost_transparency_is_named(tmp_path):
-    source = make(tmp_path / "a.mov", "-f lavfi -i color=red@0.5:64x48:d=0.1,format=rgba -c:v png")
-    assert "transparency" in restore_warned(source)[1]
+@pytest.mark.parametrize(("name", "codec"), [("a.mov", "png"), ("a.webm", "libvpx-vp9")])
+def test_lost_transparency_is_named(tmp_path, name, codec):
+    veil = "-f lavfi -i color=red@0.5:64x48:d=0.1,format=rgba"
+    assert "transparency" in restore_warned(make(tmp_path / name, veil, f"-c:v {codec}"))[1]

@@ -124,3 +124,16 @@ def test_a_clip_trimmed_without_re_encoding_shows_only_what_it_showed(tmp_path):
 def test_avi_says_that_it_cannot_keep_sound_that_starts_late(tmp_path):
     source = make(tmp_path / "a.mkv", PATTERN, "-itsoffset 0.3", TONE, H264, "-c:a flac")
     assert "sound starts +0.3 s" in restore_warned(source, "b.avi")[1]
+
+
+def test_avi_says_that_it_cannot_keep_a_gap_in_the_sound(tmp_path):
+    gap = "-af asetpts=PTS+gte(T\\\\,0.2)/TB -c:a pcm_s16le"
+    source = make(tmp_path / "a.mkv", PATTERN, TONE, H264, gap)
+    assert "sound has a gap at 0:00.2" in restore_warned(source, "b.avi")[1]
+
+
+def test_a_gif_is_slowed_to_hold_every_frame(tmp_path):
+    source = make(tmp_path / "a.mp4", "-f lavfi -i testsrc2=64x48:240:d=0.05", H264)
+    result, warned = restore_warned(source, "b.gif")
+    assert "slowed to 100 frames/s" in warned
+    assert len(pictures(result)) == 12
