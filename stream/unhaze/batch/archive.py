@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from unhaze.batch.job import Job, Observer, Outcome
 from unhaze.batch.single import run_job
@@ -36,7 +37,7 @@ def unfinished(jobs: Iterable[Job], observer: Observer) -> Iterator[Job]:
                 raise UnhazeError(f"{job.source}: the folder cannot be listed")
             check_readable(job.source)
             with writing(job.target):
-                if job.target.is_file() and not job.choices.overwrite:
+                if _is_done(job.target) and not job.choices.overwrite:
                     observer.finished(Outcome(job, "skipped", warnings=_doubts(job)))
                     continue
                 job.target.parent.mkdir(parents=True, exist_ok=True)
@@ -44,6 +45,10 @@ def unfinished(jobs: Iterable[Job], observer: Observer) -> Iterator[Job]:
             observer.finished(failure(job, error))
         else:
             yield job
+
+
+def _is_done(target: Path) -> bool:
+    return target.is_file() and target.stat().st_size > 0
 
 
 def _doubts(job: Job) -> tuple[str, ...]:

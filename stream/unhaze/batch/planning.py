@@ -3,7 +3,7 @@
 import os
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -11,8 +11,10 @@ from pathlib import Path
 from unhaze.batch.job import Choices, Job
 from unhaze.errors import UnhazeError
 from unhaze.media.containers import default_suffix
-from unhaze.media.kinds import is_hidden, is_own_output, is_still, is_video, stills_in
+from unhaze.media.kinds import files_under, is_clutter, is_media, is_still, is_video, stills_in
 from unhaze.media.paths import identity, is_folder, natural_order
+
+Warn = Callable[[str], None]
 
 
 def is_single(inputs: Sequence[Path], output: str | None) -> bool:
@@ -21,7 +23,7 @@ def is_single(inputs: Sequence[Path], output: str | None) -> bool:
         target = Path(output)
         if output.endswith(("/", os.sep)) or is_folder(target):
             return False
-        if is_video(target) or is_still(target):
+        if is_media(target):
             return True
     return len(inputs) == 1 and not is_folder(inputs[0])
 
@@ -55,13 +57,15 @@ class _Found:
     """Where it belongs within the output folder."""
 
 
-def archive_jobs(inputs: Sequence[Path], folder: Path | None, choices: Choices) -> list[Job]:
+def archive_jobs(
+    inputs: Sequence[Path], folder: Path | None, choices: Choices, warn: Warn
+) -> list[Job]:
     """A job for each video and still in `inputs`, into `folder` or beside itself."""
     if choices.fps is not None:
         raise UnhazeError("fps is for numbered frames, whose output is one video file")
     if folder and identity(folder) and not folder.is_dir():
         raise UnhazeError(f"{folder}: is a file, but several inputs need a folder")
-    found = list({_key(each.source, fold=False): each for each in _find(inputs, folder)}.values())
+    found = _find(inputs, folder, warn)
     if not found:
         raise UnhazeError(f"{', '.join(map(str, inputs))}: no videos or stills found")
     sources = [each.source for each in found]
@@ -90,39 +94,32 @@ def _key(path: Path, fold: bool = True) -> str:
     return unicodedata.normalize("NFC", text).casefold() if fold else text
 
 
-def _find(inputs: Sequence[Path], output: Path | None) -> Iterator[_Found]:
+def _find(inputs: Sequence[Path], output: Path | None, warn: Warn) -> list[_Found]:
+    """What is missing or cannot be listed is kept, for its job to fail with the cause."""
+    found: dict[str, _Found] = {}
+    unknown: Counter[str] = Counter()
+    for each in _candidates(inputs, output):
+        path = each.source
+        is_asked_for = len(inputs) == 1 and path == inputs[0]
+        if is_media(path) or is_asked_for or is_folder(path) or not os.path.lexists(path):
+            found[_key(path, fold=False)] = each
+        else:
+            unknown[path.suffix.lower() or "without an extension"] += 1
+    if unknown:
+        listed = ", ".join(f"{count} {kind}" for kind, count in unknown.most_common())
+        warn(f"passed over files that are not named as videos or stills: {listed}")
+    return list(found.values())
+
+
+def _candidates(inputs: Sequence[Path], output: Path | None) -> Iterator[_Found]:
     for given in inputs:
-        if not is_folder(given):
-            # A shell's * sweeps these in along with the footage.
-            if len(inputs) == 1 or not _is_passed_over(given):
-                yield _Found(given, Path(given.name))
-            continue
-        top = Path(given.resolve().name if len(inputs) > 1 else "")
-        for path in _walk(given, {identity(output)} if output else set()):
-            yield _Found(path, top / path.relative_to(given))
-
-
-def _is_passed_over(path: Path) -> bool:
-    is_media = is_video(path) or is_still(path)
-    return identity(path) is not None and (is_hidden(path) or is_own_output(path) or not is_media)
-
-
-def _walk(folder: Path, seen: set[tuple[int, int] | None]) -> Iterator[Path]:
-    """Follows links to folders, but enters none in `seen`."""
-    seen.add(identity(folder))
-    try:
-        entries = sorted(folder.iterdir(), key=natural_order)
-    except OSError:
-        yield folder  # Its job fails with the cause, and the rest go on.
-        return
-    for path in entries:
-        if is_hidden(path):
-            continue
-        if is_folder(path):
-            if identity(path) not in seen:
-                yield from _walk(path, seen)
-        elif (is_video(path) or is_still(path)) and not is_own_output(path):
-            yield path
+        if is_folder(given):
+            top = Path(given.resolve().name if len(inputs) > 1 else "")
+            for path in files_under(given, avoiding=output):
+                yield _Found(path, top / path.relative_to(given))
+        # A shell's * sweeps up the clutter along with the footage.
+        elif len(inputs) == 1 or identity(given) is None or not is_clutter(given):
+            yield _Found(given, Path(given.name))
 
 
 def _places(found: list[_Found]) -> list[Path]:

@@ -32,7 +32,6 @@ class Opened:
 def opened(job: Job) -> Iterator[Opened]:
     """Open both ends, which the block must close. The target appears if the block ends well."""
     choices = job.choices
-    container = container_for(job.target, choices.encoding.codec)
     stills = job.frames or ((job.source,) if is_still(job.source) else ())
     with ExitStack() as on_failure:
         clip: Clip
@@ -43,6 +42,7 @@ def opened(job: Job) -> Iterator[Opened]:
         else:
             clip = VideoFile(job.source)
         on_failure.callback(clip.close)
+        container = container_for(job.target, choices.encoding.codec)
         video = plan_video(clip, container, choices.encoding)
         inputs = (job.source, *stills)
         with written_whole(job.target, overwrite=choices.overwrite, inputs=inputs) as partial:

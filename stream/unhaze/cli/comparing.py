@@ -7,17 +7,13 @@ from typing import Annotated
 
 from typer import Option
 
-from unhaze.cli.terminal import complain, printable, say
+from unhaze.cli.terminal import announce_compiling, printable
 
 Methods = Annotated[
     list[str] | None,
     Option("--method", "-m", metavar="NAME", help="Only this method; may be repeated."),
 ]
 Json = Annotated[bool, Option("--json", help="Print the figures as JSON.")]
-
-
-def warn(message: str) -> None:
-    complain(f"warning: {message}")
 
 
 @contextmanager
@@ -33,7 +29,7 @@ def activity() -> Iterator[Callable[[str, str], None]]:
     from unhaze.engine import when_compiling
 
     terminal = Console(stderr=True)
-    with when_compiling(lambda: say("compiling for this machine; this happens only once")):
+    with when_compiling(announce_compiling):
         if not terminal.is_terminal:
             yield lambda subject, step: None
             return

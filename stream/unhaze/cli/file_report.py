@@ -10,7 +10,7 @@ from threading import Lock
 from typing import Self
 
 from unhaze.batch.job import Job, Observer, Outcome
-from unhaze.cli.terminal import complain, say
+from unhaze.cli.terminal import announce_compiling, complain, say, warn
 
 
 class FileReport(Observer):
@@ -40,7 +40,7 @@ class FileReport(Observer):
     def compiling(self) -> None:
         if not (self._quiet or self._said_compiling):
             self._said_compiling = True
-            say("Compiling for this processor. This takes some seconds, the first time only.")
+            announce_compiling()
 
     def advanced(self, job: Job, frames: int, share: float | None) -> None:
         if self._bars:
@@ -53,7 +53,7 @@ class FileReport(Observer):
             with self._lock:
                 self._bars.finish(outcome.job, outcome.status == "restored")
         for warning in outcome.warnings:
-            complain(f"warning: {outcome.job.source}: {warning}")
+            warn(f"{outcome.job.source}: {warning}")
         if outcome.error:
             complain(outcome.error)
         elif outcome.status == "restored" and not self._quiet:

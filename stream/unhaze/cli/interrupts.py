@@ -1,14 +1,16 @@
-"""End a file run promptly and tidily on Ctrl-C or a polite kill."""
+"""End a file run promptly and tidily on Ctrl-C, a polite kill or a closed terminal."""
 
 import os
 import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import FrameType
 
 from unhaze.cli.terminal import complain
+
+_POLITE_KILLS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 @contextmanager
@@ -21,14 +23,18 @@ def exiting_on_interrupt() -> Iterator[None]:
         received = signal.Signals(number)
         raise KeyboardInterrupt
 
-    handles_signals = threading.current_thread() is threading.main_thread()
-    previous = signal.signal(signal.SIGTERM, interrupt) if handles_signals else None
+    # Under nohup, a hang-up is to stay ignored.
+    fatal = [number for number in _POLITE_KILLS if signal.getsignal(number) == signal.SIG_DFL]
+    handled = fatal if threading.current_thread() is threading.main_thread() else []
+    for number in handled:
+        signal.signal(number, interrupt)
     try:
         yield
     except KeyboardInterrupt:
-        complain("stopped; the unfinished output was removed")
-        sys.stdout.flush()
+        with suppress(OSError):  # The terminal may be gone.
+            complain("stopped; the unfinished output was removed")
+            sys.stdout.flush()
         os._exit(128 + received)
     finally:
-        if handles_signals:
-            signal.signal(signal.SIGTERM, previous)
+        for number in handled:
+            signal.signal(number, signal.SIG_DFL)

@@ -1,11 +1,13 @@
 """Options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from unhaze.errors import UnhazeError
 from unhaze.settings import Colour, View
+from unhaze.sources.address import scheme_of, without_secrets
 
 Method = Annotated[
     str, Option("--method", "-m", metavar="NAME", help="One of those that `unhaze methods` lists.")
@@ -25,6 +27,12 @@ Threads = Annotated[
     int | None, Option(metavar="N", help="Threads that share the rows of each frame.")
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
+
+
+def local_path(text: str) -> Path:
+    if scheme_of(text):
+        raise UnhazeError(f"{without_secrets(text)} is a network address: use `unhaze live`")
+    return Path(text)
 
 
 def parse_ambient_light(text: str | None) -> Colour | None:

@@ -14,3 +14,11 @@ def say(message: str) -> None:
 
 def complain(message: str) -> None:
     say(f"unhaze: {message}")
+
+
+def warn(message: str) -> None:
+    complain(f"warning: {message}")
+
+
+def announce_compiling() -> None:
+    say("Compiling for this processor. This takes some seconds, the first time only.")

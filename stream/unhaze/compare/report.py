@@ -7,7 +7,7 @@ from string import Template
 
 from unhaze.compare.figures import columns_of
 from unhaze.compare.summary import as_cells, describe
-from unhaze.compare.trial import Outcome, Trial, mean_figures
+from unhaze.compare.trial import Result, Trial, mean_figures
 
 MAX_ILLUSTRATED = 20
 """Files whose pictures are shown. Each adds about a megabyte to the page."""
@@ -50,12 +50,12 @@ def _table(trials: list[Trial]) -> str:
 
 
 def _section(trial: Trial) -> str:
-    cards = [_card(name, outcome) for name, outcome in trial.outcomes.items()]
+    cards = [_card(name, result) for name, result in trial.results.items()]
     if trial.truth:
         cards.insert(
-            1, _card("truth", Outcome("What the figures measure against", picture=trial.truth))
+            1, _card("truth", Result("What the figures measure against", picture=trial.truth))
         )
-    original = _address(trial.outcomes["input"].picture)
+    original = _address(trial.results["input"].picture)
     return (
         f'<section style="--input: url({original})">'
         f"<h2><bdi>{escape(trial.name)}</bdi> <small>{describe([trial])}</small></h2>"
@@ -63,31 +63,31 @@ def _section(trial: Trial) -> str:
     )
 
 
-def _card(name: str, outcome: Outcome) -> str:
+def _card(name: str, result: Result) -> str:
     figures = "".join(
-        f"<div><dt>{column.label}</dt><dd>{column.text(outcome.figures)}</dd></div>"
-        for column in columns_of([outcome.figures])
+        f"<div><dt>{column.label}</dt><dd>{column.text(result.figures)}</dd></div>"
+        for column in columns_of([result.figures])
     )
     return (
         f'<article><div class="picture">'
-        f'<img src="{_address(outcome.picture)}" alt="{name}"></div>'
-        f'<div class="about"><div><h3>{name}</h3><p>{escape(outcome.summary)}</p>'
-        f"{_light(outcome)}</div>{_transmission(name, outcome)}</div>"
+        f'<img src="{_address(result.picture)}" alt="{name}"></div>'
+        f'<div class="about"><div><h3>{name}</h3><p>{escape(result.summary)}</p>'
+        f"{_light(result)}</div>{_transmission(name, result)}</div>"
         f"<dl>{figures}</dl></article>"
     )
 
 
-def _light(outcome: Outcome) -> str:
-    if outcome.ambient_light is None:
+def _light(result: Result) -> str:
+    if result.ambient_light is None:
         return ""
-    levels = ", ".join(str(round(255 * value)) for value in outcome.ambient_light)
+    levels = ", ".join(str(round(255 * value)) for value in result.ambient_light)
     return f'<p class="light"><i style="background: rgb({levels})"></i>Light {levels}</p>'
 
 
-def _transmission(name: str, outcome: Outcome) -> str:
-    if outcome.transmission is None:
+def _transmission(name: str, result: Result) -> str:
+    if result.transmission is None:
         return ""
-    return f'<img class="map" src="{_address(outcome.transmission)}" alt="Transmission by {name}">'
+    return f'<img class="map" src="{_address(result.transmission)}" alt="Transmission by {name}">'
 
 
 def _address(jpeg: bytes | None) -> str:

@@ -6,13 +6,13 @@ from itertools import islice, repeat
 from pathlib import Path
 
 import numpy as np
-from av import VideoFrame
-from av.video.reformatter import ColorRange, Interpolation, VideoReformatter
+from av import FFmpegError, VideoFrame
+from av.video.reformatter import Interpolation, VideoReformatter
 
 from unhaze.errors import UnhazeError
-from unhaze.frames import colour_of
-from unhaze.media.kinds import is_hidden, is_own_output, is_still, is_video
-from unhaze.media.paths import check_readable, natural_order
+from unhaze.media.kinds import files_under, is_media, is_still
+from unhaze.media.paths import cause_of, check_readable, is_folder
+from unhaze.media.pixels import tag_for_scaler
 from unhaze.sources.still import read_rgb
 from unhaze.sources.video_file import VideoFile
 from unhaze_kernels.metrics import Picture
@@ -66,7 +66,7 @@ class Subject:
 
 def find_subjects(source: Path, truth: Path | None) -> list[Subject]:
     """In a truth folder a file goes by its name, with any extension. A truth file serves all."""
-    if source.is_dir():
+    if is_folder(source):
         paths = [path for path in _media_in(source) if not _belongs_to(truth, path, source)]
         if not paths:
             raise UnhazeError(f"{source}: no pictures or clips in this folder")
@@ -76,7 +76,7 @@ def find_subjects(source: Path, truth: Path | None) -> list[Subject]:
         paths, names = [source], [Path(source.name)]
 
     by_stem: dict[Path, list[Path]] = {}
-    if truth is not None and truth.is_dir():
+    if truth is not None and is_folder(truth):
         for path in _media_in(truth):
             by_stem.setdefault(path.relative_to(truth).with_suffix(""), []).append(path)
     elif truth is not None:
@@ -85,7 +85,7 @@ def find_subjects(source: Path, truth: Path | None) -> list[Subject]:
     def truths_of(name: Path) -> list[Path] | None:
         if truth is None:
             return None
-        if not truth.is_dir():
+        if not is_folder(truth):
             return [truth]
         namesakes = by_stem.get(name.with_suffix(""), [])
         return [path for path in namesakes if path.name == name.name] or namesakes
@@ -108,12 +108,7 @@ def _belongs_to(truth: Path | None, path: Path, source: Path) -> bool:
 
 
 def _media_in(folder: Path) -> list[Path]:
-    def wanted(path: Path) -> bool:
-        hidden = any(is_hidden(Path(part)) for part in path.relative_to(folder).parts)
-        media = (is_still(path) or is_video(path)) and not path.is_dir()
-        return media and not hidden and not is_own_output(path)
-
-    return sorted(filter(wanted, folder.rglob("*")), key=natural_order)
+    return [path for path in files_under(folder) if is_media(path) or is_folder(path)]
 
 
 def _read(path: Path, warn: Warn) -> Iterator[tuple[Picture, float]]:
@@ -130,13 +125,14 @@ def _read(path: Path, warn: Warn) -> Iterator[tuple[Picture, float]]:
             for frame in video:
                 picture = _as_rgb(frame, reformatter).to_ndarray()
                 yield np.ascontiguousarray(np.rot90(picture, quarter_turns), np.uint8), frame.time
+        except FFmpegError as error:
+            raise UnhazeError(f"{path}: cannot convert: {cause_of(error)}") from error
         finally:
-            for warning in video.damage.warnings():
+            for warning in video.warnings():
                 warn(f"{path}: {warning}")
 
 
 def _as_rgb(frame: VideoFrame, reformatter: VideoReformatter) -> VideoFrame:
-    if not frame.format.is_rgb and len(frame.format.components) >= 3:
-        frame.colorspace, is_full_range = colour_of(frame)
-        frame.color_range = ColorRange.JPEG if is_full_range else ColorRange.MPEG
+    if len(frame.format.components) >= 3:
+        tag_for_scaler(frame)
     return reformatter.reformat(frame, format="rgb24", interpolation=_EXACT)

@@ -27,8 +27,8 @@ def as_cells(trials: list[Trial]) -> tuple[list[str], dict[str, list[tuple[str, 
 def as_json(trials: list[Trial], failures: dict[str, str]) -> str:
     def record(trial: Trial) -> dict[str, object]:
         methods = {
-            name: {**outcome.figures, "ambient_light": outcome.ambient_light}
-            for name, outcome in trial.outcomes.items()
+            name: {**result.figures, "ambient_light": result.ambient_light}
+            for name, result in trial.results.items()
         }
         size = {"width": trial.width, "height": trial.height, "frames": trial.frames}
         return {"name": trial.name, **size, "methods": methods}

@@ -24,7 +24,7 @@ FRAMES_FOR_FLICKER = 3
 
 
 @dataclass
-class Outcome:
+class Result:
     """What one contender made of one subject. The JPEG pictures are of the last frame scored."""
 
     summary: str
@@ -37,7 +37,7 @@ class Outcome:
 @dataclass
 class Trial:
     name: str
-    outcomes: dict[str, Outcome]
+    results: dict[str, Result]
     width: int = 0
     height: int = 0
     frames: int = 0
@@ -53,7 +53,7 @@ class _Run:
         self._seconds = 0.0
         self._colours: list[metrics.Floats] = []
         self._scores: list[Figures] = []
-        self.outcome = Outcome(contender.summary)
+        self.result = Result(contender.summary)
 
     def restore(self, shot: Shot) -> Picture:
         if not self._colours:
@@ -67,15 +67,15 @@ class _Run:
     def judge(self, restored: Picture, truth: Picture | None) -> None:
         self._scores.append(score(_shrunk(restored, SCORED_SIDE), truth))
         if self._illustrated:
-            self.outcome.picture = _jpeg(restored)
+            self.result.picture = _jpeg(restored)
         if estimate := self._contender.estimate():
-            self.outcome.ambient_light, transmission = estimate
+            self.result.ambient_light, transmission = estimate
             if self._illustrated:
                 levels = np.rint(255 * transmission.clip(0, 1)).astype(np.uint8)
-                self.outcome.transmission = _jpeg(levels)
+                self.result.transmission = _jpeg(levels)
 
     def finish(self) -> None:
-        figures = self.outcome.figures = mean_of(self._scores)
+        figures = self.result.figures = mean_of(self._scores)
         if len(self._colours) >= FRAMES_FOR_FLICKER:
             figures["flicker"] = metrics.flicker(self._colours)
         if self._contender.timed:
@@ -93,7 +93,7 @@ def run_trial(
 ) -> Trial:
     """The contenders take each frame in turn, so a clip is decoded once and never held whole."""
     runs = {contender.name: _Run(contender, illustrated) for contender in contenders}
-    trial = Trial(subject.name, {name: run.outcome for name, run in runs.items()})
+    trial = Trial(subject.name, {name: run.result for name, run in runs.items()})
     for index, shot in enumerate(subject.shots(frames, warn)):
         progress(f"frame {index + 1}")
         _check_size(subject, shot.picture)
@@ -115,8 +115,8 @@ def run_trial(
 def mean_figures(trials: list[Trial]) -> dict[str, Figures]:
     """By contender. Each file counts once, however many frames it has."""
     return {
-        name: mean_of([trial.outcomes[name].figures for trial in trials])
-        for name in trials[0].outcomes
+        name: mean_of([trial.results[name].figures for trial in trials])
+        for name in trials[0].results
     }
 
 

@@ -1,9 +1,10 @@
 """Tell video, stills and everything else apart by name."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from unhaze.errors import UnhazeError
-from unhaze.media.paths import cause_of, natural_order
+from unhaze.media.paths import cause_of, identity, is_folder, natural_order
 
 STILL_FORMATS = {
     ".jpg": "JPEG",
@@ -15,9 +16,14 @@ STILL_FORMATS = {
     ".bmp": "BMP",
 }
 VIDEO_SUFFIXES = frozenset({
-    ".264", ".265", ".3gp", ".asf", ".avi", ".dv", ".flv", ".gif", ".h264", ".h265", ".hevc",
-    ".m2t", ".m2ts", ".m4v", ".mjpeg", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".mxf",
-    ".ogv", ".ts", ".vob", ".webm", ".wmv", ".y4m",
+    ".264", ".265", ".3g2", ".3gp", ".asf", ".avi", ".dav", ".dv", ".f4v", ".flv", ".gif", ".h264",
+    ".h265", ".hevc", ".m2t", ".m2ts", ".m2v", ".m4v", ".mjpeg", ".mjpg", ".mkv", ".mov", ".mp4",
+    ".mpeg", ".mpg", ".mts", ".mxf", ".ogv", ".qt", ".tod", ".ts", ".vob", ".webm", ".wmv", ".y4m",
+})  # fmt: skip
+# Previews, indexes and logs: what lies beside footage, and is known not to be any.
+_SIDECAR_SUFFIXES = frozenset({
+    ".aae", ".bdm", ".cpi", ".csv", ".db", ".gpx", ".ini", ".json", ".log", ".lrf", ".lrv", ".md",
+    ".mpl", ".srt", ".thm", ".txt", ".xml", ".xmp",
 })  # fmt: skip
 
 
@@ -29,19 +35,49 @@ def is_video(path: Path) -> bool:
     return path.suffix.lower() in VIDEO_SUFFIXES
 
 
-def is_hidden(path: Path) -> bool:
-    """Includes the "._" files that macOS leaves on memory cards, and our unfinished ones."""
-    return path.name.startswith(".")
+def is_media(path: Path) -> bool:
+    return is_video(path) or is_still(path)
 
 
-def is_own_output(path: Path) -> bool:
-    return path.stem.lower().endswith(".unhazed")
+def is_clutter(path: Path) -> bool:
+    """Whether it is sure not to be anyone's original footage."""
+    is_own_output = path.stem.lower().endswith(".unhazed")
+    return _is_hidden(path) or is_own_output or path.suffix.lower() in _SIDECAR_SUFFIXES
+
+
+def files_under(folder: Path, avoiding: Path | None = None) -> Iterator[Path]:
+    """All but the clutter, in natural order and through links.
+
+    A folder that cannot be listed is yielded itself, so that it is not missed in silence.
+    """
+    seen = {identity(avoiding)} if avoiding else set()
+
+    def walk(folder: Path) -> Iterator[Path]:
+        seen.add(identity(folder))
+        try:
+            entries = sorted(folder.iterdir(), key=natural_order)
+        except OSError:
+            yield folder
+            return
+        for path in entries:
+            if not is_folder(path):
+                if not is_clutter(path):
+                    yield path
+            elif not _is_hidden(path) and identity(path) not in seen:
+                yield from walk(path)
+
+    return walk(folder)
 
 
 def stills_in(folder: Path) -> list[Path]:
     """The stills directly in `folder`, in natural order."""
     try:
-        stills = [path for path in folder.iterdir() if is_still(path) and not is_hidden(path)]
+        stills = [path for path in folder.iterdir() if is_still(path) and not is_clutter(path)]
     except OSError as error:
         raise UnhazeError(f"{folder}: {cause_of(error)}") from error
-    return sorted((path for path in stills if not is_own_output(path)), key=natural_order)
+    return sorted(stills, key=natural_order)
+
+
+def _is_hidden(path: Path) -> bool:
+    """Includes the "._" files that macOS leaves on memory cards, and our unfinished ones."""
+    return path.name.startswith(".")

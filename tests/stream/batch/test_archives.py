@@ -22,11 +22,11 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def planned(files, inputs, folder="out"):
+def planned(files, inputs, folder="out", warn=pytest.fail):
     for name in files.split():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).touch()
-    jobs = archive_jobs([*map(Path, inputs.split())], folder and Path(folder), Choices())
+    jobs = archive_jobs([*map(Path, inputs.split())], folder and Path(folder), Choices(), warn)
     return {job.source.as_posix(): job.target.as_posix() for job in jobs}
 
 
@@ -34,6 +34,23 @@ def test_sidecars_hidden_files_and_outputs_are_passed_over():
     clutter = "s/a.LRV s/a.THM s/a.srt s/._a.MP4 s/.Trashes/b.mp4 s/a.unhazed.MP4 s/out/a.MP4"
     assert planned(f"s/a.MP4 {clutter}", "s", "s/out") == {"s/a.MP4": "s/out/a.MP4"}
     assert planned("", "s/a.LRV s/a.MP4 s/a.unhazed.MP4", None) == {"s/a.MP4": "s/a.unhazed.MP4"}
+
+
+def test_what_might_be_footage_is_not_passed_over_in_silence():
+    said = []
+    found = planned("s/a.mp4 s/b.HEIC s/c.heic s/d.LRV e.insv", "s e.insv", warn=said.append)
+    assert found == {"s/a.mp4": "out/s/a.mp4"}
+    assert said == ["passed over files that are not named as videos or stills: 2 .heic, 1 .insv"]
+    assert planned("", "e.insv") == {"e.insv": "out/e.mp4"}
+
+
+@needs_ffmpeg
+def test_an_empty_output_does_not_count_as_done(capsys):
+    Path("out").mkdir()
+    Path("out/a.mp4").touch()
+    ran = run_restore(capsys, make(Path("a.mp4")), "-o", "out")
+    assert ran.code == 1
+    assert "a.mp4: already exists" in ran.err
 
 
 def test_several_folders_keep_their_names_and_a_file_counts_once():

@@ -60,6 +60,7 @@ def test_each_option_does_what_it_does_in_python(clip, capsys, flags, options):
     [
         ("nothing.mp4", "nothing.mp4: no such file"),
         ("new\x1b[2Jline.mp4", r"new\x1b[2Jline.mp4: no such file"),
+        ("missing/ -o restored", "missing: no such file"),
         ("dive.mp4 -o dive.mp4 --overwrite", "dive.mp4: is the input"),
         ("dive.mp4 -o nowhere/b.mp4", "b.mp4: cannot write"),
         ("dive.mp4 dive.mp4 -o b.mp4", "b.mp4: is one file"),
@@ -95,13 +96,14 @@ def long_clip(clip):
 
 
 @unix_only
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
 def test_being_stopped_harms_nothing_and_the_next_run_clears_up(clip, long_clip, name):
     target = clip.with_name("b.mkv")
     target.write_text("precious")
     before, number = files_in(clip.parent), getattr(signal, name)
-    # A shell hands background jobs an ignored SIGINT.
-    listening = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    # A shell hands background jobs an ignored SIGINT, and nohup an ignored SIGHUP.
+    heard = signal.SIGINT if name == "SIGKILL" else number
+    listening = {"preexec_fn": lambda: signal.signal(heard, signal.SIG_DFL)}
     with start_restore(
         long_clip, "-o", target, "--overwrite", "-q", "--crf=0", **listening
     ) as process:

@@ -23,7 +23,7 @@ def run(monkeypatch, capsys, tmp_path):
         with pytest.raises(SystemExit) as stopped:
             main()
         out, err = capsys.readouterr()
-        errors = [line for line in err.splitlines() if not line.startswith("compiling")]
+        errors = [line for line in err.splitlines() if not line.startswith("Compiling")]
         return Ended(stopped.value.code or 0, out, errors)
 
     return run

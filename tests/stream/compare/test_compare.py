@@ -13,6 +13,7 @@ from skimage.metrics import peak_signal_noise_ratio
 
 import unhaze
 from support.compared import CLEAR, hazy, save, save_clip
+from support.ffmpeg_tools import PATTERN, make, needs_ffmpeg
 from unhaze.compare.contenders import line_up
 from unhaze_kernels.methods import METHODS
 
@@ -106,6 +107,12 @@ def test_untagged_hd_video_is_read_as_bt709(figures):
     assert figures("hd.y4m", "--truth", save("red.png", red))["methods"]["input"]["psnr"] > 45
 
 
+@needs_ffmpeg
+def test_bt2020_with_constant_luminance_is_read(figures):
+    clip = make(Path("a.mkv"), PATTERN, "-c:v ffv1 -colorspace bt2020c")
+    assert figures(clip)["files"][0]["frames"] == 10
+
+
 def test_deep_and_grey_pictures_are_read(figures):
     grey = CLEAR[..., 1]
     Image.fromarray(grey.astype(np.uint16) * 257).save("deep.png")
@@ -155,6 +162,8 @@ def test_without_opencv_only_clahe_is_missing(run, monkeypatch):
     ("arguments", "cause"),
     [
         ("missing.png", "missing.png: no such file"),
+        pytest.param("x" * 300, "file name too long", id="long name"),
+        ("rtsp://me:secret@127.0.0.1/a", "rtsp://me:***@127.0.0.1/a is a network address"),
         ("empty", "empty: no pictures or clips"),
         ("tiny.png", "tiny.png: 96×5 is too small"),
         ("fog.png --truth missing.png", "missing.png: no such file"),

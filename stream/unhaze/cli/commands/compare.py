@@ -7,17 +7,18 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from unhaze.cli.comparing import Json, Methods, activity, print_table, warn
-from unhaze.cli.terminal import complain, printable, say
+from unhaze.cli.comparing import Json, Methods, activity, print_table
+from unhaze.cli.options import local_path
+from unhaze.cli.terminal import complain, printable, say, warn
 from unhaze.errors import UnhazeError
 
 DEFAULT_FRAMES = 90
 
 
 def compare(
-    source: Annotated[Path, Argument(metavar="INPUT", help="A picture, a clip or a folder.")],
+    source: Annotated[str, Argument(metavar="INPUT", help="A picture, a clip or a folder.")],
     truth: Annotated[
-        Path | None,
+        str | None,
         Option(
             metavar="PATH", help="The same scene with no haze: a file, or a folder of namesakes."
         ),
@@ -47,7 +48,7 @@ def compare(
 
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise UnhazeError(f"{output}: the report is a web page, so its name must end in .html")
-    subjects = find_subjects(source, truth)
+    subjects = find_subjects(local_path(source), None if truth is None else local_path(truth))
     contenders = line_up(methods or [], exact, warn)
     inputs = [path for subject in subjects for path in (subject.path, *(subject.truths or []))]
     trials: list[Trial] = []
@@ -73,7 +74,7 @@ def compare(
                 complain(str(error))
         if not trials:
             raise Exit(1)
-        title = source.resolve().name
+        title = Path(source).resolve().name
         if temporary:
             temporary.write_bytes(report.as_html(title, trials, failures))
 

@@ -1,15 +1,13 @@
 """`unhaze restore`"""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
 from unhaze.cli import options
-from unhaze.errors import UnhazeError
+from unhaze.cli.terminal import warn
 from unhaze.media.codecs import CODECS, DEFAULT_PRESET, PRESETS, Encoding
 from unhaze.settings import DEFAULT_SMOOTHING, Settings
-from unhaze.sources.address import scheme_of, without_secrets
 
 Inputs = Annotated[
     list[str], Argument(metavar="INPUT...", help="Videos, stills, or folders of them.")
@@ -87,13 +85,13 @@ def restore(
         threads=threads,
     )
     choices = Choices(settings, Encoding(codec, crf, preset), overwrite, parse_fps(fps))
-    for address in filter(scheme_of, [*inputs, output or ""]):
-        raise UnhazeError(f"{without_secrets(address)} is a network address: use `unhaze live`")
-    sources, target = list(map(Path, inputs)), None if output is None else Path(output)
+    sources = list(map(options.local_path, inputs))
+    target = None if output is None else options.local_path(output)
     single = is_single(sources, output)
-    jobs = (
-        [single_job(sources, target, choices)] if single else archive_jobs(sources, target, choices)
-    )
+    if single:
+        jobs = [single_job(sources, target, choices)]
+    else:
+        jobs = archive_jobs(sources, target, choices, warn)
 
     with exiting_on_interrupt(), FileReport(jobs, quiet=quiet, as_json=as_json) as report:
         to_do = jobs if single else unfinished(jobs, report)
