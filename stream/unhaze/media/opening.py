@@ -32,9 +32,9 @@ def file_url(path: Path) -> str:
     return f"file:{path.absolute()}"
 
 
-def open_media(path: Path, max_pixels: int = MAX_VIDEO_PIXELS) -> InputContainer:
+def open_media(path: Path) -> InputContainer:
     """Open `path` for reading, or raise `UnhazeError` with its name and the cause."""
-    return _open(path, {"max_pixels": str(max_pixels)})
+    return _open(path, {"max_pixels": str(MAX_VIDEO_PIXELS)})
 
 
 def _open(path: Path, options: dict[str, str]) -> InputContainer:
@@ -47,7 +47,6 @@ def _open(path: Path, options: dict[str, str]) -> InputContainer:
             container_options={
                 "protocol_whitelist": "file",
                 "format_whitelist": _allowed_formats(),
-                "pattern_type": "none",
             },
             **TAGS_IN_ANY_ENCODING,
         )

@@ -1,15 +1,16 @@
 """Read the stills of more than 8 bits a sample, which Pillow keeps only for plain grey."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+import av
 import numpy as np
+from av.video.codeccontext import VideoCodecContext
 from numpy.typing import NDArray
 from PIL import ExifTags, Image
 
 from unhaze.errors import UnhazeError
 from unhaze.media.limits import MAX_STILL_PIXELS
-from unhaze.media.opening import open_media
 
 Tag = ExifTags.Base
 
@@ -33,14 +34,17 @@ def deep_samples(path: Path, image: Image.Image) -> NDArray[Any] | None:
         if image.getexif().get(Tag.PlanarConfiguration) == _TIFF_SEPARATE_PLANES:
             raise UnhazeError(f"{path}: this layout of 16-bit TIFF, in planes, cannot be read")
         return None
-    samples = decode_with_ffmpeg(path, "rgba64le" if image.has_transparency_data else "rgb48le")
+    pixel_format = "rgba64le" if image.has_transparency_data else "rgb48le"
+    samples = decode_with_ffmpeg(path, str(image.format).lower(), pixel_format)
     is_grey = image.format == "PNG" and _header(path)[_PNG_TYPE_OFFSET] == _PNG_GREY_WITH_ALPHA
     return samples[..., ::3] if is_grey else samples
 
 
-def decode_with_ffmpeg(path: Path, pixel_format: str) -> NDArray[Any]:
-    with open_media(path, MAX_STILL_PIXELS) as container:
-        for frame in container.decode(video=0):
+def decode_with_ffmpeg(path: Path, codec: str, pixel_format: str) -> NDArray[Any]:
+    decoder = cast(VideoCodecContext, av.CodecContext.create(codec, "r"))
+    decoder.options = {"max_pixels": str(MAX_STILL_PIXELS)}
+    for packet in (av.Packet(path.read_bytes()), None):
+        for frame in decoder.decode(packet):
             return frame.to_ndarray(format=pixel_format)
     raise EOFError("none of it can be decoded")
 

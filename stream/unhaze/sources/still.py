@@ -98,7 +98,7 @@ def _decoded(path: Path, image: Image.Image) -> Still:
         except OSError:
             if not isinstance(image, JpegImageFile):
                 raise
-            samples = decode_with_ffmpeg(path, "gray" if is_grey else "rgb24")
+            samples = decode_with_ffmpeg(path, "mjpeg", "gray" if is_grey else "rgb24")
             notes.append("cut off or damaged towards the bottom; all that could be read was kept")
     if samples.ndim == 2 or samples.shape[2] == 3:
         return Still(samples, profile=profile, warnings=notes)
