@@ -30,7 +30,7 @@ _SMALLEST_STEP = ticks(0.001)
 
 
 class LiveEncoder:
-    """Keeps the size of its first frame. Every keyframe carries its parameter sets.
+    """Keeps the size and colour matrix of its first frame. Every keyframe has parameter sets.
 
     Args:
         fps: The rate of frames, if it is known beforehand.
@@ -46,7 +46,7 @@ class LiveEncoder:
         bitrate: int | None = None,
         for_network: bool = True,
     ) -> None:
-        self.size = even_size(first)
+        self.size, self._matrix = even_size(first), first.colorspace
         self.rate = Fraction(fps or _USUAL_RATE).limit_denominator(1001)
         self._options = _options(self.size, bitrate, capped=for_network)
         self._threads = _AUTOMATIC if for_network else max(1, default_threads() // 2)
@@ -62,7 +62,7 @@ class LiveEncoder:
             pts = max(pts, self._last_pts + _SMALLEST_STEP)
             self._steps.append(pts - self._last_pts)
         step = statistics.median_low(self._steps or [ticks(float(1 / self.rate))])
-        private = self._reshaper.fit(frame, self.size)
+        private = self._reshaper.fit(frame, self.size, self._matrix)
         private.pts, private.time_base = pts, TIME_BASE
         # By time, not by count, as the rate varies; and now, if the next frame could be too late.
         next_pts = pts + max((each for each in self._steps if each <= 2 * step), default=0)

@@ -15,6 +15,8 @@ from PIL import Image
 from unhaze.sources.live.normalising import canvas_for, planes_of
 
 _BLACK = (16, 128, 128)
+# Frames have two codes for each of these matrices, and swscale knows only one.
+_SWSCALE_MATRIX = {6: 5, 10: 9}
 # Without the last two, swscale is ten times as fast and about one level too dark.
 _EXACT = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 
@@ -35,15 +37,23 @@ class Reshaper:
     def __init__(self) -> None:
         self._reformatter = VideoReformatter()
 
-    def fit(self, frame: VideoFrame, size: tuple[int, int]) -> VideoFrame:
-        """A private copy at an even size, with black bars where the shapes differ."""
-        if even_size(frame) == size:
+    def fit(self, frame: VideoFrame, size: tuple[int, int], matrix: int) -> VideoFrame:
+        """A private copy at an even size and in a colour matrix, with black bars if need be."""
+        present, wanted = (_SWSCALE_MATRIX.get(each, each) for each in (frame.colorspace, matrix))
+        if even_size(frame) == size and present == wanted:
             return _padded(frame, *size)
         width, height = size
         scale = min(width / frame.width, height / frame.height)
         inner = [max(2, round(side * scale / 2) * 2) for side in (frame.width, frame.height)]
-        scaled = self._reformatter.reformat(private_copy(frame), inner[0], inner[1], threads=1)
-        fitted = canvas_for(frame, width, height)
+        scaled = self._reformatter.reformat(
+            private_copy(frame),
+            inner[0],
+            inner[1],
+            dst_colorspace=None if present == wanted else wanted,
+            dst_color_range=frame.color_range,
+            threads=1,
+        )
+        fitted = canvas_for(scaled, width, height)
         for target, plane, black in zip(planes_of(fitted), planes_of(scaled), _BLACK, strict=True):
             rows, columns = plane.shape
             top, left = (target.shape[0] - rows) // 2, (target.shape[1] - columns) // 2

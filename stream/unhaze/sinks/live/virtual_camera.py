@@ -43,7 +43,8 @@ class VirtualCamera:
 
     def _pixels(self, frame: VideoFrame) -> Any:
         size = self._camera.width, self._camera.height
-        return self._reshaper.to_array(self._reshaper.fit(frame, size), "rgb24", exact=False)
+        fitted = self._reshaper.fit(frame, size, frame.colorspace)
+        return self._reshaper.to_array(fitted, "rgb24", exact=False)
 
     def _open(self, size: tuple[int, int]) -> Any:
         try:

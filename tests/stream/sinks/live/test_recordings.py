@@ -9,6 +9,7 @@ from support.live_peers import RATE, coded_pictures, jpegs, read_clip, write_cli
 from support.live_runs import numbers, restored
 from unhaze import UnhazeError
 from unhaze.sinks.live.files import unused
+from unhaze.sinks.live.pictures import Reshaper
 from unhaze.sinks.live.raw_recording import RawRecording
 from unhaze.sinks.live.recording import Recording
 from unhaze.sources.live.decoding import new_decoder
@@ -66,6 +67,19 @@ def test_another_shape_gets_black_bars_and_an_odd_size_one_more_pixel(tmp_path):
     assert odd.shape == square.shape == (96, 162)
     assert np.ptp(square[:, :28]) < 8 and square[:, :28].mean() == pytest.approx(16, abs=2)
     assert square[48:, 36:126].mean() > 100
+
+
+@pytest.mark.parametrize("second_size", [(64, 36), (128, 72)])
+@pytest.mark.parametrize("matrices", [("ITU709", "ITU601"), ("ITU601", "ITU709")])
+def test_colours_survive_a_change_of_matrix(tmp_path, matrices, second_size):
+    """As when an untagged feed goes from 480p to 720p."""
+    recording, colour = Recording(tmp_path / "a.mp4"), (40, 190, 90)
+    for seconds, (width, height) in enumerate([(64, 36), second_size]):
+        rgb = av.VideoFrame.from_ndarray(np.full((height, width, 3), colour, np.uint8))
+        recording.add(rgb.reformat(format="yuv420p", dst_colorspace=matrices[seconds]), seconds)
+    recording.close()
+    shown = [Reshaper().to_array(frame, "rgb24") for frame in read_clip(recording.path)]
+    assert np.mean(shown, axis=(1, 2)) == pytest.approx(np.array([colour] * 2), abs=6)
 
 
 def test_the_shared_frame_is_left_as_it_was(tmp_path):
