@@ -6,13 +6,15 @@ from unhaze.errors import UnhazeError
 
 _BITS = {"": 1, "k": 1_000, "m": 1_000_000}
 _LOWEST_BITRATE, _HIGHEST_BITRATE = 50_000, 500_000_000
+# A host alone is taken too, so that its error can say that the port is missing.
+_WEB_VALUE = re.compile(r"([^/]*:)?\d+|[\d.]+|localhost")
 
 
 def with_web_value(arguments: list[str]) -> list[str]:
     """Give a bare `--web` an empty value, since the parser knows no optional ones."""
     following = [*arguments[1:], ""]
     return [
-        "--web=" if argument == "--web" and not re.fullmatch(r"([^/]*:)?\d+", value) else argument
+        "--web=" if argument == "--web" and not _WEB_VALUE.fullmatch(value) else argument
         for argument, value in zip(arguments, following, strict=False)
     ]
 

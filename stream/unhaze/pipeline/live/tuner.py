@@ -69,7 +69,8 @@ class Tuner:
 
     def _warm_up(self, settings: Settings) -> None:
         def announce() -> None:
-            self._notify(f"compiling {settings.method} for this machine; this happens only once")
+            what = "the transmission view" if settings.view == "transmission" else settings.method
+            self._notify(f"compiling {what} for this machine; this happens only once")
 
         with _one_compiler, _quick_thread_switches(), when_compiling(announce):
             # At strength 0 an engine may skip the very code that the next change will need.

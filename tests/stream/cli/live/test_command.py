@@ -107,6 +107,7 @@ def test_a_run_that_saw_no_video_fails_and_leaves_no_file(live, tmp_path):
         ("clip.mp4 -o a.mp4 --fps nan", "fps must be"),
         ("clip.mp4 -o a.mp4 --duration -1", "--duration"),
         ("clip.mp4 -o a.mp4 --bitrate 6", "--bitrate"),
+        ("clip.mp4 --web 127.0.0.1", "--web takes [HOST:]PORT"),
         ("977 --size big", "--size"),
         ("clip.mp4 -o a.mp4 --method magic", "unknown method"),
     ],
