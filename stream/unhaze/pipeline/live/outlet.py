@@ -6,7 +6,6 @@ from typing import Generic, Protocol, TypeVar
 
 from unhaze.errors import UnhazeError
 from unhaze.pipeline.live.mailbox import Mailbox
-from unhaze.pipeline.live.priority import give_way
 from unhaze.pipeline.live.status import Meter, SinkStatus
 from unhaze.sinks.protocol import Restored
 from unhaze.sources.live.feed import Notify, cause_without_url
@@ -22,8 +21,7 @@ Item_contra = TypeVar("Item_contra", contravariant=True)
 class Writer(Protocol[Item_contra]):
     """A sink of any kind of item. It may also have:
 
-    - `depth`: how many frames may wait for it, if it minds gaps more than delay. It then
-      runs at a lower priority than the other sinks, for which only the newest frame waits.
+    - `depth`: how many frames may wait for it, if it minds gaps more than delay. Otherwise one.
     - `idle()`: called five times a second while no frames come.
     """
 
@@ -67,8 +65,6 @@ class Outlet(Generic[Item]):
             self._fail(UnhazeError(f"{self.sink.name} did not close in time"))
 
     def _run(self) -> None:
-        if self._depth > 1:
-            give_way()
         try:
             self._deliver()
         except Exception as error:

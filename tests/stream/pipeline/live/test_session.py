@@ -1,6 +1,4 @@
-import os
 import socket
-import sys
 import time
 from contextlib import closing
 from itertools import pairwise
@@ -205,18 +203,6 @@ def test_the_picture_keeps_moving_while_a_new_method_compiles(session, sink, por
         compiled.set()
         wait_for(lambda: session.status().preparing is None)
         assert session.applied_settings == Settings("dark-channel", 1.5)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a priority for each thread")
-def test_recordings_give_way_to_viewers(session):
-    class Niceness(Collector):
-        def close(self):
-            self.level = os.nice(0)
-
-    session.add_sink(viewer := Niceness())
-    session.add_sink(recorder := Niceness(depth=8))
-    session.close()
-    assert (viewer.level, recorder.level) == (os.nice(0), min(os.nice(0) + 5, 19))
 
 
 def test_a_bad_change_changes_nothing(session):
