@@ -25,7 +25,11 @@ _LIMITS = {
         "sources.live.backlog.GIVE_UP_AFTER_SECONDS",
     ],
     "timeline": ["sources.live.timeline.TOLERANCE_SECONDS"],
-    "server": ["sources.live.server.SILENCE_SECONDS", "sinks.live.publish.SILENCE_SECONDS"],
+    "reconnecting": [
+        "sources.live.server.SILENCE_SECONDS",
+        "sources.live.transport_stream._REOPEN_SECONDS",
+        "sinks.live.publish.SILENCE_SECONDS",
+    ],
     "publishing": ["sinks.live.publish._PROMPT_SECONDS"],
     "recording": [
         "sinks.live.recording.Recording.depth",

@@ -124,7 +124,7 @@ def test_gives_the_pictures_in_order_and_lets_go(kind, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("kind", FEEDS)
 def test_waits_for_its_sender_and_rides_out_a_restart(kind, tmp_path, monkeypatch, limits):
-    limits.enforce("timeline", "server")
+    limits.enforce("timeline", "reconnecting")
     source, sender = kind(tmp_path, monkeypatch)
     with Reader(source) as reader:
         with sender():
