@@ -49,7 +49,7 @@ class LiveEncoder:
         self.size, self._matrix = even_size(first), first.colorspace
         self.rate = Fraction(fps or _USUAL_RATE).limit_denominator(1001)
         self._options = _options(self.size, bitrate, capped=for_network)
-        self._threads = _AUTOMATIC if for_network else max(1, default_threads() // 2)
+        self._threads = _AUTOMATIC if for_network else (default_threads() + 1) // 2
         self._reshaper = Reshaper()
         self._context = self._new_context(first)
         self._steps: deque[int] = deque(maxlen=15)
