@@ -29,6 +29,7 @@ from unhaze.sources.rtp.packet import CLOCK_RATE, parse  # noqa: E402
 
 BITS_PER_PIXEL_SECOND = 10e6 / (1920 * 1080)
 SETTLING_SECONDS = 2
+MOST_STOLEN_PERCENT = 3
 TARGETS = {
     720: ("median <= 25 ms, 95% <= 50 ms", lambda share, p50, p95: p50 <= 25 and p95 <= 50),
     1080: (">= 98% delivered, median <= 45 ms", lambda share, p50, _: share >= 98 and p50 <= 45),
@@ -145,8 +146,12 @@ def main() -> None:
     arguments = parser.parse_args()
     missed = []
     for height in arguments.height:
-        rows = measure(coded_feed(arguments.clip, height), arguments.seconds, arguments.options)
+        feed = coded_feed(arguments.clip, height)
+        psutil.cpu_times_percent()
+        rows = measure(feed, arguments.seconds, arguments.options)
         describe(f"{height}p{RATE}", rows)
+        if (stolen := getattr(psutil.cpu_times_percent(), "steal", 0)) > MOST_STOLEN_PERCENT:
+            print(f"this virtual machine lost {stolen:.0f}% of its time to its host: measure again")
         for minute in range(arguments.seconds // 60 if arguments.seconds > 60 else 0):
             describe(f"minute {minute + 1}", rows[minute * 60 * RATE :][: 60 * RATE])
         if height in TARGETS and not TARGETS[height][1](*figures(rows)):
