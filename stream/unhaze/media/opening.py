@@ -1,5 +1,6 @@
 """Open a local file with FFmpeg, so that its name and its contents can reach nothing else."""
 
+import math
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -59,6 +60,12 @@ def is_cover_art(stream: Stream) -> bool:
     return bool(stream.disposition & Disposition.attached_pic)
 
 
+def codec_of(stream: Stream) -> str:
+    if stream.codec_context is None:
+        return getattr(stream, "name", None) or "unknown"
+    return stream.codec_context.codec.canonical_name
+
+
 def main_video(container: InputContainer, path: Path) -> VideoStream:
     """The largest video stream that is not cover art."""
     if _is_picture(container) and is_still(path):
@@ -72,7 +79,7 @@ def main_video(container: InputContainer, path: Path) -> VideoStream:
     decodable = [stream for stream in videos if stream.codec_context is not None]
     if not decodable:
         raise UnhazeError(f"{path}: the video's codec is not one that can be decoded")
-    video = max(decodable, key=lambda stream: stream.width * stream.height)
+    video = max(decodable, key=lambda stream: math.prod(_size_of(stream)))
     check_size(path, *_stated_size(video, path), MAX_VIDEO_PIXELS)
     return video
 
@@ -83,12 +90,16 @@ def _is_picture(container: InputContainer) -> bool:
     return name == "image2" or name.endswith("_pipe") or "mif1" in brands
 
 
+def _size_of(video: VideoStream) -> tuple[int, int]:
+    return video.codec_context.width, video.codec_context.height
+
+
 def _stated_size(video: VideoStream, path: Path) -> tuple[int, int]:
-    if video.width:
-        return video.width, video.height
+    if all(size := _size_of(video)):
+        return size
     # A decoder wipes out a size that it refuses, so read the header again and decode nothing.
     with _open(path, {"skip_frame": "all", "codec_whitelist": "none"}) as container:
-        sizes = [(s.width, s.height) for s in container.streams.video if s.codec_context]
+        sizes = [_size_of(stream) for stream in container.streams.video if stream.codec_context]
     return max(sizes, default=(0, 0))
 
 

@@ -34,11 +34,12 @@ class SoundConverter:
         accepted = codec.audio_rates or [decoder.sample_rate]
         rate = decoder.sample_rate if decoder.sample_rate in accepted else _RATE_FOR_ANY_CODEC
         self.stream = stream = cast(AudioStream, output.add_stream(encoder, rate))
-        stream.layout = _LAYOUTS[decoder.channels]
-        stream.time_base = stream.codec_context.time_base = Fraction(1, rate)
-        stream.bit_rate = _BITS_PER_SECOND_PER_CHANNEL * decoder.channels
+        self._encoder = context = stream.codec_context
+        context.layout = _LAYOUTS[decoder.channels]
+        stream.time_base = context.time_base = Fraction(1, rate)
+        context.bit_rate = _BITS_PER_SECOND_PER_CHANNEL * decoder.channels
         if encoder == "flac" and decoder.format and decoder.format.bits > 16:
-            stream.format = "s32"
+            context.format = "s32"
         self._resampler: av.AudioResampler | None = None
         self._kind: tuple[str, str, int] | None = None
         self._next_sample: int | None = None
@@ -53,15 +54,15 @@ class SoundConverter:
             kind = (frame.format.name, frame.layout.name, frame.rate)
             if kind != self._kind:
                 yield from self._encode(None)
-                stream, self._kind = self.stream, kind
-                self._resampler = av.AudioResampler(stream.format, stream.layout, stream.rate)
+                wanted, self._kind = self._encoder, kind
+                self._resampler = av.AudioResampler(wanted.format, wanted.layout, wanted.rate)
             yield from self._encode(frame)
         if packet is None:
             yield from self._encode(None)
             yield from self.stream.encode(None)
 
     def _encode(self, decoded: av.AudioFrame | None) -> Iterator[Packet]:
-        rate = self.stream.rate
+        rate = self._encoder.rate
         for frame in self._resampler.resample(decoded) if self._resampler else []:
             stated = round((frame.time or 0) * rate)
             if (

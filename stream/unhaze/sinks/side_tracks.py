@@ -18,7 +18,7 @@ from av.stream import Discard, Stream
 
 from unhaze.media.containers import Container
 from unhaze.media.damage import clock_time
-from unhaze.media.opening import is_cover_art
+from unhaze.media.opening import codec_of, is_cover_art
 from unhaze.media.packets import Packet, has_running_clock, move, read_packets
 from unhaze.sinks.converters import SoundConverter, SubtitleConverter
 from unhaze.sinks.tags import copy_track_tags
@@ -131,11 +131,11 @@ class SideTracks:
     def _routes_for(self, stream: Stream) -> Iterator[Callable[[OutputContainer], Route]]:
         container = self._container
         if stream.type in ("audio", "subtitle"):
-            copyable = container.may_copy(_codec_of(stream))
+            copyable = container.may_copy(codec_of(stream))
         elif stream.type == "data":
             # Its meaning lies in how its own kind of container labels it.
             origin = self._source.format.name
-            is_telemetry = origin.startswith("mov") and _codec_of(stream) == "bin_data"
+            is_telemetry = origin.startswith("mov") and codec_of(stream) == "bin_data"
             copyable = is_telemetry if container.is_quicktime else origin == container.muxer
         elif stream.type == "attachment":
             copyable = container.muxer == "matroska"
@@ -160,7 +160,7 @@ class SideTracks:
 
     def _attach_cover(self, stream: Stream) -> None:
         picture = next(self._source.demux(stream))
-        kind = "jpeg" if _codec_of(stream) == "mjpeg" else _codec_of(stream)
+        kind = "jpeg" if codec_of(stream) == "mjpeg" else codec_of(stream)
         name = stream.metadata.get("filename", f"cover.{kind}")
         self._output.add_attachment(name, f"image/{kind}", bytes(picture))
 
@@ -186,12 +186,6 @@ def _is_bookkeeping(stream: Stream) -> bool:
     )
 
 
-def _codec_of(stream: Stream) -> str:
-    if stream.codec_context is None:
-        return getattr(stream, "name", None) or "unknown"
-    return stream.codec_context.codec.canonical_name
-
-
 def _describe(stream: Stream) -> str:
     if is_cover_art(stream):
         return "the cover art"
@@ -199,4 +193,4 @@ def _describe(stream: Stream) -> str:
     if "GoPro MET" in handler:
         return "the GoPro telemetry"
     kind = _KINDS.get(stream.type, stream.type)
-    return f"track {stream.index} ({kind}, {_codec_of(stream)})"
+    return f"track {stream.index} ({kind}, {codec_of(stream)})"

@@ -13,7 +13,7 @@ from av.video.stream import VideoStream
 
 from unhaze.media.codecs import CODECS
 from unhaze.media.containers import AVCHD, TS, Container
-from unhaze.media.opening import TAGS_IN_ANY_ENCODING, file_url, main_video, open_media
+from unhaze.media.opening import TAGS_IN_ANY_ENCODING, codec_of, file_url, main_video, open_media
 from unhaze.media.output_video import OutputVideo
 from unhaze.media.packets import Packet
 from unhaze.sinks.decode_order import DecodeOrder
@@ -115,7 +115,7 @@ class VideoFileSink:
 def _suits_avchd(source: InputContainer | None) -> bool:
     """Other sound is better copied into a plain transport stream than converted."""
     tracks = source.streams.audio if source else ()
-    return all(t.codec_context and AVCHD.may_copy(t.codec.canonical_name) for t in tracks)
+    return all(AVCHD.may_copy(codec_of(track)) for track in tracks)
 
 
 def _muxer_options(container: Container, time_base: Fraction) -> dict[str, str]:

@@ -40,7 +40,7 @@ def find_keyframes(path: Path) -> Keyframes | None:
         if not video.time_base or (container.duration or math.inf) <= LONGEST_SECONDS * 1e6:
             return None
         # AVI stores no display times, so frames that are reordered have none.
-        if container.format.name == "avi" and not video.codec.intra_only:
+        if container.format.name == "avi" and not video.codec_context.codec.intra_only:
             return None
         longest_step = LONGEST_SECONDS / video.time_base
         times: list[int] = []
