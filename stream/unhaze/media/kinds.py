@@ -20,10 +20,10 @@ VIDEO_SUFFIXES = frozenset({
     ".h265", ".hevc", ".m2t", ".m2ts", ".m2v", ".m4v", ".mjpeg", ".mjpg", ".mkv", ".mov", ".mp4",
     ".mpeg", ".mpg", ".mts", ".mxf", ".ogv", ".qt", ".tod", ".ts", ".vob", ".webm", ".wmv", ".y4m",
 })  # fmt: skip
-# Previews, indexes and logs: what lies beside footage, and is known not to be any.
+# Previews, indexes, logs and scripts: what lies beside footage, and is known not to be any.
 _SIDECAR_SUFFIXES = frozenset({
-    ".aae", ".bdm", ".cpi", ".csv", ".db", ".gpx", ".ini", ".json", ".log", ".lrf", ".lrv", ".md",
-    ".mpl", ".srt", ".thm", ".txt", ".xml", ".xmp",
+    ".aae", ".bdm", ".cpi", ".csv", ".db", ".gpx", ".html", ".ini", ".json", ".log", ".lrf",
+    ".lrv", ".md", ".mpl", ".pdf", ".py", ".sh", ".srt", ".thm", ".txt", ".xml", ".xmp",
 })  # fmt: skip
 
 

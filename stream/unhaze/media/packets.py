@@ -34,6 +34,7 @@ class _Splicer:
         self._newest_shift = Fraction(0)
         self._shift: dict[int, Fraction] = {}
         self._expected: dict[int, Fraction] = {}
+        self._expected_before: dict[int, Fraction] = {}
         self._catching_up: set[int] = set()
 
     def mend(self, packet: Packet) -> bool:
@@ -56,12 +57,15 @@ class _Splicer:
         if index in self._catching_up and time + shift + length / 2 < self._expected[index]:
             return False
         self._catching_up.discard(index)
+        self._expected_before[index] = self._expected.get(index, time + shift)
         self._expected[index] = time + shift + length
         move(packet, round(shift / tick))
         return True
 
     def _follows(self, index: int, time: Fraction) -> bool:
-        return -_LONGEST_OVERLAP <= time - self._expected[index] <= _LONGEST_GAP
+        # The last packet's own timestamp may have been damaged.
+        resumes = 0 < time - self._expected_before[index] <= _LONGEST_OVERLAP
+        return resumes or -_LONGEST_OVERLAP <= time - self._expected[index] <= _LONGEST_GAP
 
 
 def move(packet: Packet, ticks: int) -> None:

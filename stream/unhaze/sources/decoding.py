@@ -31,8 +31,14 @@ def decode(
         decoder.thread_type = av.codec.context.ThreadType.AUTO
     tail = _Tail()
     stamps: deque[int | None] = deque(maxlen=_IN_FLIGHT)
-    decoded = 0
-    for frame in _run(stream, tail.remembering(packets), on_damage):
+    decoded = failures = 0
+
+    def on_failure() -> None:
+        nonlocal failures
+        failures += 1
+        on_damage()
+
+    for frame in _run(stream, tail.remembering(packets), on_failure):
         stamps.append(frame.best_effort_timestamp)
         decoded += 1
         yield frame
@@ -40,7 +46,8 @@ def decode(
         with open_media(path) as container:
             again = container.streams[stream.index]
             assert isinstance(again, VideoStream)
-            frames = _run(again, tail.packets, on_damage)
+            # A failure that was reported in its place must not be reported again at the end.
+            frames = _run(again, tail.packets, (lambda: None) if failures else on_damage)
             yield from _following(list(stamps), frames) if stamps else frames
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import chain, dropwhile
+from itertools import chain, dropwhile, pairwise
 from pathlib import Path
 from typing import Self, cast
 
@@ -21,6 +21,7 @@ from unhaze.sources.decoding import decode
 
 _USUAL_RATE = Fraction(25)
 _HIGHEST_RATE = 1000
+_LEAST_STRAY_SECONDS = Fraction(1, 2)
 _RAW_STREAMS = ("h264", "hevc")
 _SEEK_MARGINS_SECONDS = (0, 2, 20)
 
@@ -99,24 +100,38 @@ class VideoFile:
                 yield packet
 
     def _decoded(self, packets: Iterator[Packet]) -> Iterator[VideoFrame]:
-        usual = max(1, round(1 / (self.rate * self.time_base)))
+        usual = step = max(1, round(1 / (self.rate * self.time_base)))
         previous: int | None = None
-        step = usual
-        for frame in decode(self.path, self._stream, packets, self._damage.note):
-            pts = frame.best_effort_timestamp
-            if self._is_raw:
-                pts, frame.duration = None, usual
-            elif (self._is_avi or frame.pts is None) and pts is not None:
-                # All that is known is when the frame left the decoder.
-                pts -= usual * self._stream.codec_context.reorder_depth
+        frames = decode(self.path, self._stream, packets, self._damage.note)
+        for frame, following in pairwise(chain(frames, [None])):
+            assert frame is not None
+            pts = self._stamp_of(frame, usual)
+            if following and self._is_stray(previous, pts, self._stamp_of(following, usual)):
+                self._damage.note()
+                pts = None
             if previous is not None and (pts is None or pts <= previous):
                 pts = previous + (1 if pts == previous else step)
             frame.pts = previous = pts or 0
             frame.time_base = self.time_base
-            frame.duration = step = frame.duration or usual
+            frame.duration = step = usual if self._is_raw else frame.duration or usual
             self._damage.see_frame(frame)
             yield frame
         self._damage.see_end()
+
+    def _stamp_of(self, frame: VideoFrame, usual_step: int) -> int | None:
+        stamp = frame.best_effort_timestamp
+        if self._is_raw or stamp is None:
+            return None
+        if self._is_avi or frame.pts is None:
+            # All that is known is when the frame left the decoder.
+            return stamp - usual_step * self._stream.codec_context.reorder_depth
+        return stamp
+
+    def _is_stray(self, before: int | None, stamp: int | None, after: int | None) -> bool:
+        """One damaged timestamp, which would otherwise push every later frame along."""
+        if before is None or stamp is None or after is None:
+            return False
+        return before < after < stamp - _LEAST_STRAY_SECONDS / self.time_base
 
 
 def _exact(ratio: Fraction | AVRational) -> Fraction:
