@@ -15,8 +15,15 @@ from unhaze_kernels.types import Colour, Floats
 class Memory(Protocol):
     """The caller's knowledge of earlier frames. Methods themselves hold no state."""
 
-    def statistic(self, name: str, measure: Callable[[], ArrayLike]) -> Floats:
-        """A steady value of something taken over the whole picture. May skip calling `measure`."""
+    def statistic(
+        self, name: str, measure: Callable[[], ArrayLike], is_smooth: bool = False
+    ) -> Floats:
+        """A steady value of something taken over the whole picture.
+
+        `measure` may be skipped, or called after the method has returned: what it reads must not
+        be changed later, and it must not use the memory. One that `is_smooth` hardly varies with
+        noise, and is called half as often.
+        """
 
     def map(self, name: str, fresh: Floats, reach: int) -> Floats:
         """`fresh`, steadied wherever nothing moved within `reach` thumbnail cells."""
@@ -25,7 +32,9 @@ class Memory(Protocol):
 class NoMemory:
     """Takes every picture alone."""
 
-    def statistic(self, name: str, measure: Callable[[], ArrayLike]) -> Floats:
+    def statistic(
+        self, name: str, measure: Callable[[], ArrayLike], is_smooth: bool = False
+    ) -> Floats:
         return np.asarray(measure(), np.float32)
 
     def map(self, name: str, fresh: Floats, reach: int) -> Floats:

@@ -91,7 +91,7 @@ class Engine:
         if self._remembered_for != (choice := (settings.method, settings.ambient_light)):
             self._memory, self._remembered_for = TemporalMemory(), choice
         run = partial(self._workers.run, source.width * source.height)
-        method = METHODS[settings.method].fast()
+        method = METHODS[settings.method].fast
         thumbnail = shrink(source, method.NEEDS_EXTREMES, run)
         is_due = self._memory.advance(thumbnail, time, settings.smoothing, self.estimate_interval)
         if is_due or self._last is None:
@@ -100,6 +100,7 @@ class Engine:
             self._last = method.estimate(thumbnail, self._memory, light)
         look, cells = self._last.look, thumbnail.mean
         self._publish(self._last.light, lambda: shade_plainly(look, cells, transmission_as_grey)[0])
+        run = partial(run, meanwhile=self._memory.catch_up)
         if settings.view == "transmission":
             render(source, target, look, 1, run, transmission_as_grey)
         else:

@@ -15,7 +15,7 @@ def restore_exactly(source: Picture, target: Picture, settings: Settings) -> Res
     require_opencv("the exact reference")
     original = read_rgb(source)
     light = None if settings.ambient_light is None else np.array(settings.ambient_light, np.float32)
-    result = METHODS[settings.method].reference()(original, light)
+    result = METHODS[settings.method].reference(original, light)
     if settings.view == "transmission":
         shown = np.dstack([result.transmission] * 3)
     else:

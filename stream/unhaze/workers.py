@@ -1,7 +1,9 @@
 """Splits the rows of a pass over threads. numba's own `parallel` is unsafe from several threads."""
 
 import os
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from itertools import pairwise
 
 from unhaze_kernels.render.bands import Band
@@ -10,6 +12,8 @@ from unhaze_kernels.render.bands import Band
 _MOST_BY_DEFAULT = 8
 # Handing over less than this takes longer than doing it.
 _LEAST_PIXELS_PER_THREAD = 400_000
+_SHORTEST_SPANS_PER_THREAD = 16
+_FEWEST_ROWS = 12
 
 
 def default_threads() -> int:
@@ -23,14 +27,36 @@ class RowWorkers:
         self._threads = threads or default_threads()
         self._pool = ThreadPoolExecutor(max(self._threads - 1, 1), "unhaze-rows")
 
-    def run(self, pixels: int, band: Band, rows: int) -> None:
-        """Do `rows` rows of a picture of `pixels` pixels, the first share on this thread."""
-        shares = max(min(self._threads, pixels // _LEAST_PIXELS_PER_THREAD), 1)
-        mine, *theirs = pairwise(rows * share // shares for share in range(shares + 1))
-        futures = [self._pool.submit(band, *span) for span in theirs]
+    def run(
+        self, pixels: int, band: Band, rows: int, meanwhile: Callable[[], None] = lambda: None
+    ) -> None:
+        """Do `rows` rows of a picture of `pixels` pixels. This thread does `meanwhile` as well."""
+        threads = min(self._threads, pixels // _LEAST_PIXELS_PER_THREAD)
+        if threads < 2:
+            meanwhile()
+            band(0, rows)
+            return
+        spans = iter(_dwindling_spans(rows, threads))
+
+        def take_spans() -> None:
+            for span in spans:
+                band(*span)
+
+        helpers = [self._pool.submit(take_spans) for _ in range(threads - 1)]
         try:
-            band(*mine)
+            meanwhile()
+            take_spans()
         finally:
-            wait(futures)
-        for future in futures:
-            future.result()
+            # On a busy machine a helper may not even have begun, and is then not waited for.
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+
+
+@lru_cache(maxsize=16)
+def _dwindling_spans(rows: int, threads: int) -> tuple[tuple[int, int], ...]:
+    """Long ones first, which cost few hand-overs, and short ones last, so that all end together."""
+    edges, shortest = [0], max(rows // (_SHORTEST_SPANS_PER_THREAD * threads), _FEWEST_ROWS)
+    while (left := rows - edges[-1]) > 0:
+        edges.append(min(edges[-1] + max(left // (threads + 1), shortest), rows))
+    return tuple(pairwise(edges))

@@ -1,6 +1,7 @@
 """The table of methods. Each names a module here and, if published, one in `reference`."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, cast
 
@@ -19,9 +20,11 @@ class Method:
     def published(self) -> bool:
         return self.authors is not None
 
+    @cached_property
     def fast(self) -> "FastMethod":
         return cast("FastMethod", import_module(f"unhaze_kernels.methods.{self.module}"))
 
+    @cached_property
     def reference(self) -> "Reference":
         return cast("Reference", import_module(f"unhaze_kernels.reference.{self.module}").restore)
 

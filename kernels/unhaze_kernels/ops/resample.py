@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unhaze_kernels.jit import kernel
-from unhaze_kernels.types import Floats, Plane, Planes
+from unhaze_kernels.simd.banded import Banded, banded, weigh_runs
+from unhaze_kernels.simd.lanes import LANES, Lanes, scratch_rows
+from unhaze_kernels.simd.staging import Index, Position, Rows, staged, summed
+from unhaze_kernels.types import Floats, Plane
 
 Shape = tuple[int, ...]
 Profile = Literal["box", "gaussian", "tent"]
@@ -19,11 +22,8 @@ _PROFILES: dict[Profile, Callable[[NDArray[np.float64], float], NDArray[np.float
     "tent": lambda distance, radius: np.clip(1 - distance / radius, 0, 1),
 }
 _NEGLIGIBLE_WEIGHT = 1e-4
-
-
-class _Taps(NamedTuple):
-    starts: NDArray[np.int64]
-    weights: Plane
+# Rows that are filtered together, since one sum alone would wait for each of its own terms.
+_ROWS = 4
 
 
 def coarser(shape: Shape, factor: int) -> Shape:
@@ -32,80 +32,118 @@ def coarser(shape: Shape, factor: int) -> Shape:
 
 def box_blur(planes: Floats, radius: float, shape: Shape | None = None) -> Floats:
     """The mean within `radius` cells each way, sampled on a grid of `shape`."""
-    return _separable(planes, "box", (radius, radius), shape)
+    return _separable(planes, "box", radius, shape)
 
 
 def gaussian_blur(planes: Floats, sigma: float, shape: Shape | None = None) -> Floats:
-    return _separable(planes, "gaussian", (sigma, sigma), shape)
+    return _separable(planes, "gaussian", sigma, shape)
 
 
 def resize(planes: Floats, shape: Shape) -> Floats:
     """Bilinear when it enlarges, as the render stretches maps, and averaging when it shrinks."""
     if planes.shape[-2:] == shape:
         return planes
-    if planes.shape[-2:] == (2 * shape[0], 2 * shape[1]):
-        halved = np.empty((*planes.shape[:-2], *shape), np.float32)
-        _halve(np.ascontiguousarray(planes).reshape(-1, 4 * shape[1]), halved.reshape(-1, shape[1]))
-        return halved
-    ratios = [old / new for old, new in zip(planes.shape[-2:], shape, strict=True)]
-    if min(ratios) >= 1:
-        return _separable(planes, "box", [ratio / 2 for ratio in ratios], shape)
-    return _separable(planes, "tent", [max(ratio, 1) for ratio in ratios], shape)
+    return _separable(planes, None, 0, shape)
 
 
 def _separable(
-    planes: Floats, profile: Profile, widths: tuple[float, ...] | list[float], shape: Shape | None
+    planes: Floats, profile: Profile | None, width: float, shape: Shape | None
 ) -> Floats:
-    shape = shape or planes.shape[-2:]
-    stack = np.ascontiguousarray(planes.reshape(-1, *planes.shape[-2:]))
-    for width, length in zip(widths, shape, strict=True):
-        turned = np.empty((len(stack), stack.shape[2], length), np.float32)
-        taps = _taps(profile, width, stack.shape[1], length)
-        _filter_and_transpose(stack, *taps, np.empty(stack.shape[2], np.float32), turned)
-        stack = turned
-    return stack.reshape(*planes.shape[:-2], *shape)
+    *layers, rows, columns = planes.shape
+    new_rows, new_columns = shape or (rows, columns)
+    down, along = _tables(profile, width, (rows, columns), (new_rows, new_columns))
+    if columns < LANES:
+        planes = np.concatenate([planes, np.zeros((*layers, rows, LANES - columns))], axis=-1)
+    source = np.ascontiguousarray(planes, np.float32).reshape(-1, max(columns, LANES))
+    result = np.empty((*layers, max(new_rows, _ROWS), max(new_columns, LANES)), np.float32)
+    strip = scratch_rows(1, _ROWS * source.shape[1])
+    _filter(source, rows, *down, *along, strip, result.reshape(-1, result.shape[-1]))
+    return np.ascontiguousarray(result[..., :new_rows, :new_columns])
 
 
 @lru_cache(maxsize=256)
-def _taps(profile: Profile, width: float, old: int, new: int) -> _Taps:
+def _tables(profile: Profile | None, width: float, old: Shape, new: Shape) -> tuple[Banded, Banded]:
+    """Those down the columns, and then those along the rows. No profile means a plain resize."""
+    widths = [width, width]
+    if profile is None:
+        ratios = [before / after for before, after in zip(old, new, strict=True)]
+        profile = "box" if min(ratios) >= 1 else "tent"
+        widths = [ratio / 2 if profile == "box" else max(ratio, 1) for ratio in ratios]
+    down, along = (_matrix(profile, *axis) for axis in zip(widths, old, new, strict=True))
+    return banded(down, _ROWS), banded(along)
+
+
+def _matrix(profile: Profile, width: float, old: int, new: int) -> Floats:
+    """New × old weights, with the border mirrored."""
     centres = (np.arange(new) + 0.5) * old / new - 0.5
     reach = int(4 * width) + 2
     positions = np.arange(-reach, old + reach)
     spread = _PROFILES[profile](abs(positions - centres[:, None]), width)
     folded = positions % (2 * old)
     mirrored = np.minimum(folded, 2 * old - 1 - folded)
-    dense = np.array([np.bincount(mirrored, row, old) for row in spread])
-    used = dense > _NEGLIGIBLE_WEIGHT * dense.max(axis=1, keepdims=True)
-    length = used.sum(axis=1).max()
-    starts = np.minimum(used.argmax(axis=1), old - length)
-    weights = np.take_along_axis(dense, starts[:, None] + np.arange(length), axis=1)
-    return _Taps(starts, (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32))
+    weights = np.array([np.bincount(mirrored, row, old) for row in spread])
+    weights *= weights > _NEGLIGIBLE_WEIGHT * weights.max(axis=1, keepdims=True)
+    shares: Floats = weights / weights.sum(axis=1, keepdims=True)
+    return shares
 
 
 @kernel
-def _halve(row_pairs: Plane, halved: Plane) -> None:
-    width, one = halved.shape[1], np.uint64(1)
-    for y in range(len(halved)):
-        upper, lower, out = row_pairs[y], row_pairs[y, 2 * width :], halved[y]
-        for x in range(np.uint64(width)):
-            left = x + x
-            total = (upper[left] + lower[left]) + (upper[left + one] + lower[left + one])
-            out[x] = total * np.float32(0.25)
-
-
-@kernel
-def _filter_and_transpose(
-    planes: Planes, starts: NDArray[np.int64], weights: Plane, total: Floats, turned: Planes
+def _filter(
+    source: Plane,
+    rows: int,
+    tops: NDArray[np.int64],
+    down: Plane,
+    lefts: NDArray[np.int64],
+    along: Plane,
+    strip: Plane,
+    result: Plane,
 ) -> None:
-    """Filters down the columns, where whole rows vectorise. Called twice, it does both ways."""
-    width = np.uint64(len(total))
-    for index in range(len(planes)):
-        for y in range(len(starts)):
-            for x in range(width):
-                total[x] = 0
-            for tap in range(weights.shape[1]):
-                row, weight = planes[index, starts[y] + tap], weights[y, tap]
-                for x in range(width):
-                    total[x] += weight * row[x]
-            for x in range(width):
-                turned[index, x, np.uint64(y)] = total[x]
+    """`source` holds planes of so many `rows`, one below the other, and so will `result`."""
+    planes, width = len(source) // rows, source.shape[1]
+    new_rows, new_width = len(result) // planes, result.shape[1]
+    depth, run = len(down) // len(tops), len(along) // len(lefts)
+    for plane in range(planes):
+        for group in range(len(tops)):
+            top = plane * rows + tops[group]
+            for x in range(0, width, LANES):
+                _down(source, top, down, group * depth, depth, strip, width, min(x, width - LANES))
+            y = plane * new_rows + min(group * _ROWS, new_rows - _ROWS)
+            for step in range(len(lefts)):
+                x = min(step * LANES, new_width - LANES)
+                _along(strip, width, lefts[step], along, step * run, run, result, y, x)
+
+
+@staged
+def _down(
+    source: Rows,
+    top: Index,
+    weights: Rows,
+    first: Index,
+    depth: Index,
+    strip: Rows,
+    width: Index,
+    x: Index,
+) -> None:
+    def terms(tap: Position) -> list[Lanes]:
+        (values,) = source.load(top + tap, x)
+        return [values * weights.scalar(first + tap, row) for row in range(_ROWS)]
+
+    for row, total in enumerate(summed(terms, depth)):
+        strip.store(0, width * row + x, total)
+
+
+@staged
+def _along(
+    strip: Rows,
+    width: Index,
+    left: Index,
+    weights: Rows,
+    first: Index,
+    run: Index,
+    result: Rows,
+    y: Index,
+    x: Index,
+) -> None:
+    firsts = [width * row + left for row in range(_ROWS)]
+    for row, total in enumerate(weigh_runs(strip, firsts, weights, first, run)):
+        result.store(y + row, x, total)

@@ -33,6 +33,15 @@ def load_block(layout: Layout, planes: Sequence[Rows], rows: Sequence[Index], x:
     return block
 
 
+def prefetch_block(layout: Layout, planes: Sequence[Rows], top: Index, x: Index) -> None:
+    """For the rows from `top`. A processor's own guesses fail on so many short runs."""
+    for y in (top, top + 1):
+        planes[0].prefetch(y, x * (6 if layout.order else 2))
+    for plane in planes[1:]:
+        for y in (top >> 1,) if layout.chroma_shift_y else (top, top + 1):
+            plane.prefetch(y, x * (2 >> layout.chroma_shift_x))
+
+
 def store_block(
     layout: Layout, planes: Sequence[Rows], rows: Sequence[Index], x: Index, block: Block
 ) -> None:

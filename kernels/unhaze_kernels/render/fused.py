@@ -1,7 +1,7 @@
 """The fused render: one pass from stored pixels, through a method's shader, to stored pixels."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,9 @@ from numpy.typing import NDArray
 
 from unhaze_kernels.jit import bound_later, specialised
 from unhaze_kernels.render.bands import RunBands, serially
-from unhaze_kernels.render.maps import map_scratch, seek_maps
-from unhaze_kernels.render.picture import Picture
-from unhaze_kernels.render.pixel import (
-    Look,
-    Shader,
-    restored,
-)
+from unhaze_kernels.render.maps import Stretching, map_scratch, seek_maps, stretching
+from unhaze_kernels.render.picture import Picture, Variant
+from unhaze_kernels.render.pixel import Look, Shader, restored
 from unhaze_kernels.render.step import Field, Program, emit_step
 from unhaze_kernels.simd.lanes import LANES
 from unhaze_kernels.simd.staging import staged
@@ -34,41 +30,44 @@ def render(
     reader, writer = source, target
     if not source.fits_kernels:
         reader, writer = source.widened(), source.widened()
-    fields, maps, constants = _flatten(look)
-    kernel = _compile(Program(shader, type(look), fields, *source.variant))
-    coding = source.coding
-    parts: Any = (
-        coding.to_rgb,
-        coding.from_rgb * strength,
-        coding.limits,
-        [1 - strength],
-        *constants,
+    fields: Any = look
+    shapes, columns = tuple([getattr(field, "shape", ()) for field in fields]), reader.width // 2
+    kernel, plan = _prepare(shader, type(look), shapes, source.variant, columns, source.width / 2)
+    maps, constants = [], [strength]
+    for field, shape in zip(fields, shapes, strict=True):
+        if len(shape) >= 2:
+            maps.append(np.ascontiguousarray(field, np.float32).ravel())
+        else:
+            constants += field.tolist() if shape else [field]
+    given = (
+        reader.read_only_planes,
+        writer.planes,
+        tuple(source.coding),
+        tuple(map(float, constants)),
+        tuple(maps),
     )
-    numbers = np.concatenate(parts, axis=None, dtype=np.float32)[None]
-    values = np.concatenate(maps, axis=None, dtype=np.float32)
-    shapes = np.array([plane.shape for plane in maps], np.int64)
-    planes, columns = reader.read_only_planes(), reader.width // 2
 
     def band(first: int, last: int) -> None:
-        size = (columns, source.width / 2, source.height)
-        scratch = map_scratch(len(maps), columns)
-        kernel(planes, writer.planes, numbers, values, shapes, *scratch, *size, first, last)
+        kernel(*given, *plan, map_scratch(plan), columns, source.height, first, last)
 
     run(band, (source.height + 1) // 2)
     if writer is not target:
         writer.copy_to(target)
 
 
-def _flatten(look: Any) -> tuple[tuple[Field, ...], list[Plane], list[Any]]:
-    fields, maps, constants = [], [], []
-    for value in look:
-        dimensions = getattr(value, "ndim", 0)
-        fields.append(Field(dimensions >= 2, len(value) if dimensions % 2 else None))
-        if dimensions >= 2:
-            maps += list(value) if dimensions == 3 else [value]
-        else:
-            constants.append(value)
-    return tuple(fields), maps, constants
+@lru_cache(maxsize=16)
+def _prepare(
+    shader: Shader,
+    look: type,
+    shapes: tuple[tuple[int, ...], ...],
+    variant: Variant,
+    columns: int,
+    span: float,
+) -> tuple[Callable[..., None], Stretching]:
+    """`shapes` are those of the look's fields."""
+    fields = tuple(Field(len(shape) >= 2, shape[0] if len(shape) % 2 else None) for shape in shapes)
+    maps = [shape for shape in shapes if len(shape) >= 2]
+    return _compile(Program(shader, look, fields, *variant)), stretching(maps, columns, span)
 
 
 @cache
@@ -83,20 +82,31 @@ _step = bound_later
 def _render_rows(
     source: tuple[NDArray[Any], ...],
     target: tuple[NDArray[Any], ...],
-    numbers: Plane,
-    map_values: Floats,
-    map_shapes: NDArray[np.int64],
-    widened: Plane,
+    coding: tuple[Plane, ...],
+    constants: tuple[float, ...],
+    stacks: tuple[Floats, ...],
+    maps: NDArray[np.int64],
+    starts: NDArray[np.int64],
     weights: Plane,
+    widened: Plane,
     columns: int,
-    span: float,
     height: int,
     first: int,
     last: int,
 ) -> None:
     for row in range(first, last):
-        seek_maps(map_values, map_shapes, (2 * row + 1) / height, columns, span, widened, weights)
+        depth = (2 * row + 1) / height
+        seek_maps(stacks, maps, starts, weights, depth, row == first, widened)
         rows = (2 * row, min(2 * row + 1, height - 1))
-        for x in range(0, columns, LANES):
+        for step in range(starts.shape[1]):
             # The last step overlaps the one before it, so there is no scalar tail.
-            _step(source, target, numbers, widened, weights, rows, min(x, columns - LANES))
+            _step(
+                source,
+                target,
+                coding,
+                constants,
+                widened,
+                rows,
+                step,
+                min(step * LANES, columns - LANES),
+            )

@@ -1,77 +1,115 @@
 """Bilinear stretching of small maps over the picture, a row at a time.
 
-Each map keeps two of its rows widened to the picture's blocks, so that the render only has to
-blend them. A map row lives in the slot of its parity.
+The map's row above, and its step to the row below, are kept widened to the picture's blocks. All
+maps lie interleaved, so that a step of the render reads one run of memory and blends each once.
 """
 
-import math
+from collections.abc import Sequence
+from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unhaze_kernels.jit import inlined
-from unhaze_kernels.simd.lanes import LANES, Lanes, aligned_rows
+from unhaze_kernels.simd.banded import banded, weigh_runs
+from unhaze_kernels.simd.lanes import LANES, Lanes, aligned, scratch_rows
 from unhaze_kernels.simd.staging import Index, Rows, staged
 from unhaze_kernels.types import Floats, Plane
 
 
+class Stretching(NamedTuple):
+    maps: NDArray[np.int64]
+    """For each map: its stack and its start there, its height and width, its first row of
+    `weights`, and the length of a run."""
+    starts: NDArray[np.int64]
+    """Maps × steps."""
+    weights: Plane
+
+
+def stretching(shapes: Sequence[tuple[int, ...]], columns: int, span: float) -> Stretching:
+    """For stacks of maps that reach over `span` of the picture's `columns` of blocks."""
+    tables, first_rows, rows = {}, {}, 0
+    for width in dict.fromkeys(width for *_, width in shapes):
+        places = np.clip((np.arange(columns) + 0.5) * width / span - 0.5, 0, width - 1)
+        tables[width] = banded(np.maximum(1 - abs(places[:, None] - np.arange(width)), 0))
+        first_rows[width], rows = rows, rows + len(tables[width].weights)
+    maps = [
+        (stack, layer * height * width, height, width, first_rows[width], tables[width].run)
+        for stack, (*layers, height, width) in enumerate(shapes)
+        for layer in range(prod(layers))
+    ]
+    return Stretching(
+        np.array(maps, np.int64),
+        np.array([tables[width].starts for _, _, _, width, _, _ in maps]),
+        aligned(np.concatenate([table.weights for table in tables.values()])),
+    )
+
+
+def map_scratch(plan: Stretching) -> Plane:
+    """`widened`, for `seek_maps`."""
+    return scratch_rows(2, plan.starts.size * 2 * LANES)
+
+
 @staged
-def _store_ramp(rows: Rows, row: Index, x: Index, first: Lanes, step: Lanes) -> None:
-    rows.store(row, x, first + step * first.like(range(LANES)))
-
-
-@inlined
-def _widen(cells: Floats, widened: Plane, slot: int, columns: int, span: float) -> None:
-    """Each ramp is written in whole vectors, and the next one overwrites the excess."""
-    cell_width = np.float32(span / len(cells))
-    per_column = np.float32(1) / cell_width
-    centre = np.float32(0.5) * cell_width - np.float32(0.5)
-    for x in range(0, min(int(centre) + 1, columns), LANES):
-        _store_ramp(widened, slot, x, cells[0], 0.0)
-    for cell in range(len(cells)):
-        here = centre + np.float32(cell) * cell_width
-        step = (cells[min(cell + 1, len(cells) - 1)] - cells[cell]) * per_column
-        x = min(int(here + np.float32(1)), columns)
-        end = columns if cell == len(cells) - 1 else min(int(here + cell_width) + 2, columns)
-        while x < end:
-            _store_ramp(widened, slot, x, cells[cell] + (np.float32(x) - here) * step, step)
-            x += LANES
+def _widen(
+    values: Rows,
+    above: Index,
+    below: Index,
+    weights: Rows,
+    row: Index,
+    run: Index,
+    widened: Rows,
+    at: Index,
+) -> None:
+    upper, lower = weigh_runs(values, (above, below), weights, row, run)
+    widened.store(0, at, upper)
+    widened.store(0, at + LANES, lower - upper)
 
 
 @inlined
 def seek_maps(
-    values: Floats,
-    shapes: NDArray[np.int64],
-    depth: float,
-    columns: int,
-    span: float,
-    widened: Plane,
+    stacks: tuple[Floats, ...],
+    maps: NDArray[np.int64],
+    starts: NDArray[np.int64],
     weights: Plane,
+    depth: float,
+    is_first: bool,
+    widened: Plane,
 ) -> None:
-    """Get `widened` and `weights` ready for the row that lies `depth` of the way down.
+    """Get `widened` ready for the row that lies `depth` of the way down.
 
-    `weights` holds, for each map, the weight of its odd slot and then the map row in each slot.
-    The maps reach over `span` of the `columns`.
+    Its first row holds the maps. Its second holds how far down each map's step the row lies, and
+    then which of its rows each map has there.
     """
-    start = 0
-    for index in range(len(shapes)):
-        height, width = shapes[index, 0], shapes[index, 1]
+    count = len(maps)
+    for index in range(count):
+        values, first = stacks[maps[index, 0]], maps[index, 1]
+        height, width, run = maps[index, 2], maps[index, 3], maps[index, 5]
         y = min(max(depth * height - 0.5, 0.0), height - 1.0)
-        above = math.floor(y)
-        for row in range(above, above + 2):
-            if weights[index, 1 + row % 2] != row:
-                weights[index, 1 + row % 2] = row
-                first = start + min(row, height - 1) * width
-                _widen(values[first : first + width], widened, 2 * index + row % 2, columns, span)
-        weights[index, 0] = above + 1 - y if above % 2 else y - above
-        start += height * width
+        row = int(y)
+        if is_first or row != widened[1, count + index]:
+            widened[1, count + index] = row
+            drop = width if row + 1 < height else 0
+            for step in range(starts.shape[1]):
+                above, at = (
+                    first + row * width + starts[index, step],
+                    (step * count + index) * 2 * LANES,
+                )
+                _widen(
+                    values,
+                    above,
+                    above + drop,
+                    weights,
+                    maps[index, 4] + step * run,
+                    run,
+                    widened,
+                    at,
+                )
+        widened[1, index] = y - row
 
 
-def map_scratch(count: int, columns: int) -> tuple[Plane, Plane]:
-    """Fresh `widened` and `weights` for `seek_maps`."""
-    return aligned_rows(2 * count, columns), np.full((count, 3), -1, np.float32)
-
-
-def map_at(widened: Rows, weights: Rows, index: int, x: Index) -> Lanes:
-    (even,), (odd,) = widened.load(2 * index, x), widened.load(2 * index + 1, x)
-    return even + (odd - even) * weights.scalar(index, 0)
+def map_at(widened: Rows, count: int, index: int, step: Index) -> Lanes:
+    at = step * (count * 2 * LANES) + index * 2 * LANES
+    (above,), (drop,) = widened.load(0, at), widened.load(0, at + LANES)
+    return above + drop * widened.scalar(1, index)

@@ -18,7 +18,7 @@ PATCH = 8
 
 def sample_patches(picture: Picture, grid: tuple[int, ...]) -> Floats:
     """Rows × columns of patches spread evenly, each as RGB × 64 pixels."""
-    layout, planes = picture.layout, picture.read_only_planes()
+    layout, planes = picture.layout, picture.read_only_planes
     scale = max(picture.width, picture.height) / (SIDE * PIXELS_PER_CELL)
     ys, xs = (
         _positions(length, count, scale)
@@ -65,5 +65,5 @@ def _gather(
 @staged
 def _to_rgb(patch: Rows, to_rgb: Rows, x: Index) -> None:
     stored = [patch.load(c, x)[0] * 0.5 for c in range(3)]
-    for c in range(3):
-        patch.store(c, x, clip(affine([to_rgb.constant(c, k) for k in range(4)], stored)))
+    for c, row in enumerate(to_rgb.constants(3, 4)):
+        patch.store(c, x, clip(affine(row, stored)))

@@ -1,8 +1,8 @@
 """A full-size picture as it lies in memory, and how its numbers stand for colours."""
 
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any, NamedTuple
+from functools import cache, cached_property
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,6 +85,10 @@ def _coding(weights: NDArray[Any], offsets: NDArray[Any], limits: NDArray[Any]) 
     return Coding(*(np.ascontiguousarray(part, np.float32) for part in parts))
 
 
+Variant: TypeAlias = tuple[Layout, np.dtype[Any], HdrCurve | None]
+"""What a kernel must be compiled for."""
+
+
 @dataclass(frozen=True)
 class Picture:
     planes: tuple[NDArray[Any], ...]
@@ -96,8 +100,7 @@ class Picture:
     hdr: HdrCurve | None = None
 
     @property
-    def variant(self) -> tuple[Layout, np.dtype[Any], HdrCurve | None]:
-        """What a kernel must be compiled for."""
+    def variant(self) -> Variant:
         return self.layout, self.planes[0].dtype, self.hdr
 
     @property
@@ -124,11 +127,12 @@ class Picture:
             planes.append(padded.reshape(len(plane), -1))
         return replace(self, planes=tuple(planes), width=width)
 
+    @cached_property
     def read_only_planes(self) -> tuple[NDArray[Any], ...]:
         """numba would compile twice, for writable and for read-only input."""
         views = tuple(plane.view() for plane in self.planes)
         for view in views:
-            view.flags.writeable = False
+            view.setflags(write=False)
         return views
 
     def copy_to(self, target: "Picture", width: int | None = None) -> None:

@@ -64,7 +64,7 @@ class Look(Protocol):
 class TonedLook(Protocol):
     """A look whose `shade` is `colour` of `tone`: colour can then be done at its own resolution."""
 
-    def tone(self, pixel: Pixel) -> tuple[Value, Value]:
+    def tone(self, luma: Value) -> tuple[Value, Value]:
         """The restored luma, and the gain that led to it."""
 
     def colour(self, pixel: Pixel, luma: Value, gain: Value) -> Rgb: ...

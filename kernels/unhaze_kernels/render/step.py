@@ -6,9 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from unhaze_kernels.render.blocks import Block, load_block, sharing_chroma, store_block
+from unhaze_kernels.render.blocks import (
+    Block,
+    load_block,
+    prefetch_block,
+    sharing_chroma,
+    store_block,
+)
 from unhaze_kernels.render.maps import map_at
-from unhaze_kernels.render.picture import HdrCurve, Layout
+from unhaze_kernels.render.picture import YUV420, HdrCurve, Layout
 from unhaze_kernels.render.pixel import (
     Look,
     Matrix,
@@ -21,6 +27,7 @@ from unhaze_kernels.render.pixel import (
     clip,
     restored,
 )
+from unhaze_kernels.render.ramp import Ramp
 from unhaze_kernels.simd.staging import Index, Rows
 
 
@@ -40,6 +47,10 @@ class Program(NamedTuple):
     dtype: np.dtype[Any]
     hdr: HdrCurve | None
 
+    @property
+    def map_count(self) -> int:
+        return sum(field.length or 1 for field in self.fields if field.is_map)
+
 
 class _Storage(NamedTuple):
     to_rgb: Matrix
@@ -48,44 +59,59 @@ class _Storage(NamedTuple):
     limits: Matrix
     original_share: Value
 
-    def blend(self, channel: int, restored: Value, original: Value) -> Value:
-        low, high = self.limits[channel]
-        return clip(self.original_share * original + restored, low, high)
+    def blend(self, restored: Value, original: Value) -> Value:
+        return self.original_share * original + restored
+
+    def legal(self, channel: int, value: Value) -> Value:
+        return clip(value, *self.limits[channel])
+
+    def chroma(self, rgb: Rgb, original: Sequence[Value]) -> list[Value]:
+        return [
+            self.legal(c, self.blend(affine(self.from_rgb[c], rgb), original[c])) for c in (1, 2)
+        ]
+
+    def group(self, levels: Sequence[Value], rgb: Rgb, pixels: Block) -> list[list[Value]]:
+        shared = self.chroma(rgb, pixels[0])
+        pairs = zip(levels, pixels, strict=True)
+        return [[self.legal(0, self.blend(level, pixel[0])), *shared] for level, pixel in pairs]
 
 
 def emit_step(
     program: Program,
     source: Sequence[Rows],
     target: Sequence[Rows],
-    numbers: Rows,
+    coding: Sequence[Rows],
+    numbers: Sequence[Value],
     widened: Rows,
-    weights: Rows,
     rows: Sequence[Index],
+    step: Index,
     x: Index,
 ) -> None:
-    constants = (numbers.constant(0, index) for index in count())
-    maps = (map_at(widened, weights, index, x) for index in count())
-    storage = _read_storage(program, constants)
+    constants = iter(numbers)
+    maps = (map_at(widened, program.map_count, index, step) for index in count())
+    storage = _read_storage(program, coding, next(constants))
     look = program.look(
         *(_take(maps if field.is_map else constants, field.length) for field in program.fields)
     )
+    for planes in (source, target):
+        prefetch_block(program.layout, planes, rows[0] + 2, x)
     block = load_block(program.layout, source, rows, x)
     is_toned = isinstance(look, TonedLook) and program.shader is restored and not program.hdr
-    result: list[Sequence[Value]] = []
-    for group in sharing_chroma(program.layout):
-        pixels = [block[index] for index in group]
-        if is_toned and len(group) > 1:
-            lumas, chroma = _tone_each_and_colour_once(look, storage, pixels)
-        else:
-            lumas, chroma = _shade_each(program, look, storage, pixels)
-        shared = [storage.blend(c, chroma[c - 1], pixels[0][c]) for c in (1, 2)]
-        pairs = zip(lumas, pixels, strict=True)
-        result += [[storage.blend(0, luma, pixel[0]), *shared] for luma, pixel in pairs]
+    if program.layout == YUV420:
+        result = _shade_ends(program, look, storage, block, is_toned)
+    elif is_toned:
+        result = _tone_ends_and_colour_each(program, look, storage, block)
+    else:
+        result = _shade_each(program, look, storage, block)
     store_block(program.layout, target, rows, x, result)
 
 
-def _read_storage(program: Program, constants: Iterator[Value]) -> _Storage:
-    to_rgb, from_rgb = ([_take(constants, 4) for _ in range(3)] for _ in range(2))
+def _read_storage(program: Program, coding: Sequence[Rows], strength: Value) -> _Storage:
+    to_rgb: Matrix
+    from_rgb: Matrix
+    to_rgb, from_rgb, limits = (
+        rows.constants(3, width) for rows, width in zip(coding, (4, 4, 2), strict=True)
+    )
     if program.layout.order:
         # Tells the compiler that RGB storage only scales each channel.
         to_rgb, from_rgb = (
@@ -93,8 +119,10 @@ def _read_storage(program: Program, constants: Iterator[Value]) -> _Storage:
             for matrix in (to_rgb, from_rgb)
         )
     rounding = 0.5 if program.dtype.kind == "u" else 0
+    from_rgb = [[value * strength for value in row] for row in from_rgb]
     from_rgb = [[*row[:3], row[3] + rounding] for row in from_rgb]
-    return _Storage(to_rgb, from_rgb, [_take(constants, 2) for _ in range(3)], next(constants))
+    limits = [[limit + rounding for limit in pair] for pair in limits]
+    return _Storage(to_rgb, from_rgb, limits, 1 - strength)
 
 
 def _take(values: Iterator[Value], length: int | None) -> Value:
@@ -105,27 +133,61 @@ def _mean(values: Sequence[Value]) -> Value:
     return sum(values) * (1 / len(values))
 
 
-def _shade_each(
-    program: Program, look: Look, storage: _Storage, pixels: Block
-) -> tuple[list[Value], list[Value]]:
-    """The first stored channel of each pixel, and the other two for all of them."""
-    shaded = [_shade(program, look, Pixel(channels, storage.to_rgb)) for channels in pixels]
-    mean = [_mean(channel) for channel in zip(*shaded, strict=True)]
-    first, *others = storage.from_rgb
-    return [affine(first, rgb) for rgb in shaded], [affine(row, mean) for row in others]
+def _shade_ends(
+    program: Program, look: Any, storage: _Storage, block: Block, is_toned: bool
+) -> Block:
+    ramp, (_, *chroma) = Ramp([pixel[0] for pixel in block]), block[0]
+    ends = [Pixel([level, *chroma], storage.to_rgb) for level in ramp.ends]
+    first = storage.from_rgb[0]
+    if is_toned:
+        lumas, gains = zip(*(look.tone(end.luma) for end in ends), strict=True)
+        middle, luma = Pixel([ramp.mean(ramp.ends), *chroma], storage.to_rgb), ramp.mean(lumas)
+        rgb = look.colour(middle, luma, ramp.mean(gains))
+        levels = _stored_lumas(first, rgb, luma, lumas)
+    else:
+        shaded = [_shade(program, look, end) for end in ends]
+        rgb = [ramp.mean(channel) for channel in zip(*shaded, strict=True)]
+        levels = [affine(first, end) for end in shaded]
+    blended = [storage.blend(*pair) for pair in zip(levels, ramp.ends, strict=True)]
+    shared = storage.chroma(rgb, block[0])
+    return [[storage.legal(0, level), *shared] for level in ramp.each(blended)]
 
 
-def _tone_each_and_colour_once(
-    look: TonedLook, storage: _Storage, pixels: Block
-) -> tuple[list[Value], list[Value]]:
-    lumas, gains = zip(*(look.tone(Pixel(pixel, storage.to_rgb)) for pixel in pixels), strict=True)
-    middle = Pixel([_mean([pixel[0] for pixel in pixels]), *pixels[0][1:]], storage.to_rgb)
-    mean_luma = _mean(lumas)
-    rgb = look.colour(middle, mean_luma, _mean(gains))
-    stored_luma, *chroma = (affine(row, rgb) for row in storage.from_rgb)
-    per_luma = sum(storage.from_rgb[0][:3])
-    base = stored_luma - per_luma * mean_luma
-    return [per_luma * luma + base for luma in lumas], chroma
+def _tone_ends_and_colour_each(
+    program: Program, look: TonedLook, storage: _Storage, block: Block
+) -> Block:
+    ramp = Ramp([Pixel(pixel, storage.to_rgb).luma for pixel in block])
+    at_ends, gains = zip(*map(look.tone, ramp.ends), strict=True)
+    gain, toned = ramp.mean(gains), ramp.each(at_ends)
+    result = []
+    for group in sharing_chroma(program.layout):
+        pixels, lumas = [block[index] for index in group], [toned[index] for index in group]
+        middle = Pixel([_mean([pixel[0] for pixel in pixels]), *pixels[0][1:]], storage.to_rgb)
+        rgb = look.colour(middle, _mean(lumas), gain)
+        levels = _stored_lumas(storage.from_rgb[0], rgb, _mean(lumas), lumas)
+        result += storage.group(levels, rgb, pixels)
+    return result
+
+
+def _shade_each(program: Program, look: Look, storage: _Storage, block: Block) -> Block:
+    result = []
+    for group in sharing_chroma(program.layout):
+        pixels = [block[index] for index in group]
+        shaded = [_shade(program, look, Pixel(pixel, storage.to_rgb)) for pixel in pixels]
+        mean = [_mean(channel) for channel in zip(*shaded, strict=True)]
+        result += storage.group([affine(storage.from_rgb[0], rgb) for rgb in shaded], mean, pixels)
+    return result
+
+
+def _stored_lumas(
+    weights: Sequence[Value], rgb: Rgb, luma: Value, lumas: Sequence[Value]
+) -> list[Value]:
+    """For pixels that have the colour of `rgb`, whose luma is `luma`, at other lumas."""
+    if len(lumas) == 1:
+        return [affine(weights, rgb)]
+    per_luma = sum(weights[:3])
+    base = affine(weights, rgb) - per_luma * luma
+    return [per_luma * each + base for each in lumas]
 
 
 def _shade(program: Program, look: Look, pixel: Pixel) -> Rgb:

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from unhaze_kernels.jit import bound_later, specialised
 from unhaze_kernels.render.bands import RunBands, serially
-from unhaze_kernels.render.blocks import load_block, sharing_chroma
+from unhaze_kernels.render.blocks import load_block, prefetch_block, sharing_chroma
 from unhaze_kernels.render.picture import HdrCurve, Layout, Picture
 from unhaze_kernels.render.pixel import affine, clip
-from unhaze_kernels.simd.lanes import LANES, Lanes, aligned_rows
+from unhaze_kernels.simd.lanes import LANES, Lanes, scratch_rows
 from unhaze_kernels.simd.staging import Index, Rows, fold, staged
 from unhaze_kernels.types import LUMA_WEIGHTS, Plane, Planes
 
@@ -42,13 +42,14 @@ def shrink(picture: Picture, extremes: bool = False, run: RunBands = serially) -
     reader = picture if picture.fits_kernels else picture.widened()
     kernel = _compile(*picture.variant, extremes)
     cells = np.empty((10 if extremes else 4, height, width), np.float32)
-    planes, columns = reader.read_only_planes(), reader.width // 2
+    planes, columns = reader.read_only_planes, reader.width // 2
     starts, taps = _windows((picture.width + 1) // 2, width)
     tops, depth = _windows((picture.height + 1) // 2, height)
     size = (columns, picture.height, starts, taps, tops, depth)
 
     def band(first: int, last: int) -> None:
-        strip, windows = (aligned_rows(len(cells), max(columns + taps, SIDE)) for _ in range(2))
+        scratch = scratch_rows(2 * len(cells), max(columns + taps, SIDE))
+        strip, windows = scratch[: len(cells)], scratch[len(cells) :]
         kernel(planes, picture.coding.to_rgb, strip, windows, cells, *size, first, last)
 
     run(band, height)
@@ -105,9 +106,10 @@ def _shrink_rows(
             (2 * middle, min(2 * middle + 1, height - 1)),
             (2 * lower, min(2 * lower + 1, height - 1)),
         )
+        ahead = 2 * (np.int64(tops[min(row + 1, len(tops) - 1)]) - top)
         middle_weight = 0.0 if depth == 2 else 1.0
         for x in range(0, columns, LANES):
-            _down(planes, to_rgb, strip, rows, middle_weight, min(x, columns - LANES))
+            _down(planes, to_rgb, strip, rows, ahead, middle_weight, min(x, columns - LANES))
         for x in range(0, columns, LANES):
             _across(strip, windows, taps, x)
         for plane in range(len(cells) - 1):
@@ -122,10 +124,6 @@ def _shrink_rows(
                 out[cell] = finished[cell]
 
 
-def _matrix(to_rgb: Rows) -> list[list[Lanes]]:
-    return [[to_rgb.constant(c, k) for k in range(4)] for c in range(3)]
-
-
 def _emit_down(
     layout: Layout,
     extremes: bool,
@@ -133,10 +131,13 @@ def _emit_down(
     to_rgb: Rows,
     strip: Rows,
     rows: Sequence[Sequence[Index]],
+    ahead: Index,
     middle_weight: Lanes,
     x: Index,
 ) -> None:
     """Sums stay in stored values, since averaging commutes with the colour matrix."""
+    for top, _ in rows:
+        prefetch_block(layout, planes, top + ahead, x)
     blocks = [load_block(layout, planes, pair, x) for pair in rows]
     for c in range(3):
         upper, middle, lower = (
@@ -145,7 +146,7 @@ def _emit_down(
         strip.store(c, x, (upper + lower + middle * middle_weight) * 0.25)
     if not extremes:
         return
-    matrix = _matrix(to_rgb)
+    matrix = to_rgb.constants(3, 4)
     for first in (3, 6):
         extreme = _COMBINE[first]
         # Of pixels that share their chroma, the one with the least luma is least in every colour.
@@ -175,7 +176,9 @@ def _emit_finish(
     count: int, hdr: HdrCurve | None, strip: Rows, to_rgb: Rows, share: Lanes, x: Index
 ) -> None:
     values = [strip.load(plane, x)[0] for plane in range(count)]
-    values[:3] = [affine(row, [sum_ * share for sum_ in values[:3]]) for row in _matrix(to_rgb)]
+    values[:3] = [
+        affine(row, [sum_ * share for sum_ in values[:3]]) for row in to_rgb.constants(3, 4)
+    ]
     values = [clip(hdr.to_sdr(value) if hdr else value) for value in values]
     for plane, value in enumerate([*values, affine([*LUMA_WEIGHTS.tolist(), 0], values)]):
         strip.store(plane, x, value)

@@ -1,7 +1,9 @@
 """A vector of float32 whose arithmetic emits LLVM instructions."""
 
 import math
+import threading
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from unhaze_kernels.jit import cpu_features
-from unhaze_kernels.types import Plane
+from unhaze_kernels.types import Floats, Plane
 
 LANES = 16 if "+avx512bw" in cpu_features() else 8
 
@@ -25,12 +27,24 @@ _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
 _LOG_SERIES = (-0.0558, 0.2187, -0.4664, 0.9966)
 
 
-def aligned_rows(count: int, length: int) -> Plane:
-    """Zeroed scratch rows on cache lines, each with a spare vector after its `length` values."""
-    stride = (length // _CACHE_LINE + 2) * _CACHE_LINE
-    memory = np.zeros(count * stride + _CACHE_LINE, np.float32)
-    skip = -memory.__array_interface__["data"][0] // memory.itemsize % _CACHE_LINE
-    return memory[skip : skip + count * stride].reshape(count, stride)
+def aligned(rows: Floats) -> Plane:
+    """A float32 copy that starts on a cache line."""
+    memory = np.empty(rows.size + _CACHE_LINE, np.float32)
+    skip = -memory.ctypes.data // memory.itemsize % _CACHE_LINE
+    copy = memory[skip : skip + rows.size].reshape(rows.shape)
+    copy[...] = rows
+    return copy
+
+
+def scratch_rows(count: int, length: int) -> Plane:
+    """Rows on cache lines, each with a spare vector at its end. The calling thread's next request
+    for this size gets the same memory, with whatever was left in it."""
+    return _scratch_rows(count, length, threading.get_ident())
+
+
+@lru_cache(maxsize=128)
+def _scratch_rows(count: int, length: int, _thread: int) -> Plane:
+    return aligned(np.zeros((count, (length // _CACHE_LINE + 2) * _CACHE_LINE), np.float32))
 
 
 def _operator(name: str, *, swapped: bool = False) -> Callable[["Lanes", Any], "Lanes"]:

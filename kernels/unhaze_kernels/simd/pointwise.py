@@ -1,15 +1,15 @@
 """Runs a NumPy formula over small maps as one vector loop, with no temporary arrays."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial, wraps
+from functools import cache, lru_cache, partial, wraps
 from typing import Any
 
 import numpy as np
 
 from unhaze_kernels.jit import bound_later, specialised
-from unhaze_kernels.simd.lanes import LANES
+from unhaze_kernels.simd.lanes import LANES, Lanes
 from unhaze_kernels.simd.staging import Index, Rows, staged
-from unhaze_kernels.types import Floats, Plane, Planes
+from unhaze_kernels.types import Floats, Planes
 
 Maps = Sequence[Any]
 """What a formula returns: the value of each resulting map."""
@@ -26,18 +26,26 @@ def pointwise(formula: Formula) -> Callable[..., Planes]:
 
     @wraps(formula)
     def run(maps: Sequence[Floats], constants: Sequence[float] = ()) -> Planes:
-        height, width = maps[0].shape[-2:]
-        size = height * width
-        if size < LANES:
+        kernel, shape = _prepare(formula, tuple([each.shape for each in maps]), len(constants))
+        if kernel is None:
             return np.array(formula(*maps, *constants), np.float32)
-        layers = tuple([len(each) if each.ndim == 3 else 0 for each in maps])
-        kernel, outputs = _compile(formula, layers, len(constants))
-        rows = tuple([np.ascontiguousarray(each, np.float32).reshape(-1, size) for each in maps])
-        results = np.empty((outputs, size), np.float32)
-        kernel(rows, np.array([constants], np.float32), results)
-        return results.reshape(outputs, height, width)
+        results = np.empty(shape, np.float32)
+        whole = tuple([np.ascontiguousarray(each, np.float32) for each in maps])
+        kernel(whole, tuple(map(float, constants)), results)
+        return results
 
     return run
+
+
+@lru_cache(maxsize=256)
+def _prepare(
+    formula: Formula, shapes: tuple[tuple[int, ...], ...], constants: int
+) -> tuple[Callable[..., None] | None, tuple[int, ...]]:
+    """The kernel, unless the maps are too small for one, and the shape of its results."""
+    layers = tuple(shape[0] if len(shape) == 3 else 0 for shape in shapes)
+    kernel, outputs = _compile(formula, layers, constants)
+    height, width = shapes[0][-2:]
+    return kernel if height * width >= LANES else None, (outputs, height, width)
 
 
 @cache
@@ -48,32 +56,31 @@ def _compile(
     with np.errstate(all="ignore"):
         outputs = len(formula(*samples, *np.ones(constants, np.float32)))
     variant = repr((formula.__module__, formula.__name__, layers, constants))
-    step = staged(partial(_emit, formula, layers, constants))
+    step = staged(partial(_emit, formula, layers))
     return specialised(_loop, variant, _step=step), outputs
 
 
 _step = bound_later
 
 
-def _loop(maps: tuple[Plane, ...], constants: Plane, results: Plane) -> None:
-    size = results.shape[1]
+def _loop(maps: tuple[Floats, ...], constants: tuple[float, ...], results: Planes) -> None:
+    size = results.shape[1] * results.shape[2]
     for x in range(0, size, LANES):
-        _step(maps, constants, results, min(x, size - LANES))
+        _step(maps, constants, results, size, min(x, size - LANES))
 
 
 def _emit(
     formula: Formula,
     layers: tuple[int, ...],
-    constant_count: int,
     maps: Sequence[Rows],
-    constants: Rows,
+    constants: Sequence[Lanes],
     results: Rows,
+    size: Index,
     x: Index,
 ) -> None:
-    values: list[Any] = [
-        [rows.load(row, x)[0] for row in range(layer)] if layer else rows.load(0, x)[0]
-        for rows, layer in zip(maps, layers, strict=True)
+    values = [
+        [flat.load(0, size * row + x)[0] for row in range(layer)] if layer else flat.load(0, x)[0]
+        for flat, layer in zip((each.flat() for each in maps), layers, strict=True)
     ]
-    values += [constants.constant(0, index) for index in range(constant_count)]
-    for row, result in enumerate(formula(*values)):
-        results.store(row, x, result)
+    for row, result in enumerate(formula(*values, *constants)):
+        results.flat().store(0, size * row + x, result)

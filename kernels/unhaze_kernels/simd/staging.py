@@ -1,6 +1,8 @@
 """Lets a kernel call Python that emits vector code, and gives that code its arguments."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
+from functools import reduce
 from typing import Any, cast
 
 from llvmlite import ir
@@ -56,6 +58,11 @@ def fold(
     return current()
 
 
+def summed(terms: Callable[[Position], list[Lanes]], count: Index) -> list[Lanes]:
+    """Several sums at once, of at least one term each."""
+    return fold(1, count, terms(0), lambda at, sums: list(map(Lanes.__add__, sums, terms(at))))
+
+
 def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
     mask = ir.Constant(ir.VectorType(_WORD, len(order)), list(order))
     return builder.shuffle_vector(first, second, mask)
@@ -67,15 +74,23 @@ def _splat(builder: Any, scalar: Any) -> Lanes:
 
 
 class Rows:
-    """A C-contiguous 2-D array of uint8, uint16 or float32."""
+    """A C-contiguous array of uint8, uint16 or float32, whose last dimension runs along a row."""
 
     def __init__(self, context: Any, builder: Any, array_type: Any, value: Any) -> None:
-        if array_type.ndim != 2 or array_type.layout != "C":
+        if array_type.layout != "C":
             raise TypeError(f"staged code takes contiguous rows, not {array_type}")
         self._context, self._builder = context, builder
         self._array = context.make_array(array_type)(context, builder, value)
+        *others, self._width = cgutils.unpack_tuple(builder, self._array.shape)
+        self._height = reduce(builder.mul, others, _INDEX(1))
         self._element = context.get_data_type(array_type.dtype)
         self._whole = isinstance(array_type.dtype, types.Integer)
+
+    def flat(self) -> "Rows":
+        """The same memory as one long row."""
+        flat = copy(self)
+        flat._height, flat._width = _INDEX(1), self._array.nitems
+        return flat
 
     def load(self, row: Position, column: Position, ways: int = 1) -> list[Lanes]:
         """Read `ways` × LANES values, and deal them out in turn to `ways` vectors."""
@@ -112,11 +127,23 @@ class Rows:
             build.bitcast(self._interleave(vectors), pointer.type.pointee), pointer, align=1
         )
 
-    def constant(self, row: Position, column: Position) -> Lanes:
-        """One float in every lane. It must not change while the kernel runs."""
-        scalar = self._builder.load(self._address(row, column, 1))
-        scalar.set_metadata("invariant.load", self._builder.module.add_metadata([]))
-        return _splat(self._builder, scalar)
+    def prefetch(self, row: Position, column: Position) -> None:
+        """Start fetching a cache line. The place may lie outside the array."""
+        build, pointer = self._builder, ir.PointerType(ir.IntType(8))
+        signature = ir.FunctionType(ir.VoidType(), [pointer, _WORD, _WORD, _WORD])
+        function = cgutils.get_or_insert_function(build.module, signature, "llvm.prefetch.p0")
+        address = build.bitcast(self._address(row, column, 0), pointer)
+        build.call(function, [address, _WORD(0), _WORD(3), _WORD(1)])
+
+    def constants(self, height: int, width: int) -> list[list[Lanes]]:
+        """A small matrix, each float in every lane. It must not change while the kernel runs."""
+
+        def read(row: int, column: int) -> Lanes:
+            scalar = self._builder.load(self._address(row, column, 1))
+            scalar.set_metadata("invariant.load", self._builder.module.add_metadata([]))
+            return _splat(self._builder, scalar)
+
+        return [[read(row, column) for column in range(width)] for row in range(height)]
 
     def scalar(self, row: Position, column: Position) -> Lanes:
         """One float in every lane."""
@@ -124,9 +151,9 @@ class Rows:
 
     def _address(self, row: Position, column: Position, count: int) -> Any:
         build = self._builder
-        height, width = cgutils.unpack_tuple(build, self._array.shape)
+        height, width = self._height, self._width
         y, x = _position(row), _position(column)
-        if self._context.enable_boundscheck:
+        if count and self._context.enable_boundscheck:
             for index, size in ((y, height), (x, width), (build.add(x, _INDEX(count - 1)), width)):
                 cgutils.do_boundscheck(self._context, build, index, size)
         return build.gep(self._array.data, [build.add(build.mul(y, width), x)])
@@ -166,6 +193,15 @@ def _wrap(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return [_wrap(context, builder, *member) for member in members]
 
 
+def _align_the_stack(builder: Any) -> None:
+    """Otherwise the vectors that LLVM spills there straddle cache lines, and load at half speed."""
+    slot = cgutils.alloca_once(builder, _WORD)
+    slot.align = 64
+    keep = ir.InlineAsm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", side_effect=True)
+    with builder.goto_entry_block():
+        builder.call(keep, [slot])
+
+
 def staged(emit: Callable[..., None]) -> Callable[..., None]:
     """Make `emit` callable from a kernel.
 
@@ -174,6 +210,7 @@ def staged(emit: Callable[..., None]) -> Callable[..., None]:
 
     def typer(_typing_context: Any, *arguments: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            _align_the_stack(builder)
             emit(*_wrap(context, builder, signature.args[0], values[0]))
             return context.get_dummy_value()
 

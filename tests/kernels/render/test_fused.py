@@ -12,7 +12,7 @@ from unhaze_kernels.estimate import NoMemory
 from unhaze_kernels.methods import auto
 from unhaze_kernels.ops.recovery import Recovery, shade_plainly
 from unhaze_kernels.render.fused import render
-from unhaze_kernels.render.picture import HLG, PQ
+from unhaze_kernels.render.picture import HLG, PQ, YUV420
 from unhaze_kernels.render.pixel import clip
 from unhaze_kernels.render.plain import read_rgb, write_rgb
 from unhaze_kernels.render.thumbnail import shrink
@@ -40,11 +40,25 @@ def levels_apart(first, second):
     return max(abs(a.astype(float) - b).max() for a, b in pairs) * 255 / top
 
 
+def with_block_middles_interpolated(source, shaded):
+    """In 4:2:0, a block's stored values lie on the line between its darkest and brightest."""
+    lumas, result = source.visible()[0], shaded.copy()
+    for y, x in np.ndindex(*source.visible()[1].shape):
+        block = np.s_[2 * y : 2 * y + 2, 2 * x : 2 * x + 2]
+        levels, values = lumas[block].astype(float), shaded[block].reshape(-1, 3)
+        ends = [levels.argmin(), levels.argmax()]
+        for c in range(3):
+            result[block][..., c] = np.interp(levels, levels.flat[ends], values[ends, c])
+    return result
+
+
 def levels_from_twin(source):
     fused, plain = blank(source), blank(source)
     render(source, fused, LOOK)
-    shaded = shade_plainly(LOOK, read_rgb(source).transpose(2, 0, 1))
-    write_rgb(shaded.transpose(1, 2, 0), source, plain)
+    shaded = shade_plainly(LOOK, read_rgb(source).transpose(2, 0, 1)).transpose(1, 2, 0)
+    if source.layout == YUV420:
+        shaded = with_block_middles_interpolated(source, shaded)
+    write_rgb(shaded, source, plain)
     return levels_apart(fused, plain)
 
 
@@ -56,7 +70,10 @@ def test_every_layout_matches_the_plain_twin(name, size):
 
 @pytest.mark.parametrize("curve", [HLG, PQ])
 def test_hdr_matches_the_plain_twin(curve):
-    assert levels_from_twin(replace(random_picture("yuv420 10-bit", 64, 16), hdr=curve)) < 1
+    # Without subsampling, so that every pixel goes through the curves.
+    assert levels_from_twin(replace(random_picture("rgb 16-bit", 64, 16), hdr=curve)) < 1
+    smooth = store("yuv420 10-bit", np.linspace(0, 1, 256)[None, :, None] * np.ones((4, 1, 3)))
+    assert levels_from_twin(replace(smooth, hdr=curve)) < 1
 
 
 @pytest.mark.parametrize("curve", [HLG, PQ])
@@ -110,11 +127,13 @@ def test_bands_in_any_order_give_the_same_bytes():
     assert levels_apart(whole, banded) == 0
 
 
-@pytest.mark.parametrize("name", ["yuv420", "yuv422 full"])
-def test_colour_at_its_own_resolution_matches_colour_for_each_pixel(name):
+@pytest.mark.parametrize("name", ["yuv420", "yuv422 full", "bgr"])
+def test_a_toned_look_matches_its_shading_of_each_pixel(name):
     source = store(name, scenes.veiled(scenes.GREEN_WATER) / 255)
     look = auto.estimate(shrink(source), NoMemory(), None).look
-    once, each = blank(source), blank(source)
-    render(source, once, look)
-    render(source, each, look, shader=lambda look, pixel: look.shade(pixel))
-    assert scenes.psnr(255 * read_rgb(once), 255 * read_rgb(each)) > 42
+    quick, each = blank(source), blank(source)
+    render(source, quick, look)
+    write_rgb(
+        shade_plainly(look, read_rgb(source).transpose(2, 0, 1)).transpose(1, 2, 0), source, each
+    )
+    assert scenes.psnr(255 * read_rgb(quick), 255 * read_rgb(each)) > 42

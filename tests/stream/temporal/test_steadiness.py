@@ -113,12 +113,12 @@ def test_time_may_stand_jump_back_or_leap_ahead():
 
 
 @pytest.mark.parametrize(
-    ("speed", "interval", "estimates"), [(0, 0, 4), (0.2, 0, 30), (0.2, 0.19, 5), (9, 0.19, 30)]
+    ("speed", "interval", "estimates"), [(0, 0, 5), (0.2, 0, 30), (0.2, 0.19, 5), (9, 0.19, 30)]
 )
 def test_estimates_are_reused_unless_that_would_leave_a_ghost(
     monkeypatch, speed, interval, estimates
 ):
-    method = METHODS["dark-channel"].fast()
+    method = METHODS["dark-channel"].fast
     engine = Engine(Settings("dark-channel", smoothing=0.2))
     engine.estimate_interval = interval
     calls, real = [], method.estimate

@@ -7,6 +7,8 @@
 5. `saturation`: bring colour back, without tinting the veil or overshooting into red.
 """
 
+from functools import partial
+
 import numpy as np
 
 from unhaze_kernels.estimate import Estimate, Memory
@@ -35,17 +37,17 @@ SHADOW_CHROMA, UNLIMITED_CHROMA = 12.0, 200.0
 
 
 def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Estimate:
-    cells = Cells(thumbnail)
-    cast = Cast.unpack(memory.statistic("cast", lambda: measure_cast(cells, light).pack()))
+    cells, steady = Cells(thumbnail), partial(memory.statistic, is_smooth=True)
+    cast = Cast.unpack(steady("cast", lambda: measure_cast(cells, light).pack()))
     chroma = cast.removed_from(cells.colour)
     darkest = darkest_levels(cells, chroma)
     dark, textured = memory.map("cells", np.array([dark_channel(darkest), cells.textured]), _REACH)
     haze = Haze.unpack(
-        memory.statistic("haze", lambda: measure_haze(cells, cast, chroma, darkest, light).pack())
+        steady("haze", lambda: measure_haze(cells, cast, chroma, darkest, light).pack())
     )
     veil = fit_veil(cells, haze, dark)
     exposure = Exposure.unpack(
-        memory.statistic("exposure", lambda: measure_exposure(cells, cast, haze, veil).pack())
+        steady("exposure", lambda: measure_exposure(cells, cast, haze, veil).pack())
     )
     detail = shape_detail(cells, cast, haze, veil, exposure, textured)
     effort = max(haze.need, cast.amount)

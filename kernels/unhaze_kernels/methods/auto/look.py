@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unhaze_kernels.ops.guided import along_luma
 from unhaze_kernels.render.pixel import Pixel, Rgb, Value, clip
 from unhaze_kernels.types import LUMA_WEIGHTS
 
@@ -32,18 +31,22 @@ class AutoLook(NamedTuple):
     chroma_per_luma: Value
 
     def transmission(self, pixel: Pixel) -> Value:
-        return np.maximum(along_luma(self.transmission_fit, pixel), LEAST_TRANSMISSION)
+        return self._transmission_at(pixel.luma)
+
+    def _transmission_at(self, luma: Value) -> Value:
+        slope, offset = self.transmission_fit
+        return np.maximum(slope * luma + offset, LEAST_TRANSMISSION)
 
     def shade(self, pixel: Pixel) -> Rgb:
-        return self.colour(pixel, *self.tone(pixel))
+        return self.colour(pixel, *self.tone(pixel.luma))
 
-    def tone(self, pixel: Pixel) -> tuple[Value, Value]:
-        raised = np.minimum(along_luma(self.unveiled, pixel), _STEEPEST_FROM_BLACK * pixel.luma)
-        raised = np.maximum(raised, 0)
+    def tone(self, luma: Value) -> tuple[Value, Value]:
+        slope, offset = self.unveiled
+        raised = np.maximum(np.minimum(slope * luma + offset, _STEEPEST_FROM_BLACK * luma), 0)
         eased = np.minimum(raised, 2 * self.toe)
         level = raised + eased * (eased * (0.25 / self.toe) - 1)
         # Recovery, x = level / t, and the tone curve, gain·x / (1 + shoulder·x), in one division.
-        gain = self.gain / (self.transmission(pixel) + self.shoulder * level)
+        gain = self.gain / (self._transmission_at(luma) + self.shoulder * level)
         return level * gain, gain
 
     def colour(self, pixel: Pixel, luma: Value, gain: Value) -> Rgb:

@@ -1,0 +1,54 @@
+"""Any linear filter along a row, also one that changes its length, with no shuffle or gather.
+
+Each vector of results sums a short run of the row's values, each one times a vector of weights.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unhaze_kernels.simd.lanes import LANES, Lanes, aligned
+from unhaze_kernels.simd.staging import Index, Position, Rows, summed
+from unhaze_kernels.types import Floats, Plane
+
+
+class Banded(NamedTuple):
+    starts: NDArray[np.int64]
+    """For each vector of results, the first value of its run."""
+    weights: Plane
+    """A row of LANES for each value of each run."""
+
+    @property
+    def run(self) -> int:
+        return len(self.weights) // len(self.starts)
+
+
+def banded(matrix: Floats, together: int = LANES) -> Banded:
+    """From a matrix of results × values, whose rows are taken `together` at a time.
+
+    The last vector overlaps the one before it, and one that is too short is filled with zeros.
+    """
+    matrix = np.pad(matrix, ((0, max(together - len(matrix), 0)), (0, 0)))
+    results, values = matrix.shape
+    firsts = np.minimum(np.arange(0, results, together), results - together)
+    groups = matrix[firsts[:, None] + np.arange(together)].transpose(0, 2, 1)
+    used = groups.any(axis=2)
+    starts = used.argmax(axis=1)
+    run = (values - used[:, ::-1].argmax(axis=1) - starts).max()
+    starts = np.minimum(starts, values - run)
+    weights = groups[np.arange(len(groups))[:, None], starts[:, None] + np.arange(run)]
+    return Banded(starts.astype(np.int64), aligned(weights.reshape(-1, together)))
+
+
+def weigh_runs(
+    values: Rows, firsts: Sequence[Index], weights: Rows, row: Index, run: Index
+) -> list[Lanes]:
+    """A vector of results for each run of the flat `values`, with the `weights` from `row` on."""
+
+    def terms(tap: Position) -> list[Lanes]:
+        (weight,) = weights.load(row + tap, 0)
+        return [weight * values.scalar(0, first + tap) for first in firsts]
+
+    return summed(terms, run)
