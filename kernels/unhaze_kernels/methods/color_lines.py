@@ -1,6 +1,7 @@
 """Colour lines under light of varying magnitude (Santra, Chanda 2015), from sampled patches."""
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ from unhaze_kernels.ops.recovery import recover
 from unhaze_kernels.ops.resample import coarser, resize
 from unhaze_kernels.ops.wls import pixel_steps, weighted_least_squares
 from unhaze_kernels.render.patches import sample_patches
-from unhaze_kernels.render.pixel import Pixel, Rgb, Value, clip
+from unhaze_kernels.render.pixel import Pixel, Rgb, Value, clip, dot
 from unhaze_kernels.render.thumbnail import Thumbnail
+from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane
 
 NEEDS_EXTREMES = True
@@ -31,8 +33,8 @@ ALPHA = 2e-4
 MIN_TRANSMISSION = 0.05
 # With no more valid patches than the first, the dark channel takes over; at the second it is gone.
 TOO_FEW_PATCHES, ENOUGH_PATCHES = 2, 8
-# A quarter of the paper's patches are a noisier sample, and are trusted a little less.
-TRUST = 0.7
+# The paper's patches overlap, and so cover more of the pixels than these, which only touch.
+COVERAGE = 1.6
 
 
 class ColourLineRecovery(NamedTuple):
@@ -54,8 +56,8 @@ def _gamma(x: Value) -> Value:
 
 def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Estimate:
     grid = coarser(thumbnail.luma.shape, CELLS_PER_PATCH)
-    lines = fit_lines(sample_patches(thumbnail.picture, grid))
-    soundness = _soundness(lines)
+    lines = fit_lines(sample_patches(thumbnail.picture, grid), grid[1])
+    (soundness,) = _soundness([lines.direction, lines.inlier_share, lines.steepest])
     if light is None:
         *direction, planes = memory.statistic(
             "direction", lambda: light_direction(lines, soundness)
@@ -63,15 +65,15 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
     else:
         direction, planes = list(light + 1e-6), ENOUGH_PATCHES
     unit = np.array(direction, np.float32) / math.hypot(*direction)
-    shifts, weights, validity = patch_shifts(lines, unit)
-    validity *= soundness
-    weights *= validity
-    valid = memory.statistic("valid patches", validity.sum)
+    shifts = _shifts(
+        [lines.point, lines.direction, lines.shortest, lines.shading, soundness], unit.tolist()
+    )
+    valid = memory.statistic("valid patches", shifts[2].sum)
     trust = np.interp(min(planes, valid), (TOO_FEW_PATCHES, ENOUGH_PATCHES), (0, 1)).item()
 
     # Eq. 11 is the common model, with A = Â / Y(Â) and t = 1 − a·Y(Â).
     brightness = float(unit @ LUMA_WEIGHTS)
-    evidence = memory.map("shifts", np.stack([shifts * weights, weights]).reshape(2, *grid), 1)
+    evidence = memory.map("shifts", shifts[:2], 1)
     airlight = memory.map("airlight", _interpolate(thumbnail, evidence), CELLS_PER_PATCH)
     transmission = close_fit(thumbnail.luma, 1 - brightness * airlight, 1e-3)
     ambient = unit / brightness
@@ -84,53 +86,68 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
     return Estimate(shown, ColourLineRecovery(transmission, ambient))
 
 
-def _exceeds(values: Floats, limit: Value, doubt: float) -> Floats:
+def _exceeds(values: Value, limit: Value, doubt: float) -> Value:
     """A test that passes by degrees within `doubt` of its limit, so that noise cannot flip it."""
-    degree: Floats = clip((values - limit) * (0.5 / doubt) + 0.5)
-    return degree
+    return clip((values - limit) * (0.5 / doubt) + 0.5)
 
 
-def _soundness(lines: Lines) -> Floats:
+@pointwise
+def _soundness(direction: Rgb, inlier_share: Value, steepest: Value) -> Maps:
     """The tests of a line: enough inliers, no negative component, and no edge."""
-    is_positive = _exceeds(lines.direction.min(axis=0), 0, 0.1)
-    return lines.inlier_share * is_positive * _exceeds(-lines.steepest, -EDGE_GRADIENT, 0.02)
+    is_positive = _exceeds(reduce(np.minimum, direction), 0, 0.1)
+    return [inlier_share * is_positive * _exceeds(EDGE_GRADIENT, steepest, 0.02)]
 
 
 def light_direction(lines: Lines, soundness: Floats) -> list[float]:
     """Eq. 5: the direction that lies in the most planes, and then the number of those planes."""
-    normals = np.cross(lines.direction, lines.point, axis=0)
-    lengths = np.linalg.norm(normals, axis=0) + 1e-9
-    sines = lengths / (np.linalg.norm(lines.point, axis=0) + 1e-6)
-    weights = soundness * _exceeds(sines, LEAST_SINE, SINE_DOUBT)
-    haziest = (lines.darkest * np.minimum(4 * weights, 1)).max()
-    weights *= _exceeds(lines.darkest, HAZY_PATCH_SHARE * haziest, 0.03)
-    normals /= lengths
+    planes = _planes([lines.point, lines.direction, soundness]).reshape(4, -1)
+    normals, weights, darkest = planes[:3], planes[3], lines.darkest.ravel()
+    haziest = (darkest * np.minimum(4 * weights, 1)).max()
+    weights *= _exceeds(darkest, HAZY_PATCH_SHARE * haziest, 0.03)
     # With hardly any planes to go by, the light is white.
     scatter = np.einsum("in,jn->ij", normals * weights, normals) + 1e-3 * (np.eye(3) - 1 / 3)
     return [*abs(np.linalg.eigh(scatter).eigenvectors[:, 0]), weights.sum()]
 
 
-def patch_shifts(lines: Lines, light: Colour) -> tuple[Floats, Floats, Floats]:
-    """Eq. 6: each line's shift along the light, its weight, and how far it passes four tests."""
-    cosine, on_light = (
-        np.einsum("c,cn->n", light, part) for part in (lines.direction, lines.point)
-    )
-    sine_squared = np.maximum(1 - cosine**2, 1e-3)
-    on_line = (lines.point * lines.direction).sum(axis=0)
-    shift = (on_light - cosine * on_line) / sine_squared
-    miss = lines.point + (shift * cosine - on_line) * lines.direction - shift * light[:, None]
+@pointwise
+def _planes(point: Rgb, direction: Rgb, soundness: Value) -> Maps:
+    """The unit normal of the plane through each line and the origin, and how far it counts."""
+    normal = [direction[c - 2] * point[c - 1] - direction[c - 1] * point[c - 2] for c in range(3)]
+    length = np.sqrt(dot(normal, normal)) + 1e-9
+    sine = length / (np.sqrt(dot(point, point)) + 1e-6)
+    return *(part / length for part in normal), soundness * _exceeds(sine, LEAST_SINE, SINE_DOUBT)
+
+
+@pointwise
+def _shifts(
+    point: Rgb, direction: Rgb, shortest: Value, shading: Value, soundness: Value, *light: Value
+) -> Maps:
+    """Eq. 6: each line's shift along the light times its weight, that weight, and how far the
+    line passes all the tests."""
+    cosine, on_line = dot(light, direction), dot(point, direction)
+    sine_squared = np.maximum(1 - cosine * cosine, 1e-3)
+    shift = (dot(light, point) - cosine * on_line) / sine_squared
+    miss = [
+        point[c] + (shift * cosine - on_line) * direction[c] - shift * light[c] for c in range(3)
+    ]
     validity = (
-        _exceeds(np.sqrt(sine_squared), LEAST_SINE, SINE_DOUBT)
-        * (np.square(miss).sum(axis=0) < GREATEST_RESIDUAL)
-        * _exceeds(np.minimum(shift, SHIFT_MARGIN * lines.shortest - shift), 0, SHIFT_DOUBT)
-        * _exceeds(lines.shading, LEAST_SHADING, LEAST_SHADING / 2)
+        soundness
+        * _exceeds(np.sqrt(sine_squared), LEAST_SINE, SINE_DOUBT)
+        * (dot(miss, miss) < GREATEST_RESIDUAL)
+        * _exceeds(np.minimum(shift, SHIFT_MARGIN * shortest - shift), 0, SHIFT_DOUBT)
+        * _exceeds(shading, LEAST_SHADING, LEAST_SHADING / 2)
     )
-    return shift, 0.5 * (1 / 30) ** 2 * TRUST / sine_squared, validity
+    weight = validity * (0.5 * (1 / 30) ** 2 * COVERAGE) / sine_squared
+    return shift * weight, weight, validity
 
 
 def _interpolate(thumbnail: Thumbnail, evidence: Floats) -> Plane:
     """Eq. 9."""
-    texture = np.square(thumbnail.high - thumbnail.low).sum(axis=0)
-    across, down = (ALPHA / np.maximum(step, 1e-4) for step in pixel_steps(thumbnail.mean, texture))
+    across, down = _links([pixel_steps(thumbnail.mean, thumbnail.low, thumbnail.high)])
     weighted, weights = resize(evidence, thumbnail.luma.shape)
-    return weighted_least_squares(weighted, weights, across, down)
+    return np.maximum(weighted_least_squares(weighted, weights, across, down), 0)
+
+
+@pointwise
+def _links(steps: Value) -> Maps:
+    return [ALPHA / np.maximum(step, 1e-4) for step in steps]

@@ -4,6 +4,7 @@ Colour correction, gamma and CLAHE are run on each cell's low, middle and high v
 applies the parabola through those three results, as a table look-up would not vectorise.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from unhaze_kernels.ops.wls import pixel_steps, weighted_least_squares
 from unhaze_kernels.render.pixel import Pixel, Rgb, Value, clip
 from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.simd.pointwise import Maps, pointwise
-from unhaze_kernels.types import Colour, Floats, Plane, Planes
+from unhaze_kernels.types import Colour, Plane, Planes
 
 NEEDS_EXTREMES = True
 
@@ -28,7 +29,6 @@ WINDOW = 25
 STRONG_CAST_BELOW = 0.65
 SMOOTHNESS = 0.02
 FARTHEST_SHARE = 0.6
-GAMMA = 0.8
 CLAHE_LIMIT = 2.5
 REACH = 10
 """Cells over which least squares spreads most of a change."""
@@ -74,11 +74,10 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
     cells = _Cells(thumbnail.low, thumbnail.mean, thumbnail.high)
     light = given_or_measured(light, memory, lambda: _tentative_light(cells))
     first = memory.map("first pass", _transmission(cells, light), REACH)
-    means, limits = np.split(
-        memory.statistic("cast", lambda: [*cells.mean.mean(axis=(1, 2)), first.min(), first.max()]),
-        [3],
+    cast = memory.statistic(
+        "cast", lambda: [*cells.mean.mean(axis=(1, 2)), first.min(), first.max()]
     )
-    gains = 1 / colour_divisors(means, first, *limits)
+    gains = colour_gains(cast.tolist()[:3], first, *cast.tolist()[3:])
     (constant, linear, quadratic), corrected = _correct(cells, gains, memory)
     second_light = memory.statistic("second light", lambda: _corrected_light(corrected))
     second = memory.map("second pass", _transmission(corrected, second_light), REACH)
@@ -87,30 +86,51 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
     return Estimate(light, TwoPassRecovery(constant, linear, quadratic, fit, second_light, scale))
 
 
-def colour_divisors(means: Colour, transmission: Plane, low: float, high: float) -> Planes:
-    """The denominator of eq. 17, with eq. 18."""
-    depth = clip((transmission - low) / max(high - low, 1e-4))
-    adjusted = FARTHEST_SHARE + (1 - FARTHEST_SHARE) * depth
-    reference = max(float(means.mean()), 1 / 255)
-    growing = (means / reference)[:, None, None] + (reference - means.min()) * 3 * adjusted
-    divisors: Planes = np.maximum(np.minimum(growing, means.max() / reference), 0.01)
-    return divisors
+def colour_gains(means: Sequence[float], transmission: Plane, low: float, high: float) -> Planes:
+    """Eq. 17, with eq. 18. `low` and `high` are the transmission's limits."""
+    reference = max(sum(means) / 3, 1 / 255)
+    shares = [mean / reference for mean in means]
+    growth = 3 * (reference - min(means))
+    return _gains([transmission], [low, 1 / max(high - low, 1e-4), growth, max(shares), *shares])
+
+
+@pointwise
+def _gains(
+    transmission: Value,
+    low: Value,
+    per_range: Value,
+    growth: Value,
+    greatest: Value,
+    *shares: Value,
+) -> Maps:
+    adjusted = FARTHEST_SHARE + (1 - FARTHEST_SHARE) * clip((transmission - low) * per_range)
+    return [
+        1 / np.maximum(np.minimum(share + growth * adjusted, greatest), 0.01) for share in shares
+    ]
 
 
 def _correct(cells: _Cells, gains: Planes, memory: Memory) -> tuple[list[Planes], _Cells]:
     """The parabola's three coefficients for each cell, and the corrected cells."""
 
-    def brightened(levels: Floats) -> Floats:
-        return np.minimum(levels * gains, 1) ** np.float32(GAMMA)
-
-    own = np.stack(cells)
-    curves = memory.map("tiles", tile_curves(brightened(own), CLAHE_LIMIT), REACH)
+    own = _brightened([*cells, gains]).reshape(3, *gains.shape)
+    curves = memory.map("tiles", tile_curves(own, CLAHE_LIMIT), REACH)
     # The render blends neighbouring cells' parabolas, so each must hold for their levels too.
     knots = _knots([erode(cells.low, 1), cells.mean, dilate(cells.high, 1)])
-    values = equalise(curves, brightened(knots.reshape(own.shape)))
-    by_channel = [_parabola([knots[c::3], values[:, c], own[:, c]]) for c in range(3)]
-    constant, linear, quadratic, *corrected = np.stack(by_channel, axis=1)
+    values = equalise(curves, _brightened([*knots.reshape(own.shape), gains]).reshape(own.shape))
+    fitted = _parabolas([knots, values.reshape(knots.shape), *cells])
+    constant, linear, quadratic, *corrected = fitted.reshape(6, *gains.shape)
     return [constant, linear, quadratic], _Cells(*corrected)
+
+
+@pointwise
+def _brightened(lows: Rgb, means: Rgb, highs: Rgb, gains: Rgb) -> Maps:
+    """Colour correction, and then a gamma of 0.8 to within a level."""
+    roots = [
+        np.sqrt(np.minimum(levels[c] * gains[c], 1))
+        for levels in (lows, means, highs)
+        for c in range(3)
+    ]
+    return [clip((((0.2765 * x - 0.7902) * x + 1.3833) * x + 0.1318) * x) for x in roots]
 
 
 @pointwise
@@ -127,6 +147,12 @@ def _knots(lows: Rgb, means: Rgb, highs: Rgb) -> Maps:
 
 
 @pointwise
+def _parabolas(knots: Value, values: Value, lows: Rgb, means: Rgb, highs: Rgb) -> Maps:
+    """The results of `_parabola`, each one for red, green and blue."""
+    fits = [_parabola(knots[c::3], values[c::3], (lows[c], means[c], highs[c])) for c in range(3)]
+    return [value for channels in zip(*fits, strict=True) for value in channels]
+
+
 def _parabola(knots: Value, values: Value, levels: Value) -> Maps:
     """The coefficients of the parabola through three points, and its value at each level."""
     (low, middle, high), (at_low, at_middle, at_high) = knots, values
@@ -149,9 +175,13 @@ def _transmission(cells: _Cells, light: Colour) -> Plane:
     usual = distance_from_light(cells.mean, cells.mean, light, ranges)  # eq. 14
     initial = window_maximum(extreme, WINDOW)  # eq. 15
     weighted, weights, grey = _evidence([extreme, usual, initial, cells.mean])
-    steps = pixel_steps(grey[None], np.square(cells.high[1] - cells.low[1]))
-    across, down = (SMOOTHNESS / (step + 1e-5) for step in steps)
+    across, down = _links([pixel_steps(grey[None], cells.low[1:2], cells.high[1:2])])
     return np.maximum(weighted_least_squares(weighted, weights, across, down), usual)
+
+
+@pointwise
+def _links(steps: Value) -> Maps:
+    return [SMOOTHNESS / (step + 1e-5) for step in steps]
 
 
 @pointwise

@@ -1,146 +1,176 @@
-"""RANSAC colour lines in patches, and the measures by which they are judged."""
+"""RANSAC colour lines in patches, a patch to a lane, and the measures by which they are judged."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import reduce
+from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from unhaze_kernels.jit import inlined, kernel
-from unhaze_kernels.render.patches import PATCH
-from unhaze_kernels.types import Floats, Plane
+from unhaze_kernels.jit import kernel
+from unhaze_kernels.render.patches import PATCH, PATCH_PIXELS
+from unhaze_kernels.render.pixel import Pixel, Rgb, Value, dot
+from unhaze_kernels.simd.lanes import LANES, Lanes, scratch_rows
+from unhaze_kernels.simd.staging import Index, Position, Rows, fold, staged, summed
+from unhaze_kernels.types import Floats, Plane, Planes
 
 TRIALS, SEED = 30, 0
 INLIER_DISTANCE = 0.02
 LEAST_INLIER_SHARE = 0.4
 
-_PIXELS = PATCH * PATCH
 _POWER_ITERATIONS = 5
-_INTERIOR = np.pad(np.ones((PATCH - 2, PATCH - 2), np.float32), 1).ravel()
+_LONGEST_SQUARED = 3
+_CHANNEL_PAIRS = list(combinations_with_replacement(range(3), 2))
 _random = np.random.default_rng(SEED)
-_PAIRS = np.array([_random.choice(_PIXELS, 2, replace=False) for _ in range(TRIALS)])
+_PAIRS = np.array([_random.choice(PATCH_PIXELS, 2, replace=False) for _ in range(TRIALS)])
 
 
 class Lines(NamedTuple):
-    """A column for each patch."""
+    """Maps with a cell for each patch."""
 
-    point: Plane
-    direction: Plane
-    inlier_share: Floats
-    """0, like all else, where there were too few."""
-    darkest: Floats
+    point: Planes
+    direction: Planes
+    inlier_share: Plane
+    """0 where there were too few."""
+    darkest: Plane
     """The least value of any channel in the patch."""
-    shortest: Floats
+    shortest: Plane
     """The least length of an inlier's colour."""
-    shading: Floats
+    shading: Plane
     """The inliers' standard deviation along the line."""
-    steepest: Floats
+    steepest: Plane
     """The greatest gradient of luma at an inlier."""
 
 
-def fit_lines(patches: Floats) -> Lines:
-    flat = patches.reshape(-1, 3, _PIXELS)
-    found = np.zeros((11, len(flat)), np.float32)
-    _fit(flat, _PAIRS, np.empty((2, _PIXELS), np.float32), found)
-    return Lines(found[:3], found[3:6], *found[6:])
-
-
-Vector = tuple[Any, Any, Any]
-
-
-@inlined
-def _line_through(patch: Plane, first: int, second: int) -> tuple[Vector, Vector]:
-    """A point and a unit direction whose sum is positive, or all zero if the colours are equal."""
-    r, g, b = patch[0, first], patch[1, first], patch[2, first]
-    dr, dg, db = patch[0, second] - r, patch[1, second] - g, patch[2, second] - b
-    length = max(np.sqrt(dr * dr + dg * dg + db * db), np.float32(1e-9))
-    scale = (np.float32(-1) if dr + dg + db < 0 else np.float32(1)) / length
-    return (r, g, b), (dr * scale, dg * scale, db * scale)
-
-
-@inlined
-def _is_inlier(patch: Plane, pixel: int, point: Vector, direction: Vector) -> bool:
-    r, g, b = patch[0, pixel] - point[0], patch[1, pixel] - point[1], patch[2, pixel] - point[2]
-    along = r * direction[0] + g * direction[1] + b * direction[2]
-    return bool(r * r + g * g + b * b - along * along < np.float32(INLIER_DISTANCE**2))
-
-
-@inlined
-def _best_trial(patch: Plane, pairs: NDArray[np.int64]) -> tuple[int, int]:
-    best, most = 0, 0
-    for trial in range(TRIALS):
-        point, direction = _line_through(patch, pairs[trial, 0], pairs[trial, 1])
-        count = np.float32(0)
-        for pixel in range(_PIXELS):
-            count += np.float32(_is_inlier(patch, pixel, point, direction))
-        if count > most and direction[0] + direction[1] + direction[2] > 0:
-            best, most = trial, int(count)
-            if most == _PIXELS:
-                break
-    return best, most
-
-
-@inlined
-def _steepest(luma: Floats, inliers: Floats) -> float:
-    """Sobel's gradient, over the inliers whose neighbours are all in the patch."""
-    steepest, two = np.float32(0), np.float32(2)
-    for at in range(PATCH + 1, _PIXELS - PATCH - 1):
-        falling = luma[at + PATCH + 1] - luma[at - PATCH - 1]
-        rising = luma[at - PATCH + 1] - luma[at + PATCH - 1]
-        across = falling + rising + two * (luma[at + 1] - luma[at - 1])
-        down = falling - rising + two * (luma[at + PATCH] - luma[at - PATCH])
-        steepest = max(steepest, _INTERIOR[at] * inliers[at] * (across * across + down * down))
-    return float(np.sqrt(steepest)) / 8
-
-
-@inlined
-def _refit(
-    patch: Plane, inliers: Floats, count: int, guess: Vector
-) -> tuple[Vector, Vector, float]:
-    """The inliers' mean, their principal direction, and their standard deviation along it."""
-    r0 = g0 = b0 = rr = gg = bb = rg = rb = gb = np.float32(0)
-    share = np.float32(1 / count)
-    for pixel in range(_PIXELS):
-        weight = inliers[pixel] * share
-        r0, g0, b0 = (
-            r0 + weight * patch[0, pixel],
-            g0 + weight * patch[1, pixel],
-            b0 + weight * patch[2, pixel],
-        )
-    for pixel in range(_PIXELS):
-        weight = inliers[pixel] * share
-        r, g, b = patch[0, pixel] - r0, patch[1, pixel] - g0, patch[2, pixel] - b0
-        rr, gg, bb = rr + weight * r * r, gg + weight * g * g, bb + weight * b * b
-        rg, rb, gb = rg + weight * r * g, rb + weight * r * b, gb + weight * g * b
-    x, y, z = guess
-    variance = np.float32(0)
-    for _ in range(_POWER_ITERATIONS):
-        x, y, z = rr * x + rg * y + rb * z, rg * x + gg * y + gb * z, rb * x + gb * y + bb * z
-        variance = max(np.sqrt(x * x + y * y + z * z), np.float32(1e-12))
-        scale = (np.float32(-1) if x + y + z < 0 else np.float32(1)) / variance
-        x, y, z = x * scale, y * scale, z * scale
-    return (r0, g0, b0), (x, y, z), np.sqrt(variance)
+def fit_lines(patches: Floats, columns: int) -> Lines:
+    """For the first `columns` in each row of `sample_patches`."""
+    found = np.empty((11, len(patches), patches.shape[-1]), np.float32)
+    _fit(patches, _PAIRS, scratch_rows(7, 0), scratch_rows(2 * PATCH_PIXELS, 0), found)
+    maps = np.ascontiguousarray(found[..., :columns])
+    return Lines(maps[:3], maps[3:6], *maps[6:])
 
 
 @kernel
-def _fit(patches: Floats, pairs: NDArray[np.int64], scratch: Plane, found: Plane) -> None:
-    luma, inliers = scratch[0], scratch[1]
-    for index in range(len(patches)):
-        patch = patches[index]
-        trial, count = _best_trial(patch, pairs)
-        if count < LEAST_INLIER_SHARE * _PIXELS:
-            continue
-        point, direction = _line_through(patch, pairs[trial, 0], pairs[trial, 1])
-        darkest = shortest = np.float32(3)
-        for pixel in range(_PIXELS):
-            r, g, b = patch[0, pixel], patch[1, pixel], patch[2, pixel]
-            is_inlier = _is_inlier(patch, pixel, point, direction)
-            inliers[pixel] = np.float32(is_inlier)
-            luma[pixel] = np.float32(0.299) * r + np.float32(0.587) * g + np.float32(0.114) * b
-            darkest = min(darkest, r, g, b)
-            shortest = min(shortest, r * r + g * g + b * b if is_inlier else np.float32(3))
-        point, direction, shading = _refit(patch, inliers, count, direction)
-        for c in range(3):
-            found[c, index], found[3 + c, index] = point[c], direction[c]
-        found[6, index], found[7, index] = count / _PIXELS, darkest
-        found[8, index], found[9, index] = np.sqrt(shortest), shading
-        found[10, index] = _steepest(luma, inliers)
+def _fit(
+    patches: Floats, pairs: NDArray[np.int64], best: Plane, marks: Plane, found: Planes
+) -> None:
+    """`best` holds the most inliers so far, and their line's point and direction."""
+    for row in range(len(patches)):
+        for x in range(0, patches.shape[3], LANES):
+            _forget(best)
+            for trial in range(len(pairs)):
+                _try_line(patches[row], x, pairs[trial, 0], pairs[trial, 1], best)
+                inliers = np.float32(0)
+                for lane in range(LANES):
+                    inliers += best[0, lane]
+                if inliers == LANES * PATCH_PIXELS:
+                    break
+            _describe(patches[row], x, best, marks, found, len(patches), row)
+
+
+def _minus(first: Rgb, second: Rgb) -> Rgb:
+    return [first[c] - second[c] for c in range(3)]
+
+
+def _colour(patches: Rows, x: Index, pixel: Position) -> Rgb:
+    return [patches.load(pixel + c * PATCH_PIXELS, x) for c in range(3)]
+
+
+def _is_inlier(offset: Rgb, direction: Rgb) -> Value:
+    along = dot(offset, direction)
+    return dot(offset, offset) - along * along < INLIER_DISTANCE**2
+
+
+@staged
+def _forget(best: Rows) -> None:
+    for row in range(7):
+        best.store(row, 0, best.filled(0))
+
+
+@staged
+def _try_line(patches: Rows, x: Index, first: Index, second: Index, best: Rows) -> None:
+    point = _colour(patches, x, first)
+    step = _minus(_colour(patches, x, second), point)
+    length = np.sqrt(dot(step, step))
+    direction = [part * (1 / np.maximum(length, 1e-9)) for part in step]
+    (count,) = summed(
+        lambda pixel: [_is_inlier(_minus(_colour(patches, x, pixel), point), direction)],
+        PATCH_PIXELS,
+    )
+    tried = [count * (length > 0), *point, *direction]
+    kept = [best.load(row, 0) for row in range(len(tried))]
+    is_better = tried[0] > kept[0]
+    for row, (new, old) in enumerate(zip(tried, kept, strict=True)):
+        best.store(row, 0, is_better * new + (1 - is_better) * old)
+
+
+@staged
+def _describe(
+    patches: Rows, x: Index, best: Rows, marks: Rows, found: Rows, rows: Index, row: Index
+) -> None:
+    """Refit the best line to its inliers. `marks` gets each pixel's luma and whether it is one."""
+    count, *line = (best.load(index, 0) for index in range(7))
+    point, guess = line[:3], line[3:]
+
+    def tally(pixel: Index, tallies: list[Value]) -> list[Value]:
+        darkest, shortest, *sums = tallies
+        colour = _colour(patches, x, pixel)
+        offset = _minus(colour, point)
+        is_inlier = _is_inlier(offset, guess)
+        marks.store(pixel, 0, Pixel(colour).luma)
+        marks.store(pixel + PATCH_PIXELS, 0, is_inlier)
+        counted = [is_inlier * part for part in offset]
+        terms = [*counted, *(counted[i] * offset[k] for i, k in _CHANNEL_PAIRS)]
+        length = dot(colour, colour) + (1 - is_inlier) * _LONGEST_SQUARED
+        least = reduce(np.minimum, colour, darkest), np.minimum(shortest, length)
+        return [*least, *map(Lanes.__add__, sums, terms)]
+
+    start = [count.like(value) for value in [1, _LONGEST_SQUARED] + [0] * 9]
+    darkest, shortest, *sums = fold(0, PATCH_PIXELS, start, tally)
+    moments = [total * (1 / np.maximum(count, 1)) for total in sums]
+    direction, variance = _principal_axis(moments[:3], moments[3:], guess)
+    share = count * (1 / PATCH_PIXELS)
+    fields = (
+        *(point[c] + moments[c] for c in range(3)),
+        *direction,
+        share * (share > LEAST_INLIER_SHARE),
+        darkest,
+        *map(np.sqrt, (shortest, variance)),
+        _steepest(marks),
+    )
+    for index, field in enumerate(fields):
+        found.store(rows * index + row, x, field)
+
+
+def _principal_axis(mean: Rgb, products: Sequence[Value], guess: Rgb) -> tuple[Rgb, Value]:
+    """A unit vector whose sum is positive, and the variance along it."""
+    scatter = [[0] * 3 for _ in range(3)]
+    for (i, k), product in zip(_CHANNEL_PAIRS, products, strict=True):
+        scatter[i][k] = scatter[k][i] = product - mean[i] * mean[k]
+    axis = guess
+    for _ in range(_POWER_ITERATIONS):
+        axis = [dot(row, axis) for row in scatter]
+        variance = np.maximum(np.sqrt(dot(axis, axis)), 1e-12)
+        axis = [part * (1 / variance) for part in axis]
+    sign = 1 - 2 * (sum(axis) < 0)
+    return [part * sign for part in axis], variance
+
+
+def _steepest(marks: Rows) -> Value:
+    """Sobel's gradient, over the inliers whose neighbours are all in the patch."""
+
+    def along_row(y: Index, steepest: list[Value]) -> list[Value]:
+        def luma(dy: int, x: int) -> Value:
+            return marks.load((y + dy) * PATCH + x, 0)
+
+        for x in range(1, PATCH - 1):
+            falling, rising = luma(1, x + 1) - luma(-1, x - 1), luma(-1, x + 1) - luma(1, x - 1)
+            across = falling + rising + 2 * (luma(0, x + 1) - luma(0, x - 1))
+            down = falling - rising + 2 * (luma(1, x) - luma(-1, x))
+            is_inlier = marks.load(y * PATCH + x + PATCH_PIXELS, 0)
+            steepest = [np.maximum(steepest[0], is_inlier * (across * across + down * down))]
+        return steepest
+
+    (squared,) = fold(1, PATCH - 1, [marks.filled(0)], along_row)
+    return np.sqrt(squared) / 8

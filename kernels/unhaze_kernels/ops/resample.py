@@ -125,7 +125,7 @@ def _down(
     x: Index,
 ) -> None:
     def terms(tap: Position) -> list[Lanes]:
-        (values,) = source.load(top + tap, x)
+        values = source.load(top + tap, x)
         return [values * weights.scalar(first + tap, row) for row in range(_ROWS)]
 
     for row, total in enumerate(summed(terms, depth)):

@@ -22,13 +22,13 @@ def load_block(layout: Layout, planes: Sequence[Rows], rows: Sequence[Index], x:
     block = []
     for y in rows:
         if layout.order:
-            packed = planes[0].load(y, x * 6, ways=6)
+            packed = planes[0].deal(y, x * 6, ways=6)
             block += [[packed[first + c] for c in layout.order] for first in (0, 3)]
             continue
-        lumas = planes[0].load(y, x * 2, ways=2)
+        lumas = planes[0].deal(y, x * 2, ways=2)
         chroma_y = rows[0] >> 1 if layout.chroma_shift_y else y
         ways = 2 >> layout.chroma_shift_x
-        blues, reds = (plane.load(chroma_y, x * ways, ways) for plane in planes[1:])
+        blues, reds = (plane.deal(chroma_y, x * ways, ways) for plane in planes[1:])
         block += [[lumas[side], blues[side % ways], reds[side % ways]] for side in (0, 1)]
     return block
 

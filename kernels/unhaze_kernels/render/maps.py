@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhaze_kernels.jit import inlined
+from unhaze_kernels.render.pixel import Value
 from unhaze_kernels.simd.banded import banded, weigh_runs
-from unhaze_kernels.simd.lanes import LANES, Lanes, aligned, scratch_rows
+from unhaze_kernels.simd.lanes import LANES, aligned, scratch_rows
 from unhaze_kernels.simd.staging import Index, Rows, staged
 from unhaze_kernels.types import Floats, Plane
 
@@ -109,7 +110,7 @@ def seek_maps(
         widened[1, index] = y - row
 
 
-def map_at(widened: Rows, count: int, index: int, step: Index) -> Lanes:
+def map_at(widened: Rows, count: int, index: int, step: Index) -> Value:
     at = step * (count * 2 * LANES) + index * 2 * LANES
-    (above,), (drop,) = widened.load(0, at), widened.load(0, at + LANES)
+    above, drop = widened.load(0, at), widened.load(0, at + LANES)
     return above + drop * widened.scalar(1, index)

@@ -1,44 +1,54 @@
 """Small patches of the picture at the papers' working size, for priors that averaging destroys."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unhaze_kernels.jit import kernel
-from unhaze_kernels.render.picture import Picture
+from unhaze_kernels.render.picture import Layout, Picture
 from unhaze_kernels.render.pixel import affine, clip
 from unhaze_kernels.render.thumbnail import PIXELS_PER_CELL, SIDE
-from unhaze_kernels.simd.lanes import LANES
+from unhaze_kernels.simd.lanes import LANES, aligned_empty
 from unhaze_kernels.simd.staging import Index, Rows, staged
 from unhaze_kernels.types import Floats, Plane
 
 PATCH = 8
+PATCH_PIXELS = PATCH * PATCH
 
 
 def sample_patches(picture: Picture, grid: tuple[int, ...]) -> Floats:
-    """Rows × columns of patches spread evenly, each as RGB × 64 pixels."""
-    layout, planes = picture.layout, picture.read_only_planes
-    scale = max(picture.width, picture.height) / (SIDE * PIXELS_PER_CELL)
-    ys, xs = (
-        _positions(length, count, scale)
-        for length, count in zip((picture.height, picture.width), grid, strict=True)
-    )
-    if layout.order:
-        planes, rows, columns = planes * 3, [ys] * 3, [3 * xs + c for c in layout.order]
-    else:
-        rows = [ys, *[ys >> layout.chroma_shift_y] * 2]
-        columns = [xs, *[xs >> layout.chroma_shift_x] * 2]
-    patches = np.empty((*grid, 3, PATCH * PATCH), np.float32)
-    _gather(planes, np.array(rows), np.array(columns), picture.coding.to_rgb, patches)
+    """Patches spread evenly, as rows of patches × RGB × 64 pixels × the patches of the row.
+
+    Each row is filled up to whole vectors with repeats of its last patch.
+    """
+    planes = picture.read_only_planes * (3 if picture.layout.order else 1)
+    rows, columns = _taps(picture.layout, picture.height, picture.width, grid)
+    patches = aligned_empty((grid[0], 3, PATCH_PIXELS, columns.shape[-1] // PATCH))
+    lines = patches.reshape(grid[0], 3, PATCH, -1)
+    _gather(planes, rows, columns, picture.coding.to_rgb, lines)
     return picture.hdr.to_sdr(patches) if picture.hdr else patches
 
 
-def _positions(length: int, count: int, scale: float) -> Any:
-    """Two taps for each pixel of each patch: on a large picture their mean halves the noise."""
-    centres = np.round((np.arange(count) + 0.5) * length / count)
-    offsets = np.arange(PATCH)[:, None] - PATCH / 2 + [0.25, 0.75]
-    return np.clip(centres[:, None, None] + offsets * scale, 0, length - 1).astype(np.uint32)
+@lru_cache(maxsize=8)
+def _taps(layout: Layout, height: int, width: int, grid: tuple[int, ...]) -> tuple[Any, Any]:
+    """For each channel, two places for each pixel: on a large picture their mean halves noise."""
+    scale = max(width, height) / (SIDE * PIXELS_PER_CELL)
+    offsets = (np.arange(PATCH) - PATCH / 2 + np.array([[0.25], [0.75]])) * scale
+
+    def places(length: int, count: int, multiple: int) -> Any:
+        patches = np.minimum(np.arange(count + -count % multiple), count - 1)
+        centres = np.round((patches + 0.5) * length / count)
+        return np.clip(offsets[..., None] + centres, 0, length - 1).astype(np.uint32)
+
+    ys, xs = places(height, grid[0], 1), places(width, grid[1], LANES).reshape(2, -1)
+    if layout.order:
+        return np.array([ys] * 3), np.array([3 * xs + c for c in layout.order])
+    return (
+        np.array([ys, *[ys >> layout.chroma_shift_y] * 2]),
+        np.array([xs, *[xs >> layout.chroma_shift_x] * 2]),
+    )
 
 
 @kernel
@@ -47,23 +57,21 @@ def _gather(
     rows: NDArray[np.uint32],
     columns: NDArray[np.uint32],
     to_rgb: Plane,
-    patches: Floats,
+    lines: Floats,
 ) -> None:
-    for row in range(patches.shape[0]):
-        for c in range(3):
-            for y in range(PATCH):
-                first, second = planes[c][rows[c, row, y, 0]], planes[c][rows[c, row, y, 1]]
-                for column in range(patches.shape[1]):
-                    taps, out = columns[c, column], patches[row, column, c]
-                    for x in range(PATCH):
-                        out[y * PATCH + x] = first[taps[x, 0]] + second[taps[x, 1]]
-        for column in range(patches.shape[1]):
-            for first_pixel in range(0, PATCH * PATCH, LANES):
-                _to_rgb(patches[row, column], to_rgb, first_pixel)
+    for row in range(len(lines)):
+        for y in range(PATCH):
+            for c in range(3):
+                upper, lower = planes[c][rows[c, 0, y, row]], planes[c][rows[c, 1, y, row]]
+                lefts, rights, line = columns[c, 0], columns[c, 1], lines[row, c, y]
+                for x in range(len(line)):
+                    line[x] = np.float32(upper[lefts[x]]) + np.float32(lower[rights[x]])
+            for x in range(0, lines.shape[3], LANES):
+                _to_rgb(lines[row], to_rgb, y, x)
 
 
 @staged
-def _to_rgb(patch: Rows, to_rgb: Rows, x: Index) -> None:
-    stored = [patch.load(c, x)[0] * 0.5 for c in range(3)]
+def _to_rgb(lines: Rows, to_rgb: Rows, y: Index, x: Index) -> None:
+    stored = [lines.load(y + c * PATCH, x) * 0.5 for c in range(3)]
     for c, row in enumerate(to_rgb.constants(3, 4)):
-        patch.store(c, x, clip(affine(row, stored)))
+        lines.store(y + c * PATCH, x, clip(affine(row, stored)))

@@ -20,6 +20,10 @@ def clip(value: Value, low: Value = 0, high: Value = 1) -> Value:
     return np.minimum(np.maximum(value, low), high)
 
 
+def dot(first: Rgb, second: Rgb) -> Value:
+    return first[0] * second[0] + first[1] * second[1] + first[2] * second[2]
+
+
 def affine(row: Sequence[Value], channels: Sequence[Value]) -> Value:
     """The first channel comes last, so that pixels which share their chroma share the rest."""
     return row[0] * channels[0] + (row[1] * channels[1] + (row[2] * channels[2] + row[3]))

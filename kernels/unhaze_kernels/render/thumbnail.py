@@ -165,9 +165,9 @@ def _emit_down(
 
 def _emit_across(count: int, strip: Rows, windows: Rows, taps: Index, x: Index) -> None:
     def widen(tap: Index, values: list[Lanes]) -> list[Lanes]:
-        return [_COMBINE[p](value, *strip.load(p, x + tap)) for p, value in enumerate(values)]
+        return [_COMBINE[p](value, strip.load(p, x + tap)) for p, value in enumerate(values)]
 
-    firsts = [strip.load(plane, x)[0] for plane in range(count)]
+    firsts = [strip.load(plane, x) for plane in range(count)]
     for plane, value in enumerate(fold(1, taps, firsts, widen)):
         windows.store(plane, x, value)
 
@@ -175,7 +175,7 @@ def _emit_across(count: int, strip: Rows, windows: Rows, taps: Index, x: Index) 
 def _emit_finish(
     count: int, hdr: HdrCurve | None, strip: Rows, to_rgb: Rows, share: Lanes, x: Index
 ) -> None:
-    values = [strip.load(plane, x)[0] for plane in range(count)]
+    values = [strip.load(plane, x) for plane in range(count)]
     values[:3] = [
         affine(row, [sum_ * share for sum_ in values[:3]]) for row in to_rgb.constants(3, 4)
     ]

@@ -48,7 +48,7 @@ def weigh_runs(
     """A vector of results for each run of the flat `values`, with the `weights` from `row` on."""
 
     def terms(tap: Position) -> list[Lanes]:
-        (weight,) = weights.load(row + tap, 0)
+        weight = weights.load(row + tap, 0)
         return [weight * values.scalar(0, first + tap) for first in firsts]
 
     return summed(terms, run)

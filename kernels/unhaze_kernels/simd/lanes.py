@@ -27,12 +27,17 @@ _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
 _LOG_SERIES = (-0.0558, 0.2187, -0.4664, 0.9966)
 
 
-def aligned(rows: Floats) -> Plane:
-    """A float32 copy that starts on a cache line."""
-    memory = np.empty(rows.size + _CACHE_LINE, np.float32)
+def aligned_empty(shape: tuple[int, ...]) -> Floats:
+    """Float32 that starts on a cache line."""
+    size = math.prod(shape)
+    memory = np.empty(size + _CACHE_LINE, np.float32)
     skip = -memory.ctypes.data // memory.itemsize % _CACHE_LINE
-    copy = memory[skip : skip + rows.size].reshape(rows.shape)
-    copy[...] = rows
+    return memory[skip : skip + size].reshape(shape)
+
+
+def aligned(values: Floats) -> Floats:
+    copy = aligned_empty(values.shape)
+    copy[...] = values
     return copy
 
 
@@ -57,7 +62,7 @@ def _operator(name: str, *, swapped: bool = False) -> Callable[["Lanes", Any], "
 
 
 class Lanes:
-    """Supports + − × /, and NumPy's `minimum`, `maximum`, `abs`, `sqrt` and `log`."""
+    """Supports + − × / < >, and NumPy's `minimum`, `maximum`, `abs`, `sqrt` and `log`."""
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value
@@ -79,6 +84,16 @@ class Lanes:
 
     def __abs__(self) -> "Lanes":
         return self._call("fabs")
+
+    def __lt__(self, other: Any) -> "Lanes":
+        """1 or 0, as a NumPy comparison is in arithmetic."""
+        holds = self.builder.fcmp_ordered("<", self.value, self.like(other).value, flags=_FAST)
+        return Lanes(
+            self.builder, self.builder.select(holds, self.like(1).value, self.like(0).value)
+        )
+
+    def __gt__(self, other: Any) -> "Lanes":
+        return self.like(other) < self
 
     def __array_ufunc__(self, ufunc: np.ufunc, _method: str, *inputs: Any) -> "Lanes":
         return _UFUNCS[ufunc](*map(self.like, inputs))

@@ -79,7 +79,7 @@ def _emit(
     x: Index,
 ) -> None:
     values = [
-        [flat.load(0, size * row + x)[0] for row in range(layer)] if layer else flat.load(0, x)[0]
+        [flat.load(0, size * row + x) for row in range(layer)] if layer else flat.load(0, x)
         for flat, layer in zip((each.flat() for each in maps), layers, strict=True)
     ]
     for row, result in enumerate(formula(*values, *constants)):

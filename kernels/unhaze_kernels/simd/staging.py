@@ -41,24 +41,24 @@ def _position(position: Position) -> Any:
 
 def fold(
     first: int,
-    end: Index,
+    end: Position,
     start: Sequence[Lanes],
-    step: Callable[[Index, list[Lanes]], list[Lanes]],
-) -> list[Lanes]:
+    step: Callable[[Index, list[Any]], list[Any]],
+) -> list[Any]:
     """A loop at run time, which carries its values in registers."""
-    builder = end.builder
+    builder = start[0].builder
     slots = [cgutils.alloca_once_value(builder, lanes.value) for lanes in start]
 
     def current() -> list[Lanes]:
         return [Lanes(builder, builder.load(slot)) for slot in slots]
 
-    with cgutils.for_range(builder, end.value, start=_INDEX(first)) as loop:
+    with cgutils.for_range(builder, _position(end), start=_INDEX(first)) as loop:
         for lanes, slot in zip(step(Index(builder, loop.index), current()), slots, strict=True):
             builder.store(lanes.value, slot)
     return current()
 
 
-def summed(terms: Callable[[Position], list[Lanes]], count: Index) -> list[Lanes]:
+def summed(terms: Callable[[Position], list[Lanes]], count: Position) -> list[Lanes]:
     """Several sums at once, of at least one term each."""
     return fold(1, count, terms(0), lambda at, sums: list(map(Lanes.__add__, sums, terms(at))))
 
@@ -92,24 +92,27 @@ class Rows:
         flat._height, flat._width = _INDEX(1), self._array.nitems
         return flat
 
-    def load(self, row: Position, column: Position, ways: int = 1) -> list[Lanes]:
+    def load(self, row: Position, column: Position) -> Any:
+        return self.deal(row, column, 1)[0]
+
+    def deal(self, row: Position, column: Position, ways: int) -> list[Lanes]:
         """Read `ways` × LANES values, and deal them out in turn to `ways` vectors."""
         build = self._builder
         run = build.load(self._pointer(row, column, ways * LANES), align=1)
         if not self._whole:
-            return [Lanes(build, part) for part in self._deal(run, ways)]
+            return [Lanes(build, part) for part in self._split(run, ways)]
         if ways % 2:
-            return [Lanes(build, build.uitofp(part, FLOATS)) for part in self._deal(run, ways)]
+            return [Lanes(build, build.uitofp(part, FLOATS)) for part in self._split(run, ways)]
         # Neighbours travel as one wider number: masks and shifts are cheaper than shuffles.
         bits = self._element.width
         pairs = build.bitcast(run, ir.VectorType(ir.IntType(2 * bits), ways // 2 * LANES))
         halves = []
-        for pair in self._deal(pairs, ways // 2):
+        for pair in self._split(pairs, ways // 2):
             wide = build.zext(pair, ir.VectorType(_WORD, LANES)) if bits < 16 else pair
             halves += [build.and_(wide, _words((1 << bits) - 1)), build.lshr(wide, _words(bits))]
         return [Lanes(build, build.sitofp(half, FLOATS)) for half in halves]
 
-    def store(self, row: Position, column: Position, *parts: Lanes) -> None:
+    def store(self, row: Position, column: Position, *parts: Any) -> None:
         """Interleave and write. Whole-number arrays truncate, and need values within range."""
         build = self._builder
         vectors = [part.value for part in parts]
@@ -145,6 +148,9 @@ class Rows:
 
         return [[read(row, column) for column in range(width)] for row in range(height)]
 
+    def filled(self, number: float) -> Lanes:
+        return _splat(self._builder, ir.FloatType()(number))
+
     def scalar(self, row: Position, column: Position) -> Lanes:
         """One float in every lane."""
         return _splat(self._builder, self._builder.load(self._address(row, column, 1)))
@@ -162,7 +168,7 @@ class Rows:
         run = ir.VectorType(self._element, count)
         return self._builder.bitcast(self._address(row, column, count), ir.PointerType(run))
 
-    def _deal(self, run: Any, ways: int) -> list[Any]:
+    def _split(self, run: Any, ways: int) -> list[Any]:
         return [
             _shuffle(self._builder, run, run, range(way, ways * LANES, ways)) for way in range(ways)
         ]

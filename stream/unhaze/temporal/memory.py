@@ -74,7 +74,7 @@ class TemporalMemory:
                 self._moved_at = self._now
             settled = self._now - self._moved_at > self._window
             # On the statistics' own grid of times, so that reuse changes none of their samples.
-            is_recent = not has_ticked(self._estimated_at, self._now, _SMOOTH_SAMPLE_PERIOD)
+            is_recent = not has_ticked(self._estimated_at, self._now, _SAMPLE_PERIOD)
             is_spared = self._elapsed < interval and ghost_share < _GHOST_SHARE
             if is_spared or (settled and is_recent):
                 return False

@@ -31,7 +31,7 @@ def test_cells_sit_at_their_own_place_in_any_size(size):
 @pytest.mark.parametrize("name", ["yuv420", "bgr"])
 def test_patches_at_the_working_size_are_the_pictures_own_pixels(name):
     picture = random_picture(name, 640, 16)
-    expected = read_rgb(picture).reshape(2, 8, 80, 8, 3).transpose(0, 2, 4, 1, 3)
+    expected = read_rgb(picture).reshape(2, 8, 80, 8, 3).transpose(0, 4, 1, 3, 2)
     assert sample_patches(picture, (2, 80)) == pytest.approx(
-        expected.reshape(2, 80, 3, 64), abs=1e-5
+        expected.reshape(2, 3, 64, 80), abs=1e-5
     )

@@ -113,7 +113,7 @@ def test_time_may_stand_jump_back_or_leap_ahead():
 
 
 @pytest.mark.parametrize(
-    ("speed", "interval", "estimates"), [(0, 0, 5), (0.2, 0, 30), (0.2, 0.19, 5), (9, 0.19, 30)]
+    ("speed", "interval", "estimates"), [(0, 0, 10), (0.2, 0, 30), (0.2, 0.19, 5), (9, 0.19, 30)]
 )
 def test_estimates_are_reused_unless_that_would_leave_a_ghost(
     monkeypatch, speed, interval, estimates
