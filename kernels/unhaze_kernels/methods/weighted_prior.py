@@ -113,7 +113,7 @@ def _correct(cells: _Cells, gains: Planes, memory: Memory) -> tuple[list[Planes]
     """The parabola's three coefficients for each cell, and the corrected cells."""
 
     own = _brightened([*cells, gains]).reshape(3, *gains.shape)
-    curves = memory.map("tiles", tile_curves(own, CLAHE_LIMIT), REACH)
+    curves = memory.map("tiles", tile_curves(own, CLAHE_LIMIT), reach=0)
     # The render blends neighbouring cells' parabolas, so each must hold for their levels too.
     knots = _knots([erode(cells.low, 1), cells.mean, dilate(cells.high, 1)])
     values = equalise(curves, _brightened([*knots.reshape(own.shape), gains]).reshape(own.shape))

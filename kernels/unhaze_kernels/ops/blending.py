@@ -30,17 +30,19 @@ def _mean_by_age(
             mean[index] += share_younger * (samples[sample, index] - samples[sample - 1, index])
 
 
-def renewed(old: Floats, fresh: Floats, weights: Plane, least_weight: float) -> Floats:
-    """Maps, moved towards `fresh` by each cell's weight, which is kept between the least and 1."""
+def renewed(old: Floats, fresh: Floats, weights: Plane, gain: float, least: float) -> Floats:
+    """Maps, moved towards `fresh` by `gain` times each cell's weight, within `least` to 1."""
     result = np.empty(fresh.shape, np.float32)
-    _renew(old.ravel(), fresh.ravel(), weights.ravel(), least_weight, result.ravel())
+    _renew(old.ravel(), fresh.ravel(), weights.ravel(), float(gain), least, result.ravel())
     return result
 
 
 @kernel
-def _renew(old: Floats, fresh: Floats, weights: Floats, least: float, result: Floats) -> None:
+def _renew(
+    old: Floats, fresh: Floats, weights: Floats, gain: float, least: float, result: Floats
+) -> None:
     for first in range(0, len(result), len(weights)):
         before, after, out = old[first:], fresh[first:], result[first:]
         for cell in range(len(weights)):
-            weight = min(max(weights[cell], np.float32(least)), np.float32(1))
+            weight = min(max(weights[cell] * np.float32(gain), np.float32(least)), np.float32(1))
             out[cell] = before[cell] + (after[cell] - before[cell]) * weight

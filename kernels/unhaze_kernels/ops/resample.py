@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,28 +49,44 @@ def resize(planes: Floats, shape: Shape) -> Floats:
 def _separable(
     planes: Floats, profile: Profile | None, width: float, shape: Shape | None
 ) -> Floats:
-    *layers, rows, columns = planes.shape
-    new_rows, new_columns = shape or (rows, columns)
-    down, along = _tables(profile, width, (rows, columns), (new_rows, new_columns))
-    if columns < LANES:
-        planes = np.concatenate([planes, np.zeros((*layers, rows, LANES - columns))], axis=-1)
-    source = np.ascontiguousarray(planes, np.float32).reshape(-1, max(columns, LANES))
-    result = np.empty((*layers, max(new_rows, _ROWS), max(new_columns, LANES)), np.float32)
-    strip = scratch_rows(1, _ROWS * source.shape[1])
-    _filter(source, rows, *down, *along, strip, result.reshape(-1, result.shape[-1]))
-    return np.ascontiguousarray(result[..., :new_rows, :new_columns])
+    plan = _plan(profile, width, planes.shape, shape or planes.shape[-2:])
+    if planes.shape[-1] < LANES:
+        planes = np.concatenate([planes, np.zeros((*planes.shape[:-1], LANES))], axis=-1)
+    result = np.empty(plan.padded, np.float32)
+    strip = scratch_rows(1, _ROWS * planes.shape[-1])
+    _filter(
+        np.ascontiguousarray(planes, np.float32).ravel(),
+        *plan.down,
+        *plan.along,
+        strip,
+        result.ravel(),
+        *plan.sizes,
+    )
+    return result if plan.crop is None else result[plan.crop].copy()
+
+
+class _Plan(NamedTuple):
+    down: Banded
+    along: Banded
+    padded: Shape
+    """Of the result, which has room for a whole step of the kernel."""
+    crop: Any
+    sizes: tuple[int, int, int, int]
 
 
 @lru_cache(maxsize=256)
-def _tables(profile: Profile | None, width: float, old: Shape, new: Shape) -> tuple[Banded, Banded]:
-    """Those down the columns, and then those along the rows. No profile means a plain resize."""
+def _plan(profile: Profile | None, width: float, shape: Shape, new: Shape) -> _Plan:
+    """No profile means a plain resize."""
+    old, room = shape[-2:], (max(new[0], _ROWS), max(new[1], LANES))
     widths = [width, width]
     if profile is None:
         ratios = [before / after for before, after in zip(old, new, strict=True)]
         profile = "box" if min(ratios) >= 1 else "tent"
         widths = [ratio / 2 if profile == "box" else max(ratio, 1) for ratio in ratios]
     down, along = (_matrix(profile, *axis) for axis in zip(widths, old, new, strict=True))
-    return banded(down, _ROWS), banded(along)
+    crop = None if room == new else np.s_[..., : new[0], : new[1]]
+    sizes = (old[0], old[1] + (LANES if old[1] < LANES else 0), *room)
+    return _Plan(banded(down, _ROWS), banded(along), (*shape[:-2], *room), crop, sizes)
 
 
 def _matrix(profile: Profile, width: float, old: int, new: int) -> Floats:
@@ -89,20 +105,21 @@ def _matrix(profile: Profile, width: float, old: int, new: int) -> Floats:
 
 @kernel
 def _filter(
-    source: Plane,
-    rows: int,
+    source: Floats,
     tops: NDArray[np.int64],
     down: Plane,
     lefts: NDArray[np.int64],
     along: Plane,
     strip: Plane,
-    result: Plane,
+    result: Floats,
+    rows: int,
+    width: int,
+    new_rows: int,
+    new_width: int,
 ) -> None:
-    """`source` holds planes of so many `rows`, one below the other, and so will `result`."""
-    planes, width = len(source) // rows, source.shape[1]
-    new_rows, new_width = len(result) // planes, result.shape[1]
+    """From flat planes of so many `rows` and this `width`, to those of the new size."""
     depth, run = len(down) // len(tops), len(along) // len(lefts)
-    for plane in range(planes):
+    for plane in range(len(source) // (rows * width)):
         for group in range(len(tops)):
             top = plane * rows + tops[group]
             for x in range(0, width, LANES):
@@ -110,7 +127,17 @@ def _filter(
             y = plane * new_rows + min(group * _ROWS, new_rows - _ROWS)
             for step in range(len(lefts)):
                 x = min(step * LANES, new_width - LANES)
-                _along(strip, width, lefts[step], along, step * run, run, result, y, x)
+                _along(
+                    strip,
+                    width,
+                    lefts[step],
+                    along,
+                    step * run,
+                    run,
+                    result,
+                    y * new_width + x,
+                    new_width,
+                )
 
 
 @staged
@@ -125,7 +152,7 @@ def _down(
     x: Index,
 ) -> None:
     def terms(tap: Position) -> list[Lanes]:
-        values = source.load(top + tap, x)
+        values = source.load(0, (top + tap) * width + x)
         return [values * weights.scalar(first + tap, row) for row in range(_ROWS)]
 
     for row, total in enumerate(summed(terms, depth)):
@@ -141,9 +168,9 @@ def _along(
     first: Index,
     run: Index,
     result: Rows,
-    y: Index,
-    x: Index,
+    at: Index,
+    new_width: Index,
 ) -> None:
     firsts = [width * row + left for row in range(_ROWS)]
     for row, total in enumerate(weigh_runs(strip, firsts, weights, first, run)):
-        result.store(y + row, x, total)
+        result.store(0, new_width * row + at, total)

@@ -10,7 +10,7 @@ from unhaze_kernels.jit import kernel
 from unhaze_kernels.render.picture import Layout, Picture
 from unhaze_kernels.render.pixel import affine, clip
 from unhaze_kernels.render.thumbnail import PIXELS_PER_CELL, SIDE
-from unhaze_kernels.simd.lanes import LANES, aligned_empty
+from unhaze_kernels.simd.lanes import LANES, aligned_empty, scratch_rows
 from unhaze_kernels.simd.staging import Index, Rows, staged
 from unhaze_kernels.types import Floats, Plane
 
@@ -24,31 +24,36 @@ def sample_patches(picture: Picture, grid: tuple[int, ...]) -> Floats:
     Each row is filled up to whole vectors with repeats of its last patch.
     """
     planes = picture.read_only_planes * (3 if picture.layout.order else 1)
-    rows, columns = _taps(picture.layout, picture.height, picture.width, grid)
+    rows, columns, shifts = _taps(picture.layout, picture.height, picture.width, grid)
     patches = aligned_empty((grid[0], 3, PATCH_PIXELS, columns.shape[-1] // PATCH))
     lines = patches.reshape(grid[0], 3, PATCH, -1)
-    _gather(planes, rows, columns, picture.coding.to_rgb, lines)
+    sums = scratch_rows(1, planes[0].shape[1])[0]
+    _gather(planes, rows, columns, shifts, sums, picture.coding.to_rgb, lines)
     return picture.hdr.to_sdr(patches) if picture.hdr else patches
 
 
 @lru_cache(maxsize=8)
-def _taps(layout: Layout, height: int, width: int, grid: tuple[int, ...]) -> tuple[Any, Any]:
-    """For each channel, two places for each pixel: on a large picture their mean halves noise."""
+def _taps(layout: Layout, height: int, width: int, grid: tuple[int, ...]) -> tuple[Any, Any, Any]:
+    """For each channel: two rows and a column for each pixel, and the second tap's way from that
+    column. On a large picture, the mean of two taps halves the noise."""
     scale = max(width, height) / (SIDE * PIXELS_PER_CELL)
-    offsets = (np.arange(PATCH) - PATCH / 2 + np.array([[0.25], [0.75]])) * scale
+    shift = min(int(scale / 2), width - 1)
 
-    def places(length: int, count: int, multiple: int) -> Any:
+    def places(length: int, count: int, multiple: int, within: float, margin: int) -> Any:
         patches = np.minimum(np.arange(count + -count % multiple), count - 1)
         centres = np.round((patches + 0.5) * length / count)
-        return np.clip(offsets[..., None] + centres, 0, length - 1).astype(np.uint32)
+        offsets = (np.arange(PATCH) - PATCH / 2 + within) * scale
+        return np.clip(offsets[:, None] + centres, 0, length - 1 - margin).astype(np.uint32)
 
-    ys, xs = places(height, grid[0], 1), places(width, grid[1], LANES).reshape(2, -1)
+    ys = np.array([places(height, grid[0], 1, within, 0) for within in (0.25, 0.75)])
+    xs = places(width, grid[1], LANES, 0.25, shift).ravel()
     if layout.order:
-        return np.array([ys] * 3), np.array([3 * xs + c for c in layout.order])
-    return (
-        np.array([ys, *[ys >> layout.chroma_shift_y] * 2]),
-        np.array([xs, *[xs >> layout.chroma_shift_x] * 2]),
-    )
+        channels = [(ys, 3 * xs + c, 3 * shift) for c in layout.order]
+    else:
+        across, down = layout.chroma_shift_x, layout.chroma_shift_y
+        channels = [(ys, xs, shift), *[(ys >> down, xs >> across, shift >> across)] * 2]
+    rows, columns, shifts = map(np.array, zip(*channels, strict=True))
+    return rows, columns, shifts
 
 
 @kernel
@@ -56,6 +61,8 @@ def _gather(
     planes: tuple[NDArray[Any], ...],
     rows: NDArray[np.uint32],
     columns: NDArray[np.uint32],
+    shifts: NDArray[np.int64],
+    sums: Floats,
     to_rgb: Plane,
     lines: Floats,
 ) -> None:
@@ -63,9 +70,11 @@ def _gather(
         for y in range(PATCH):
             for c in range(3):
                 upper, lower = planes[c][rows[c, 0, y, row]], planes[c][rows[c, 1, y, row]]
-                lefts, rights, line = columns[c, 0], columns[c, 1], lines[row, c, y]
+                lower, picks, line = lower[shifts[c] :], columns[c], lines[row, c, y]
+                for x in range(len(lower)):
+                    sums[x] = np.float32(upper[x]) + np.float32(lower[x])
                 for x in range(len(line)):
-                    line[x] = np.float32(upper[lefts[x]]) + np.float32(lower[rights[x]])
+                    line[x] = sums[picks[x]]
             for x in range(0, lines.shape[3], LANES):
                 _to_rgb(lines[row], to_rgb, y, x)
 

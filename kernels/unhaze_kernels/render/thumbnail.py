@@ -41,7 +41,7 @@ def shrink(picture: Picture, extremes: bool = False, run: RunBands = serially) -
     height, width = (max(round(side * scale), 1) for side in (picture.height, picture.width))
     reader = picture if picture.fits_kernels else picture.widened()
     kernel = _compile(*picture.variant, extremes)
-    cells = np.empty((10 if extremes else 4, height, width), np.float32)
+    cells = np.empty((10 if extremes else 4, height, max(width, LANES)), np.float32)
     planes, columns = reader.read_only_planes, reader.width // 2
     starts, taps = _windows((picture.width + 1) // 2, width)
     tops, depth = _windows((picture.height + 1) // 2, height)
@@ -53,6 +53,7 @@ def shrink(picture: Picture, extremes: bool = False, run: RunBands = serially) -
         kernel(planes, picture.coding.to_rgb, strip, windows, cells, *size, first, last)
 
     run(band, height)
+    cells = np.ascontiguousarray(cells[..., :width])
     return Thumbnail(cells[:3], cells[-1], cells[3:-1][:3], cells[3:-1][3:], picture)
 
 
@@ -116,12 +117,9 @@ def _shrink_rows(
             picked, slid = strip[plane], windows[plane]
             for cell in range(np.uint64(len(starts))):
                 picked[cell] = slid[starts[cell]]
-        for x in range(0, len(starts), LANES):
-            _finish(strip, to_rgb, 1 / (taps * (2 + middle_weight)), x)
-        for plane in range(len(cells)):
-            finished, out = strip[plane], cells[plane, row]
-            for cell in range(np.uint64(len(starts))):
-                out[cell] = finished[cell]
+        share, width = 1 / (taps * (2 + middle_weight)), cells.shape[2]
+        for x in range(0, width, LANES):
+            _finish(strip, to_rgb, share, cells, cells.shape[1], row, min(x, width - LANES))
 
 
 def _emit_down(
@@ -173,7 +171,15 @@ def _emit_across(count: int, strip: Rows, windows: Rows, taps: Index, x: Index) 
 
 
 def _emit_finish(
-    count: int, hdr: HdrCurve | None, strip: Rows, to_rgb: Rows, share: Lanes, x: Index
+    count: int,
+    hdr: HdrCurve | None,
+    strip: Rows,
+    to_rgb: Rows,
+    share: Lanes,
+    cells: Rows,
+    rows: Index,
+    row: Index,
+    x: Index,
 ) -> None:
     values = [strip.load(plane, x) for plane in range(count)]
     values[:3] = [
@@ -181,4 +187,4 @@ def _emit_finish(
     ]
     values = [clip(hdr.to_sdr(value) if hdr else value) for value in values]
     for plane, value in enumerate([*values, affine([*LUMA_WEIGHTS.tolist(), 0], values)]):
-        strip.store(plane, x, value)
+        cells.store(rows * plane + row, x, value)

@@ -112,7 +112,8 @@ class TemporalMemory:
             by_time = -math.expm1(-self._elapsed / (self._smoothing * _MAP_TIME_PER_SMOOTHING))
             # Early in a scene it is a plain mean, so that the first frame's noise soon fades.
             by_time = max(by_time, self._elapsed / (self._now - self._began + self._elapsed))
-            fresh = renewed(old, fresh, self._motion_within(reach, fresh.shape[-2:]), by_time)
+            moved, gain = self._motion_within(reach, fresh.shape[-2:])
+            fresh = renewed(old, fresh, moved, gain, by_time)
         self._maps[name] = fresh
         return fresh
 
@@ -120,13 +121,17 @@ class TemporalMemory:
     def _window(self) -> float:
         return self._smoothing * WINDOW_PER_SMOOTHING
 
-    def _motion_within(self, reach: int, shape: tuple[int, ...]) -> Plane:
-        """1 or more where something moved. There a map is renewed wholly, so nothing trails."""
+    def _motion_within(self, reach: int, shape: tuple[int, ...]) -> tuple[Plane, float]:
+        """A map and a gain, whose product is 1 or more where something moved.
+
+        There a map is renewed wholly, so nothing trails.
+        """
+        coarseness = max(max(self._moved.shape) / max(shape), 1)
         if (reach, shape) not in self._motions:
-            coarseness = max(self._moved.shape) / max(shape)
-            moved = resize(self._moved, shape) * coarseness**2 if coarseness > 1 else self._moved
-            self._motions[reach, shape] = dilate(moved, math.ceil(reach / coarseness))
-        return self._motions[reach, shape]
+            self._motions[reach, shape] = dilate(
+                resize(self._moved, shape), math.ceil(reach / coarseness)
+            )
+        return self._motions[reach, shape], coarseness**2
 
     def _tick(self, time: float | None) -> float:
         """Move the clock on, also when the source's time is missing, stands or jumps back."""

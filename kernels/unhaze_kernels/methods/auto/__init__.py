@@ -21,9 +21,9 @@ from unhaze_kernels.methods.auto.saturation import shape_chroma
 from unhaze_kernels.methods.auto.veil import (
     Haze,
     dark_channel,
-    darkest_levels,
     fit_veil,
     measure_haze,
+    without_cast,
 )
 from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import Colour
@@ -39,9 +39,9 @@ SHADOW_CHROMA, UNLIMITED_CHROMA = 12.0, 200.0
 def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Estimate:
     cells, steady = Cells(thumbnail), partial(memory.statistic, is_smooth=True)
     cast = Cast.unpack(steady("cast", lambda: measure_cast(cells, light).pack()))
-    chroma = cast.removed_from(cells.colour)
-    darkest = darkest_levels(cells, chroma)
-    dark, textured = memory.map("cells", np.array([dark_channel(darkest), cells.textured]), _REACH)
+    chroma, darkest = without_cast(cells, cast)
+    dark = memory.map("dark channel", dark_channel(darkest), _REACH)
+    textured = memory.map("texture", cells.textured, _REACH)
     haze = Haze.unpack(
         steady("haze", lambda: measure_haze(cells, cast, chroma, darkest, light).pack())
     )
@@ -55,10 +55,10 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
         unveiled=detail.unveiled,
         transmission_fit=veil.transmission_fit,
         chroma_maps=shape_chroma(chroma, cast, haze, veil, exposure, detail),
-        chroma_matrix=cast.matrix.ravel(),
+        chroma_matrix=np.array(cast.matrix, np.float32),
         toe=haze.toe,
         gain=exposure.gain,
         shoulder=exposure.shoulder,
         chroma_per_luma=1 / (effort / SHADOW_CHROMA + (1 - effort) / UNLIMITED_CHROMA),
     )
-    return Estimate(haze.colour if light is None else light, look)
+    return Estimate(np.array(haze.colour, np.float32) if light is None else light, look)

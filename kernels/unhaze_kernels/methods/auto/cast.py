@@ -1,5 +1,6 @@
 """The medium's colour: how sure we are of it, and the matrix that takes it out."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,7 @@ from unhaze_kernels.methods.auto.cells import Cells
 from unhaze_kernels.methods.auto.fading import Fade
 from unhaze_kernels.ops.statistics import normalised, percentiles
 from unhaze_kernels.ops.windows import erode
-from unhaze_kernels.render.pixel import Rgb, Value, affine
-from unhaze_kernels.simd.pointwise import Maps, pointwise
-from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane, Planes
+from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane
 
 # A medium tints everything, so the evidence is the saturation of the least tinted places.
 LEAST_TINTED_PERCENT = 8
@@ -40,26 +39,18 @@ class Cast(NamedTuple):
     """0 for a picture with its own colours, 1 for one wholly in the medium's."""
     water: float
     daylight: float
-    removed: Floats
+    removed: Sequence[float]
     """The red and blue chroma taken from the mean colour."""
-    matrix: Floats
-    """2 × 4: weights and an offset from RGB to red and blue chroma without the cast."""
+    matrix: Sequence[float]
+    """Twice three weights and an offset, from RGB to red and blue chroma without the cast."""
 
     def pack(self) -> Floats:
         return np.concatenate([self[:3], self.removed, self.matrix], axis=None)
 
     @classmethod
     def unpack(cls, packed: Floats) -> "Cast":
-        amount, water, daylight = packed[:3].tolist()
-        return cls(amount, water, daylight, packed[3:5], packed[5:].reshape(2, 4))
-
-    def removed_from(self, colour: Planes) -> Planes:
-        return _chroma([colour], self.matrix.ravel().tolist())
-
-
-@pointwise
-def _chroma(colour: Rgb, *matrix: Value) -> Maps:
-    return affine(matrix[:4], colour), affine(matrix[4:], colour)
+        amount, water, daylight, *others = packed.tolist()
+        return cls(amount, water, daylight, others[:2], others[2:])
 
 
 def measure_cast(cells: Cells, light: Colour | None) -> Cast:
@@ -93,7 +84,8 @@ def measure_cast(cells: Cells, light: Colour | None) -> Cast:
     )
     gains = np.clip(luma / (mean + 0.02), 0.6, 4) ** (STARVED_GAIN_POWER * amount)
     matrix = ((np.eye(3) - LUMA_WEIGHTS) * gains) @ matrix
-    return Cast(amount, water, daylight, share * (slope * luma + offset)[::2], matrix[::2])
+    removed = share * (slope * luma + offset)
+    return Cast(amount, water, daylight, removed[::2].tolist(), matrix[::2].ravel().tolist())
 
 
 def _tint_evidence(

@@ -39,13 +39,13 @@ def shape_chroma(
     region = soften(chroma, 2)
     around = resize(gaussian_blur(chroma, VEIL_SIGMA, coarser(chroma.shape, 4)), chroma.shape[1:])
     common_share = haze.common / haze.light
-    common = haze.common_chroma * common_share - haze.tint_kept
+    common = [haze.common_chroma[c] * common_share - haze.tint_kept[c] for c in (0, 1)]
     unveiled = _without_veil(
         [region, around, veil.level],
-        [1 / haze.light, common_share, *common.tolist(), *haze.distant_chroma.tolist()],
+        [1 / haze.light, common_share, *common, *haze.distant_chroma],
     )
     size = math.hypot(*cast.removed) + 1e-6
-    opposite = (cast.removed / -size).tolist()
+    opposite = [part / -size for part in cast.removed]
     greyed = FLAT_GREYED * cast.amount * EARTHY.at(-opposite[0])
     # Texture spills a little beyond things, and would leave a coloured rim in the sky around them.
     within_things = soften(erode(detail.structure, 3), 1)

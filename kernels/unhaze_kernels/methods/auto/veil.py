@@ -1,5 +1,6 @@
 """The veil: how much evidence there is of one, and its level at each place."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from unhaze_kernels.ops.guided import guided_fit
 from unhaze_kernels.ops.resample import coarser, gaussian_blur, resize
 from unhaze_kernels.ops.statistics import normalised, percentiles
 from unhaze_kernels.ops.windows import dilate, erode
-from unhaze_kernels.render.pixel import Value
+from unhaze_kernels.render.pixel import Rgb, Value, affine
 from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane, Planes
 
@@ -56,10 +57,10 @@ class Haze(NamedTuple):
     distant_share: float
     evening: float
     """The share of the uneven lighting to take out."""
-    colour: Colour
-    common_chroma: Floats
-    distant_chroma: Floats
-    tint_kept: Floats
+    colour: Sequence[float]
+    common_chroma: Sequence[float]
+    distant_chroma: Sequence[float]
+    tint_kept: Sequence[float]
     """The part of the veil's chroma that went with the cast already."""
 
     @property
@@ -71,9 +72,9 @@ class Haze(NamedTuple):
 
     @classmethod
     def unpack(cls, packed: Floats) -> "Haze":
-        need, light, common, distant_share, evening = packed[:5].tolist()
+        need, light, common, distant_share, evening, *rest = packed.tolist()
         return cls(
-            need, light, common, distant_share, evening, packed[5:8], *packed[8:].reshape(3, 2)
+            need, light, common, distant_share, evening, rest[:3], rest[3:5], rest[5:7], rest[7:]
         )
 
 
@@ -87,16 +88,17 @@ class Veil(NamedTuple):
     """The cells' luma with the veil gone."""
 
 
-def darkest_levels(cells: Cells, chroma: Planes) -> Plane:
-    """The least channel of each cell's darkest pixel, once the cast is out."""
-    darkest: Plane = _darkest([cells.luma, cells.spread, chroma])[0]
-    return darkest
+def without_cast(cells: Cells, cast: Cast) -> tuple[Planes, Plane]:
+    """Each cell's chroma, and the least channel of its darkest pixel."""
+    maps = _without_cast([cells.colour, cells.luma, cells.spread], cast.matrix)
+    return maps[:2], maps[2]
 
 
 @pointwise
-def _darkest(luma: Value, spread: Value, chroma: Value) -> Maps:
-    least = np.minimum(np.minimum(*chroma), green_chroma(*chroma))
-    return [np.maximum(luma + least - DARKEST_DEVIATIONS * spread, 0)]
+def _without_cast(colour: Rgb, luma: Value, spread: Value, *matrix: Value) -> Maps:
+    red, blue = affine(matrix[:4], colour), affine(matrix[4:], colour)
+    least = np.minimum(np.minimum(red, blue), green_chroma(red, blue))
+    return red, blue, np.maximum(luma + least - DARKEST_DEVIATIONS * spread, 0)
 
 
 def dark_channel(darkest: Plane) -> Plane:
@@ -139,9 +141,8 @@ def measure_haze(
     common_chroma = np.clip(BLACKS_COLOUR_BELIEVED * of_blacks, *bounds)
     distant = distant_share * cells.mean(np.maximum(dark - common, 0))
     kept = cast.amount * (common_chroma * common + distant_chroma * distant) / light
-    return Haze(
-        need, light, common, distant_share, evening, colour, common_chroma, distant_chroma, kept
-    )
+    colours = (part.tolist() for part in (colour, common_chroma, distant_chroma, kept))
+    return Haze(need, light, common, distant_share, evening, *colours)
 
 
 def _weights_beyond(score: Plane, trust: Plane, percent: float) -> Plane:
