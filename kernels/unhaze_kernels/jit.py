@@ -21,7 +21,11 @@ _config_lock = Lock()
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call: serial, without the GIL, and cached on disk where that is possible."""
+    """Compile on first call: serial, without the GIL, and cached on disk where that is possible.
+
+    Call it with one set of types only, and use `specialised` for each other set: two processes that
+    cache different ones at the same moment can give both the same file.
+    """
     folder = _cache_folder()
     with _config_lock:
         # numba reads this once, as it decorates. Other libraries keep their own setting.

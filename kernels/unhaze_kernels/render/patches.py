@@ -1,12 +1,13 @@
 """Small patches of the picture at the papers' working size, for priors that averaging destroys."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from unhaze_kernels.jit import kernel
+from unhaze_kernels.jit import specialised
 from unhaze_kernels.render.picture import Layout, Picture
 from unhaze_kernels.render.pixel import affine, clip
 from unhaze_kernels.render.thumbnail import PIXELS_PER_CELL, SIDE
@@ -28,7 +29,7 @@ def sample_patches(picture: Picture, grid: tuple[int, ...]) -> Floats:
     patches = aligned_empty((grid[0], 3, PATCH_PIXELS, columns.shape[-1] // PATCH))
     lines = patches.reshape(grid[0], 3, PATCH, -1)
     sums = scratch_rows(1, planes[0].shape[1])[0]
-    _gather(planes, rows, columns, shifts, sums, picture.coding.to_rgb, lines)
+    _compile(planes[0].dtype)(planes, rows, columns, shifts, sums, picture.coding.to_rgb, lines)
     return picture.hdr.to_sdr(patches) if picture.hdr else patches
 
 
@@ -56,7 +57,11 @@ def _taps(layout: Layout, height: int, width: int, grid: tuple[int, ...]) -> tup
     return rows, columns, shifts
 
 
-@kernel
+@cache
+def _compile(dtype: np.dtype[Any]) -> Callable[..., None]:
+    return specialised(_gather, dtype.name)
+
+
 def _gather(
     planes: tuple[NDArray[Any], ...],
     rows: NDArray[np.uint32],

@@ -82,6 +82,18 @@ def test_least_squares_is_close_to_the_exact_solution_and_stops_at_an_edge():
     assert (fast[:, 30] - fast[:, 29]).mean() == pytest.approx(0.6, abs=0.01)
 
 
+@pytest.mark.parametrize("shape", [(1, 9), (9, 1), (2, 2), (23, 37), (90, 160)])
+def test_least_squares_spreads_a_few_values_over_any_shape(shape):
+    values, across, down = noise(3, *shape)
+    weights = np.zeros(shape, np.float32)
+    weights[::11, ::7] = 0.05
+    across, down = 1 + 30 * across, 1 + 30 * down
+    laplacian = solvers.grid_laplacian(across[:, :-1] / 16, down[:-1] / 16)
+    (exact,) = solvers.solve(laplacian, weights, weights * values)
+    fast = wls.weighted_least_squares(weights * values, weights, across, down)
+    assert fast == pytest.approx(exact, abs=0.005)
+
+
 def test_clahe_matches_opencv():
     levels = scenes.noisy(scenes.veiled()[:208].repeat(2, axis=0).repeat(2, axis=1), 2)
     picture = np.ascontiguousarray(levels.transpose(2, 0, 1) / np.float32(255))

@@ -126,7 +126,7 @@ def test_the_colour_correction_divides_red_by_less_in_the_distance():
     means, far_and_near = np.float32([0.1, 0.5, 0.6]), np.float32([[0.2, 0.9]])
     expected = np.array([[0.79, 1.5, 1.5], [1.15, 1.5, 1.5]])
     assert weighted_prior.colour_divisors(means, far_and_near)[0] == pytest.approx(expected, 1e-4)
-    fast = fast_weighted.colour_divisors(means, far_and_near, 0.2, 0.9)
+    fast = 1 / fast_weighted.colour_gains(means, far_and_near, 0.2, 0.9)
     assert pytest.approx(expected, 1e-4) == fast[:, 0].T
 
 
