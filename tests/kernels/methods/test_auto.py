@@ -125,7 +125,7 @@ def test_overlay_text_changes_nothing_elsewhere():
     labelled = picture.copy()
     strokes = np.random.default_rng(0).integers(0, 2, (5, 100, 1)).repeat(2, 0).repeat(2, 1)
     labelled[6:16, 10:210] = 255 * strokes
-    assert scenes.psnr(unhaze.restore(labelled)[60:], unhaze.restore(picture)[60:]) > 35
+    assert scenes.psnr(unhaze.restore(labelled)[60:], unhaze.restore(picture)[60:]) > 40
 
 
 @pytest.mark.parametrize(
@@ -149,3 +149,31 @@ def test_a_given_light_is_the_colour_that_is_taken_out():
     sky = unhaze.restore(picture, ambient_light=scenes.SAND)[SKY]
     assert scenes.colour_cast(sky) < 8
     assert scenes.colour_cast(unhaze.restore(picture, ambient_light=scenes.FOG)[SKY]) > 60
+
+
+def test_open_water_is_noticed_behind_a_well_lit_foreground():
+    picture = under_open_sky((0.05, 0.6, 0.65))
+    picture[125:] = scenes.clear()[125:]
+    assert scenes.contrast(unhaze.restore(picture)[FAR]) > 1.5 * scenes.contrast(picture[FAR])
+
+
+def test_a_blue_sky_is_not_taken_for_water():
+    picture = scenes.clear().copy()
+    picture[:90] = (110, 160, 225)
+    assert scenes.psnr(unhaze.restore(picture), picture) > 30
+
+
+@pytest.mark.parametrize("light", [(0.1, 0.6, 0.55), scenes.GREEN_WATER])
+def test_grey_rock_under_water_leans_to_tan_and_not_to_pink(light):
+    rock = scenes.grey(scenes.clear())[..., None] / 255
+    picture = scenes.to_bytes((0.8 * rock + 0.5) * np.array(light))
+    red, green, blue = unhaze.restore(picture).mean(axis=(0, 1))
+    assert blue < green - 4
+    assert abs(red - green) < 15
+
+
+def test_a_small_bright_thing_keeps_its_colour():
+    picture = scenes.veiled(scenes.FOG, 1.5) * 0.7
+    picture[100:106, 150:156] = (235, 225, 110)
+    red, green, blue = unhaze.restore(scenes.to_bytes(picture / 255))[103, 153].astype(int)
+    assert min(red, green) - blue > 80

@@ -32,7 +32,7 @@ NEEDS_EXTREMES = False
 
 # In thumbnail cells: how far the dark channel's window and the texture's blur reach.
 _REACH = 9
-# Chroma gains at most this times luma's distance from black or white, so that those stay neutral.
+# Chroma gains at most this times luma's distance from black or white.
 SHADOW_CHROMA, UNLIMITED_CHROMA = 12.0, 200.0
 
 
@@ -54,7 +54,7 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
     look = AutoLook(
         unveiled=detail.unveiled,
         transmission_fit=veil.transmission_fit,
-        chroma_maps=shape_chroma(chroma, cast, haze, veil, exposure, detail),
+        chroma_maps=shape_chroma(cells, chroma, cast, haze, veil, exposure, detail),
         chroma_matrix=np.array(cast.matrix, np.float32),
         toe=haze.toe,
         gain=exposure.gain,

@@ -9,6 +9,8 @@ from unhaze_kernels.methods.auto.cells import Cells
 from unhaze_kernels.methods.auto.fading import Fade
 from unhaze_kernels.ops.statistics import normalised, percentiles
 from unhaze_kernels.ops.windows import erode
+from unhaze_kernels.render.pixel import Rgb
+from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import LUMA_WEIGHTS, Colour, Floats, Plane
 
 # A medium tints everything, so the evidence is the saturation of the least tinted places.
@@ -21,6 +23,8 @@ DAYLIGHT = Fade(0.25, 0.42)
 LIT = Fade(0.11, 0.22)
 # Water absorbs red: the share of it missing from three quarters of the scene, and from half.
 RED_LOST_IN_MOST, RED_LOST_IN_HALF = Fade(0.2, 0.45), Fade(0.25, 0.48)
+# Open water is teal, where a sky is blue and leaves are green: how much so, and how much of it.
+TEAL, TEAL_SHARE = Fade(0.08, 0.25), Fade(0.3, 0.6)
 CAST_OF_CLEAR_WATER = 0.5
 # Where little but blue is left there are no colours to find, and blue looks better than grey.
 REMOVED, REMOVED_IN_DEEP_BLUE = 0.96, 0.7
@@ -62,7 +66,8 @@ def measure_cast(cells: Cells, light: Colour | None) -> Cast:
     strongest = np.maximum(cells.colour[1], cells.colour[2])
     red_lost = (strongest - cells.colour[0]) / (strongest + 0.05)
     in_most, in_half = percentiles(red_lost[None], [25, 55], weights)[:, 0]
-    water = RED_LOST_IN_HALF.at(in_half) * lit
+    (is_teal,) = _teal([cells.colour])
+    water = max(RED_LOST_IN_HALF.at(in_half), TEAL_SHARE.at(cells.mean(is_teal))) * lit
     by_red = max(RED_LOST_IN_MOST.at(in_most) * lit, CAST_OF_CLEAR_WATER * water)
     black, white = percentiles(cells.luma[None], [0.5, 99.5], cells.trust)[:, 0] + 1e-3
     veil = (cells.mean(erode(cells.luma, 3)) + black / 2) / white
@@ -86,6 +91,14 @@ def measure_cast(cells: Cells, light: Colour | None) -> Cast:
     matrix = ((np.eye(3) - LUMA_WEIGHTS) * gains) @ matrix
     removed = share * (slope * luma + offset)
     return Cast(amount, water, daylight, removed[::2].tolist(), matrix[::2].ravel().tolist())
+
+
+@pointwise
+def _teal(colour: Rgb) -> Maps:
+    red, green, blue = colour
+    too_blue = 0.8 * np.maximum(blue - green, 0)
+    too_green = 0.7 * np.maximum(red - blue, 0) + 0.3 * np.maximum(green - blue, 0)
+    return [TEAL.over((green - red - too_blue - too_green) / (green + 0.05))]
 
 
 def _tint_evidence(

@@ -13,10 +13,12 @@ from unhaze_kernels.types import Floats
 MID_TONE = 0.43
 # Removing a veil darkens. A picture keeps this much of its brightness, or less if the veil that
 # lay over all of it was dense; and below the mid-tone, most of the rest comes back too.
-KEPT, KEPT_UNDER_DENSE_VEIL, DENSE_VEIL = 0.86, 0.58, Fade(0.12, 0.4)
+KEPT, KEPT_UNDER_DENSE_VEIL, DENSE_VEIL = 0.845, 0.58, Fade(0.12, 0.4)
 GIVEN_BACK_BELOW_MID_TONE = 0.75
 # A coloured medium has absorbed light as well as scattered it.
-ABSORBED_GIVEN_BACK, CAST_MID_TONE = 0.55, 0.47
+ABSORBED_GIVEN_BACK, CAST_MID_TONE = 0.55, 0.5
+# Bright enough water is not night, whatever lamps or captions are in view.
+LIT_WATER = Fade(0.1, 0.35)
 # Dim is dark with nothing bright in view. Night has lamps, and is not lifted.
 DIM, NO_LAMPS, GREATEST_LIFT = Fade(0.28, 0.12), Fade(0.9, 0.55), 10
 DIM_LIFTED_TO = 0.48
@@ -44,7 +46,9 @@ def measure_exposure(cells: Cells, cast: Cast, haze: Haze, veil: Veil) -> Exposu
     kept = KEPT + (KEPT_UNDER_DENSE_VEIL - KEPT) * DENSE_VEIL.at(haze.common)
     target = max(recovered, kept * before)
     target += GIVEN_BACK_BELOW_MID_TONE * max(min(MID_TONE, before) - target, 0)
-    absorbed = ABSORBED_GIVEN_BACK * cast.amount * max(cast.daylight, cast.water / 2)
+    absorbed = (
+        ABSORBED_GIVEN_BACK * cast.amount * max(cast.daylight, cast.water * LIT_WATER.at(before))
+    )
     target += absorbed * max(CAST_MID_TONE - target, 0)
     dim = DIM.at(before) * NO_LAMPS.at(cells.peak)
     target += dim * max(min(DIM_LIFTED_TO, GREATEST_LIFT * before) - target, 0)

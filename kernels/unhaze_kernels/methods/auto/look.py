@@ -50,7 +50,8 @@ class AutoLook(NamedTuple):
         return level * gain, gain
 
     def colour(self, pixel: Pixel, luma: Value, gain: Value) -> Rgb:
-        chroma_gain = clip(self.chroma_per_luma * np.minimum(luma, 1 - luma), 0, gain)
+        # Black stays neutral, and so does what came in burnt out.
+        chroma_gain = clip(self.chroma_per_luma * np.minimum(luma, 1 - pixel.luma), 0, gain)
         spread, *offsets = self.chroma_maps
         rows = (self.chroma_matrix[:4], self.chroma_matrix[4:])
         red, blue = (

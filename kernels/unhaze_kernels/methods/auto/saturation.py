@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from unhaze_kernels.methods.auto.cast import Cast
+from unhaze_kernels.methods.auto.cells import Cells
 from unhaze_kernels.methods.auto.detail import NOISE_PER_LIFT, Detail
 from unhaze_kernels.methods.auto.exposure import Exposure
 from unhaze_kernels.methods.auto.fading import Fade
 from unhaze_kernels.methods.auto.veil import Haze, Veil
 from unhaze_kernels.ops.resample import coarser, gaussian_blur, resize
 from unhaze_kernels.ops.windows import erode, soften
-from unhaze_kernels.render.pixel import Value, clip
+from unhaze_kernels.render.pixel import Rgb, Value, clip
 from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import Planes
 
@@ -30,10 +31,19 @@ OVERSHOOT_ALLOWED, OVERSHOOT_KEPT, MOST_TAKEN_BACK = 0.06, 0.3, 1.0
 EARTHY, FLAT_GREYED = Fade(-0.3, 0.05), 0.55
 # The opposite of green is magenta, but water is blue and rock is brown.
 PURPLE_TO_BLUE, PINK_TO_BROWN = 0.9, 0.9
+# Sand, rock and coral are a little warm, which no measurement through water can show. As red and
+# blue chroma for each unit of luma; open water gets a share, and what came in warm gets none.
+SEABED, SEABED_IN_OPEN_WATER, CAME_IN_COOL = (0.04, -0.1), 0.2, Fade(0, 0.12)
 
 
 def shape_chroma(
-    chroma: Planes, cast: Cast, haze: Haze, veil: Veil, exposure: Exposure, detail: Detail
+    cells: Cells,
+    chroma: Planes,
+    cast: Cast,
+    haze: Haze,
+    veil: Veil,
+    exposure: Exposure,
+    detail: Detail,
 ) -> Planes:
     """A gain for each pixel's chroma, and offsets that give each region its own."""
     region = soften(chroma, 2)
@@ -52,6 +62,8 @@ def shape_chroma(
     wanted = _without_false_colour(
         [unveiled, detail.gain, within_things], [cast.amount, greyed, size, *opposite]
     )
+    maps = [wanted, cells.colour, veil.recovered, veil.transmission, soften(within_things, 3)]
+    wanted = _warmed(maps, [cast.amount * cast.water])
     restraint = RESTRAINT * (1 - ONLY_DIM.at(exposure.lift))
     noise_gain = (1 - FLAT_NOISE_REMOVED * haze.need) * exposure.lift**NOISE_PER_LIFT
     return _gain_and_offsets(
@@ -96,6 +108,14 @@ def _without_false_colour(
     purple = clip(red + 0.6 * blue, 0, np.maximum(blue, 0))
     pink = clip(blue + 0.8 * red, 0, np.maximum(2 * red, 0))
     return red - purple * (PURPLE_TO_BLUE * cast), blue - pink * (PINK_TO_BROWN * cast)
+
+
+@pointwise
+def _warmed(
+    chroma: Value, colour: Rgb, recovered: Value, transmission: Value, things: Value, warmth: Value
+) -> Maps:
+    share = np.maximum(things, SEABED_IN_OPEN_WATER) * CAME_IN_COOL.over(colour[1] - colour[0])
+    return [chroma[c] + SEABED[c] * warmth * share * recovered * transmission for c in (0, 1)]
 
 
 @pointwise
