@@ -38,5 +38,5 @@ METHODS = {
     "weighted-prior": Method("weighted_prior", "Most contrast under water", "Ueki, Ikehara"),
     "color-lines": Method("color_lines", "Haze under uneven light", "Santra, Chanda"),
     "retinex-fusion": Method("retinex_fusion", "Haze behind a dark foreground", "Ko"),
-    "prior-fusion": Method("prior_fusion", "Turbid water, with its cast removed", "Gaya et al."),
+    "prior-fusion": Method("prior_fusion", "Turbid water close to the subject", "Gaya et al."),
 }

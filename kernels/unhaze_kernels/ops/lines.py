@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 from unhaze_kernels.jit import kernel
 from unhaze_kernels.render.patches import PATCH, PATCH_PIXELS
 from unhaze_kernels.render.pixel import Pixel, Rgb, Value, dot
-from unhaze_kernels.simd.lanes import LANES, Lanes, scratch_rows
-from unhaze_kernels.simd.staging import Index, Position, Rows, fold, staged, summed
+from unhaze_kernels.simd.buffers import scratch_rows
+from unhaze_kernels.simd.lanes import LANES, Lanes
+from unhaze_kernels.simd.loops import Index, Position, fold, summed
+from unhaze_kernels.simd.rows import Rows
+from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import Floats, Plane, Planes
 
 TRIALS, SEED = 30, 0

@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 from unhaze_kernels.jit import inlined
 from unhaze_kernels.render.pixel import Value
 from unhaze_kernels.simd.lanes import LANES
-from unhaze_kernels.simd.staging import Index, Rows, staged
+from unhaze_kernels.simd.loops import Index
+from unhaze_kernels.simd.rows import Rows
+from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import Plane
 
-# The system; the right-hand side and the answer; and what a cycle needs on the way.
+# The system (weights, and links rightwards and downwards), b, x, and what a cycle needs on the way.
 WEIGHT, ACROSS, DOWN, WANTED, ANSWER, _RELAXATION, _GUESS, _RESIDUAL = range(8)
 FIELDS = 8
 _DAMPING = 0.8
@@ -80,7 +82,7 @@ def cycle(grid: Plane, levels: Levels) -> None:
 
 def _links(grid: Rows, at: Index, stride: Index) -> list[tuple[Value, Index]]:
     """The strength of the link to each neighbour, and where that lies."""
-    left, above = at + -1, at + stride * -1
+    left, above = at - 1, at - stride
     ends = (
         (ACROSS, at, at + 1),
         (ACROSS, left, left),

@@ -9,8 +9,11 @@ from numpy.typing import NDArray
 
 from unhaze_kernels.jit import kernel
 from unhaze_kernels.simd.banded import Banded, banded, weigh_runs
-from unhaze_kernels.simd.lanes import LANES, Lanes, scratch_rows
-from unhaze_kernels.simd.staging import Index, Position, Rows, staged, summed
+from unhaze_kernels.simd.buffers import scratch_rows
+from unhaze_kernels.simd.lanes import LANES, Lanes
+from unhaze_kernels.simd.loops import Index, Position, summed
+from unhaze_kernels.simd.rows import Rows
+from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import Floats, Plane
 
 Shape = tuple[int, ...]
@@ -126,18 +129,8 @@ def _filter(
                 _down(source, top, down, group * depth, depth, strip, width, min(x, width - LANES))
             y = plane * new_rows + min(group * _ROWS, new_rows - _ROWS)
             for step in range(len(lefts)):
-                x = min(step * LANES, new_width - LANES)
-                _along(
-                    strip,
-                    width,
-                    lefts[step],
-                    along,
-                    step * run,
-                    run,
-                    result,
-                    y * new_width + x,
-                    new_width,
-                )
+                at = y * new_width + min(step * LANES, new_width - LANES)
+                _along(strip, width, lefts[step], along, step * run, run, result, at, new_width)
 
 
 @staged

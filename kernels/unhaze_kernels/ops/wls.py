@@ -17,8 +17,11 @@ from unhaze_kernels.ops.multigrid import (
     system_times,
 )
 from unhaze_kernels.render.thumbnail import PIXELS_PER_CELL
-from unhaze_kernels.simd.lanes import LANES, Lanes, scratch_rows
-from unhaze_kernels.simd.staging import Index, Rows, staged
+from unhaze_kernels.simd.buffers import scratch_rows
+from unhaze_kernels.simd.lanes import LANES, Lanes
+from unhaze_kernels.simd.loops import Index
+from unhaze_kernels.simd.rows import Rows
+from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import Floats, Plane, Planes
 
 # Twice as many would bring a method's picture 0.2 dB nearer to its reference.

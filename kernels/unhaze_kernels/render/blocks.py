@@ -5,7 +5,8 @@ from typing import TypeAlias
 
 from unhaze_kernels.render.picture import Layout
 from unhaze_kernels.simd.lanes import Lanes
-from unhaze_kernels.simd.staging import Index, Rows
+from unhaze_kernels.simd.loops import Index
+from unhaze_kernels.simd.rows import Rows
 
 Block: TypeAlias = Sequence[Sequence[Lanes]]
 """Three stored channels for each of: top left, top right, bottom left, bottom right."""

@@ -100,13 +100,5 @@ def _render_rows(
         rows = (2 * row, min(2 * row + 1, height - 1))
         for step in range(starts.shape[1]):
             # The last step overlaps the one before it, so there is no scalar tail.
-            _step(
-                source,
-                target,
-                coding,
-                constants,
-                widened,
-                rows,
-                step,
-                min(step * LANES, columns - LANES),
-            )
+            x = min(step * LANES, columns - LANES)
+            _step(source, target, coding, constants, widened, rows, step, x)

@@ -13,9 +13,12 @@ from numpy.typing import NDArray
 
 from unhaze_kernels.jit import inlined
 from unhaze_kernels.render.pixel import Value
-from unhaze_kernels.simd.banded import banded, weigh_runs
-from unhaze_kernels.simd.lanes import LANES, aligned, scratch_rows
-from unhaze_kernels.simd.staging import Index, Rows, staged
+from unhaze_kernels.simd.banded import Banded, step_indices, weigh_runs
+from unhaze_kernels.simd.buffers import aligned, scratch_rows
+from unhaze_kernels.simd.lanes import LANES
+from unhaze_kernels.simd.loops import Index
+from unhaze_kernels.simd.rows import Rows
+from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import Floats, Plane
 
 
@@ -32,8 +35,7 @@ def stretching(shapes: Sequence[tuple[int, ...]], columns: int, span: float) -> 
     """For stacks of maps that reach over `span` of the picture's `columns` of blocks."""
     tables, first_rows, rows = {}, {}, 0
     for width in dict.fromkeys(width for *_, width in shapes):
-        places = np.clip((np.arange(columns) + 0.5) * width / span - 0.5, 0, width - 1)
-        tables[width] = banded(np.maximum(1 - abs(places[:, None] - np.arange(width)), 0))
+        tables[width] = _bilinear(width, columns, span)
         first_rows[width], rows = rows, rows + len(tables[width].weights)
     maps = [
         (stack, layer * height * width, height, width, first_rows[width], tables[width].run)
@@ -45,6 +47,15 @@ def stretching(shapes: Sequence[tuple[int, ...]], columns: int, span: float) -> 
         np.array([tables[width].starts for _, _, _, width, _, _ in maps]),
         aligned(np.concatenate([table.weights for table in tables.values()])),
     )
+
+
+def _bilinear(width: int, columns: int, span: float) -> Banded:
+    """Built band by band: the whole matrix of a very wide picture would not fit in memory."""
+    places = np.clip((step_indices(columns) + 0.5) * width / span - 0.5, 0, width - 1)
+    run = int((np.ceil(places[:, -1]) - np.floor(places[:, 0])).max()) + 1
+    starts = np.minimum(places[:, 0].astype(np.int64), width - run)
+    cells = starts[:, None, None] + np.arange(run)[:, None]
+    return Banded(starts, np.maximum(1 - abs(places[:, None] - cells), 0).reshape(-1, LANES))
 
 
 def map_scratch(plan: Stretching) -> Plane:

@@ -11,8 +11,11 @@ from unhaze_kernels.jit import specialised
 from unhaze_kernels.render.picture import Layout, Picture
 from unhaze_kernels.render.pixel import affine, clip
 from unhaze_kernels.render.thumbnail import PIXELS_PER_CELL, SIDE
-from unhaze_kernels.simd.lanes import LANES, aligned_empty, scratch_rows
-from unhaze_kernels.simd.staging import Index, Rows, staged
+from unhaze_kernels.simd.buffers import aligned_empty, scratch_rows
+from unhaze_kernels.simd.lanes import LANES
+from unhaze_kernels.simd.loops import Index
+from unhaze_kernels.simd.rows import Rows
+from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import Floats, Plane
 
 PATCH = 8

@@ -17,18 +17,18 @@ from unhaze_kernels.render.maps import map_at
 from unhaze_kernels.render.picture import YUV420, HdrCurve, Layout
 from unhaze_kernels.render.pixel import (
     Look,
-    Matrix,
     Pixel,
     Rgb,
     Shader,
     TonedLook,
     Value,
     affine,
-    clip,
     restored,
 )
 from unhaze_kernels.render.ramp import Ramp
-from unhaze_kernels.simd.staging import Index, Rows
+from unhaze_kernels.render.storage import Storage, read_storage
+from unhaze_kernels.simd.loops import Index
+from unhaze_kernels.simd.rows import Rows
 
 
 class Field(NamedTuple):
@@ -52,30 +52,6 @@ class Program(NamedTuple):
         return sum(field.length or 1 for field in self.fields if field.is_map)
 
 
-class _Storage(NamedTuple):
-    to_rgb: Matrix
-    from_rgb: Matrix
-    """Scaled by the strength, with the rounding in its offsets."""
-    limits: Matrix
-    original_share: Value
-
-    def blend(self, restored: Value, original: Value) -> Value:
-        return self.original_share * original + restored
-
-    def legal(self, channel: int, value: Value) -> Value:
-        return clip(value, *self.limits[channel])
-
-    def chroma(self, rgb: Rgb, original: Sequence[Value]) -> list[Value]:
-        return [
-            self.legal(c, self.blend(affine(self.from_rgb[c], rgb), original[c])) for c in (1, 2)
-        ]
-
-    def group(self, levels: Sequence[Value], rgb: Rgb, pixels: Block) -> list[list[Value]]:
-        shared = self.chroma(rgb, pixels[0])
-        pairs = zip(levels, pixels, strict=True)
-        return [[self.legal(0, self.blend(level, pixel[0])), *shared] for level, pixel in pairs]
-
-
 def emit_step(
     program: Program,
     source: Sequence[Rows],
@@ -89,7 +65,7 @@ def emit_step(
 ) -> None:
     constants = iter(numbers)
     maps = (map_at(widened, program.map_count, index, step) for index in count())
-    storage = _read_storage(program, coding, next(constants))
+    storage = read_storage(program.layout, program.dtype, coding, next(constants))
     look = program.look(
         *(_take(maps if field.is_map else constants, field.length) for field in program.fields)
     )
@@ -106,25 +82,6 @@ def emit_step(
     store_block(program.layout, target, rows, x, result)
 
 
-def _read_storage(program: Program, coding: Sequence[Rows], strength: Value) -> _Storage:
-    to_rgb: Matrix
-    from_rgb: Matrix
-    to_rgb, from_rgb, limits = (
-        rows.constants(3, width) for rows, width in zip(coding, (4, 4, 2), strict=True)
-    )
-    if program.layout.order:
-        # Tells the compiler that RGB storage only scales each channel.
-        to_rgb, from_rgb = (
-            [[matrix[0][0] if k == c else 0 for k in range(4)] for c in range(3)]
-            for matrix in (to_rgb, from_rgb)
-        )
-    rounding = 0.5 if program.dtype.kind == "u" else 0
-    from_rgb = [[value * strength for value in row] for row in from_rgb]
-    from_rgb = [[*row[:3], row[3] + rounding] for row in from_rgb]
-    limits = [[limit + rounding for limit in pair] for pair in limits]
-    return _Storage(to_rgb, from_rgb, limits, 1 - strength)
-
-
 def _take(values: Iterator[Value], length: int | None) -> Value:
     return next(values) if length is None else [next(values) for _ in range(length)]
 
@@ -134,7 +91,7 @@ def _mean(values: Sequence[Value]) -> Value:
 
 
 def _shade_ends(
-    program: Program, look: Any, storage: _Storage, block: Block, is_toned: bool
+    program: Program, look: Any, storage: Storage, block: Block, is_toned: bool
 ) -> Block:
     ramp, (_, *chroma) = Ramp([pixel[0] for pixel in block]), block[0]
     ends = [Pixel([level, *chroma], storage.to_rgb) for level in ramp.ends]
@@ -154,7 +111,7 @@ def _shade_ends(
 
 
 def _tone_ends_and_colour_each(
-    program: Program, look: TonedLook, storage: _Storage, block: Block
+    program: Program, look: TonedLook, storage: Storage, block: Block
 ) -> Block:
     ramp = Ramp([Pixel(pixel, storage.to_rgb).luma for pixel in block])
     at_ends, gains = zip(*map(look.tone, ramp.ends), strict=True)
@@ -169,7 +126,7 @@ def _tone_ends_and_colour_each(
     return result
 
 
-def _shade_each(program: Program, look: Look, storage: _Storage, block: Block) -> Block:
+def _shade_each(program: Program, look: Look, storage: Storage, block: Block) -> Block:
     result = []
     for group in sharing_chroma(program.layout):
         pixels = [block[index] for index in group]

@@ -13,8 +13,11 @@ from unhaze_kernels.render.bands import RunBands, serially
 from unhaze_kernels.render.blocks import load_block, prefetch_block, sharing_chroma
 from unhaze_kernels.render.picture import HdrCurve, Layout, Picture
 from unhaze_kernels.render.pixel import affine, clip
-from unhaze_kernels.simd.lanes import LANES, Lanes, scratch_rows
-from unhaze_kernels.simd.staging import Index, Rows, fold, staged
+from unhaze_kernels.simd.buffers import scratch_rows
+from unhaze_kernels.simd.lanes import LANES, Lanes
+from unhaze_kernels.simd.loops import Index, fold
+from unhaze_kernels.simd.rows import Rows
+from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import LUMA_WEIGHTS, Plane, Planes
 
 SIDE = 160

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from unhaze_kernels.simd.lanes import LANES, Lanes, aligned
-from unhaze_kernels.simd.staging import Index, Position, Rows, summed
+from unhaze_kernels.simd.buffers import aligned
+from unhaze_kernels.simd.lanes import LANES, Lanes
+from unhaze_kernels.simd.loops import Index, Position, summed
+from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.types import Floats, Plane
 
 
@@ -25,16 +27,19 @@ class Banded(NamedTuple):
         return len(self.weights) // len(self.starts)
 
 
-def banded(matrix: Floats, together: int = LANES) -> Banded:
-    """From a matrix of results × values, whose rows are taken `together` at a time.
+def step_indices(results: int, together: int = LANES) -> NDArray[np.int64]:
+    """The results that each step gives. The last step overlaps the one before it."""
+    firsts = np.minimum(np.arange(0, results, together), results - together)
+    indices: NDArray[np.int64] = firsts[:, None] + np.arange(together)
+    return indices
 
-    The last vector overlaps the one before it, and one that is too short is filled with zeros.
-    """
+
+def banded(matrix: Floats, together: int = LANES) -> Banded:
+    """From a matrix of results × values, whose rows are taken `together` at a time."""
     matrix = np.pad(matrix, ((0, max(together - len(matrix), 0)), (0, 0)))
     results, values = matrix.shape
-    firsts = np.minimum(np.arange(0, results, together), results - together)
-    groups = matrix[firsts[:, None] + np.arange(together)].transpose(0, 2, 1)
-    used = groups.any(axis=2)
+    groups = matrix[step_indices(results, together)].transpose(0, 2, 1)
+    used = np.asarray(groups.any(axis=2))
     starts = used.argmax(axis=1)
     run = (values - used[:, ::-1].argmax(axis=1) - starts).max()
     starts = np.minimum(starts, values - run)

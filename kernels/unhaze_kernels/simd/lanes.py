@@ -1,9 +1,7 @@
 """A vector of float32 whose arithmetic emits LLVM instructions."""
 
 import math
-import threading
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,45 +9,17 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from unhaze_kernels.jit import cpu_features
-from unhaze_kernels.types import Floats, Plane
 
 LANES = 16 if "+avx512bw" in cpu_features() else 8
 
 FLOATS = ir.VectorType(ir.FloatType(), LANES)
 WORDS = ir.VectorType(ir.IntType(32), LANES)
 
-_CACHE_LINE = 16  # floats
-
 # No reassociation: it would undo the sharing of chroma terms between a block's four pixels.
 _FAST = ("nnan", "ninf", "nsz", "contract")
 _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
 # log(1 + x) / x for x in 0..1, highest power first; the logarithm is within 1e-4.
 _LOG_SERIES = (-0.0558, 0.2187, -0.4664, 0.9966)
-
-
-def aligned_empty(shape: tuple[int, ...]) -> Floats:
-    """Float32 that starts on a cache line."""
-    size = math.prod(shape)
-    memory = np.empty(size + _CACHE_LINE, np.float32)
-    skip = -memory.ctypes.data // memory.itemsize % _CACHE_LINE
-    return memory[skip : skip + size].reshape(shape)
-
-
-def aligned(values: Floats) -> Floats:
-    copy = aligned_empty(values.shape)
-    copy[...] = values
-    return copy
-
-
-def scratch_rows(count: int, length: int) -> Plane:
-    """Rows on cache lines, each with a spare vector at its end. The calling thread's next request
-    for this size gets the same memory, with whatever was left in it."""
-    return _scratch_rows(count, length, threading.get_ident())
-
-
-@lru_cache(maxsize=128)
-def _scratch_rows(count: int, length: int, _thread: int) -> Plane:
-    return aligned(np.zeros((count, (length // _CACHE_LINE + 2) * _CACHE_LINE), np.float32))
 
 
 def _operator(name: str, *, swapped: bool = False) -> Callable[["Lanes", Any], "Lanes"]:

@@ -8,7 +8,9 @@ import numpy as np
 
 from unhaze_kernels.jit import bound_later, specialised
 from unhaze_kernels.simd.lanes import LANES, Lanes
-from unhaze_kernels.simd.staging import Index, Rows, staged
+from unhaze_kernels.simd.loops import Index
+from unhaze_kernels.simd.rows import Rows
+from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import Floats, Planes
 
 Maps = Sequence[Any]

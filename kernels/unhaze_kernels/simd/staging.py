@@ -1,8 +1,6 @@
 """Lets a kernel call Python that emits vector code, and gives that code its arguments."""
 
-from collections.abc import Callable, Sequence
-from copy import copy
-from functools import reduce
+from collections.abc import Callable
 from typing import Any, cast
 
 from llvmlite import ir
@@ -10,182 +8,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from unhaze_kernels.simd.lanes import FLOATS, LANES, Lanes
-
-_INDEX = ir.IntType(64)
-_WORD = ir.IntType(32)
-
-
-class Index:
-    """A whole number that is known only when the kernel runs."""
-
-    def __init__(self, builder: Any, value: Any) -> None:
-        self.builder, self.value = builder, value
-
-    def __add__(self, other: "Position") -> "Index":
-        return Index(self.builder, self.builder.add(self.value, _position(other)))
-
-    def __mul__(self, other: "Position") -> "Index":
-        return Index(self.builder, self.builder.mul(self.value, _position(other)))
-
-    def __rshift__(self, bits: int) -> "Index":
-        return Index(self.builder, self.builder.ashr(self.value, _position(bits)))
-
-
-Position = Index | int
-
-
-def _position(position: Position) -> Any:
-    return position.value if isinstance(position, Index) else _INDEX(position)
-
-
-def fold(
-    first: int,
-    end: Position,
-    start: Sequence[Lanes],
-    step: Callable[[Index, list[Any]], list[Any]],
-) -> list[Any]:
-    """A loop at run time, which carries its values in registers."""
-    builder = start[0].builder
-    slots = [cgutils.alloca_once_value(builder, lanes.value) for lanes in start]
-
-    def current() -> list[Lanes]:
-        return [Lanes(builder, builder.load(slot)) for slot in slots]
-
-    with cgutils.for_range(builder, _position(end), start=_INDEX(first)) as loop:
-        for lanes, slot in zip(step(Index(builder, loop.index), current()), slots, strict=True):
-            builder.store(lanes.value, slot)
-    return current()
-
-
-def summed(terms: Callable[[Position], list[Lanes]], count: Position) -> list[Lanes]:
-    """Several sums at once, of at least one term each."""
-    return fold(1, count, terms(0), lambda at, sums: list(map(Lanes.__add__, sums, terms(at))))
-
-
-def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(_WORD, len(order)), list(order))
-    return builder.shuffle_vector(first, second, mask)
-
-
-def _splat(builder: Any, scalar: Any) -> Lanes:
-    vector = builder.insert_element(ir.Constant(FLOATS, ir.Undefined), scalar, _WORD(0))
-    return Lanes(builder, _shuffle(builder, vector, vector, [0] * LANES))
-
-
-class Rows:
-    """A C-contiguous array of uint8, uint16 or float32, whose last dimension runs along a row."""
-
-    def __init__(self, context: Any, builder: Any, array_type: Any, value: Any) -> None:
-        if array_type.layout != "C":
-            raise TypeError(f"staged code takes contiguous rows, not {array_type}")
-        self._context, self._builder = context, builder
-        self._array = context.make_array(array_type)(context, builder, value)
-        *others, self._width = cgutils.unpack_tuple(builder, self._array.shape)
-        self._height = reduce(builder.mul, others, _INDEX(1))
-        self._element = context.get_data_type(array_type.dtype)
-        self._whole = isinstance(array_type.dtype, types.Integer)
-
-    def flat(self) -> "Rows":
-        """The same memory as one long row."""
-        flat = copy(self)
-        flat._height, flat._width = _INDEX(1), self._array.nitems
-        return flat
-
-    def load(self, row: Position, column: Position) -> Any:
-        return self.deal(row, column, 1)[0]
-
-    def deal(self, row: Position, column: Position, ways: int) -> list[Lanes]:
-        """Read `ways` × LANES values, and deal them out in turn to `ways` vectors."""
-        build = self._builder
-        run = build.load(self._pointer(row, column, ways * LANES), align=1)
-        if not self._whole:
-            return [Lanes(build, part) for part in self._split(run, ways)]
-        if ways % 2:
-            return [Lanes(build, build.uitofp(part, FLOATS)) for part in self._split(run, ways)]
-        # Neighbours travel as one wider number: masks and shifts are cheaper than shuffles.
-        bits = self._element.width
-        pairs = build.bitcast(run, ir.VectorType(ir.IntType(2 * bits), ways // 2 * LANES))
-        halves = []
-        for pair in self._split(pairs, ways // 2):
-            wide = build.zext(pair, ir.VectorType(_WORD, LANES)) if bits < 16 else pair
-            halves += [build.and_(wide, _words((1 << bits) - 1)), build.lshr(wide, _words(bits))]
-        return [Lanes(build, build.sitofp(half, FLOATS)) for half in halves]
-
-    def store(self, row: Position, column: Position, *parts: Any) -> None:
-        """Interleave and write. Whole-number arrays truncate, and need values within range."""
-        build = self._builder
-        vectors = [part.value for part in parts]
-        if self._whole:
-            bits = self._element.width
-            vectors = [build.fptosi(vector, ir.VectorType(_WORD, LANES)) for vector in vectors]
-            if len(vectors) % 2 == 0:
-                pairs = zip(vectors[::2], vectors[1::2], strict=True)
-                vectors = [build.or_(low, build.shl(high, _words(bits))) for low, high in pairs]
-                bits *= 2
-            narrow = ir.VectorType(ir.IntType(bits), LANES)
-            vectors = [build.trunc(vector, narrow) for vector in vectors]
-        pointer = self._pointer(row, column, len(parts) * LANES)
-        build.store(
-            build.bitcast(self._interleave(vectors), pointer.type.pointee), pointer, align=1
-        )
-
-    def prefetch(self, row: Position, column: Position) -> None:
-        """Start fetching a cache line. The place may lie outside the array."""
-        build, pointer = self._builder, ir.PointerType(ir.IntType(8))
-        signature = ir.FunctionType(ir.VoidType(), [pointer, _WORD, _WORD, _WORD])
-        function = cgutils.get_or_insert_function(build.module, signature, "llvm.prefetch.p0")
-        address = build.bitcast(self._address(row, column, 0), pointer)
-        build.call(function, [address, _WORD(0), _WORD(3), _WORD(1)])
-
-    def constants(self, height: int, width: int) -> list[list[Lanes]]:
-        """A small matrix, each float in every lane. It must not change while the kernel runs."""
-
-        def read(row: int, column: int) -> Lanes:
-            scalar = self._builder.load(self._address(row, column, 1))
-            scalar.set_metadata("invariant.load", self._builder.module.add_metadata([]))
-            return _splat(self._builder, scalar)
-
-        return [[read(row, column) for column in range(width)] for row in range(height)]
-
-    def filled(self, number: float) -> Lanes:
-        return _splat(self._builder, ir.FloatType()(number))
-
-    def scalar(self, row: Position, column: Position) -> Lanes:
-        """One float in every lane."""
-        return _splat(self._builder, self._builder.load(self._address(row, column, 1)))
-
-    def _address(self, row: Position, column: Position, count: int) -> Any:
-        build = self._builder
-        height, width = self._height, self._width
-        y, x = _position(row), _position(column)
-        if count and self._context.enable_boundscheck:
-            for index, size in ((y, height), (x, width), (build.add(x, _INDEX(count - 1)), width)):
-                cgutils.do_boundscheck(self._context, build, index, size)
-        return build.gep(self._array.data, [build.add(build.mul(y, width), x)])
-
-    def _pointer(self, row: Position, column: Position, count: int) -> Any:
-        run = ir.VectorType(self._element, count)
-        return self._builder.bitcast(self._address(row, column, count), ir.PointerType(run))
-
-    def _split(self, run: Any, ways: int) -> list[Any]:
-        return [
-            _shuffle(self._builder, run, run, range(way, ways * LANES, ways)) for way in range(ways)
-        ]
-
-    def _interleave(self, vectors: list[Any]) -> Any:
-        ways = len(vectors)
-        while len(vectors) > 1:
-            vectors = vectors + vectors[-1:] * (len(vectors) % 2)
-            both = range(2 * vectors[0].type.count)
-            pairs = zip(vectors[::2], vectors[1::2], strict=True)
-            vectors = [_shuffle(self._builder, first, second, both) for first, second in pairs]
-        order = [way * LANES + lane for lane in range(LANES) for way in range(ways)]
-        return _shuffle(self._builder, vectors[0], vectors[0], order)
-
-
-def _words(number: int) -> Any:
-    return ir.Constant(ir.VectorType(_WORD, LANES), [number] * LANES)
+from unhaze_kernels.simd.loops import Index
+from unhaze_kernels.simd.rows import Rows, splat
 
 
 def _wrap(context: Any, builder: Any, kind: Any, value: Any) -> Any:
@@ -194,14 +18,14 @@ def _wrap(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.Integer):
         return Index(builder, context.cast(builder, value, kind, types.int64))
     if isinstance(kind, types.Float):
-        return _splat(builder, context.cast(builder, value, kind, types.float32))
+        return splat(builder, context.cast(builder, value, kind, types.float32))
     members = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
     return [_wrap(context, builder, *member) for member in members]
 
 
 def _align_the_stack(builder: Any) -> None:
     """Otherwise the vectors that LLVM spills there straddle cache lines, and load at half speed."""
-    slot = cgutils.alloca_once(builder, _WORD)
+    slot = cgutils.alloca_once(builder, ir.IntType(32))
     slot.align = 64
     keep = ir.InlineAsm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", side_effect=True)
     with builder.goto_entry_block():
