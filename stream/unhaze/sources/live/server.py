@@ -8,6 +8,7 @@ import av
 from av.error import HTTPForbiddenError, HTTPUnauthorizedError
 
 from unhaze.errors import UnhazeError
+from unhaze.media.opening import TAGS_IN_ANY_ENCODING
 from unhaze.sources.address import require_host, with_lower_case_scheme, without_secrets
 from unhaze.sources.live.datagrams import RECEIVE_BUFFER_BYTES
 from unhaze.sources.live.demux import QUICK_START, live_units
@@ -46,7 +47,7 @@ class ServerFeed:
                 self._url,
                 container_options=self._options,
                 timeout=SILENCE_SECONDS,
-                metadata_errors="replace",
+                **TAGS_IN_ANY_ENCODING,
             )
         except (HTTPUnauthorizedError, HTTPForbiddenError):
             raise UnhazeError(f"{self.name} refused the user name or password") from None

@@ -7,6 +7,7 @@ from threading import Event
 
 import av
 
+from unhaze.media.opening import TAGS_IN_ANY_ENCODING
 from unhaze.sources.live.datagrams import Port
 from unhaze.sources.live.demux import QUICK_START, live_units
 from unhaze.sources.live.feed import POLL_SECONDS, Outage, Unit
@@ -64,7 +65,7 @@ def transport_stream_units(port: Port, first: bytes, stop: Event) -> Iterator[Un
     options = {**QUICK_START, "probesize": str(4 * 2**20), "scan_all_pmts": "0"}
     with (
         suppress(av.FFmpegError, Outage),
-        av.open(data, "r", "mpegts", container_options=options, metadata_errors="replace") as ts,
+        av.open(data, "r", "mpegts", container_options=options, **TAGS_IN_ANY_ENCODING) as ts,
     ):
         for unit in live_units(ts, stop):
             data.last_picture = unit.arrived
