@@ -30,7 +30,7 @@ class Method:
 
 
 METHODS = {
-    "auto": Method("auto", "The default: any medium, and leaves clear footage alone"),
+    "auto": Method("auto", "The default: any medium, each as far as it needs"),
     "dark-channel": Method("dark_channel", "Grey fog and haze by day", "He, Sun, Tang"),
     "ambient-differential": Method(
         "ambient_differential", "Coloured or dim ambient light", "Peng, Cosman"

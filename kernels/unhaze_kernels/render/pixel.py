@@ -69,7 +69,7 @@ class TonedLook(Protocol):
     """A look whose `shade` is `colour` of `tone`: colour can then be done at its own resolution."""
 
     def tone(self, luma: Value) -> tuple[Value, Value]:
-        """The restored luma, and the gain that led to it."""
+        """The restored luma, within 0..1, and the gain that led to it."""
 
     def colour(self, pixel: Pixel, luma: Value, gain: Value) -> Rgb: ...
 

@@ -1,5 +1,6 @@
 """What `auto` promises, on scenes whose clear state is known."""
 
+import av
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -102,6 +103,33 @@ def test_highlights_and_shadows_are_kept():
     for light in (scenes.FOG, scenes.SAND, scenes.GREEN_WATER):
         luma = scenes.grey(unhaze.restore(scenes.veiled(light, 0.6)))
         assert ((luma < 3) | (luma > 252)).mean() < 0.01
+
+
+@pytest.mark.parametrize("pixel_format", ["rgb24", "yuv420p"])
+def test_a_white_thing_that_drives_in_keeps_its_shading(pixel_format):
+    picture, restorer = scenes.to_bytes(scenes.veiled(scenes.FOG, 2) / 400), unhaze.Restorer()
+    for has_arrived in (False, False, True):
+        if has_arrived:
+            picture[100:130, 140:180] = np.linspace(170, 250, 40)[:, None]
+        frame = av.VideoFrame.from_ndarray(picture, "rgb24").reformat(format=pixel_format)
+        shading = restorer.process(frame).to_ndarray(format="rgb24")[115, 142:178, 1].astype(int)
+    assert (np.diff(shading) >= 0).all()
+    assert shading[-1] - shading[0] > 15
+
+
+def test_a_black_seal_in_front_of_fog_stays_black():
+    picture = under_open_sky(scenes.FOG, 2)
+    picture[:90], picture[140:] = 245, 110
+    picture[170:176], picture[190:205, 20:120] = 3, 0
+    assert unhaze.restore(picture)[170:176, 150:].max() < 8
+
+
+def test_the_distance_has_less_transmission_than_the_foreground():
+    restorer = unhaze.Restorer()
+    restorer.process(scenes.veiled(scenes.FOG, 0.6))
+    transmission = restorer.estimate.transmission
+    assert np.ptp(np.percentile(transmission, [5, 95])) > 0.15
+    assert transmission[:20].mean() < transmission[-20:].mean()
 
 
 def test_a_sun_is_not_the_ambient_light():

@@ -34,6 +34,8 @@ NEEDS_EXTREMES = False
 _REACH = 9
 # Chroma gains at most this times luma's distance from black or white.
 SHADOW_CHROMA, UNLIMITED_CHROMA = 12.0, 200.0
+# Nothing ends up nearer to white than this share of how far it was, unless the scene is lifted.
+HIGHLIGHT_SLOPE = 0.3
 
 
 def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Estimate:
@@ -59,6 +61,7 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
         toe=haze.toe,
         gain=exposure.gain,
         shoulder=exposure.shoulder,
+        highlight_slope=HIGHLIGHT_SLOPE / exposure.lift**2,
         chroma_per_luma=1 / (effort / SHADOW_CHROMA + (1 - effort) / UNLIMITED_CHROMA),
     )
     return Estimate(np.array(haze.colour, np.float32) if light is None else light, look)

@@ -8,8 +8,10 @@ from unhaze_kernels.render.pixel import Pixel, Rgb, Value, clip
 from unhaze_kernels.types import LUMA_WEIGHTS
 
 LEAST_TRANSMISSION = 0.15
-# Keeps black borders black, whatever the maps hold there.
-_STEEPEST_FROM_BLACK = 5
+# Keeps borders and deep shadows black, whatever the maps hold there.
+_STEEPEST_FROM_BLACK = 1.15
+# Near white, colour fades this many times later than it does near black.
+_HIGHLIGHT_COLOUR = 1.6
 
 _RED, _GREEN, _BLUE = LUMA_WEIGHTS.tolist()
 
@@ -28,6 +30,7 @@ class AutoLook(NamedTuple):
     toe: Value
     gain: Value
     shoulder: Value
+    highlight_slope: Value
     chroma_per_luma: Value
 
     def transmission(self, pixel: Pixel) -> Value:
@@ -47,11 +50,17 @@ class AutoLook(NamedTuple):
         level = raised + eased * (eased * (0.25 / self.toe) - 1)
         # Recovery, x = level / t, and the tone curve, gain·x / (1 + shoulder·x), in one division.
         gain = self.gain / (self._transmission_at(luma) + self.shoulder * level)
-        return level * gain, gain
+        # The curve follows the scene slowly, so it alone cannot keep a passing highlight.
+        return np.minimum(
+            level * gain, self.highlight_slope * luma + (1 - self.highlight_slope)
+        ), gain
 
     def colour(self, pixel: Pixel, luma: Value, gain: Value) -> Rgb:
-        # Black stays neutral, and so does what came in burnt out.
-        chroma_gain = clip(self.chroma_per_luma * np.minimum(luma, 1 - pixel.luma), 0, gain)
+        chroma_gain = clip(
+            self.chroma_per_luma * np.minimum(luma, _HIGHLIGHT_COLOUR - _HIGHLIGHT_COLOUR * luma),
+            0,
+            gain,
+        )
         spread, *offsets = self.chroma_maps
         rows = (self.chroma_matrix[:4], self.chroma_matrix[4:])
         red, blue = (

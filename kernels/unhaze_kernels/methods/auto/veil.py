@@ -36,6 +36,8 @@ TOE = 0.3
 # The distant veil is removed as far as evidence is left once the common one is accounted for.
 DISTANT_REMOVED, DISTANT_REMOVED_UNDER_CAST = 0.88, 0.45
 STILL_HAZY, COMMON_ACCOUNTS_FOR = Fade(0.04, 0.28), 1.2
+# A veil over a scene with things in it always thickens somewhat with distance.
+HAZY_IN_ANY_SCENE = 0.4
 # Clear things are not black either: a dark channel below about this is mostly their own.
 OWN_DARK_LEVEL = 0.125
 GREATEST_VEIL = 0.75
@@ -123,11 +125,12 @@ def measure_haze(
     common = min(common, GREATEST_COMMON * light)
     accounted = COMMON_ACCOUNTS_FOR * common
     still_hazy = STILL_HAZY.at((lifted - accounted) / max(scale - accounted / 2, 0.1))
+    uniform = UNIFORM.at(cells.mean(np.square(cells.luma - cells.brightness)) ** 0.5)
+    still_hazy = max(still_hazy, HAZY_IN_ANY_SCENE * (1 - uniform))
     distant_share = max(
         DISTANT_REMOVED * still_hazy * need, DISTANT_REMOVED_UNDER_CAST * cast.amount
     )
-    deviation = cells.mean(np.square(cells.luma - cells.brightness)) ** 0.5
-    evening = UNEVENNESS_REMOVED * UNIFORM.at(deviation) * common / light
+    evening = UNEVENNESS_REMOVED * uniform * common / light
 
     dark = dark_channel(darkest)
     haziest = _weights_beyond(dark, cells.trust * (1.1 - cells.textured), 90)
