@@ -63,6 +63,8 @@ def archive_jobs(
     """A job for each video and still in `inputs`, into `folder` or beside itself."""
     if choices.fps is not None:
         raise UnhazeError("fps is for numbered frames, whose output is one video file")
+    if folder is None and len(inputs) == 2 and identity(inputs[0]) and not identity(inputs[1]):
+        raise UnhazeError(f"{inputs[1]}: no such file; if it is the output, put -o before it")
     if folder and identity(folder) and not folder.is_dir():
         raise UnhazeError(f"{folder}: is a file, but several inputs need a folder")
     found = _find(inputs, folder, warn)

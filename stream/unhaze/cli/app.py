@@ -13,7 +13,12 @@ from unhaze.cli.terminal import complain
 from unhaze.errors import UnhazeError
 from unhaze.sources.address import without_secrets
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 for module in pkgutil.iter_modules(commands.__path__):
     loaded = import_module(f"{commands.__name__}.{module.name}")
     app.command(cls=getattr(loaded, "Command", None))(getattr(loaded, module.name))

@@ -45,6 +45,12 @@ def refuse_mistyped_url(path: str) -> None:
         raise UnhazeError(f"{shown} is neither a file nor a URL like rtsp://HOST")
 
 
+def refuse_bare_address(text: str, scheme: str) -> None:
+    """HOST:PORT is hardly meant as the name of a file."""
+    if re.fullmatch(r"[\w.-]*:\d{1,5}", text) and not os.path.lexists(text):
+        raise UnhazeError(f"{text}: an address needs its protocol, as in {scheme}://{text}")
+
+
 def _is_drive_path(text: str) -> bool:
     return re.match(r"[A-Za-z]:[\\/]", text) is not None
 

@@ -64,6 +64,7 @@ def test_each_option_does_what_it_does_in_python(clip, capsys, flags, options):
         ("dive.mp4 -o dive.mp4 --overwrite", "dive.mp4: is the input"),
         ("dive.mp4 -o nowhere/b.mp4", "b.mp4: cannot write"),
         ("dive.mp4 dive.mp4 -o b.mp4", "b.mp4: is one file"),
+        ("dive.mp4 b.mp4", "b.mp4: no such file; if it is the output, put -o before it"),
         ("dive.mp4 --method magic", "unknown method 'magic'"),
         ("dive.mp4 --strength 9", "strength must be"),
         ("dive.mp4 --crf high", "--crf"),

@@ -10,7 +10,7 @@ from unhaze.media.paths import check_target, identity
 from unhaze.sinks.live import datagram, publish
 from unhaze.sinks.live.recording import Recording
 from unhaze.sinks.protocol import Sink
-from unhaze.sources.address import scheme_of, without_secrets
+from unhaze.sources.address import refuse_bare_address, scheme_of, without_secrets
 from unhaze.sources.live.feed import Feed, Notify
 from unhaze.sources.live.udp import UdpFeed
 
@@ -28,6 +28,7 @@ def open_sink(
         known = ", ".join(f"{each}://" for each in datagram.SCHEMES + publish.SCHEMES)
         shown = without_secrets(text)
         raise UnhazeError(f"cannot send to {shown}: an output's URL starts with {known}")
+    refuse_bare_address(text, "rtp")
     return Recording(Path(text), overwrite, fps)
 
 

@@ -51,7 +51,7 @@ class VirtualCamera:
             import pyvirtualcam
         except ImportError:
             raise UnhazeError(
-                "a virtual camera needs the virtualcam extra: pip install pyvirtualcam"
+                "a virtual camera needs the virtualcam extra, as in: pip install '.[virtualcam]'"
             ) from None
         try:
             return pyvirtualcam.Camera(*size, self._fps)

@@ -4,7 +4,13 @@ import os
 from pathlib import Path
 
 from unhaze.errors import UnhazeError
-from unhaze.sources.address import host_and_port, refuse_mistyped_url, scheme_of, without_secrets
+from unhaze.sources.address import (
+    host_and_port,
+    refuse_bare_address,
+    refuse_mistyped_url,
+    scheme_of,
+    without_secrets,
+)
 from unhaze.sources.live import server, udp
 from unhaze.sources.live.camera import Camera, Size
 from unhaze.sources.live.feed import Feed
@@ -13,6 +19,8 @@ from unhaze.sources.live.sdp import open_sdp
 from unhaze.sources.live.source import LiveSource
 
 _CAMERA_PREFIXES = ("/dev/video", "/dev/v4l/", "@device_")
+# Notepad adds the second ending, and Windows hides it.
+_SDP_ENDINGS = (".sdp", ".sdp.txt")
 _LONGEST_SIDE = 8192
 
 
@@ -58,8 +66,9 @@ def _feed_for(
     if text.startswith(_CAMERA_PREFIXES) or _is_device(text):
         return Camera(text, size, fps)
     refuse_mistyped_url(text)
+    refuse_bare_address(text, "udp")
     path = Path(text)
-    return open_sdp(path) if path.suffix.lower() == ".sdp" else Playback(path, loop)
+    return open_sdp(path) if text.lower().endswith(_SDP_ENDINGS) else Playback(path, loop)
 
 
 def _is_size(size: object) -> bool:

@@ -50,7 +50,8 @@ def open_sdp(path: Path) -> Feed:
         raise UnhazeError(f"{path}: {error}") from None
     if video.encoding not in _OWN_CODECS:
         return _OtherCodecFeed(str(path), video)
-    codec = _OWN_CODECS[video.encoding]
+    # Without parameter sets to go by, the packets tell the codec better than a copied file does.
+    codec = _OWN_CODECS[video.encoding] if video.parameter_sets else None
     return UdpFeed(str(path), video.host, video.port, codec, video.parameter_sets)
 
 

@@ -82,6 +82,15 @@ def test_an_sdp_file_opens_other_codecs(tmp_path):
     assert colour(frame) == pytest.approx(ORANGE, abs=25)
 
 
+def test_an_sdp_file_from_notepad_that_names_the_wrong_codec_still_plays(tmp_path):
+    port, path = free_port(), tmp_path / "feed.sdp.txt"
+    path.write_text(SDP.replace("5600", str(port)).replace("H264", "H265"))
+    bursts = packetise(itertools.cycle(coded_pictures()))
+    with Reader(open_source(path)) as reader, socket.socket(type=socket.SOCK_DGRAM) as out:
+        wait_for(lambda: [out.sendto(d, (HOST, port)) for d in next(bursts)] and reader.captured)
+    assert numbers(reader.captured)[0] % 10 == 0
+
+
 def test_an_sdp_file_supplies_parameter_sets_that_the_stream_lacks(tmp_path):
     port, path = free_port(), tmp_path / "feed.sdp"
     sets = nal_units(coded_pictures()[0])[:2]
