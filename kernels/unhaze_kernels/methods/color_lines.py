@@ -34,7 +34,7 @@ MIN_TRANSMISSION = 0.05
 # With no more valid patches than the first, the dark channel takes over; at the second it is gone.
 TOO_FEW_PATCHES, ENOUGH_PATCHES = 2, 8
 # The paper's patches overlap, and so cover more of the pixels than these, which only touch.
-COVERAGE = 1.6
+COVERAGE = 1.3
 
 
 class ColourLineRecovery(NamedTuple):

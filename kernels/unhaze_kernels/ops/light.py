@@ -9,7 +9,7 @@ from unhaze_kernels.ops.windows import window_minimum
 from unhaze_kernels.types import Colour, Plane, Planes
 
 TOP_SHARE = 0.001
-_NEAR_MISS = 0.01
+_NEAR_MISS = 0.013
 
 
 def given_or_measured(

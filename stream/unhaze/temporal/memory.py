@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from unhaze.settings import WINDOW_PER_SMOOTHING
 from unhaze.temporal.scene import LONGEST_TRANSIENT, CutDetector, TransientDetector
-from unhaze.temporal.statistic import Statistic, has_ticked, last_tick
+from unhaze.temporal.statistic import Statistic, has_ticked
 from unhaze_kernels.ops.blending import renewed
 from unhaze_kernels.ops.change import motion
 from unhaze_kernels.ops.resample import resize
@@ -35,7 +35,7 @@ class TemporalMemory:
 
     def __init__(self) -> None:
         self._cuts = CutDetector()
-        self._put_off: list[tuple[Statistic, Callable[[], ArrayLike], float]] = []
+        self._put_off: list[tuple[Statistic, Callable[[], ArrayLike]]] = []
         self._source_time: float | None = None
         self._now = self._smoothing = self._interval = self._elapsed = 0.0
         self._forget()
@@ -96,15 +96,15 @@ class TemporalMemory:
             if self._elapsed > _GAP_IN_PERIODS * period:
                 statistic.add(measure(), self._now, self._now - self._elapsed + period)
             else:
-                self._put_off.append((statistic, measure, last_tick(self._now, period)))
+                self._put_off.append((statistic, measure))
         window = min(self._window, _FIRST_WINDOW * self._window + self._now - self._began)
         return statistic.value(self._now, window)
 
     def catch_up(self) -> None:
         """Take the measurements that only later frames need, so this one need not wait for them."""
         while self._put_off:
-            statistic, measure, since = self._put_off.pop()
-            statistic.add(measure(), self._now, since)
+            statistic, measure = self._put_off.pop()
+            statistic.add(measure(), self._now, self._now)
 
     def map(self, name: str, fresh: Floats, reach: int) -> Floats:
         old = self._earlier_maps.get(name)

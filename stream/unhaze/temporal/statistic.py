@@ -9,12 +9,8 @@ from unhaze_kernels.types import Floats
 _CLOCK_SLACK = 1e-3
 
 
-def last_tick(time: float, period: float) -> float:
-    return (time + _CLOCK_SLACK) // period * period
-
-
 def has_ticked(since: float, now: float, period: float) -> bool:
-    return last_tick(now, period) > last_tick(since, period)
+    return (now + _CLOCK_SLACK) // period > (since + _CLOCK_SLACK) // period
 
 
 class Statistic:

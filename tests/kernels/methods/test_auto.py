@@ -129,7 +129,8 @@ def test_the_distance_has_less_transmission_than_the_foreground():
     restorer.process(scenes.veiled(scenes.FOG, 0.6))
     transmission = restorer.estimate.transmission
     assert np.ptp(np.percentile(transmission, [5, 95])) > 0.15
-    assert transmission[:20].mean() < transmission[-20:].mean()
+    depth = scenes.clear_and_depth()[1][::2, ::2]
+    assert transmission[depth > 0.6].mean() < transmission[depth < 0.15].mean() - 0.01
 
 
 def test_a_sun_is_not_the_ambient_light():

@@ -5,9 +5,12 @@ import pytest
 
 import unhaze
 from support import scenes
+from unhaze.arrays import as_picture
 from unhaze.engine import Engine
 from unhaze.settings import Settings
+from unhaze.temporal.memory import TemporalMemory
 from unhaze_kernels.methods import METHODS
+from unhaze_kernels.render.thumbnail import shrink
 
 every_method = pytest.mark.parametrize("method", METHODS)
 
@@ -82,6 +85,16 @@ def test_the_frame_rate_and_dropped_frames_make_no_difference(method):
     usual, *others = (play(method, drifting(times), times)[-1] for times in timelines)
     assert scenes.psnr(usual, unhaze.restore(drifting([2])[0], method)) < 40
     assert min(scenes.psnr(usual, other) for other in others) > 45
+
+
+@pytest.mark.parametrize("late", [0.0, 0.06, 0.09])
+def test_a_statistic_glides_from_a_sample_that_comes_late(late):
+    memory, scene = TemporalMemory(), scenes.veiled()
+    values = []
+    for index, time in enumerate([0, *(0.2 + late + np.arange(4) / 1000)]):
+        memory.advance(shrink(as_picture(np.roll(scene, index, axis=1), False)), time, 0.7)
+        values.append(memory.statistic("step", lambda is_later=index > 0: is_later, True))
+    assert 0 < values[-1] < 0.01
 
 
 def test_the_memory_is_finite():
