@@ -16,6 +16,7 @@ LAYERS = [
     ["unhaze.sinks"],
     ["unhaze.sources", "unhaze.restorer"],
     ["unhaze.media", "unhaze.engine"],
+    ["unhaze.frame_pool"],
     ["unhaze.temporal", "unhaze.exact", "unhaze.frames", "unhaze.arrays", "unhaze.workers"],
     ["unhaze.settings", "unhaze.opencv"],
     ["unhaze.errors"],

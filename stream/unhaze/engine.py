@@ -11,6 +11,7 @@ from numba.core import event
 
 from unhaze import arrays, frames
 from unhaze.exact import restore_exactly
+from unhaze.frame_pool import FramePool
 from unhaze.settings import Colour, Settings
 from unhaze.temporal.memory import TemporalMemory
 from unhaze.workers import RowWorkers
@@ -45,6 +46,7 @@ class Engine:
         """Seconds between statistics, and for which maps are reused while little moves."""
         self._workers = RowWorkers(settings.threads)
         self._converter = frames.Converter()
+        self._pool = FramePool()
         self.reset()
 
     def reset(self) -> None:
@@ -55,7 +57,7 @@ class Engine:
 
     def process(self, frame: av.VideoFrame, time: float | None) -> av.VideoFrame:
         source = self._converter.readable(frame)
-        target = frames.blank_like(source)
+        target = self._pool.blank_like(source)
         self._restore(frames.as_picture(source), frames.as_picture(target), time)
         return self._converter.like(frame, target)
 

@@ -1,9 +1,7 @@
 """Lets the kernels read and write FFmpeg's frames in place."""
 
 import ctypes
-import mmap
 import re
-import sys
 from functools import cache
 from typing import Any
 
@@ -40,9 +38,6 @@ _LUMA_WEIGHTS = {
 }
 _HDR_CURVES = {16: PQ, 18: HLG}
 _TAGS = ("colorspace", "color_range", "color_trc", "color_primaries")
-
-# In pixels. The allocator reuses the memory of smaller frames, and maps larger ones afresh.
-_LARGEST_RECYCLED = 10_000_000
 
 _PLANAR = re.compile(r"yuvj?(420|422|444)p(?:(9|10|12|14|16)le)?")
 _SUBSAMPLING = {"420": YUV420, "422": YUV422, "444": YUV444}
@@ -85,17 +80,7 @@ def as_picture(frame: av.VideoFrame) -> Picture:
 def blank_like(frame: av.VideoFrame) -> av.VideoFrame:
     blank = av.VideoFrame(frame.width, frame.height, frame.format.name)
     copy_properties(frame, blank)
-    if sys.platform == "linux" and frame.width * frame.height > _LARGEST_RECYCLED:
-        _ask_for_huge_pages(blank)
     return blank
-
-
-def _ask_for_huge_pages(frame: av.VideoFrame) -> None:
-    """Fresh memory in small pages takes as long to fault in as the frame takes to restore."""
-    for plane in frame.planes:
-        start = plane.buffer_ptr - plane.buffer_ptr % mmap.PAGESIZE
-        span = (ctypes.c_void_p(start), ctypes.c_size_t(plane.buffer_size))
-        ctypes.CDLL(None).madvise(*span, getattr(mmap, "MADV_HUGEPAGE", 0))
 
 
 def copy_colour_tags(source: av.VideoFrame, target: av.VideoFrame) -> None:
