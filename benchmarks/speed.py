@@ -23,7 +23,7 @@ from file_runs import DEMO, demo_clip
 import unhaze
 from unhaze_kernels.methods import METHODS
 
-# A whole number of the six frames in which the methods' statistics all take their turn.
+# A whole number of the six frames after which the methods' statistics are all due again.
 FRAMES_PER_TURN, ROUNDS = 6, 15
 SIZES = {"720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160), "8K": (7680, 4320)}
 
