@@ -9,7 +9,7 @@ from importlib import import_module
 import typer
 
 from unhaze.cli import commands
-from unhaze.cli.terminal import complain
+from unhaze.cli.terminal import complain, fill_closed_streams
 from unhaze.errors import UnhazeError
 from unhaze.sources.address import without_secrets
 
@@ -42,6 +42,7 @@ def _options(
 
 
 def main() -> None:
+    fill_closed_streams()
     try:
         code = app(sys.argv[1:] or ["--help"], prog_name="unhaze", standalone_mode=False)
     except UnhazeError as error:

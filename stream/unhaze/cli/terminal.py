@@ -1,5 +1,6 @@
 """Messages to the person at the terminal."""
 
+import os
 import sys
 
 
@@ -8,8 +9,23 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def fill_closed_streams() -> None:
+    """Or the next file opened would take a closed stream's number, and get a library's messages."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), mode))
+
+
+def show(text: str) -> None:
+    """A terminal or pipe that has gone must not end the work, nor fail the last flush at exit."""
+    try:
+        print(text, end="", file=sys.stderr, flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
 def say(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+    show(f"{printable(message)}\n")
 
 
 def complain(message: str) -> None:

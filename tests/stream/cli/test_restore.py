@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from support import live_limits
 from support.ffmpeg_tools import H264, make, needs_ffmpeg, pictures, restore
 from support.restore_command import files_in, run_restore, start_restore, wait_until
 
@@ -145,6 +146,19 @@ def test_a_terminal_shows_a_bar_with_rate_and_time_left(long_clip):
         finally:
             process.kill()
             os.close(ours)
+
+
+@unix_only
+@pytest.mark.parametrize("command", ["restore", "live"])
+@pytest.mark.parametrize("closing", ["", "<&- >&- 2>&-"], ids=["reader gone", "closed"])
+def test_the_work_is_done_when_nobody_can_read_the_messages(clip, command, closing):
+    target, (unread, pipe) = clip.with_name("b.mp4"), os.pipe()
+    os.close(unread)
+    words = [sys.executable, "-P", live_limits.__file__, "", command, clip, "-o", target]
+    code = subprocess.call(["sh", "-c", f'exec "$@" {closing}', "sh", *words], stderr=pipe)
+    os.close(pipe)
+    assert code == 0
+    assert len(pictures(target)) >= (10 if command == "restore" else 1)
 
 
 def test_file_to_file_needs_neither_opencv_nor_pillow(clip):

@@ -3,10 +3,9 @@
 import shutil
 import sys
 import time
-from contextlib import suppress
 from threading import Lock
 
-from unhaze.cli.terminal import printable
+from unhaze.cli.terminal import printable, show
 from unhaze.pipeline.live.status import Status
 
 _REDRAW_SECONDS = 0.5
@@ -67,8 +66,7 @@ class Report:
         text = printable(text)
         if not stays:
             text = text[: shutil.get_terminal_size().columns - 1]
-        # A closed terminal or pipe must not end a recording.
-        with self._lock, suppress(OSError):
+        with self._lock:
             erase = f"\r{' ' * self._drawn}\r" if self._drawn else ""
             self._drawn = 0 if stays else len(text)
-            print(erase + text, end="\n" if stays else "", file=sys.stderr, flush=True)
+            show(erase + text + ("\n" if stays else ""))
