@@ -18,8 +18,9 @@ from av.stream import Discard, Stream
 
 from unhaze.media.containers import Container
 from unhaze.media.damage import clock_time
+from unhaze.media.demuxing import read_packets
 from unhaze.media.opening import codec_of, is_cover_art
-from unhaze.media.packets import Packet, has_running_clock, move, read_packets
+from unhaze.media.packets import Packet, has_running_clock, move
 from unhaze.sinks.converters import SoundConverter, SubtitleConverter
 from unhaze.sinks.tags import copy_track_tags
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import chain, dropwhile, pairwise
+from itertools import chain, dropwhile
 from pathlib import Path
 from typing import Self, cast
 
@@ -15,14 +15,14 @@ from av.video.stream import VideoStream
 from unhaze.errors import UnhazeError
 from unhaze.media.clip import Traits
 from unhaze.media.damage import Damage
+from unhaze.media.demuxing import read_packets
 from unhaze.media.opening import main_video, open_media
-from unhaze.media.packets import Packet, has_running_clock, read_packets
+from unhaze.media.packets import Packet, has_display_times, has_running_clock
 from unhaze.sources.decoding import decode
+from unhaze.sources.frame_times import FrameTimes, is_raw
 
 _USUAL_RATE = Fraction(25)
 _HIGHEST_RATE = 1000
-_LEAST_STRAY_SECONDS = Fraction(1, 2)
-_RAW_STREAMS = ("h264", "hevc")
 _SEEK_MARGINS_SECONDS = (0, 2, 20)
 
 
@@ -37,13 +37,11 @@ class VideoFile:
         self._container = container = open_media(path)
         try:
             self._stream = stream = main_video(container, path)
-            self._is_raw = container.format.name in _RAW_STREAMS
-            self._is_avi = container.format.name == "avi"
-            if self._is_avi:
-                # AVI stores no display times, and those that FFmpeg would invent are a frame late.
+            if not has_display_times(container):
                 container.flags &= ~cast(int, Flags.gen_pts.value)
             self.rate = _rate_of(stream)
-            self.time_base = _exact((not self._is_raw and stream.time_base) or 1 / self.rate)
+            self.time_base = _exact((not is_raw(container) and stream.time_base) or 1 / self.rate)
+            self._times = FrameTimes(container, stream, self.rate, self.time_base)
             self.duration = _duration_of(container, stream)
             """Seconds, or None where the file does not say."""
             self.traits = _traits_of(container, stream)
@@ -100,38 +98,11 @@ class VideoFile:
                 yield packet
 
     def _decoded(self, packets: Iterator[Packet]) -> Iterator[VideoFrame]:
-        usual = step = max(1, round(1 / (self.rate * self.time_base)))
-        previous: int | None = None
         frames = decode(self.path, self._stream, packets, self._damage.note)
-        for frame, following in pairwise(chain(frames, [None])):
-            assert frame is not None
-            pts = self._stamp_of(frame, usual)
-            if following and self._is_stray(previous, pts, self._stamp_of(following, usual)):
-                self._damage.note()
-                pts = None
-            if previous is not None and (pts is None or pts <= previous):
-                pts = previous + (1 if pts == previous else step)
-            frame.pts = previous = pts or 0
-            frame.time_base = self.time_base
-            frame.duration = step = usual if self._is_raw else frame.duration or usual
+        for frame in self._times.stamped(frames, self._damage.note):
             self._damage.see_frame(frame)
             yield frame
         self._damage.see_end()
-
-    def _stamp_of(self, frame: VideoFrame, usual_step: int) -> int | None:
-        stamp = frame.best_effort_timestamp
-        if self._is_raw or stamp is None:
-            return None
-        if self._is_avi or frame.pts is None:
-            # All that is known is when the frame left the decoder.
-            return stamp - usual_step * self._stream.codec_context.reorder_depth
-        return stamp
-
-    def _is_stray(self, before: int | None, stamp: int | None, after: int | None) -> bool:
-        """One damaged timestamp, which would otherwise push every later frame along."""
-        if before is None or stamp is None or after is None:
-            return False
-        return before < after < stamp - _LEAST_STRAY_SECONDS / self.time_base
 
 
 def _exact(ratio: Fraction | AVRational) -> Fraction:

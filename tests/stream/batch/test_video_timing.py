@@ -51,6 +51,20 @@ def test_timestamps_are_kept(tmp_path, name, timing):
     assert checksums(after["streams"][1]) == checksums(before["streams"][1])
 
 
+@pytest.mark.parametrize("name", ["a.avi", "a.wmv"])
+def test_reordered_frames_with_no_display_times_come_out_evenly(tmp_path, name):
+    result = restore(make(tmp_path / name, PATTERN, H264, "-bf 3"), "b.mp4")
+    assert times(probe(result)["video"]) == pytest.approx([number / 25 for number in range(10)])
+
+
+def test_times_stored_in_decoding_order_settle_to_an_even_rate(tmp_path):
+    avi = make(tmp_path / "a.avi", "-f lavfi -i testsrc2=64x48:25:d=2", H264, "-bf 3")
+    source = make(tmp_path / "a.mkv", "-fflags +genpts -i", avi, "-c copy")
+    shown = times(probe(restore(source, "b.mp4"))["video"])
+    assert len(shown) == 50
+    assert np.diff(shown[8:]) == pytest.approx(1 / 25)
+
+
 def test_a_gif_keeps_each_frames_delay_and_the_last(tmp_path):
     delays = (
         "-vf settb=1/100,setpts=N*N*2+N*4 -vsync passthrough -enc_time_base 1/100 -final_delay 70"

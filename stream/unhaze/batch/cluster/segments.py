@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from unhaze.media.opening import main_video, open_media
+from unhaze.media.packets import has_display_times
 
 LONGEST_SECONDS = 60
 # Any shorter, and warming up would take much of the time.
@@ -39,8 +40,7 @@ def find_keyframes(path: Path) -> Keyframes | None:
         video = main_video(container, path)
         if not video.time_base or (container.duration or math.inf) <= LONGEST_SECONDS * 1e6:
             return None
-        # AVI stores no display times, so frames that are reordered have none.
-        if container.format.name == "avi" and not video.codec_context.codec.intra_only:
+        if not (has_display_times(container) or video.codec_context.codec.intra_only):
             return None
         longest_step = LONGEST_SECONDS / video.time_base
         times: list[int] = []
