@@ -16,8 +16,10 @@ from support.ffmpeg_tools import (
     make,
     needs_ffmpeg,
     pictures,
+    probe,
     restore,
     restore_warned,
+    times,
 )
 from unhaze import UnhazeError, restore_file
 
@@ -64,6 +66,18 @@ def test_damage_in_the_middle_is_passed_and_placed(tmp_path, name, codec):
     assert 80 < len(pictures(result)) >= len(pictures(source, before="-threads 1"))
     assert seconds_after("damaged at", warned) == pytest.approx(5, abs=1)
     assert len(re.findall(r"0:\d\d", warned)) == 1
+
+
+@pytest.mark.parametrize("b_frames", [0, 3])
+def test_one_damaged_timestamp_moves_no_other_frame(tmp_path, b_frames):
+    source = make(tmp_path / "a.ts", TEN_SECONDS, H264, f"-bf {b_frames}")
+    data = bytearray(source.read_bytes())
+    header = [found.start() for found in re.finditer(b"\0\0\1\xe0", data)][50]
+    data[header + 10] |= 1  # 47 s more.
+    source.write_bytes(data)
+    result, warned = restore_warned(source, "b.mp4")
+    assert times(probe(result)["video"]) == pytest.approx([number / 10 for number in range(100)])
+    assert seconds_after("damaged at", warned) == pytest.approx(5, abs=0.5)
 
 
 def test_sound_that_outlasts_the_video_is_not_taken_for_a_cut(tmp_path):
