@@ -206,3 +206,14 @@ def test_a_small_bright_thing_keeps_its_colour():
     picture[100:106, 150:156] = (235, 225, 110)
     red, green, blue = unhaze.restore(scenes.to_bytes(picture / 255))[103, 153].astype(int)
     assert min(red, green) - blue > 80
+
+
+@pytest.mark.parametrize("light", [scenes.GREEN_WATER, scenes.YELLOW_WATER])
+def test_a_pool_of_lamplight_is_lifted_and_does_not_burn_out(light):
+    y, x = np.mgrid[-1:1:214j, -1:1:320j]
+    pool = 0.4 * np.exp(-4 * (x**2 + (y - 0.8) ** 2))
+    picture = scenes.to_bytes(scenes.veiled(light) / 255 * pool[..., None] - 0.02)
+    restored = unhaze.restore(picture)
+    assert restored.mean() > 1.4 * picture.mean()
+    assert restored.max() < 250
+    assert scenes.colour_cast(restored[180:, 120:200]) < 70

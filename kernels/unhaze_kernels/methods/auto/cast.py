@@ -26,6 +26,8 @@ RED_LOST_IN_MOST, RED_LOST_IN_HALF = Fade(0.2, 0.45), Fade(0.25, 0.48)
 # Open water is teal, where a sky is blue and leaves are green: how much so, and how much of it.
 TEAL, TEAL_SHARE = Fade(0.08, 0.25), Fade(0.3, 0.6)
 CAST_OF_CLEAR_WATER = 0.5
+# A lamp's pool is about to be lifted, and would turn neon with all its colour.
+CAST_IN_POOL = 0.75
 # Where little but blue is left there are no colours to find, and blue looks better than grey.
 REMOVED, REMOVED_IN_DEEP_BLUE = 0.96, 0.7
 RED_GONE, GREEN_GONE, CLEAR_WATER = Fade(0.45, 0.7), Fade(0.15, 0.45), Fade(0.28, 0.08)
@@ -59,6 +61,7 @@ class Cast(NamedTuple):
 
 def measure_cast(cells: Cells, light: Colour | None) -> Cast:
     weights = normalised((cells.textured + WEIGHT_OF_FLAT) * cells.trust)
+    weights = normalised(weights * (1 + 100 * cells.in_pool * cells.luma))
     mean = np.einsum("cyx,yx->c", cells.colour, weights)
     daylight = DAYLIGHT.at(cells.brightness / (cells.peak + 1e-3))
     lit = LIT.at(cells.brightness)
@@ -72,7 +75,7 @@ def measure_cast(cells: Cells, light: Colour | None) -> Cast:
     black, white = percentiles(cells.luma[None], [0.5, 99.5], cells.trust)[:, 0] + 1e-3
     veil = (cells.mean(erode(cells.luma, 3)) + black / 2) / white
     cool, warm = _tint_evidence(cells, mean, WARM_VEIL.at(veil) * daylight, max(daylight, lit / 2))
-    amount = max(cool + warm, by_red)
+    amount = max(cool + warm, by_red, CAST_IN_POOL * cells.in_pool)
     only_blue = GREEN_GONE.at(1 - mean[1] / (mean[2] + 1e-3))
     deep_blue = RED_GONE.at(in_most) * max(only_blue, CLEAR_WATER.at(black / white))
     share = amount * (REMOVED + (REMOVED_IN_DEEP_BLUE - REMOVED) * deep_blue) - WARMTH_KEPT * warm

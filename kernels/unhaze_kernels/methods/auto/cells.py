@@ -21,6 +21,7 @@ DARKEST_WITH_BORDER = 0.06
 # Burnt-in text has far more contrast than all but a tenth of a murky picture.
 OVERLAY_CONTRAST, OVERLAY_OVER_SCENE = 0.03, 4.0
 BURNT_OUT, TRUST_IN_BURNT_OUT = Fade(0.995, 0.96), 0.05
+POOL, DIM_POOL = Fade(1.5, 2.2), Fade(0.9, 0.7)
 
 
 class Cells:
@@ -70,6 +71,16 @@ class Cells:
     @cached_property
     def brightness(self) -> float:
         return self.mean(self.luma) + 1e-4
+
+    @cached_property
+    def lit_brightness(self) -> float:
+        """Each cell counts by its own light, so the black around a lamp's pool does not."""
+        return self.mean(self.luma * self.luma) / self.brightness + 1e-4
+
+    @cached_property
+    def in_pool(self) -> float:
+        """1 for one dim pool of light amid black."""
+        return POOL.at(self.lit_brightness / self.brightness) * DIM_POOL.at(self.peak)
 
     @cached_property
     def peak(self) -> float:

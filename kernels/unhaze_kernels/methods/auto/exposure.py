@@ -22,6 +22,9 @@ LIT_WATER = Fade(0.1, 0.35)
 # Dim is dark with nothing bright in view. Night has lamps, and is not lifted.
 DIM, NO_LAMPS, GREATEST_LIFT = Fade(0.28, 0.12), Fade(0.9, 0.55), 10
 DIM_LIFTED_TO = 0.48
+# A pool of light amid black has a low mean, but is lifted only as far as the pool can take.
+LIT_LIFTED_TO, LIT_LIFTED_TO_IN_POOL = 0.75, 0.36
+POOL_PEAK = 0.65
 WHITE_PERCENT, HIGHLIGHT_HEADROOM = 99.8, 1.02
 _FULL_EFFORT_LIFT = Fade(1, 1.5)
 _GREATEST_SHOULDER = 50
@@ -51,7 +54,11 @@ def measure_exposure(cells: Cells, cast: Cast, haze: Haze, veil: Veil) -> Exposu
     )
     target += absorbed * max(CAST_MID_TONE - target, 0)
     dim = DIM.at(before) * NO_LAMPS.at(cells.peak)
-    target += dim * max(min(DIM_LIFTED_TO, GREATEST_LIFT * before) - target, 0)
+    lit_target = LIT_LIFTED_TO + (LIT_LIFTED_TO_IN_POOL - LIT_LIFTED_TO) * cells.in_pool
+    lift = min(DIM_LIFTED_TO / before, GREATEST_LIFT, lit_target / cells.lit_brightness)
+    target += dim * max(lift * before - target, 0)
+
+    target = min(target, before * max(POOL_PEAK / (cells.peak * cells.in_pool + 1e-3), 1))
 
     white = max(
         cells.percentile(veil.recovered + cells.spread / veil.transmission, WHITE_PERCENT), 0.01
