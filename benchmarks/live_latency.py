@@ -25,7 +25,7 @@ ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 
 from support.live_peers import HOST, RATE, free_port, packetise  # noqa: E402
-from unhaze.sources.rtp.packet import CLOCK_RATE, parse  # noqa: E402
+from unhaze.live.rtp.packet import CLOCK_RATE, parse  # noqa: E402
 
 BITS_PER_PIXEL_SECOND = 10e6 / (1920 * 1080)
 SETTLING_SECONDS = 2

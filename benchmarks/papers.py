@@ -16,10 +16,10 @@ from skimage.metrics import mean_squared_error
 
 import unhaze
 from unhaze.compare.contenders import Clahe
-from unhaze.engine import Engine
+from unhaze.engine.engine import Engine
+from unhaze.engine.settings import Settings
 from unhaze.media.kinds import stills_in
-from unhaze.settings import Settings
-from unhaze.sources.still import read_rgb
+from unhaze.media.reading.still import read_rgb
 from unhaze_kernels import metrics
 
 sys.path.append(str(Path(__file__).parents[1] / "demo_videos"))

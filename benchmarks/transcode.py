@@ -11,7 +11,7 @@ from pathlib import Path
 
 from file_runs import FFMPEG, demo_clip, interleaved_medians, restoring, run
 
-from unhaze.media.codecs import CODECS, DEFAULT_PRESET
+from unhaze.media.writing.codecs import CODECS, DEFAULT_PRESET
 
 
 def compare(clip: Path, folder: Path) -> tuple[float, float]:

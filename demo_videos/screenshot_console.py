@@ -11,11 +11,11 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from unhaze.console import Console
-from unhaze.console.status import HISTORY_SECONDS
-from unhaze.pipeline.live.session import LiveSession
-from unhaze.settings import Settings
-from unhaze.sources.live.choose import open_source
+from unhaze.engine.settings import Settings
+from unhaze.live.pipeline.session import LiveSession
+from unhaze.live.sources.choose import open_source
+from unhaze.web.console import Console
+from unhaze.web.console.status import HISTORY_SECONDS
 
 PROJECT = Path(__file__).resolve().parents[1]
 CLIP = "demo_videos/underwater.mp4"

@@ -6,19 +6,21 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-# A part may import itself, and the parts of any later row.
+# A part may import itself, and the parts of any later row. A module belongs to the longest name.
 LAYERS = [
     ["unhaze.__main__"],
     ["unhaze.cli"],
-    ["unhaze.console", "unhaze.compare"],
-    ["unhaze.batch"],
-    ["unhaze.pipeline"],
-    ["unhaze.sinks"],
-    ["unhaze.sources", "unhaze.restorer"],
-    ["unhaze.media", "unhaze.engine"],
-    ["unhaze.frame_pool"],
-    ["unhaze.temporal", "unhaze.exact", "unhaze.frames", "unhaze.arrays", "unhaze.workers"],
-    ["unhaze.settings", "unhaze.opencv"],
+    ["unhaze.web.console"],
+    ["unhaze.web"],
+    ["unhaze.files.cluster", "unhaze.live.watch"],
+    ["unhaze.files", "unhaze.live.pipeline", "unhaze.compare"],
+    ["unhaze.live.sinks"],
+    ["unhaze.live.sources"],
+    ["unhaze.live", "unhaze.live.rtp"],
+    ["unhaze.media.writing"],
+    ["unhaze.media.reading"],
+    ["unhaze.media", "unhaze.restorer"],
+    ["unhaze.engine"],
     ["unhaze.errors"],
     ["unhaze_kernels.methods", "unhaze_kernels.metrics"],
     ["unhaze_kernels.ops", "unhaze_kernels.reference"],
@@ -34,7 +36,8 @@ SOURCES = [
 
 
 def part_of(module):
-    return ".".join(module.split(".")[:2])
+    listed = [part for part in DEPTH if f"{module}.".startswith(f"{part}.")]
+    return max(listed, key=len, default=".".join(module.split(".")[:2]))
 
 
 def imports_by_part():
@@ -56,6 +59,16 @@ def test_imports_point_down(imports):
     ours = {(part, target) for part, target in imports if target.startswith("unhaze")}
     assert len(ours) > 50
     assert [(part, target) for part, target in ours if DEPTH[target] <= DEPTH[part]] == []
+
+
+def test_the_wings_do_not_import_each_other(imports):
+    wings = {"files", "live", "compare"}
+    pairs = {
+        (part.split(".")[1], target.split(".")[1])
+        for part, target in imports
+        if target.startswith("unhaze.")
+    }
+    assert {pair for pair in pairs if wings.issuperset(pair)} == {("files",) * 2, ("live",) * 2}
 
 
 def test_the_references_share_no_code_with_the_fast_methods(imports):

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from unhaze.errors import UnhazeError
 
 if TYPE_CHECKING:
-    from unhaze.batch.single import restore_file
-    from unhaze.pipeline.watch import watch
+    from unhaze.files.single import restore_file
+    from unhaze.live.watch import watch
     from unhaze.restorer import Restorer, restore
 
 __all__ = ["Restorer", "UnhazeError", "restore", "restore_file", "watch"]
@@ -16,8 +16,8 @@ __all__ = ["Restorer", "UnhazeError", "restore", "restore_file", "watch"]
 _HOME_OF = {
     "Restorer": "unhaze.restorer",
     "restore": "unhaze.restorer",
-    "restore_file": "unhaze.batch.single",
-    "watch": "unhaze.pipeline.watch",
+    "restore_file": "unhaze.files.single",
+    "watch": "unhaze.live.watch",
 }
 
 if not TYPE_CHECKING:

@@ -7,10 +7,10 @@ from typing import Any, cast, overload
 
 import av
 
-from unhaze.arrays import Image
-from unhaze.engine import CurrentEstimate, Engine
+from unhaze.engine.arrays import Image
+from unhaze.engine.engine import CurrentEstimate, Engine
+from unhaze.engine.settings import DEFAULT_SMOOTHING, Colour, Settings
 from unhaze.errors import UnhazeError
-from unhaze.settings import DEFAULT_SMOOTHING, Colour, Settings
 
 
 def restore(

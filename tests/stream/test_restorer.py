@@ -9,8 +9,8 @@ import pytest
 
 import unhaze
 from support import scenes
-from unhaze.engine import Engine
-from unhaze.settings import Settings
+from unhaze.engine.engine import Engine
+from unhaze.engine.settings import Settings
 
 
 @pytest.fixture

@@ -10,10 +10,10 @@ import numpy as np
 from PIL import Image
 
 from support.live_peers import HOST, SIZE, TIMEOUT, RtpSender, free_port, number_of, wait_for
-from unhaze.console import Console
-from unhaze.pipeline.live.session import LiveSession
-from unhaze.settings import Settings
-from unhaze.sources.live.choose import open_source
+from unhaze.engine.settings import Settings
+from unhaze.live.pipeline.session import LiveSession
+from unhaze.live.sources.choose import open_source
+from unhaze.web.console import Console
 
 
 class Rig:

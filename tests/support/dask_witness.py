@@ -8,7 +8,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from unhaze.sinks.segment_file import SegmentSink
+from unhaze.media.writing.segment_file import SegmentSink
 
 PARTWAY = 10
 

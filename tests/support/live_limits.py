@@ -11,31 +11,31 @@ NEVER = 600
 """Seconds or frames: beyond the end of any test."""
 _LIMITS = {
     "closing": [
-        "pipeline.live.session.CLOSE_SECONDS",
-        "pipeline.live.session._LAST_FRAME_SECONDS",
-        "pipeline.live.outlet._DRAIN_SECONDS",
+        "live.pipeline.session.CLOSE_SECONDS",
+        "live.pipeline.session._LAST_FRAME_SECONDS",
+        "live.pipeline.outlet._DRAIN_SECONDS",
     ],
     "signal": [
-        "pipeline.live.status._SHORTEST_LOSS_SECONDS",
-        "pipeline.live.status._LONGEST_LOSS_SECONDS",
+        "live.pipeline.status._SHORTEST_LOSS_SECONDS",
+        "live.pipeline.status._LONGEST_LOSS_SECONDS",
     ],
-    "load": ["pipeline.live.governor._OVERLOADED"],
+    "load": ["live.pipeline.governor._OVERLOADED"],
     "backlog": [
-        "sources.live.backlog.SKIP_AFTER_SECONDS",
-        "sources.live.backlog.GIVE_UP_AFTER_SECONDS",
+        "live.sources.backlog.SKIP_AFTER_SECONDS",
+        "live.sources.backlog.GIVE_UP_AFTER_SECONDS",
     ],
-    "timeline": ["sources.live.timeline.TOLERANCE_SECONDS"],
+    "timeline": ["live.sources.timeline.TOLERANCE_SECONDS"],
     "reconnecting": [
-        "sources.live.server.SILENCE_SECONDS",
-        "sources.live.transport_stream._REOPEN_SECONDS",
-        "sinks.live.publish.SILENCE_SECONDS",
+        "live.sources.server.SILENCE_SECONDS",
+        "live.sources.transport_stream._REOPEN_SECONDS",
+        "live.sinks.publish.SILENCE_SECONDS",
     ],
-    "publishing": ["sinks.live.publish._PROMPT_SECONDS"],
+    "publishing": ["live.sinks.publish._PROMPT_SECONDS"],
     "recording": [
-        "sinks.live.recording.Recording.depth",
-        "sinks.live.raw_recording.RawRecording.depth",
+        "live.sinks.recording.Recording.depth",
+        "live.sinks.raw_recording.RawRecording.depth",
     ],
-    "window": ["sinks.live.window._START_SECONDS"],
+    "window": ["live.sinks.window._START_SECONDS"],
 }
 
 

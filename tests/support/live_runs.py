@@ -8,12 +8,11 @@ import time
 
 from support import live_limits
 from support.live_peers import RATE, SIZE, Peer, coded_pictures, number_of, numbered_frame, wait_for
-from unhaze.sinks.protocol import Restored
-from unhaze.sources.live.decoding import new_decoder
-from unhaze.sources.live.feed import Unit
-from unhaze.sources.live.normalising import Normaliser
-from unhaze.sources.live.source import LiveSource
-from unhaze.sources.protocol import Captured
+from unhaze.live.decoding import new_decoder
+from unhaze.live.feed import Unit
+from unhaze.live.normalising import Normaliser
+from unhaze.live.sources.source import LiveSource
+from unhaze.media.protocols import Captured, Restored
 
 
 class Reader(Peer):

@@ -11,7 +11,7 @@ import typer
 from unhaze.cli import commands
 from unhaze.cli.terminal import complain, fill_closed_streams
 from unhaze.errors import UnhazeError
-from unhaze.sources.address import without_secrets
+from unhaze.live.address import without_secrets
 
 app = typer.Typer(
     add_completion=False,

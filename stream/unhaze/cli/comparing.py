@@ -26,7 +26,7 @@ def activity() -> Iterator[Callable[[str, str], None]]:
     from rich.live import Live
     from rich.text import Text
 
-    from unhaze.engine import when_compiling
+    from unhaze.engine.engine import when_compiling
 
     terminal = Console(stderr=True)
     with when_compiling(announce_compiling):

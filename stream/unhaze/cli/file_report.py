@@ -9,8 +9,8 @@ from contextlib import nullcontext
 from threading import Lock
 from typing import Self
 
-from unhaze.batch.job import Job, Observer, Outcome
 from unhaze.cli.terminal import announce_compiling, complain, say, warn
+from unhaze.files.job import Job, Observer, Outcome
 
 
 class FileReport(Observer):

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
+from unhaze.engine.settings import Colour, View
 from unhaze.errors import UnhazeError
-from unhaze.settings import Colour, View
-from unhaze.sources.address import scheme_of, without_secrets
+from unhaze.live.address import scheme_of, without_secrets
 
 Method = Annotated[
     str, Option("--method", "-m", metavar="NAME", help="One of those that `unhaze methods` lists.")

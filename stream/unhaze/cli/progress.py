@@ -16,8 +16,8 @@ from rich.progress import (
 )
 from rich.table import Column
 
-from unhaze.batch.job import Job
 from unhaze.cli.terminal import printable
+from unhaze.files.job import Job
 
 
 class Bars:

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from unhaze.compare.subjects import Warn
-from unhaze.engine import Engine
+from unhaze.engine.engine import Engine
+from unhaze.engine.opencv import require_opencv
+from unhaze.engine.settings import Colour, Settings
 from unhaze.errors import UnhazeError
-from unhaze.opencv import require_opencv
-from unhaze.settings import Colour, Settings
 from unhaze_kernels.methods import METHODS
 from unhaze_kernels.metrics import Picture
 from unhaze_kernels.types import Plane

@@ -8,8 +8,8 @@ from av import VideoFrame
 from av.video.reformatter import ColorRange, Colorspace
 from skimage.data import stereo_motorcycle
 
-from unhaze.engine import Engine
-from unhaze.settings import Settings
+from unhaze.engine.engine import Engine
+from unhaze.engine.settings import Settings
 
 SIZES = {"720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160)}
 FRAME_RATE = 30

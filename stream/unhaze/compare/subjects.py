@@ -13,8 +13,8 @@ from unhaze.errors import UnhazeError
 from unhaze.media.kinds import files_under, is_media, is_still
 from unhaze.media.paths import cause_of, check_readable, is_folder
 from unhaze.media.pixels import tag_for_scaler
-from unhaze.sources.still import read_rgb
-from unhaze.sources.video_file import VideoFile
+from unhaze.media.reading.still import read_rgb
+from unhaze.media.reading.video_file import VideoFile
 from unhaze_kernels.metrics import Picture
 
 Warn = Callable[[str], None]

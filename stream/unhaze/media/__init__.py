@@ -1,1 +1,1 @@
-"""What sources and sinks both need to know about files, containers and codecs."""
+"""Video files and stills: `reading`, `writing`, and what both directions share."""

@@ -3,7 +3,7 @@
 from av import VideoFrame
 from av.video.reformatter import ColorRange, Colorspace
 
-from unhaze.frames import BT601, colour_of
+from unhaze.engine.frames import BT601, colour_of
 
 _BT2020_CONSTANT_LUMINANCE = 10
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from unhaze.compare import speed
-from unhaze.engine import Engine
+from unhaze.engine.engine import Engine
 
 
 @pytest.fixture(autouse=True)

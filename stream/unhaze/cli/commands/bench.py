@@ -4,7 +4,7 @@ from json import dumps
 
 from unhaze.cli.comparing import Json, Methods, activity, print_table
 from unhaze.cli.options import Threads
-from unhaze.settings import Settings
+from unhaze.engine.settings import Settings
 from unhaze_kernels.methods import METHODS
 
 

@@ -8,7 +8,7 @@ from typer.core import TyperCommand
 
 from unhaze.cli import options
 from unhaze.cli.live import arguments
-from unhaze.settings import DEFAULT_SMOOTHING, Settings
+from unhaze.engine.settings import DEFAULT_SMOOTHING, Settings
 
 Source = Annotated[
     str,
@@ -88,8 +88,8 @@ def live(
     arguments.check_duration(duration)
 
     from unhaze.cli.live.run import Outputs, run
-    from unhaze.sinks.live.choose import check_distinct
-    from unhaze.sources.live.choose import open_source
+    from unhaze.live.sinks.choose import check_distinct
+    from unhaze.live.sources.choose import open_source
 
     targets = output or []
     opened = open_source(source, size=camera_size, fps=fps, loop=loop, transport=rtsp_transport)

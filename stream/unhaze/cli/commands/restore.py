@@ -6,8 +6,8 @@ from typer import Argument, Exit, Option
 
 from unhaze.cli import options
 from unhaze.cli.terminal import warn
-from unhaze.media.codecs import CODECS, DEFAULT_PRESET, PRESETS, Encoding
-from unhaze.settings import DEFAULT_SMOOTHING, Settings
+from unhaze.engine.settings import DEFAULT_SMOOTHING, Settings
+from unhaze.media.writing.codecs import CODECS, DEFAULT_PRESET, PRESETS, Encoding
 
 Inputs = Annotated[
     list[str], Argument(metavar="INPUT...", help="Videos, stills, or folders of them.")
@@ -68,12 +68,12 @@ def restore(
     quiet: options.Quiet = False,
 ) -> None:
     """Restore videos, stills and whole folders, keeping every frame."""
-    from unhaze.batch.archive import run_here, unfinished
-    from unhaze.batch.head_start import loading_numba
-    from unhaze.batch.job import Choices, parse_fps
-    from unhaze.batch.planning import archive_jobs, is_single, single_job
     from unhaze.cli.file_report import FileReport
     from unhaze.cli.interrupts import exiting_on_interrupt
+    from unhaze.files.archive import run_here, unfinished
+    from unhaze.files.head_start import loading_numba
+    from unhaze.files.job import Choices, parse_fps
+    from unhaze.files.planning import archive_jobs, is_single, single_job
 
     settings = Settings(
         method=method,
@@ -99,7 +99,7 @@ def restore(
             with loading_numba():
                 run_here(to_do, report)
         else:
-            from unhaze.batch.cluster.run import run_on_cluster
+            from unhaze.files.cluster.run import run_on_cluster
 
             run_on_cluster(scheduler, to_do, report)
     if not single:

@@ -3,12 +3,12 @@
 import time
 from pathlib import Path
 
+from unhaze.engine.settings import MAX_STRENGTH
+from unhaze.live.feed import Notify
+from unhaze.live.pipeline.session import LiveSession
+from unhaze.live.sinks.files import fresh_path
+from unhaze.live.sinks.pictures import save_png
 from unhaze.media.paths import cause_of
-from unhaze.pipeline.live.session import LiveSession
-from unhaze.settings import MAX_STRENGTH
-from unhaze.sinks.live.files import fresh_path
-from unhaze.sinks.live.pictures import save_png
-from unhaze.sources.live.feed import Notify
 from unhaze_kernels.methods import METHODS
 
 HELP = "m method | + - strength | v split | t transmission | s snapshot | f full screen | q quit"

@@ -6,7 +6,7 @@ import time
 from threading import Lock
 
 from unhaze.cli.terminal import printable, show
-from unhaze.pipeline.live.status import Status
+from unhaze.live.pipeline.status import Status
 
 _REDRAW_SECONDS = 0.5
 _LOG_SECONDS = 5.0

@@ -12,14 +12,14 @@ from pathlib import Path
 
 from unhaze.cli.live.keys import Keys
 from unhaze.cli.live.report import Report
+from unhaze.engine.settings import Settings
 from unhaze.errors import UnhazeError
-from unhaze.pipeline.live.session import LiveSession
-from unhaze.settings import Settings
-from unhaze.sinks.live.choose import check_no_feedback, open_sink
-from unhaze.sinks.live.raw_recording import RawRecording
-from unhaze.sinks.live.virtual_camera import VirtualCamera
-from unhaze.sinks.live.window import Window
-from unhaze.sources.live.source import LiveSource
+from unhaze.live.pipeline.session import LiveSession
+from unhaze.live.sinks.choose import check_no_feedback, open_sink
+from unhaze.live.sinks.raw_recording import RawRecording
+from unhaze.live.sinks.virtual_camera import VirtualCamera
+from unhaze.live.sinks.window import Window
+from unhaze.live.sources.source import LiveSource
 
 _TICK_SECONDS = 0.05
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
@@ -92,7 +92,7 @@ def _add_sinks(
     if outputs.virtual_camera:
         session.add_sink(VirtualCamera(fps))
     if outputs.web is not None:
-        from unhaze.console import Console
+        from unhaze.web.console import Console
 
         console = Console(outputs.web, session)
         session.add_sink(console)

@@ -27,10 +27,10 @@ from support.live_peers import (
 from support.live_runs import Command, Reader, numbers
 from unhaze.cli.app import main
 from unhaze.cli.live.arguments import parse_bitrate, with_web_value
-from unhaze.engine import warm_up
-from unhaze.settings import Settings
-from unhaze.sinks.live.recording import Recording
-from unhaze.sources.live.choose import open_source
+from unhaze.engine.engine import warm_up
+from unhaze.engine.settings import Settings
+from unhaze.live.sinks.recording import Recording
+from unhaze.live.sources.choose import open_source
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 

@@ -11,10 +11,10 @@ from PIL import Image, ImageGrab
 from support.live_peers import HOST, TIMEOUT, RtpSender, free_port, number_of, wait_for
 from unhaze import UnhazeError
 from unhaze.cli.live.keys import Keys
-from unhaze.pipeline.live.session import LiveSession
-from unhaze.settings import Settings
-from unhaze.sinks.live.window import Window
-from unhaze.sources.live.choose import open_source
+from unhaze.engine.settings import Settings
+from unhaze.live.pipeline.session import LiveSession
+from unhaze.live.sinks.window import Window
+from unhaze.live.sources.choose import open_source
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("Xvfb") and shutil.which("xdotool")), reason="needs Xvfb and xdotool"

@@ -1,0 +1,146 @@
+"""Restores one frame after another: thumbnail, estimate with memory, render."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import av
+import numpy as np
+from numba.core import event
+
+from unhaze.engine import arrays, frames
+from unhaze.engine.exact import restore_exactly
+from unhaze.engine.frame_pool import FramePool
+from unhaze.engine.settings import Colour, Settings
+from unhaze.engine.temporal.memory import TemporalMemory
+from unhaze.engine.workers import RowWorkers
+from unhaze_kernels.estimate import Estimate
+from unhaze_kernels.methods import METHODS
+from unhaze_kernels.ops.recovery import shade_plainly
+from unhaze_kernels.render.fused import render
+from unhaze_kernels.render.picture import Picture
+from unhaze_kernels.render.pixel import transmission_as_grey
+from unhaze_kernels.render.thumbnail import shrink
+from unhaze_kernels.types import Floats, Plane
+
+
+@dataclass(frozen=True)
+class CurrentEstimate:
+    ambient_light: Colour
+    """Red, green and blue in 0..1."""
+    _draw_transmission: Callable[[], Plane] = field(repr=False)
+
+    @cached_property
+    def transmission(self) -> Plane:
+        """The share of the scene's light that gets through, as a small map of the picture."""
+        return self._draw_transmission()
+
+
+class Engine:
+    """Used by one thread at a time, but any thread may read or assign its attributes."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.estimate_interval = 0.0
+        """Seconds between statistics, and for which maps are reused while little moves."""
+        self._workers = RowWorkers(settings.threads)
+        self._converter = frames.Converter()
+        self._pool = FramePool()
+        self.reset()
+
+    def reset(self) -> None:
+        self.estimate: CurrentEstimate | None = None
+        self._memory = TemporalMemory()
+        self._remembered_for: object = None
+        self._last: Estimate | None = None
+
+    def process(self, frame: av.VideoFrame, time: float | None) -> av.VideoFrame:
+        source = self._converter.readable(frame)
+        target = self._pool.blank_like(source)
+        self._restore(frames.as_picture(source), frames.as_picture(target), time)
+        return self._converter.like(frame, target)
+
+    def process_array(
+        self, image: arrays.Image, time: float | None, bgr: bool = False
+    ) -> arrays.Image:
+        arrays.check_image(image)
+        source = arrays.three_channels(image)
+        target = np.empty_like(source)
+        settings = self._restore(
+            arrays.as_picture(source, bgr), arrays.as_picture(target, bgr), time
+        )
+        return image.copy() if _changes_nothing(settings) else arrays.shaped_like(image, target)
+
+    def _restore(self, source: Picture, target: Picture, time: float | None) -> Settings:
+        settings = self.settings
+        if settings.exact:
+            result = restore_exactly(source, target, settings)
+            self._publish(result.light, lambda: np.clip(result.transmission, 0, 1))
+        else:
+            self._restore_quickly(source, target, time, settings)
+        if _changes_nothing(settings):
+            source.copy_to(target)
+        elif settings.view == "split":
+            source.copy_to(target, width=source.width // 4 * 2)
+        return settings
+
+    def _restore_quickly(
+        self, source: Picture, target: Picture, time: float | None, settings: Settings
+    ) -> None:
+        if self._workers.asked_for != settings.threads:
+            self._workers = RowWorkers(settings.threads)
+        if self._remembered_for != (choice := (settings.method, settings.ambient_light)):
+            self._memory, self._remembered_for = TemporalMemory(), choice
+        run = partial(self._workers.run, source.width * source.height)
+        method = METHODS[settings.method].fast
+        thumbnail = shrink(source, method.NEEDS_EXTREMES, run)
+        is_due = self._memory.advance(thumbnail, time, settings.smoothing, self.estimate_interval)
+        if is_due or self._last is None:
+            given = settings.ambient_light
+            light = None if given is None else np.array(given, np.float32)
+            self._last = method.estimate(thumbnail, self._memory, light)
+        look, cells = self._last.look, thumbnail.mean
+        self._publish(self._last.light, lambda: shade_plainly(look, cells, transmission_as_grey)[0])
+        run = partial(run, meanwhile=self._memory.catch_up)
+        if settings.view == "transmission":
+            render(source, target, look, 1, run, transmission_as_grey)
+        else:
+            render(source, target, look, settings.strength, run)
+
+    def _publish(self, light: Floats, draw_transmission: Callable[[], Plane]) -> None:
+        red, green, blue = (min(max(level, 0.0), 1.0) for level in light.tolist())
+        self.estimate = CurrentEstimate((red, green, blue), draw_transmission)
+
+
+def _changes_nothing(settings: Settings) -> bool:
+    return settings.strength == 0 and settings.view != "transmission"
+
+
+def warm_up(settings: Settings, pixel_format: str = "yuv420p") -> None:
+    """Load or compile the kernels that such frames need."""
+    engine = Engine(replace(settings, threads=1))
+    ramp = np.linspace(60, 200, 36 * 64 * 3).astype(np.uint8).reshape(36, 64, 3)
+    frame = av.VideoFrame.from_ndarray(ramp, format="rgb24").reformat(format=pixel_format)
+    # The second frame is the first to use the memory.
+    for _ in range(1 if settings.exact else 2):
+        engine.process(frame, None)
+
+
+class _FirstCompile(event.Listener):  # type: ignore[misc]
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._pending = [callback]
+
+    def on_start(self, _event: object) -> None:
+        if self._pending:
+            self._pending.pop()()
+
+    def on_end(self, _event: object) -> None:
+        pass
+
+
+@contextmanager
+def when_compiling(callback: Callable[[], None]) -> Iterator[None]:
+    """Call `callback` once, if a kernel turns out not to be in the cache."""
+    with event.install_listener("numba:compile", _FirstCompile(callback)):
+        yield

@@ -1,0 +1,145 @@
+"""Smooths a method's statistics and maps by elapsed time, and says when they can be reused."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from unhaze.engine.settings import WINDOW_PER_SMOOTHING
+from unhaze.engine.temporal.scene import LONGEST_TRANSIENT, CutDetector, TransientDetector
+from unhaze.engine.temporal.statistic import Statistic, has_ticked
+from unhaze_kernels.ops.blending import renewed
+from unhaze_kernels.ops.change import motion
+from unhaze_kernels.ops.resample import resize
+from unhaze_kernels.ops.windows import dilate
+from unhaze_kernels.render.thumbnail import Thumbnail
+from unhaze_kernels.types import Floats, Plane
+
+ASSUMED_FRAME_TIME = 1 / 30
+
+_SAMPLE_PERIOD, _SMOOTH_SAMPLE_PERIOD = 0.1, 0.2
+_LEAST_SAMPLES_PER_SMOOTHING = 3
+_GAP_IN_PERIODS = 1.5
+# A new scene starts with this share of the window, so that its first frame's noise soon fades.
+_FIRST_WINDOW = 0.2
+_MAP_TIME_PER_SMOOTHING = 0.6
+# A cell's luma changes by up to the first through noise, and by the second only through motion.
+_NOISE, _MOTION = 1.5 / 255, 3.5 / 255
+# Reusing maps after this much of the picture has changed this much would show its ghost.
+_GHOST, _GHOST_SHARE = 0.06, 0.01
+
+
+class TemporalMemory:
+    """Call `advance` with each frame, then hand this to the method unless it can be skipped."""
+
+    def __init__(self) -> None:
+        self._cuts = CutDetector()
+        self._put_off: list[tuple[Statistic, Callable[[], ArrayLike]]] = []
+        self._source_time: float | None = None
+        self._now = self._smoothing = self._interval = self._elapsed = 0.0
+        self._forget()
+
+    def _forget(self) -> None:
+        self._transients, self._in_transient = TransientDetector(), False
+        self._statistics: dict[str, Statistic] = {}
+        self._maps: dict[str, Floats] = {}
+        self._earlier_maps: dict[str, Floats] = {}
+        self._moved: Plane = np.empty((0, 0), np.float32)
+        self._motions: dict[tuple[int, tuple[int, ...]], Plane] = {}
+        self._estimated_luma: Plane | None = None
+        self._estimated_at = -math.inf
+        self._began = self._moved_at = self._now
+
+    def advance(
+        self, thumbnail: Thumbnail, time: float | None, smoothing: float, interval: float = 0
+    ) -> bool:
+        """Whether this frame needs a new estimate.
+
+        The last one serves while the scene is still, or for `interval` seconds if it nearly is.
+        """
+        self.catch_up()
+        step = self._tick(time)
+        self._smoothing, self._interval = smoothing, interval
+        if self._cuts.is_cut(thumbnail, step) or smoothing == 0:
+            self._forget()
+        is_transient = self._transients.is_transient(thumbnail, self._now)
+        self._in_transient = is_transient and step < LONGEST_TRANSIENT
+        self._elapsed = self._now - self._estimated_at
+        if self._estimated_luma is not None:
+            moved, moved_share, ghost_share = motion(
+                self._estimated_luma, thumbnail.luma, _NOISE, _MOTION, _GHOST
+            )
+            if moved_share > 0:
+                self._moved_at = self._now
+            settled = self._now - self._moved_at > self._window
+            # On the statistics' own grid of times, so that reuse changes none of their samples.
+            is_recent = not has_ticked(self._estimated_at, self._now, _SAMPLE_PERIOD)
+            is_spared = self._elapsed < interval and ghost_share < _GHOST_SHARE
+            if is_spared or (settled and is_recent):
+                return False
+            self._moved, self._motions = moved, {}
+        self._earlier_maps, self._maps = self._maps, {}
+        self._estimated_luma, self._estimated_at = thumbnail.luma, self._now
+        return True
+
+    def statistic(
+        self, name: str, measure: Callable[[], ArrayLike], is_smooth: bool = False
+    ) -> Floats:
+        period = _SMOOTH_SAMPLE_PERIOD if is_smooth else _SAMPLE_PERIOD
+        period = max(min(period, self._smoothing / _LEAST_SAMPLES_PER_SMOOTHING), self._interval)
+        statistic = self._statistics.get(name)
+        if statistic is None:
+            statistic = self._statistics[name] = Statistic(measure(), self._now)
+        elif not self._in_transient and statistic.is_due(self._now, period):
+            # After a gap in the frames, the new value also speaks for most of the gap.
+            if self._elapsed > _GAP_IN_PERIODS * period:
+                statistic.add(measure(), self._now, self._now - self._elapsed + period)
+            else:
+                self._put_off.append((statistic, measure))
+        window = min(self._window, _FIRST_WINDOW * self._window + self._now - self._began)
+        return statistic.value(self._now, window)
+
+    def catch_up(self) -> None:
+        """Take the measurements that only later frames need, so this one need not wait for them."""
+        while self._put_off:
+            statistic, measure = self._put_off.pop()
+            statistic.add(measure(), self._now, self._now)
+
+    def map(self, name: str, fresh: Floats, reach: int) -> Floats:
+        old = self._earlier_maps.get(name)
+        if old is not None:
+            by_time = -math.expm1(-self._elapsed / (self._smoothing * _MAP_TIME_PER_SMOOTHING))
+            # Early in a scene it is a plain mean, so that the first frame's noise soon fades.
+            by_time = max(by_time, self._elapsed / (self._now - self._began + self._elapsed))
+            moved, gain = self._motion_within(reach, fresh.shape[-2:])
+            fresh = renewed(old, fresh, moved, gain, by_time)
+        self._maps[name] = fresh
+        return fresh
+
+    @property
+    def _window(self) -> float:
+        return self._smoothing * WINDOW_PER_SMOOTHING
+
+    def _motion_within(self, reach: int, shape: tuple[int, ...]) -> tuple[Plane, float]:
+        """A map and a gain, whose product is 1 or more where something moved.
+
+        There a map is renewed wholly, so nothing trails.
+        """
+        coarseness = max(max(self._moved.shape) / max(shape), 1)
+        if (reach, shape) not in self._motions:
+            self._motions[reach, shape] = dilate(
+                resize(self._moved, shape), math.ceil(reach / coarseness)
+            )
+        return self._motions[reach, shape], coarseness**2
+
+    def _tick(self, time: float | None) -> float:
+        """Move the clock on, also when the source's time is missing, stands or jumps back."""
+        last, self._source_time = self._source_time, time
+        if last is not None and time is not None and time > last:
+            step = time - last
+        else:
+            step = ASSUMED_FRAME_TIME
+        is_first = self._estimated_luma is None
+        self._now = time if is_first and time is not None else self._now + step
+        return step

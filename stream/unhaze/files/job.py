@@ -1,0 +1,72 @@
+"""One output to make, what came of it, and who is told along the way."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from numbers import Real
+from pathlib import Path
+from typing import Literal
+
+from unhaze.engine.settings import Settings
+from unhaze.errors import UnhazeError
+from unhaze.media.writing.codecs import Encoding
+
+DEFAULT_FPS = Fraction(30)
+_HIGHEST_FPS = 1000
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What applies alike to every file of a run."""
+
+    settings: Settings = field(default_factory=Settings)
+    encoding: Encoding = field(default_factory=Encoding)
+    overwrite: bool = False
+    fps: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Path
+    target: Path
+    choices: Choices
+    frames: tuple[Path, ...] = ()
+    """Stills that are read as one clip, in which case `source` only names them."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    job: Job
+    status: Literal["restored", "skipped", "failed"]
+    frames: int = 0
+    seconds: float = 0.0
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+
+
+class Observer:
+    """Hears how a run is going, on any thread. This one ignores it."""
+
+    def compiling(self) -> None:
+        """The kernels are not in the cache yet."""
+
+    def advanced(self, job: Job, frames: int, share: float | None) -> None:
+        """`share` is how much of the job is done, from 0 to 1, if that is known."""
+
+    def finished(self, outcome: Outcome) -> None:
+        """Called once for each job."""
+
+
+def parse_fps(value: float | Fraction | str | None) -> Fraction | None:
+    """Read 25, "30000/1001" or 29.97, which is how people write the latter."""
+    if value is None:
+        return None
+    try:
+        rate = Fraction(str(value)) if isinstance(value, Real | str) else Fraction(0)
+    except (ValueError, ZeroDivisionError):
+        rate = Fraction(0)
+    if not Fraction(1, _HIGHEST_FPS) <= rate <= _HIGHEST_FPS:
+        raise UnhazeError(f"fps must be a number from 0.001 to {_HIGHEST_FPS}, not {value!r}")
+    television = Fraction(round(rate) * 1000, 1001)
+    if rate > 20 and abs(rate - television) < 0.005:
+        return television
+    return rate.limit_denominator(1001)

@@ -1,0 +1,157 @@
+"""Work out from the paths that a user gave which file becomes which."""
+
+import os
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+
+from unhaze.errors import UnhazeError
+from unhaze.files.job import Choices, Job
+from unhaze.media.kinds import files_under, is_clutter, is_media, is_still, is_video, stills_in
+from unhaze.media.paths import identity, is_folder, natural_order
+from unhaze.media.writing.containers import default_suffix
+
+Warn = Callable[[str], None]
+
+
+def is_single(inputs: Sequence[Path], output: str | None) -> bool:
+    """Whether one file is asked for. `output` is as typed, since a final slash means a folder."""
+    if output is not None:
+        target = Path(output)
+        if output.endswith(("/", os.sep)) or is_folder(target):
+            return False
+        if is_media(target):
+            return True
+    return len(inputs) == 1 and not is_folder(inputs[0])
+
+
+def single_job(inputs: Sequence[Path], target: Path | None, choices: Choices) -> Job:
+    source = inputs[0]
+    if len(inputs) == 1 and not is_folder(source):
+        if choices.fps is not None and not is_still(source):
+            raise UnhazeError(f"{source}: fps is for numbered frames; a video keeps its own timing")
+        return Job(source, target or _beside(source, choices), choices)
+    if target is None or not is_video(target):
+        raise UnhazeError(
+            f"{target or source}: several inputs or a folder are read as numbered frames here, "
+            "and numbered frames need a video file as their output"
+        )
+    if len(inputs) == 1:
+        frames = stills_in(source)
+        if not frames:
+            raise UnhazeError(f"{source}: holds no numbered frames; for videos, -o names a folder")
+    elif all(map(is_still, inputs)):
+        source, frames = source.parent, sorted(inputs, key=natural_order)
+    else:
+        raise UnhazeError(f"{target}: is one file, but several videos need a folder")
+    return Job(source, target, choices, tuple(frames))
+
+
+@dataclass(frozen=True)
+class _Found:
+    source: Path
+    place: Path
+    """Where it belongs within the output folder."""
+
+
+def archive_jobs(
+    inputs: Sequence[Path], folder: Path | None, choices: Choices, warn: Warn
+) -> list[Job]:
+    """A job for each video and still in `inputs`, into `folder` or beside itself."""
+    if choices.fps is not None:
+        raise UnhazeError("fps is for numbered frames, whose output is one video file")
+    if folder is None and len(inputs) == 2 and identity(inputs[0]) and not identity(inputs[1]):
+        raise UnhazeError(f"{inputs[1]}: no such file; if it is the output, put -o before it")
+    if folder and identity(folder) and not folder.is_dir():
+        raise UnhazeError(f"{folder}: is a file, but several inputs need a folder")
+    found = _find(inputs, folder, warn)
+    if not found:
+        raise UnhazeError(f"{', '.join(map(str, inputs))}: no videos or stills found")
+    sources = [each.source for each in found]
+    if folder is None:
+        targets = [_beside(source, choices) for source in sources]
+    else:
+        targets = [
+            (folder / place).with_suffix(default_suffix(place, choices.encoding.codec))
+            for place in _places(found)
+        ]
+    targets = _distinct(sources, targets)
+    protected = set(map(identity, sources)) - {None}
+    for target in targets:
+        if identity(target) in protected:
+            raise UnhazeError(f"{target}: is an input, which is never overwritten")
+    return [Job(source, target, choices) for source, target in zip(sources, targets, strict=True)]
+
+
+def _beside(source: Path, choices: Choices) -> Path:
+    return source.parent / f"{source.stem}.unhazed{default_suffix(source, choices.encoding.codec)}"
+
+
+def _key(path: Path, fold: bool = True) -> str:
+    """Equal for paths that some file system takes for the same."""
+    text = os.path.join(os.path.realpath(path.parent), path.name)  # noqa: PTH118
+    return unicodedata.normalize("NFC", text).casefold() if fold else text
+
+
+def _find(inputs: Sequence[Path], output: Path | None, warn: Warn) -> list[_Found]:
+    """What is missing or cannot be listed is kept, for its job to fail with the cause."""
+    found: dict[str, _Found] = {}
+    unknown: Counter[str] = Counter()
+    for each in _candidates(inputs, output):
+        path = each.source
+        is_asked_for = len(inputs) == 1 and path == inputs[0]
+        if is_media(path) or is_asked_for or is_folder(path) or not os.path.lexists(path):
+            found[_key(path, fold=False)] = each
+        else:
+            unknown[path.suffix.lower() or "without an extension"] += 1
+    if unknown:
+        listed = ", ".join(f"{count} {kind}" for kind, count in unknown.most_common())
+        warn(f"passed over files that are not named as videos or stills: {listed}")
+    return list(found.values())
+
+
+def _candidates(inputs: Sequence[Path], output: Path | None) -> Iterator[_Found]:
+    for given in inputs:
+        if is_folder(given):
+            top = Path(given.resolve().name if len(inputs) > 1 else "")
+            for path in files_under(given, avoiding=output):
+                yield _Found(path, top / path.relative_to(given))
+        # A shell's * sweeps up the clutter along with the footage.
+        elif len(inputs) == 1 or identity(given) is None or not is_clutter(given):
+            yield _Found(given, Path(given.name))
+
+
+def _places(found: list[_Found]) -> list[Path]:
+    """Namesakes from different folders keep as much of their paths as tells them apart."""
+    namesakes: dict[Path, list[Path]] = {}
+    for each in found:
+        namesakes.setdefault(each.place, []).append(each.source.parent.resolve())
+    places = []
+    for each in found:
+        folders = namesakes[each.place]
+        levels = zip(*(folder.parts for folder in folders), strict=False)
+        shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
+        own = each.source.parent.resolve().parts[max(shared, 1) :]
+        places.append(Path(*own, each.source.name) if len(folders) > 1 else each.place)
+    return places
+
+
+def _distinct(sources: list[Path], targets: list[Path]) -> list[Path]:
+    """Where dive.mp4 and dive.gif both lead to dive.mp4, the second becomes dive.gif.mp4."""
+    wanted = Counter(map(_key, targets))
+    taken: set[str] = set()
+    result = []
+    for source, target in zip(sources, targets, strict=True):
+        stem, ending = source.stem, target.name.removeprefix(source.stem)
+        if wanted[_key(target)] > 1 and source.suffix != target.suffix:
+            stem = source.name
+        name, number = target.with_name(stem + ending), 1
+        while _key(name) in taken or (name != target and _key(name) in wanted):
+            number += 1
+            name = target.with_name(f"{stem}-{number}{ending}")
+        taken.add(_key(name))
+        result.append(name)
+    return result

@@ -1,0 +1,40 @@
+"""The middle stage of a file run: the engine."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import NDArray
+
+from unhaze.engine.settings import Settings
+from unhaze.files import head_start
+from unhaze.files.job import Observer
+from unhaze.files.offline import Restoring
+from unhaze.media.protocols import Captured, Restored
+
+# The encoder needs most of the machine, and sharing rows among busy cores only adds waiting.
+_CORES_PER_THREAD = 2
+
+
+def restoring_with(settings: Settings, observer: Observer) -> Restoring:
+    def restoring(frames: Iterable[Captured]) -> Iterator[Restored]:
+        # Imported on the stage's own thread, so that decoding goes ahead while numba loads.
+        head_start.wait()
+        from unhaze.engine.engine import Engine, when_compiling
+        from unhaze.engine.workers import default_threads
+
+        with when_compiling(observer.compiling):
+            threads = settings.threads or max(1, default_threads() // _CORES_PER_THREAD)
+            engine = Engine(replace(settings, threads=threads))
+            for captured in frames:
+                yield Restored(engine.process(captured.frame, captured.time), captured)
+
+    return restoring
+
+
+def restore_pixels(pixels: NDArray[Any], settings: Settings, observer: Observer) -> NDArray[Any]:
+    head_start.wait()
+    from unhaze.engine.engine import Engine, when_compiling
+
+    with when_compiling(observer.compiling):
+        return Engine(settings).process_array(pixels, None)

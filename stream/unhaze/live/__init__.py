@@ -1,0 +1,1 @@
+"""Cameras and feeds: sources, sinks, and the pipeline between them."""

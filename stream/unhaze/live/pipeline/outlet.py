@@ -1,0 +1,105 @@
+"""A sink on its own thread, where it can be slow or fail without harming the others."""
+
+import time
+from threading import Thread
+from typing import Generic, Protocol, TypeVar
+
+from unhaze.errors import UnhazeError
+from unhaze.live.feed import Notify, cause_without_url
+from unhaze.live.pipeline.mailbox import Mailbox
+from unhaze.live.pipeline.status import Meter, SinkStatus
+from unhaze.media.protocols import Restored
+
+IDLE_SECONDS = 0.2
+_DRAIN_SECONDS = 0.7
+_DROPS_WORTH_A_NOTICE = 30
+
+Item = TypeVar("Item")
+Item_contra = TypeVar("Item_contra", contravariant=True)
+
+
+class Writer(Protocol[Item_contra]):
+    """A sink of any kind of item. It may also have:
+
+    - `depth`: how many frames may wait for it, if it minds gaps more than delay. Otherwise one.
+    - `idle()`: called five times a second while no frames come.
+    """
+
+    name: str
+
+    def write(self, item: Item_contra, /) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Outlet(Generic[Item]):
+    def __init__(self, sink: Writer[Item], notify: Notify) -> None:
+        self.sink = sink
+        self.delay = Meter()
+        self._notify = notify
+        self._depth: int = getattr(sink, "depth", 1)
+        self._dropped = 0
+        self._failure: str | None = None
+        self._give_up_at = float("inf")
+        self._mailbox: Mailbox[Item] = Mailbox()
+        self._thread = Thread(target=self._run, name="unhaze-live-sink", daemon=True)
+        self._thread.start()
+
+    def offer(self, item: Item, depth: int | None = None) -> None:
+        if self._mailbox.put(item, depth or self._depth):
+            self._dropped += 1
+            if self._dropped == _DROPS_WORTH_A_NOTICE:
+                self._notify(f"{self.sink.name} cannot keep up, so it is missing frames")
+
+    def status(self) -> SinkStatus:
+        return SinkStatus(self.sink.name, self._dropped, self._failure)
+
+    def finish(self) -> None:
+        """Let the sink take what is waiting, if it is quick about it, and then close."""
+        self._give_up_at = min(self._give_up_at, time.monotonic() + _DRAIN_SECONDS)
+        self._mailbox.close()
+
+    def join(self, deadline: float) -> None:
+        self._thread.join(max(0.0, deadline - time.monotonic()))
+        if self._thread.is_alive():
+            self._fail(UnhazeError(f"{self.sink.name} did not close in time"))
+
+    def _run(self) -> None:
+        try:
+            self._deliver()
+        except Exception as error:
+            self._fail(error)
+        self._mailbox.close(discard=True)
+        try:
+            self.sink.close()
+        except Exception as error:
+            self._fail(error)
+
+    def _deliver(self) -> None:
+        idle = getattr(self.sink, "idle", None)
+        last_arrived = None
+        while not self._mailbox.is_finished and time.monotonic() < self._give_up_at:
+            item = self._mailbox.take(IDLE_SECONDS)
+            if item is None:
+                if idle and not self._mailbox.is_finished:
+                    idle()
+                continue
+            self.sink.write(item)
+            if self._depth == 1 and isinstance(item, Restored):
+                # A frame that pacing repeats has not been delayed.
+                if item.original.arrived != last_arrived:
+                    now = time.monotonic()
+                    self.delay.add(now, now - item.original.arrived)
+                last_arrived = item.original.arrived
+        while self._mailbox.take(0) is not None:
+            self._dropped += 1
+
+    def _fail(self, error: Exception) -> None:
+        if self._failure is None:
+            is_explained = isinstance(error, UnhazeError)
+            self._failure = (
+                str(error)
+                if is_explained
+                else f"{self.sink.name} failed: {cause_without_url(error)}"
+            )
+            self._notify(self._failure)

@@ -1,0 +1,183 @@
+"""A running live pipeline, which any thread can watch and steer."""
+
+import time
+from collections.abc import Callable
+from threading import Event, Thread
+from typing import Any, Self
+
+from unhaze.engine.engine import CurrentEstimate, Engine
+from unhaze.engine.settings import Settings
+from unhaze.live.feed import Notify, Unit
+from unhaze.live.pipeline.fanout import Fanout
+from unhaze.live.pipeline.governor import Governor
+from unhaze.live.pipeline.intake import Intake
+from unhaze.live.pipeline.outlet import Outlet, Writer
+from unhaze.live.pipeline.pacing import Pacer, as_they_come, check_fps
+from unhaze.live.pipeline.status import Meter, Status
+from unhaze.live.pipeline.tuner import Tuner
+from unhaze.live.sources.source import LiveSource
+from unhaze.media.protocols import Captured, Restored
+
+CLOSE_SECONDS = 1.3
+_LAST_FRAME_SECONDS = 0.2
+_UNIT_DEPTH = 600
+
+
+class LiveSession:
+    """Use it as a context manager, or call `start` and `close`. It runs once."""
+
+    def __init__(
+        self,
+        source: LiveSource,
+        settings: Settings,
+        *,
+        fps: float | None = None,
+        notify: Notify = lambda message: None,
+    ) -> None:
+        check_fps(fps)
+        self.latest: Restored | None = None
+        self.ready = Event()
+        """Set once compiling is over and frames are being restored."""
+        self._source = source
+        self._notify = source.notify = notify
+        self._engine = Engine(settings)
+        self._tuner = Tuner(self._engine, notify)
+        self._intake = Intake(source, notify)
+        self._pacer = Pacer(fps, self._is_live) if fps else None
+        self._sinks: Fanout[Restored] = Fanout(notify)
+        self._raw_sinks: Fanout[Unit | Captured] = Fanout(notify)
+        source.on_untouched = self._offer_untouched
+        self._delay, self._output = Meter(), Meter()
+        self._frames = 0
+        self._stop, self._ended = Event(), Event()
+        self._failure: BaseException | None = None
+        self._decoder = self._thread("decode", lambda: self._intake.run(self.ready, self._stop))
+        self._restorer = self._thread("restore", self._restore)
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def start(self) -> None:
+        self._decoder.start()
+        self._restorer.start()
+
+    def stop(self) -> None:
+        """Ask the run to end, without waiting for it."""
+        self._stop.set()
+        self._intake.newest.close(discard=True)
+        self._ended.set()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Whether the run is over: stopped, failed, or at the end of its file."""
+        return self._ended.wait(timeout)
+
+    def close(self) -> None:
+        """Stop, close the sinks within `CLOSE_SECONDS`, and raise any error that ended the run."""
+        deadline = time.monotonic() + CLOSE_SECONDS
+        self.stop()
+        # The compiler cannot be interrupted, and holds nothing that needs closing.
+        if self.ready.is_set():
+            self._restorer.join(_LAST_FRAME_SECONDS)
+        self._sinks.finish()
+        self._raw_sinks.finish()
+        if self._decoder.is_alive():
+            self._decoder.join(max(0.0, deadline - time.monotonic()))
+        for outlet in self._outlets():
+            outlet.join(deadline)
+        failure, self._failure = self._failure, None
+        if failure:
+            raise failure
+
+    @property
+    def settings(self) -> Settings:
+        """What was last asked for."""
+        return self._tuner.wanted
+
+    @property
+    def applied_settings(self) -> Settings:
+        """What the picture shows: the earlier method, while a new one is being compiled."""
+        return self._engine.settings
+
+    def change(self, **changes: Any) -> None:
+        """Change fields of the settings. Never waits; a bad value raises and changes nothing."""
+        self._tuner.change(**changes)
+
+    @property
+    def estimate(self) -> CurrentEstimate | None:
+        return self._engine.estimate
+
+    def add_sink(self, sink: Writer[Restored]) -> None:
+        """From here on the session writes to the sink, on a thread of its own, and closes it."""
+        self._sinks.add(sink)
+
+    def add_raw_sink(self, sink: Writer[Unit | Captured]) -> None:
+        """Likewise, for a sink of the feed as it came in."""
+        self._raw_sinks.add(sink)
+
+    def remove_sink(self, sink: Writer[Restored]) -> None:
+        """Wait for the sink to close, for at most `CLOSE_SECONDS`."""
+        self._sinks.remove(sink, time.monotonic() + CLOSE_SECONDS)
+
+    def status(self) -> Status:
+        now, latest, intake = time.monotonic(), self.latest, self._intake
+        signal = intake.signal.state(now) if latest else "waiting"
+        sinks = tuple(outlet.status() for outlet in self._outlets())
+        meters = [self._delay, *(outlet.delay for outlet in self._sinks)]
+        # When pacing, frames between two beats are left out on purpose.
+        unrestored = intake.skipped + (self._pacer.missed if self._pacer else intake.overtaken)
+        return Status(
+            source=self._source.name,
+            signal=signal,
+            preparing=self._tuner.preparing,
+            size=(latest.frame.width, latest.frame.height) if latest else None,
+            fps=self._output.rate(now) if signal == "live" else 0.0,
+            delay_ms=max(meter.median(now) for meter in meters) * 1000,
+            frames=self._frames,
+            dropped=unrestored + max((sink.dropped for sink in sinks), default=0) if latest else 0,
+            sinks=sinks,
+        )
+
+    def _outlets(self) -> list[Outlet[Any]]:
+        return [*self._sinks, *self._raw_sinks]
+
+    def _is_live(self) -> bool:
+        return self._intake.signal.state(time.monotonic()) == "live"
+
+    def _thread(self, name: str, work: Callable[[], None]) -> Thread:
+        def run() -> None:
+            try:
+                work()
+            except BaseException as error:
+                self._failure = self._failure or error
+                self.stop()
+
+        return Thread(target=run, name=f"unhaze-live-{name}", daemon=True)
+
+    def _restore(self) -> None:
+        self._tuner.prepare()
+        self.ready.set()
+        governor = Governor(self._notify)
+        pacer, newest = self._pacer, self._intake.newest
+        for captured in pacer.beats(newest, self._stop) if pacer else as_they_come(newest):
+            if self.latest and self.latest.original.frame is captured.frame:
+                frame = self.latest.frame
+            else:
+                started = time.monotonic()
+                frame = self._engine.process(captured.frame, captured.time)
+                ended = time.monotonic()
+                governor.record(started, ended)
+                self._engine.estimate_interval = governor.estimate_interval
+                self._delay.add(ended, ended - captured.arrived)
+            self._output.add(time.monotonic(), 1)
+            self.latest = restored = Restored(frame, captured)
+            self._frames += 1
+            self._sinks.offer(restored)
+        self._ended.set()
+
+    def _offer_untouched(self, picture: Unit | Captured) -> None:
+        # Coded pictures are small, and losing one spoils those that follow.
+        self._raw_sinks.offer(picture, _UNIT_DEPTH if isinstance(picture, Unit) else None)

@@ -1,0 +1,94 @@
+"""Join ordered packets into whole coded pictures."""
+
+from typing import NamedTuple
+
+from unhaze.live.rtp.ordering import Break, Event
+from unhaze.live.rtp.packet import CLOCK_RATE, RtpPacket, signed_step
+from unhaze.live.rtp.payload import Packing, Piece, recognise
+
+START_CODE = b"\x00\x00\x00\x01"
+MAX_PICTURE_BYTES = 8 * 2**20
+
+
+class AccessUnit(NamedTuple):
+    codec: str
+    data: bytes
+    """NAL units, each behind a start code."""
+    keyframe: bool
+    stamp: float
+    """Seconds on the sender's clock."""
+    arrived: float
+    first_from_sender: bool
+
+
+class Assembler:
+    """Ends a picture at the marker bit or, if that packet was lost, at the next timestamp.
+
+    A NAL unit is kept up to its first missing fragment: the decoder shows that much and conceals
+    the rest, which looks better than skipping a picture that later ones refer to.
+    """
+
+    def __init__(self, packing: Packing | None = None) -> None:
+        self._declared = self._packing = packing
+        self._data = bytearray()
+        self._has_picture = self._keyframe = self._in_fragment = False
+        self._previous: RtpPacket | None = None
+        self._ticks = 0
+        self._first_from_sender = True
+
+    def push(self, event: Event) -> list[AccessUnit]:
+        if isinstance(event, RtpPacket):
+            return self._take(event)
+        self._in_fragment = False
+        if event is Break.NEW_SENDER:
+            self._clear()
+            self._packing, self._previous, self._first_from_sender = self._declared, None, True
+        return []
+
+    def _take(self, packet: RtpPacket) -> list[AccessUnit]:
+        packing = self._packing = self._packing or recognise(packet.payload)
+        if packing is None:
+            return []
+        units = []
+        if self._previous and packet.timestamp != self._previous.timestamp:
+            units += self._finish(packing, self._previous.arrived)
+            self._ticks += signed_step(packet.timestamp, self._previous.timestamp, 32)
+        self._previous = packet
+        for piece in packing.unpack(packet.payload):
+            self._append(packing, piece)
+        if packet.marker:
+            units += self._finish(packing, packet.arrived)
+        return units
+
+    def _append(self, packing: Packing, piece: Piece) -> None:
+        if piece.first:
+            self._data += START_CODE
+            self._has_picture |= packing.is_picture(piece.data)
+            self._keyframe |= packing.is_entry_point(piece.data)
+        elif not self._in_fragment:
+            return
+        self._data += piece.data
+        self._in_fragment = not piece.last
+        if len(self._data) > MAX_PICTURE_BYTES:
+            self._clear()
+
+    def _finish(self, packing: Packing, arrived: float) -> list[AccessUnit]:
+        self._in_fragment = False
+        # Some cameras send parameter sets as a frame of their own; they join the next picture.
+        if not self._has_picture:
+            return []
+        unit = AccessUnit(
+            packing.codec,
+            bytes(self._data),
+            self._keyframe,
+            self._ticks / CLOCK_RATE,
+            arrived,
+            self._first_from_sender,
+        )
+        self._clear()
+        self._first_from_sender = False
+        return [unit]
+
+    def _clear(self) -> None:
+        self._data.clear()
+        self._has_picture = self._keyframe = self._in_fragment = False

@@ -1,0 +1,54 @@
+"""From what the user typed after -o to a sink."""
+
+import ipaddress
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from unhaze.errors import UnhazeError
+from unhaze.live.address import refuse_bare_address, scheme_of, without_secrets
+from unhaze.live.feed import Feed, Notify
+from unhaze.live.sinks import datagram, publish
+from unhaze.live.sinks.recording import Recording
+from unhaze.live.sources.udp import UdpFeed
+from unhaze.media.paths import check_target, identity
+from unhaze.media.protocols import Sink
+
+
+def open_sink(
+    text: str, *, fps: float | None, bitrate: int | None, overwrite: bool, notify: Notify
+) -> Sink:
+    """Check what can be checked now; nothing is opened until the first frame."""
+    scheme = scheme_of(text)
+    if scheme in datagram.SCHEMES:
+        return datagram.DatagramSink(text, fps, bitrate, notify)
+    if scheme in publish.SCHEMES:
+        return publish.Publisher(text, fps, bitrate, notify)
+    if scheme:
+        known = ", ".join(f"{each}://" for each in datagram.SCHEMES + publish.SCHEMES)
+        shown = without_secrets(text)
+        raise UnhazeError(f"cannot send to {shown}: an output's URL starts with {known}")
+    refuse_bare_address(text, "rtp")
+    return Recording(Path(text), overwrite, fps)
+
+
+def check_distinct(source: str, outputs: Iterable[str]) -> None:
+    """Refuse outputs that would write over the source or over each other."""
+    seen: set[object] = set()
+    for text in outputs:
+        key: object = text
+        if not scheme_of(text):
+            check_target(Path(text), overwrite=True, inputs=[Path(source)])
+            key = identity(Path(text)) or os.path.normcase(os.path.realpath(text))
+        if key in seen:
+            raise UnhazeError(f"{without_secrets(text)} is named as an output twice")
+        seen.add(key)
+
+
+def check_no_feedback(feed: Feed, sink: Sink) -> None:
+    if isinstance(feed, UdpFeed) and isinstance(sink, datagram.DatagramSink):
+        host, port = sink.address
+        address = ipaddress.ip_address(host)
+        is_here = address.is_loopback or address.is_unspecified or host == feed.address[0]
+        if is_here and port == feed.address[1]:
+            raise UnhazeError(f"{sink.name} would send the output back into the source")

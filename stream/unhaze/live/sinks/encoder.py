@@ -1,0 +1,110 @@
+"""H.264 with no frame held back."""
+
+import statistics
+from collections import deque
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from av import CodecContext, VideoFrame
+from av.video.codeccontext import VideoCodecContext
+from av.video.frame import PictureType
+
+from unhaze.engine.workers import default_threads
+from unhaze.live.feed import TIME_BASE, ticks
+from unhaze.live.normalising import PIXEL_FORMAT
+from unhaze.live.sinks.pictures import Reshaper, even_size
+
+if TYPE_CHECKING:
+    from av import Packet, VideoStream
+
+KEYFRAME_SECONDS = 1.0
+
+_AUTOMATIC = 0
+_USUAL_RATE = 30
+_RATE_TOLERANCE = 0.15
+_QUALITY = "21"
+_DEFAULT_BITS_PER_PIXEL_SECOND = 6
+_LOWEST_DEFAULT_BITRATE = 1_000_000
+_BUFFER_SECONDS = 0.25
+_SMALLEST_STEP = ticks(0.001)
+
+
+class LiveEncoder:
+    """Keeps the size and colour matrix of its first frame. Every keyframe has parameter sets.
+
+    Args:
+        fps: The rate of frames, if it is known beforehand.
+        bitrate: Bits per second to aim at. Without it, the quality is constant.
+        for_network: Use every core to be quick, and even with no bitrate stay below what a network
+            takes without loss. Otherwise half of the cores are left to those who watch.
+    """
+
+    def __init__(
+        self,
+        first: VideoFrame,
+        fps: float | None = None,
+        bitrate: int | None = None,
+        for_network: bool = True,
+    ) -> None:
+        self.size, self._matrix = even_size(first), first.colorspace
+        self.rate = Fraction(fps or _USUAL_RATE).limit_denominator(1001)
+        self._options = _options(self.size, bitrate, capped=for_network)
+        self._threads = _AUTOMATIC if for_network else (default_threads() + 1) // 2
+        self._reshaper = Reshaper()
+        self._context = self._new_context(first)
+        self._steps: deque[int] = deque(maxlen=15)
+        self._last_pts: int | None = None
+        self._last_keyframe = 0
+
+    def encode(self, frame: VideoFrame, seconds: float) -> list["Packet[VideoStream]"]:
+        pts = ticks(seconds)
+        if self._last_pts is not None:
+            pts = max(pts, self._last_pts + _SMALLEST_STEP)
+            self._steps.append(pts - self._last_pts)
+        step = statistics.median_low(self._steps or [ticks(float(1 / self.rate))])
+        private = self._reshaper.fit(frame, self.size, self._matrix)
+        private.pts, private.time_base = pts, TIME_BASE
+        # By time, not by count, as the rate varies; and now, if the next frame could be too late.
+        next_pts = pts + max((each for each in self._steps if each <= 2 * step), default=0)
+        if self._last_pts is None or next_pts - self._last_keyframe > ticks(KEYFRAME_SECONDS):
+            private.pict_type = PictureType.I
+            self._last_keyframe = pts
+            self._follow_rate(private, step)
+        self._last_pts = pts
+        packets = self._context.encode(private)
+        for packet in packets:
+            packet.duration = step
+        return packets
+
+    def _follow_rate(self, frame: VideoFrame, step: int) -> None:
+        """x264 shares out bits by the rate it was told; to read times it would hold a frame."""
+        measured = max(1, round(1 / (step * TIME_BASE)))
+        if "maxrate" in self._options and abs(measured / self.rate - 1) > _RATE_TOLERANCE:
+            self.rate = Fraction(measured)
+            self._context = self._new_context(frame)
+
+    def _new_context(self, like: VideoFrame) -> VideoCodecContext:
+        context = CodecContext.create("libx264", "w")
+        context.width, context.height = self.size
+        context.pix_fmt = PIXEL_FORMAT
+        context.time_base, context.framerate = TIME_BASE, self.rate
+        context.colorspace, context.color_range = like.colorspace, like.color_range
+        context.color_primaries, context.color_trc = like.color_primaries, like.color_trc
+        context.thread_type, context.thread_count = "SLICE", self._threads
+        context.options = dict(self._options)
+        return context
+
+
+def _options(size: tuple[int, int], bitrate: int | None, capped: bool) -> dict[str, str]:
+    options = {
+        "preset": "ultrafast",
+        "tune": "zerolatency",
+        "forced-idr": "1",
+        "x264-params": "keyint=infinite:scenecut=0:repeat-headers=1:deblock=1",
+    }
+    options |= {"b": str(bitrate)} if bitrate else {"crf": _QUALITY}
+    if bitrate or capped:
+        usual = max(_LOWEST_DEFAULT_BITRATE, size[0] * size[1] * _DEFAULT_BITS_PER_PIXEL_SECOND)
+        ceiling = bitrate or usual
+        options |= {"maxrate": str(ceiling), "bufsize": str(round(ceiling * _BUFFER_SECONDS))}
+    return options

@@ -1,0 +1,97 @@
+"""Working on frames that other sinks share.
+
+PyAV writes to a frame's tags and time when it converts or encodes it, so each sink copies first.
+"""
+
+from pathlib import Path
+from typing import IO, cast
+
+import numpy as np
+from av import VideoFrame
+from av.video.reformatter import Interpolation, VideoReformatter
+from numpy.typing import NDArray
+from PIL import Image
+
+from unhaze.live.normalising import canvas_for, planes_of
+
+_BLACK = (16, 128, 128)
+# Frames have two codes for each of these matrices, and swscale knows only one.
+_SWSCALE_MATRIX = {6: 5, 10: 9}
+# Without the last two, swscale is ten times as fast and about one level too dark.
+_EXACT = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+
+
+def private_copy(frame: VideoFrame) -> VideoFrame:
+    """The yuv420p frame's pixels and colour tags, in a frame that the caller may change."""
+    return _padded(frame, frame.width, frame.height)
+
+
+def even_size(frame: VideoFrame) -> tuple[int, int]:
+    """The frame's size, rounded up to what H.264 can hold."""
+    return frame.width + frame.width % 2, frame.height + frame.height % 2
+
+
+class Reshaper:
+    """Keeps swscale's tables from frame to frame. Use each on one thread."""
+
+    def __init__(self) -> None:
+        self._reformatter = VideoReformatter()
+
+    def fit(self, frame: VideoFrame, size: tuple[int, int], matrix: int) -> VideoFrame:
+        """A private copy at an even size and in a colour matrix, with black bars if need be."""
+        present, wanted = (_SWSCALE_MATRIX.get(each, each) for each in (frame.colorspace, matrix))
+        if even_size(frame) == size and present == wanted:
+            return _padded(frame, *size)
+        width, height = size
+        scale = min(width / frame.width, height / frame.height)
+        inner = [max(2, round(side * scale / 2) * 2) for side in (frame.width, frame.height)]
+        scaled = self._reformatter.reformat(
+            private_copy(frame),
+            inner[0],
+            inner[1],
+            dst_colorspace=None if present == wanted else wanted,
+            dst_color_range=frame.color_range,
+            threads=1,
+        )
+        fitted = canvas_for(scaled, width, height)
+        for target, plane, black in zip(planes_of(fitted), planes_of(scaled), _BLACK, strict=True):
+            rows, columns = plane.shape
+            top, left = (target.shape[0] - rows) // 2, (target.shape[1] - columns) // 2
+            target[:] = black
+            target[top : top + rows, left : left + columns] = plane
+        return fitted
+
+    def to_array(
+        self,
+        frame: VideoFrame,
+        layout: str,
+        size: tuple[int, int] | None = None,
+        exact: bool = True,
+    ) -> NDArray[np.uint8]:
+        """The frame as a new "rgb24" or "bgr24" array. Not `exact` is faster, and fine to view."""
+        width, height = size or (frame.width, frame.height)
+        converted = self._reformatter.reformat(
+            private_copy(frame),
+            width,
+            height,
+            layout,
+            interpolation=_EXACT if exact else None,
+            threads=1,
+        )
+        return cast(NDArray[np.uint8], np.ascontiguousarray(converted.to_ndarray()))
+
+
+def save_png(frame: VideoFrame, target: Path | IO[bytes]) -> None:
+    pixels = Reshaper().to_array(frame, "rgb24")
+    Image.fromarray(pixels).save(target, "PNG", compress_level=1)
+
+
+def _padded(frame: VideoFrame, width: int, height: int) -> VideoFrame:
+    """A copy whose last row and column are repeated to fill the size."""
+    copy = canvas_for(frame, width, height)
+    for target, plane in zip(planes_of(copy), planes_of(frame), strict=True):
+        rows, columns = plane.shape
+        target[:rows, :columns] = plane
+        target[:rows, columns:] = plane[:, -1:]
+        target[rows:] = target[rows - 1]
+    return copy

@@ -1,0 +1,116 @@
+"""A recording of the feed as it came in."""
+
+from collections import deque
+from pathlib import Path
+
+from av import FFmpegError
+
+from unhaze.live.decoding import new_decoder
+from unhaze.live.feed import Notify, Unit, ticks
+from unhaze.live.sinks.files import GrowingFile, can_hold, check_recordable, unused
+from unhaze.live.sinks.recording import RECORDING_DEPTH, Recording
+from unhaze.media.protocols import Captured
+
+_STEP = ticks(0.001)
+_MOST_REORDERED = 4
+
+
+class RawRecording:
+    """Copies a compressed feed from its first keyframe on, and encodes any other.
+
+    A file holds one codec, so if the sender changes codec the recording goes on in NAME-2.
+    """
+
+    depth = RECORDING_DEPTH
+
+    def __init__(self, path: Path, overwrite: bool, notify: Notify) -> None:
+        check_recordable(path, overwrite)
+        self.name = str(path)
+        self._path = path
+        self._overwrite = overwrite
+        self._notify = notify
+        self._part: _Copy | Recording | None = None
+        self._codec: str | None = None
+
+    def write(self, picture: Unit | Captured) -> None:
+        if isinstance(picture, Captured):
+            if not isinstance(self._part, Recording):
+                self._part = Recording(*self._next_part("h264"))
+                self._codec = None
+            self._part.add(picture.frame, picture.time)
+            return
+        if picture.codec != self._codec and picture.keyframe and (shape := _shape_of(picture)):
+            size, reordering = shape
+            file = GrowingFile(*self._next_part(picture.codec), picture.codec, size)
+            self._part, self._codec = _Copy(file, reordering), picture.codec
+        if isinstance(self._part, _Copy) and picture.codec == self._codec:
+            self._part.add(picture)
+
+    def close(self) -> None:
+        part, self._part = self._part, None
+        if part:
+            part.close()
+
+    def _next_part(self, codec: str) -> tuple[Path, bool]:
+        """Close the current file. Returns the next one's path, and whether it may be replaced."""
+        is_first = self._part is None
+        self.close()
+        if not can_hold(self._path, codec):
+            path, why = self._path.with_suffix(".mkv"), f"{self._path.suffix} cannot hold {codec}"
+        elif is_first:
+            return self._path, self._overwrite
+        else:
+            path, why = self._path, f"the feed changed to {codec}"
+        path = unused(path)
+        self._notify(f"{why}, so the raw recording is in {path}")
+        return path, False
+
+
+def _shape_of(keyframe: Unit) -> tuple[tuple[int, int], int] | None:
+    """The size, and how many pictures the stream reorders; None if it cannot start here."""
+    decoder = new_decoder(keyframe.codec)
+    try:
+        decoder.decode(keyframe.packet())
+    except FFmpegError:
+        return None
+    if not decoder.width:
+        return None
+    return (decoder.width, decoder.height), min(decoder.reorder_depth, _MOST_REORDERED)
+
+
+class _Copy:
+    """Gives units the decoding times that a file needs and RTP does not carry.
+
+    These must rise, and be no later than the picture is shown. With B-frames that takes a look at
+    the next few units; without them nothing is held back.
+    """
+
+    def __init__(self, file: GrowingFile, reordering: int) -> None:
+        self._file = file
+        self._reordering = reordering
+        self._held: deque[Unit] = deque()
+        self._last_dts: int | None = None
+
+    def add(self, unit: Unit) -> None:
+        self._held.append(unit)
+        if len(self._held) > self._reordering:
+            self._write_oldest()
+
+    def close(self) -> None:
+        try:
+            while self._held:
+                self._write_oldest()
+        finally:
+            self._file.close()
+
+    def _write_oldest(self) -> None:
+        shown = [ticks(unit.stamp or 0) for unit in self._held]
+        dts = min(pts - place * _STEP for place, pts in enumerate(shown))
+        step = ticks(1 / 30)
+        if self._last_dts is not None:
+            dts = max(dts, self._last_dts + _STEP)
+            step = min(dts - self._last_dts, ticks(0.1))
+        self._last_dts = dts
+        packet = self._held.popleft().packet()
+        packet.pts, packet.dts, packet.duration = max(shown[0], dts), dts, step
+        self._file.write(packet)

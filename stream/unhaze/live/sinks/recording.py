@@ -1,0 +1,41 @@
+"""A recording of the restored picture."""
+
+from pathlib import Path
+
+from av import VideoFrame
+
+from unhaze.live.sinks.encoder import LiveEncoder
+from unhaze.live.sinks.files import GrowingFile, check_recordable
+from unhaze.media.protocols import Restored
+
+RECORDING_DEPTH = 8
+"""Frames that may wait out a hiccup of the disk. A kill loses them too, so they are few."""
+
+
+class Recording:
+    """H.264 at the size of the first frame. The file appears with that frame."""
+
+    depth = RECORDING_DEPTH
+
+    def __init__(self, path: Path, overwrite: bool = False, fps: float | None = None) -> None:
+        check_recordable(path, overwrite)
+        self.name = str(path)
+        self.path = path
+        self._overwrite = overwrite
+        self._fps = fps
+        self._opened: tuple[LiveEncoder, GrowingFile] | None = None
+
+    def write(self, restored: Restored) -> None:
+        self.add(restored.frame, restored.original.time)
+
+    def add(self, frame: VideoFrame, seconds: float) -> None:
+        if self._opened is None:
+            encoder = LiveEncoder(frame, self._fps, for_network=False)
+            self._opened = encoder, GrowingFile(self.path, self._overwrite, "h264", encoder.size)
+        encoder, file = self._opened
+        for packet in encoder.encode(frame, seconds):
+            file.write(packet)
+
+    def close(self) -> None:
+        if self._opened:
+            self._opened[1].close()

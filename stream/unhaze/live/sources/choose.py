@@ -1,0 +1,86 @@
+"""From what the user typed to a source."""
+
+import os
+from pathlib import Path
+
+from unhaze.errors import UnhazeError
+from unhaze.live.address import (
+    host_and_port,
+    refuse_bare_address,
+    refuse_mistyped_url,
+    scheme_of,
+    without_secrets,
+)
+from unhaze.live.feed import Feed
+from unhaze.live.sources import server, udp
+from unhaze.live.sources.camera import Camera, Size
+from unhaze.live.sources.playback import Playback
+from unhaze.live.sources.sdp import open_sdp
+from unhaze.live.sources.source import LiveSource
+
+_CAMERA_PREFIXES = ("/dev/video", "/dev/v4l/", "@device_")
+# Notepad adds the second ending, and Windows hides it.
+_SDP_ENDINGS = (".sdp", ".sdp.txt")
+_LONGEST_SIDE = 8192
+
+
+def open_source(
+    source: int | str | os.PathLike[str],
+    *,
+    size: Size | None = None,
+    fps: float | None = None,
+    loop: bool = False,
+    transport: server.Transport = "tcp",
+) -> LiveSource:
+    """Check what can be checked without waiting; nothing stays open until frames are asked for."""
+    if isinstance(source, bool) or not isinstance(source, int | str | os.PathLike):
+        raise UnhazeError(
+            f"the source must be a camera's number, a URL or a path, not {type(source).__name__}"
+        )
+    if size is not None and not _is_size(size):
+        raise UnhazeError(f"size must be a width and a height up to {_LONGEST_SIDE}, not {size!r}")
+    text = os.fspath(source) if isinstance(source, os.PathLike) else str(source)
+    feed = _feed_for(text, size, fps, loop, transport)
+    if size and not isinstance(feed, Camera):
+        raise UnhazeError(f"a size can be chosen only for a camera, not for {feed.name}")
+    if loop and not feed.is_recorded:
+        raise UnhazeError(f"only a video file can loop, not {feed.name}")
+    return LiveSource(feed)
+
+
+def _feed_for(
+    text: str, size: Size | None, fps: float | None, loop: bool, transport: server.Transport
+) -> Feed:
+    scheme = scheme_of(text)
+    if scheme in udp.SCHEMES:
+        return udp.UdpFeed(without_secrets(text), *host_and_port(text))
+    if scheme in server.SCHEMES:
+        return server.ServerFeed(text, transport)
+    if scheme:
+        known = ", ".join(f"{each}://" for each in udp.SCHEMES + server.SCHEMES)
+        raise UnhazeError(
+            f"cannot read {without_secrets(text)}: a source's URL starts with {known}"
+        )
+    if text.isdecimal() and len(text) < 10:
+        return Camera(int(text), size, fps)
+    if text.startswith(_CAMERA_PREFIXES) or _is_device(text):
+        return Camera(text, size, fps)
+    refuse_mistyped_url(text)
+    refuse_bare_address(text, "udp")
+    path = Path(text)
+    return open_sdp(path) if text.lower().endswith(_SDP_ENDINGS) else Playback(path, loop)
+
+
+def _is_size(size: object) -> bool:
+    return (
+        isinstance(size, tuple | list)
+        and len(size) == 2
+        and all(isinstance(side, int) and 0 < side <= _LONGEST_SIDE for side in size)
+    )
+
+
+def _is_device(text: str) -> bool:
+    try:
+        return Path(text).is_char_device()
+    except OSError:
+        return False

@@ -1,0 +1,154 @@
+"""Turns any feed into frames: reconnecting, keeping time, decoding, never falling behind."""
+
+import time
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from threading import Event, Thread
+
+from av import FFmpegError, VideoFrame
+
+from unhaze.errors import UnhazeError
+from unhaze.live.decoding import decode
+from unhaze.live.feed import (
+    POLL_SECONDS,
+    TIME_BASE,
+    Feed,
+    Notify,
+    Outage,
+    Unit,
+    cause_without_url,
+    ticks,
+)
+from unhaze.live.normalising import Normaliser
+from unhaze.live.sources.backlog import Backlog
+from unhaze.live.sources.timeline import Timeline
+from unhaze.media.protocols import Captured
+
+RETRY_SECONDS = 0.25
+_RELEASE_SECONDS = 0.3
+_SMALLEST_STEP = 0.001
+_STALE_BEHIND = 4
+_UNDECODABLE_UNITS = 150
+
+
+class LiveSource:
+    """The feed is read on a thread of its own, so that a read which FFmpeg cannot interrupt does
+    not hold up the end of the run, and a busy decoder does not leave packets ageing in a socket.
+    """
+
+    def __init__(self, feed: Feed) -> None:
+        self.name = feed.name
+        self.is_recorded = feed.is_recorded
+        self.notify: Notify = lambda message: None
+        self.on_untouched: Callable[[Unit | Captured], None] = lambda picture: None
+        """Gets every unit that can be copied, and otherwise the decoded frames."""
+        self.feed = feed
+        self._backlog = Backlog()
+        self._failure: BaseException | None = None
+        self._normalise = Normaliser()
+
+    @property
+    def skipped(self) -> int:
+        """How many pictures the decoder had no time for."""
+        return self._backlog.skipped
+
+    @property
+    def is_catching_up(self) -> bool:
+        """Whether the frame just given is stale already, with several behind it."""
+        return len(self._backlog) >= _STALE_BEHIND
+
+    def frames(self, stop: Event) -> Generator[Captured, None, None]:
+        done = Event()
+        reader = Thread(target=self._read, args=[done], name="unhaze-live-read", daemon=True)
+        reader.start()
+        try:
+            seconds = -_SMALLEST_STEP
+            for unit, frame in self._decoded(stop):
+                seconds = max(_time_of(frame, unit), seconds + _SMALLEST_STEP)
+                pixel_aspect = unit.pixel_aspect or unit.decoder.sample_aspect_ratio
+                frame = self._normalise(frame, pixel_aspect, unit.turn)
+                frame.pts, frame.time_base = ticks(seconds), TIME_BASE
+                captured = Captured(frame, seconds, unit.arrived)
+                if not unit.is_copyable:
+                    self.on_untouched(captured)
+                yield captured
+        finally:
+            done.set()
+            reader.join(_RELEASE_SECONDS)
+        if self._failure:
+            raise self._failure
+
+    def _decoded(self, stop: Event) -> Iterator[tuple[Unit, VideoFrame]]:
+        """Each frame, with the unit that released it."""
+        last: Unit | None = None
+        count = fruitless = 0
+        while not stop.is_set() and not self._backlog.is_finished:
+            if unit := self._backlog.take(POLL_SECONDS):
+                last = unit
+                fruitless += 1
+                for frame in decode(unit):
+                    count, fruitless = count + 1, 0
+                    yield unit, frame
+                if fruitless == _UNDECODABLE_UNITS:
+                    self.notify(
+                        f"{self.name}: video arrives but cannot be decoded yet; the sender must "
+                        "repeat keyframes with their parameter sets, or you need its SDP file"
+                    )
+        if last is None or stop.is_set() or self._failure:
+            return
+        # The end of a file: the pictures that the decoder still holds come at the file's pace.
+        pause = min((last.stamp or 0) / max(count, 1), POLL_SECONDS)
+        for frame in decode(last, drain=True):
+            if stop.wait(pause):
+                return
+            count += 1
+            last = replace(last, stamp=(last.stamp or 0) + pause, arrived=time.monotonic())
+            yield last, frame
+        if not count:
+            raise UnhazeError(f"{self.name}: none of its pictures can be decoded")
+
+    def _read(self, done: Event) -> None:
+        try:
+            timeline = Timeline()
+            for unit in self._reconnecting(done):
+                stamp = timeline.place(unit.stamp, unit.arrived, unit.new_clock)
+                placed = replace(unit, stamp=stamp, is_estimated=unit.stamp is None)
+                self._backlog.put(placed)
+                if unit.is_copyable:
+                    self.on_untouched(placed)
+        except BaseException as error:
+            self._failure = error
+        finally:
+            self._backlog.close()
+
+    def _reconnecting(self, done: Event) -> Iterator[Unit]:
+        has_worked = False
+        reported: set[str] = set()
+        while not done.is_set():
+            try:
+                for unit in self.feed.units(done):
+                    has_worked = True
+                    reported.clear()
+                    yield unit
+                if self.is_recorded:
+                    return
+                continue
+            except UnhazeError as error:
+                # What is fatal at the start, such as a missing camera, may pass during a run.
+                if self.is_recorded or not has_worked:
+                    raise
+                problem = str(error)
+            except Outage as error:
+                problem = f"{self.name}: {error}"
+            except (FFmpegError, OSError) as error:
+                problem = f"{self.name}: {cause_without_url(error)}"
+            if problem not in reported and not done.is_set():
+                reported.add(problem)
+                self.notify(f"{problem}; still trying")
+            done.wait(RETRY_SECONDS)
+
+
+def _time_of(frame: VideoFrame, unit: Unit) -> float:
+    if frame.pts is None or unit.is_estimated:
+        return unit.stamp or 0.0
+    return float(frame.pts * TIME_BASE)

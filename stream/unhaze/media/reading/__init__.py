@@ -1,0 +1,1 @@
+"""Reads video files, stills and numbered frames, however damaged."""

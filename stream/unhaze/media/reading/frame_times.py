@@ -1,0 +1,70 @@
+"""Give decoded frames times that always rise, whatever their file says."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from itertools import chain, pairwise
+
+from av import VideoFrame
+from av.container import InputContainer
+from av.video.stream import VideoStream
+
+from unhaze.media.packets import has_display_times
+from unhaze.media.reading.strays import LEAST_DAMAGE_SECONDS
+
+_RAW_STREAMS = ("h264", "hevc")
+# One step back among so many frames is damage. With more, the times were stored in the wrong order.
+_RECENT_FRAMES = 32
+
+
+def is_raw(container: InputContainer) -> bool:
+    return container.format.name in _RAW_STREAMS
+
+
+class FrameTimes:
+    def __init__(
+        self, container: InputContainer, stream: VideoStream, rate: Fraction, time_base: Fraction
+    ) -> None:
+        self._is_raw, self._has_display_times = is_raw(container), has_display_times(container)
+        self._decoder, self._time_base = stream.codec_context, time_base
+        self._usual_step = max(1, round(1 / (rate * time_base)))
+
+    def stamped(
+        self, frames: Iterator[VideoFrame], on_damage: Callable[[], None]
+    ) -> Iterator[VideoFrame]:
+        step = self._usual_step
+        previous: int | None = None
+        steps_back: deque[bool] = deque(maxlen=_RECENT_FRAMES)
+        for frame, following in pairwise(chain(frames, [None])):
+            assert frame is not None
+            steps_back.append(following is not None and (following.pts or 0) <= (frame.pts or 0))
+            is_orderly = sum(steps_back) <= 1
+            pts = self._stated(frame, is_orderly)
+            after = self._stated(following, is_orderly) if following else None
+            if previous is not None:
+                if pts is not None and after is not None and _is_stray(previous, pts, after, step):
+                    stray, pts = pts, (previous + after) // 2
+                    if abs(stray - pts) * self._time_base > LEAST_DAMAGE_SECONDS:
+                        on_damage()
+                if pts is None or pts <= previous:
+                    pts = previous + (1 if pts == previous else step)
+            frame.pts = previous = pts or 0
+            frame.time_base = self._time_base
+            frame.duration = step = (not self._is_raw and frame.duration) or self._usual_step
+            yield frame
+
+    def _stated(self, frame: VideoFrame, is_orderly: bool) -> int | None:
+        guess = frame.best_effort_timestamp
+        if self._is_raw or guess is None:
+            return None
+        if frame.pts is None or not self._has_display_times:
+            # All that is known is when the frame left the decoder.
+            return guess - self._usual_step * self._decoder.reorder_depth
+        return frame.pts if is_orderly else guess
+
+
+def _is_stray(before: int, stamp: int, after: int, step: int) -> bool:
+    """Out of order, and more so than the next. Kept, it would push every later frame along."""
+    if after <= before or before <= stamp <= after:
+        return False
+    return abs(stamp - before - step) > abs(after - before - 2 * step)

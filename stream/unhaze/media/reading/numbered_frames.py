@@ -1,0 +1,59 @@
+"""A list of stills, read as one clip."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+from av import VideoFrame
+
+from unhaze.errors import UnhazeError
+from unhaze.media.clip import Traits
+from unhaze.media.reading.limits import MAX_VIDEO_PIXELS, check_size
+from unhaze.media.reading.still import read_still
+
+
+class NumberedFrames:
+    """A frame that cannot be read leaves a gap, so that the others keep their times."""
+
+    def __init__(self, stills: Sequence[Path], rate: Fraction) -> None:
+        self.path = stills[0].parent
+        self.rate, self.time_base = rate, 1 / rate
+        self.duration: float | None = float(len(stills) / rate)
+        self.traits = Traits()
+        self._unread: list[UnhazeError] = []
+        self._flaws: list[str] = []
+        self._has_transparency = False
+        self._rest = self._read(stills)
+        first = next(self._rest, None)
+        if first is None:
+            raise self._unread[0]
+        self.first = first
+
+    def __iter__(self) -> Iterator[VideoFrame]:
+        yield self.first
+        yield from self._rest
+
+    def warnings(self) -> list[str]:
+        gaps = [f"a frame is left out: {error}" for error in self._unread]
+        return gaps + self._flaws + ["left out: the transparency"] * self._has_transparency
+
+    def close(self) -> None:
+        """No file stays open between frames."""
+
+    def _read(self, stills: Sequence[Path]) -> Iterator[VideoFrame]:
+        for number, path in enumerate(stills):
+            try:
+                still = read_still(path)
+                pixels = still.as_rgb()
+                check_size(path, pixels.shape[1], pixels.shape[0], MAX_VIDEO_PIXELS)
+            except UnhazeError as error:
+                self._unread.append(error)
+                continue
+            self._has_transparency |= still.is_partly_transparent
+            self._flaws += [f"{path}: {warning}" for warning in still.warnings]
+            frame = VideoFrame.from_ndarray(
+                pixels, "rgb24" if pixels.dtype == np.uint8 else "rgb48le"
+            )
+            frame.pts, frame.duration, frame.time_base = number, 1, self.time_base
+            yield frame

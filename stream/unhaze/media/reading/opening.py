@@ -1,0 +1,117 @@
+"""Open a local file with FFmpeg, so that its name and its contents can reach nothing else."""
+
+import math
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import av
+from av.container import InputContainer
+from av.stream import Disposition, Stream
+from av.video.stream import VideoStream
+
+from unhaze.errors import UnhazeError
+from unhaze.media.kinds import is_still, is_video
+from unhaze.media.paths import cause_of, check_readable
+from unhaze.media.reading.limits import MAX_VIDEO_PIXELS, check_size
+
+# These follow a file's contents to other files or hosts, or draw any text file as a picture.
+_REFUSED_FORMATS = frozenset(
+    {"concat", "dash", "hls", "imf", "rtp", "rtsp", "sap", "sdp", "vobsub"}
+    | {"adf", "bin", "idf", "tty", "xbin"}
+)
+_FIRST_BOXES_OF_MP4 = (b"ftyp", b"mdat", b"wide")
+
+TAGS_IN_ANY_ENCODING: dict[str, Any] = (
+    {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
+)
+"""Keywords for `av.open` that pass such tags through unchanged, as later PyAVs always do."""
+
+
+def file_url(path: Path) -> str:
+    """Without the prefix, FFmpeg reads what comes before a colon as a protocol."""
+    return f"file:{path.absolute()}"
+
+
+def open_media(path: Path) -> InputContainer:
+    """Open `path` for reading, or raise `UnhazeError` with its name and the cause."""
+    return _open(path, {"max_pixels": str(MAX_VIDEO_PIXELS)})
+
+
+def _open(path: Path, options: dict[str, str]) -> InputContainer:
+    check_readable(path)
+    try:
+        container: InputContainer = av.open(
+            file_url(path),
+            "r",
+            options=options,
+            container_options={
+                "protocol_whitelist": "file",
+                "format_whitelist": _allowed_formats(),
+            },
+            **TAGS_IN_ANY_ENCODING,
+        )
+    except av.FFmpegError as error:
+        raise UnhazeError(f"{path}: {_why_unreadable(path, error)}") from error
+    return container
+
+
+def is_cover_art(stream: Stream) -> bool:
+    return bool(stream.disposition & Disposition.attached_pic)
+
+
+def codec_of(stream: Stream) -> str:
+    if stream.codec_context is None:
+        return getattr(stream, "name", None) or "unknown"
+    return stream.codec_context.codec.canonical_name
+
+
+def main_video(container: InputContainer, path: Path) -> VideoStream:
+    """The largest video stream that is not cover art."""
+    if _is_picture(container) and is_still(path):
+        raise UnhazeError(f"{path}: is a still, not a video; `unhaze restore` takes stills")
+    if _is_picture(container) and not is_video(path):
+        raise UnhazeError(f"{path}: a still must be JPEG, PNG, TIFF, WebP or BMP, and named so")
+    videos = [stream for stream in container.streams.video if not is_cover_art(stream)]
+    if not videos:
+        contents = "only sound" if container.streams.audio else "nothing to restore"
+        raise UnhazeError(f"{path}: has no video, {contents}")
+    decodable = [stream for stream in videos if stream.codec_context is not None]
+    if not decodable:
+        raise UnhazeError(f"{path}: the video's codec is not one that can be decoded")
+    video = max(decodable, key=lambda stream: math.prod(_size_of(stream)))
+    check_size(path, *_stated_size(video, path), MAX_VIDEO_PIXELS)
+    return video
+
+
+def _is_picture(container: InputContainer) -> bool:
+    """FFmpeg would offer one tile of a HEIC, or the preview in a raw photograph, as a video."""
+    name, brands = container.format.name, container.metadata.get("compatible_brands", "")
+    return name == "image2" or name.endswith("_pipe") or "mif1" in brands
+
+
+def _size_of(video: VideoStream) -> tuple[int, int]:
+    return video.codec_context.width, video.codec_context.height
+
+
+def _stated_size(video: VideoStream, path: Path) -> tuple[int, int]:
+    if all(size := _size_of(video)):
+        return size
+    # A decoder wipes out a size that it refuses, so read the header again and decode nothing.
+    with _open(path, {"skip_frame": "all", "codec_whitelist": "none"}) as container:
+        sizes = [_size_of(stream) for stream in container.streams.video if stream.codec_context]
+    return max(sizes, default=(0, 0))
+
+
+@cache
+def _allowed_formats() -> str:
+    return ",".join(av.formats_available - _REFUSED_FORMATS)
+
+
+def _why_unreadable(path: Path, error: av.FFmpegError) -> str:
+    if isinstance(error, OSError):
+        return cause_of(error)
+    with path.open("rb") as file:
+        if file.read(8)[4:] in _FIRST_BOXES_OF_MP4:
+            return "its index (the moov box) is missing or damaged, as when a recording is cut off"
+    return "not a video or a picture that can be read"

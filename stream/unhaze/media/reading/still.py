@@ -1,0 +1,151 @@
+"""Read a still picture from a file."""
+
+import io
+import logging
+import struct
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from numpy.typing import NDArray
+from PIL import ExifTags, Image, ImageCms, UnidentifiedImageError
+from PIL.JpegImagePlugin import JpegImageFile
+
+from unhaze.errors import UnhazeError
+from unhaze.media.kinds import STILL_FORMATS
+from unhaze.media.paths import cause_of, check_readable
+from unhaze.media.reading.deep_still import decode_with_ffmpeg, deep_samples, is_deep
+from unhaze.media.reading.limits import MAX_STILL_PIXELS, check_size, too_large
+from unhaze.media.still import Still
+from unhaze.media.still_blocks import jpeg_blocks, png_blocks
+
+Tag = ExifTags.Base
+
+# Pillow logs some errors as well as raising them, which would print a second line.
+logging.getLogger("PIL").addHandler(logging.NullHandler())
+
+_PILLOW_FAILURES = (OSError, ValueError, SyntaxError, EOFError, struct.error)
+_HIGHEST_DPI = 65_536
+# In a TIFF, these sit among the EXIF tags but describe how that one file stores its pixels.
+_TIFF_STORAGE_TAGS = {*range(254, 267), 273, 277, 278, 279, 280, 281, 284, 317, 320}
+_TIFF_STORAGE_TAGS |= {*range(322, 326), 330, *range(332, 342), 347, *range(512, 533)}
+_TIFF_STORAGE_TAGS |= {Tag.XMLPacket, Tag.InterColorProfile, Tag.ImageResources, 37724}
+
+
+def read_rgb(path: Path) -> NDArray[Any]:
+    """The picture as a viewer shows it: upright, H×W×3, uint8 or uint16."""
+    return read_still(path).as_rgb()
+
+
+def read_still(path: Path) -> Still:
+    check_readable(path)
+    try:
+        # Given a name, Pillow maps a plain TIFF into memory, and garbles one that lies sideways.
+        with path.open("rb") as file, warnings.catch_warnings():
+            # Pillow warns of sizes within our limit, and of flaws in tags that it reads past.
+            warnings.filterwarnings("ignore", module=r"PIL\.")
+            with Image.open(file, formats=sorted({*STILL_FORMATS.values()})) as image:
+                check_size(path, *image.size, MAX_STILL_PIXELS)
+                return _read(path, image)
+    except Image.DecompressionBombError as error:
+        raise too_large(path, MAX_STILL_PIXELS) from error
+    except UnidentifiedImageError as error:
+        raise UnhazeError(f"{path}: not a picture that can be read") from error
+    except (*_PILLOW_FAILURES, av.FFmpegError) as error:
+        raise UnhazeError(f"{path}: the picture is damaged: {cause_of(error)}") from error
+
+
+def _read(path: Path, image: Image.Image) -> Still:
+    if image.mode in ("I", "F"):
+        raise UnhazeError(f"{path}: signed and 32-bit samples are not supported")
+    # A camera's JPEG holds previews as further pictures.
+    has_pages = image.format != "MPO" and getattr(image, "is_animated", False)
+    # Read while the file is open: Pillow fetches a TIFF's nested tags lazily.
+    tiff_tags = _tags_of_tiff(image) if image.format == "TIFF" else None
+    still = _decoded(path, image)
+    exif, orientation = _exif_and_orientation(image)
+    if tiff_tags is not None and orientation == 1:
+        tiff_tags.pop(Tag.Orientation, None)  # Pillow turns a TIFF upright as it loads it.
+    xmp = image.info.get("xmp")
+    pages = ["holds several pictures; only the first was restored"] * has_pages
+    return replace(
+        still,
+        orientation=orientation,
+        exif=tiff_tags.tobytes() if tiff_tags else exif,
+        xmp=xmp if isinstance(xmp, bytes) else None,
+        dpi=_dpi_of(image),
+        blocks=_blocks_of(path, image),
+        warnings=pages + still.warnings,
+    )
+
+
+def _decoded(path: Path, image: Image.Image) -> Still:
+    """The samples, and the profile that says what they mean."""
+    profile = image.info.get("icc_profile") or None
+    samples, notes = None, []
+    if is_deep(path, image) and (samples := deep_samples(path, image)) is None:
+        notes.append("only 8 of its 16 bits can be read from this kind of TIFF")
+    if image.mode == "CMYK":
+        samples, profile = _from_cmyk(image, profile)
+    elif samples is None:
+        is_grey = Image.getmodebase(image.mode) == "L"
+        mode = ("L" if is_grey else "RGB") + ("A" if image.has_transparency_data else "")
+        try:
+            samples = np.asarray(image.convert(mode))
+        except OSError:
+            if not isinstance(image, JpegImageFile):
+                raise
+            samples = decode_with_ffmpeg(path, "mjpeg", "gray" if is_grey else "rgb24")
+            notes.append("cut off or damaged towards the bottom; all that could be read was kept")
+    if samples.ndim == 2 or samples.shape[2] == 3:
+        return Still(samples, profile=profile, warnings=notes)
+    colour = samples[..., 0] if samples.shape[2] == 2 else samples[..., :3]
+    return Still(colour, samples[..., -1], profile=profile, warnings=notes)
+
+
+def _exif_and_orientation(image: Image.Image) -> tuple[bytes | None, int]:
+    stored = image.info.get("exif")
+    try:
+        tags = image.getexif()
+        # Pillow also finds tags in XMP, and in the text that ImageMagick puts in a PNG.
+        found = tags.tobytes() if tags and not stored and image.format != "TIFF" else stored
+    except _PILLOW_FAILURES:
+        return stored, 1
+    return found, tags.get(Tag.Orientation, 1)
+
+
+def _dpi_of(image: Image.Image) -> tuple[float, float] | None:
+    across, down = map(float, image.info.get("dpi", (0, 0)))
+    # Pillow gives 1 for a TIFF that does not say.
+    return (across, down) if 1 < across < _HIGHEST_DPI and 1 < down < _HIGHEST_DPI else None
+
+
+def _blocks_of(path: Path, image: Image.Image) -> dict[str, bytes]:
+    if isinstance(image, JpegImageFile):
+        return {"JPEG": jpeg_blocks(image.applist)}
+    return {"PNG": png_blocks(path)} if image.format == "PNG" else {}
+
+
+def _tags_of_tiff(image: Image.Image) -> Image.Exif:
+    original, tags = image.getexif(), Image.Exif()
+    for tag in original.keys() - _TIFF_STORAGE_TAGS:
+        nested = tag in (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
+        tags[tag] = original.get_ifd(tag) if nested else original[tag]
+    tags.get(ExifTags.IFD.Exif, {}).pop(ExifTags.IFD.Interop, None)
+    return tags
+
+
+def _from_cmyk(image: Image.Image, profile: bytes | None) -> tuple[NDArray[Any], bytes | None]:
+    """Haze is a matter of light, not ink, so the result is RGB, and the ink's profile is spent."""
+    if profile:
+        srgb = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB"))
+        try:
+            rgb = ImageCms.profileToProfile(image, io.BytesIO(profile), srgb, outputMode="RGB")
+        except ImageCms.PyCMSError:
+            pass
+        else:
+            return np.asarray(rgb), srgb.tobytes()
+    return np.asarray(image.convert("RGB")), None

@@ -1,0 +1,137 @@
+"""Every frame of a local video file, in order, with timestamps that always rise."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import chain, dropwhile
+from pathlib import Path
+from typing import Self, cast
+
+import av
+from av import VideoFrame
+from av.container import Flags, InputContainer
+from av.rational import AVRational
+from av.video.stream import VideoStream
+
+from unhaze.errors import UnhazeError
+from unhaze.media.clip import Traits
+from unhaze.media.packets import Packet, has_display_times, has_running_clock
+from unhaze.media.reading.damage import Damage
+from unhaze.media.reading.decoding import decode
+from unhaze.media.reading.demuxing import read_packets
+from unhaze.media.reading.frame_times import FrameTimes, is_raw
+from unhaze.media.reading.opening import main_video, open_media
+
+_USUAL_RATE = Fraction(25)
+_HIGHEST_RATE = 1000
+_SEEK_MARGINS_SECONDS = (0, 2, 20)
+
+
+class VideoFile:
+    """Opening decodes the first frame, so an unreadable file raises `UnhazeError` at once.
+
+    It can be iterated over once.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._container = container = open_media(path)
+        try:
+            self._stream = stream = main_video(container, path)
+            if not has_display_times(container):
+                container.flags &= ~cast(int, Flags.gen_pts.value)
+            self.rate = _rate_of(stream)
+            self.time_base = _exact((not is_raw(container) and stream.time_base) or 1 / self.rate)
+            self._times = FrameTimes(container, stream, self.rate, self.time_base)
+            self.duration = _duration_of(container, stream)
+            """Seconds, or None where the file does not say."""
+            self.traits = _traits_of(container, stream)
+            self._damage = Damage(container, stream)
+            frames = self._decoded(self._packets())
+            first = next(frames, None)
+            if first is None:
+                raise UnhazeError(f"{path}: not one frame of it can be decoded")
+            self.first = first
+            self._frames: Iterator[VideoFrame] = chain([first], frames)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __iter__(self) -> Iterator[VideoFrame]:
+        return self._frames
+
+    def skip_to(self, keyframe: int) -> None:
+        """Start at the keyframe with this timestamp instead."""
+        # Formats with no index land only near the time that is asked for.
+        for margin in _SEEK_MARGINS_SECONDS:
+            self._container.seek(keyframe - round(margin / self.time_base), stream=self._stream)
+            packets = dropwhile(
+                lambda packet: not packet.is_keyframe or (packet.pts or 0) < keyframe,
+                self._packets(),
+            )
+            packet = next(packets, None)
+            if packet is not None and packet.pts == keyframe:
+                self._damage = Damage(self._container, self._stream)
+                # In an open group of pictures, the earlier frames that follow need the last group.
+                own = (packet for packet in packets if (packet.pts or 0) > keyframe)
+                self._frames = self._decoded(chain([packet], own))
+                return
+        raise UnhazeError(f"{self.path}: cannot seek to {float(keyframe * self.time_base):.1f} s")
+
+    def warnings(self) -> list[str]:
+        return self._damage.warnings()
+
+    def close(self) -> None:
+        self._container.close()
+        # The generator refers back to this object, which would keep the decoder's memory alive.
+        self._frames = iter(())
+
+    def _packets(self) -> Iterator[Packet]:
+        for packet in read_packets(self._container, lambda: self._damage.note()):
+            self._damage.see_packet(packet)
+            if packet.stream.index == self._stream.index:
+                yield packet
+
+    def _decoded(self, packets: Iterator[Packet]) -> Iterator[VideoFrame]:
+        frames = decode(self.path, self._stream, packets, self._damage.note)
+        for frame in self._times.stamped(frames, self._damage.note):
+            self._damage.see_frame(frame)
+            yield frame
+        self._damage.see_end()
+
+
+def _exact(ratio: Fraction | AVRational) -> Fraction:
+    """From PyAV 19 on, ratios come in a type of its own."""
+    return Fraction(ratio.numerator, ratio.denominator)
+
+
+def _rate_of(stream: VideoStream) -> Fraction:
+    rates = (stream.guessed_rate, stream.average_rate)
+    return _exact(next((rate for rate in rates if rate and rate <= _HIGHEST_RATE), _USUAL_RATE))
+
+
+def _duration_of(container: InputContainer, stream: VideoStream) -> float | None:
+    if stream.duration and stream.time_base:
+        return float(stream.duration * stream.time_base)
+    return container.duration / av.time_base if container.duration else None
+
+
+def _traits_of(container: InputContainer, stream: VideoStream) -> Traits:
+    origin = Fraction(0)
+    if has_running_clock(container):
+        tracks = (stream, *container.streams.audio)
+        starts = [
+            t.start_time * t.time_base for t in tracks if t.start_time is not None and t.time_base
+        ]
+        origin = min(starts, default=origin)
+    return Traits(
+        pixel_aspect=_exact(stream.sample_aspect_ratio or Fraction(1)),
+        is_jpeg=stream.codec_context.name == "mjpeg",
+        has_alpha_apart="alpha_mode" in map(str.lower, stream.metadata),
+        clock_origin=origin,
+    )

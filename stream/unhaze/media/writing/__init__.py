@@ -1,0 +1,1 @@
+"""Writes video files and stills that keep all that their input had."""

@@ -1,0 +1,167 @@
+"""Decide, from a clip's first frame, exactly what video to write."""
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from av import VideoFrame
+from av.video.reformatter import ColorRange
+
+from unhaze.engine.frames import BT601, colour_of
+from unhaze.media.clip import Clip
+from unhaze.media.filters import FieldOrder, field_order_of
+from unhaze.media.pixels import chroma_of, depth_of, holds_rgb, is_grey, is_partly_transparent
+from unhaze.media.side_data import Orientation, hdr10_parameters, not_carried, orientation_of
+from unhaze.media.writing.codecs import CODECS, Codec, Encoding, Options
+from unhaze.media.writing.containers import Container
+
+UNSPECIFIED = 2
+
+
+@dataclass(frozen=True)
+class ColourTags:
+    """FFmpeg's codes."""
+
+    matrix: int
+    range: int
+    primaries: int
+    transfer: int
+
+    def tag(self, frame: VideoFrame) -> None:
+        frame.colorspace, frame.color_range = self.matrix, self.range
+        frame.color_primaries, frame.color_trc = self.primaries, self.transfer
+
+
+@dataclass(frozen=True)
+class OutputVideo:
+    codec: str
+    options: Options
+    pixel_format: str
+    picture_size: tuple[int, int]
+    size: tuple[int, int]
+    """`picture_size`, padded to what the codec demands."""
+    colour: ColourTags
+    """What the samples mean."""
+    tags: ColourTags
+    """What the file says of them: nothing, where the input said nothing and that stays safe."""
+    pixel_aspect: Fraction
+    rate: Fraction
+    time_base: Fraction
+    origin: Fraction
+    """Seconds taken off every timestamp."""
+    field_order: FieldOrder | None
+    """None if the frames are progressive, or are made so."""
+    display_matrix: tuple[int, ...] | None
+    turns: tuple[str, ...]
+    """Filters that turn the pixels where the container cannot ask a player to."""
+    warnings: tuple[str, ...]
+
+
+def plan_video(clip: Clip, container: Container, encoding: Encoding) -> OutputVideo:
+    first = clip.first
+    name = encoding.codec or _default_codec(first, container)
+    codec = CODECS[name]
+    options = encoding.options_for(name)
+    if name == "hevc":
+        options["x265-params"] += hdr10_parameters(first)
+    if container.muxer == "avi":
+        options["bf"] = "0"  # AVI cannot say that frames are stored out of order.
+
+    # Players are only sure to take 4:2:0, but whoever asks for lossless or for an editing codec
+    # wants the samples as they are.
+    for_playing = codec.crfs is not None and encoding.crf != 0
+    chroma = "420" if for_playing else chroma_of(first)
+    chroma = chroma if chroma in codec.chromas else codec.chromas[0]
+    depth = next((bits for bits in codec.depths if bits >= depth_of(first)), codec.depths[-1])
+
+    orientation = orientation_of(first)
+    turned = None if container.keeps_rotation else orientation
+    keeps_aspect = codec.keeps_pixel_aspect or container.is_quicktime or container.muxer == "avi"
+    (width, height), pixel_aspect = _shape(clip, turned, keeps_aspect)
+    size = _padded(width, height, codec, chroma)
+    turns = turned.filters if turned else ()
+    keeps_fields = first.interlaced_frame and codec.keeps_fields and not turns and height % 4 == 0
+    field_order = field_order_of(first) if keeps_fields else None
+    colour, tags = _colours(clip, name, for_playing, size)
+
+    warnings = []
+    if first.interlaced_frame and not field_order:
+        warnings.append("was deinterlaced: the output cannot keep its fields")
+    if depth < depth_of(first):
+        warnings.append(f"has {depth_of(first)} bits a sample; {name} keeps {depth}")
+    if container.tick and clip.rate > 1 / container.tick:
+        warnings.append(f"was slowed to {1 / container.tick} frames/s, the most that {name} holds")
+    left_out = not_carried(first)
+    if clip.traits.has_alpha_apart or is_partly_transparent(first):
+        left_out.append("the transparency")
+    if left_out:
+        warnings.append(f"left out: {', '.join(left_out)}")
+
+    time_base = clip.time_base
+    origin = Fraction(0) if container.muxer == "mpegts" else clip.traits.clock_origin
+    if not container.keeps_timestamps:
+        time_base, origin = 1 / clip.rate, (first.pts or 0) * clip.time_base
+    return OutputVideo(
+        codec=name,
+        options=options,
+        pixel_format=f"yuv{chroma}p" + (f"{depth}le" if depth > 8 else ""),
+        picture_size=(width, height),
+        size=size,
+        colour=colour,
+        tags=tags,
+        pixel_aspect=pixel_aspect,
+        rate=clip.rate,
+        time_base=container.tick or time_base,
+        origin=origin,
+        field_order=field_order,
+        display_matrix=orientation.matrix if orientation and not turned else None,
+        turns=turns,
+        warnings=tuple(warnings),
+    )
+
+
+def _default_codec(first: VideoFrame, container: Container) -> str:
+    deep = [
+        name
+        for name in ("hevc", "av1")
+        if name in container.video and min(first.width, first.height) >= CODECS[name].smallest_side
+    ]
+    return deep[0] if deep and depth_of(first) > 8 else container.video[0]
+
+
+def _shape(
+    clip: Clip, turned: Orientation | None, keeps_aspect: bool
+) -> tuple[tuple[int, int], Fraction]:
+    width, height, aspect = clip.first.width, clip.first.height, clip.traits.pixel_aspect
+    if turned and turned.swaps_sides:
+        width, height, aspect = height, width, 1 / aspect
+    if not keeps_aspect and aspect != 1:
+        width, aspect = max(2, 2 * round(width * aspect / 2)), Fraction(1)
+    return (width, height), aspect
+
+
+def _padded(width: int, height: int, codec: Codec, chroma: str) -> tuple[int, int]:
+    if not codec.takes_odd_sides:
+        width += width % 2 if chroma != "444" else 0
+        height += height % 2 if chroma == "420" else 0
+    return max(width, codec.smallest_side), max(height, codec.smallest_side)
+
+
+def _colours(
+    clip: Clip, codec: str, for_playing: bool, size: tuple[int, int]
+) -> tuple[ColourTags, ColourTags]:
+    first = clip.first
+    guess, _ = colour_of(VideoFrame(*size, "yuv420p"))
+    matrix, full = (guess, False) if holds_rgb(first) else colour_of(first)
+    # Full range is no one's choice in JPEG or grey, and many players show it wrongly.
+    if codec == "prores" or (for_playing and (clip.traits.is_jpeg or is_grey(first))):
+        full = False
+    if codec == "mjpeg":
+        matrix, full = BT601, True
+    colour = ColourTags(
+        matrix,
+        ColorRange.JPEG if full else ColorRange.MPEG,
+        first.color_primaries or UNSPECIFIED,
+        first.color_trc or UNSPECIFIED,
+    )
+    untagged = first.colorspace == UNSPECIFIED and not holds_rgb(first)
+    return colour, replace(colour, matrix=UNSPECIFIED) if untagged and matrix == guess else colour

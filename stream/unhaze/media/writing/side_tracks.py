@@ -1,0 +1,197 @@
+"""Carry everything but the video (sound, subtitles, telemetry) from the input to the output.
+
+The input is opened a second time for this. That costs little, since nothing is decoded, and it
+lets segments that other machines encoded be joined by the same code as a local run's frames.
+"""
+
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from typing import Protocol
+
+import av
+from av.container import InputContainer, OutputContainer
+from av.rational import AVRational
+from av.stream import Discard, Stream
+
+from unhaze.media.packets import Packet, has_running_clock, move
+from unhaze.media.reading.damage import clock_time
+from unhaze.media.reading.demuxing import read_packets
+from unhaze.media.reading.opening import codec_of, is_cover_art
+from unhaze.media.writing.containers import Container
+from unhaze.media.writing.converters import SoundConverter, SubtitleConverter
+from unhaze.media.writing.tags import copy_track_tags
+
+_KINDS = {"audio": "sound", "subtitle": "subtitles", "video": "further video"}
+_NOTICEABLE_OFFSET_SECONDS = 0.1
+
+
+class Route(Protocol):
+    @property
+    def stream(self) -> Stream: ...
+
+    def convert(self, packet: Packet | None) -> Iterator[Packet]: ...
+
+
+class _Copy:
+    def __init__(self, source: Stream, output: OutputContainer) -> None:
+        self.stream = output.add_stream_from_template(source, opaque=True)
+
+    def convert(self, packet: Packet | None) -> Iterator[Packet]:
+        if packet is not None:
+            yield packet
+
+
+@dataclass
+class _Track:
+    route: Route
+    last_dts: int | None = None
+    played: float = 0
+    """Seconds of it so far."""
+
+
+class SideTracks:
+    def __init__(
+        self,
+        source: InputContainer,
+        video: Stream,
+        output: OutputContainer,
+        container: Container,
+        origin: Fraction,
+    ) -> None:
+        """Add to `output` a stream for each of `source`'s that it can hold."""
+        self._source, self._output = source, output
+        self._container, self._origin = container, origin
+        self._tracks: dict[int, _Track] = {}
+        self.left_out: list[str] = []
+        self.warnings: list[str] = []
+        for stream in source.streams:
+            if stream.index != video.index and not _is_bookkeeping(stream):
+                self._add(stream)
+            # The video's timestamps are needed to mend a running clock as the source does.
+            if stream.index not in self._tracks and not has_running_clock(source):
+                stream.discard = Discard.all
+        self._packets = (
+            packet
+            for packet in (read_packets(source) if self._tracks else ())
+            if packet.stream.index in self._tracks
+        )
+        self._written_to = float("-inf")
+
+    def write_until(self, seconds: float) -> None:
+        while self._written_to <= seconds:
+            packet = next(self._packets, None)
+            if packet is None:
+                return
+            if is_cover_art(packet.stream):
+                packet.pts = packet.dts = 0
+            elif packet.pts is None and packet.dts is None:
+                continue
+            else:
+                move(packet, -round(self._origin / packet.time_base))
+            stamp = packet.pts if packet.dts is None else packet.dts
+            self._written_to = float((stamp or 0) * packet.time_base)
+            self._write(self._tracks[packet.stream.index], packet)
+
+    def finish(self) -> None:
+        self.write_until(float("inf"))
+        for track in self._tracks.values():
+            self._write(track, None)
+
+    def _write(self, track: _Track, source: Packet | None) -> None:
+        stream = track.route.stream
+        assert stream.time_base
+        # A muxer gives up on a track whose time steps back, as it can in a damaged file.
+        least_step = 0 if self._container.muxer in ("matroska", "webm") else 1
+        for packet in track.route.convert(source):
+            if not self._container.keeps_timestamps:
+                self._check_sync(track, packet)
+            packet.stream = stream
+            packet.rescale_ts(AVRational(stream.time_base))
+            dts = (packet.pts or 0) if packet.dts is None else packet.dts
+            if track.last_dts is not None:
+                dts = max(dts, track.last_dts + least_step)
+            packet.pts = packet.dts = track.last_dts = dts
+            self._output.mux_one(packet)
+
+    def _add(self, stream: Stream) -> None:
+        if is_cover_art(stream) and self._container.muxer == "matroska":
+            self._attach_cover(stream)
+            return
+        for make in self._routes_for(stream):
+            if self._works(stream, make):
+                route = make(self._output)
+                copy_track_tags(stream, route.stream)
+                if stream.type != "attachment":
+                    self._tracks[stream.index] = _Track(route)
+                return
+        self.left_out.append(_describe(stream))
+
+    def _routes_for(self, stream: Stream) -> Iterator[Callable[[OutputContainer], Route]]:
+        container = self._container
+        if stream.type in ("audio", "subtitle"):
+            copyable = container.may_copy(codec_of(stream))
+        elif stream.type == "data":
+            # Its meaning lies in how its own kind of container labels it.
+            origin = self._source.format.name
+            is_telemetry = origin.startswith("mov") and codec_of(stream) == "bin_data"
+            copyable = is_telemetry if container.is_quicktime else origin == container.muxer
+        elif stream.type == "attachment":
+            copyable = container.muxer == "matroska"
+        else:
+            copyable = is_cover_art(stream) and container.muxer == "mp4"
+        if copyable:
+            yield partial(_Copy, stream)
+        if stream.type == "audio" and container.sound:
+            yield partial(SoundConverter, stream, encoder=container.sound)
+        if stream.type == "subtitle" and container.subtitles:
+            yield partial(SubtitleConverter, stream, encoder=container.subtitles)
+
+    def _works(self, stream: Stream, make: Callable[[OutputContainer], Route]) -> bool:
+        """A muxer refuses a track only as it writes the header, so try that on a scratch file."""
+        try:
+            with av.open(io.BytesIO(), "w", self._container.muxer) as scratch:
+                copy_track_tags(stream, make(scratch).stream)
+                scratch.start_encoding()
+        except (av.FFmpegError, ValueError):
+            return False
+        return True
+
+    def _attach_cover(self, stream: Stream) -> None:
+        picture = next(self._source.demux(stream))
+        kind = "jpeg" if codec_of(stream) == "mjpeg" else codec_of(stream)
+        name = stream.metadata.get("filename", f"cover.{kind}")
+        self._output.add_attachment(name, f"image/{kind}", bytes(picture))
+
+    def _check_sync(self, track: _Track, packet: Packet) -> None:
+        """Without timestamps, each piece of sound is played as soon as the last has ended."""
+        time = float((packet.pts or 0) * packet.time_base)
+        if abs(time - track.played) > _NOTICEABLE_OFFSET_SECONDS and not self.warnings:
+            problem = (
+                f"has a gap at {clock_time(track.played)}"
+                if track.played
+                else f"starts {time:+.1f} s from its video"
+            )
+            self.warnings.append(f"its sound {problem}, which AVI cannot record")
+        track.played += float((packet.duration or 0) * packet.time_base)
+
+
+def _is_bookkeeping(stream: Stream) -> bool:
+    """Tracks that the muxer rebuilds from tags and chapters, and GoPro's own repair data."""
+    return stream.type == "data" and (
+        "timecode" in stream.metadata
+        or stream.discard == Discard.all
+        or "GoPro SOS" in stream.metadata.get("handler_name", "")
+    )
+
+
+def _describe(stream: Stream) -> str:
+    if is_cover_art(stream):
+        return "the cover art"
+    handler = stream.metadata.get("handler_name", "").strip()
+    if "GoPro MET" in handler:
+        return "the GoPro telemetry"
+    kind = _KINDS.get(stream.type, stream.type)
+    return f"track {stream.index} ({kind}, {codec_of(stream)})"

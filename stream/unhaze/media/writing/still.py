@@ -1,0 +1,155 @@
+"""Write a still with its alpha, orientation, EXIF and colour profile."""
+
+import io
+import math
+import struct
+import zlib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from numpy.typing import NDArray
+from PIL import ExifTags, Image
+
+from unhaze.engine.frames import plane_rows
+from unhaze.media.still import Still
+from unhaze.media.still_blocks import XMP_CHUNK, png_chunk
+
+Tag = ExifTags.Base
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "JPEG": {"quality": 95, "subsampling": 0},
+    "WEBP": {"quality": 95, "exact": True},
+    "BMP": {},
+}
+_LONGEST_SIDES = {"JPEG": 65_500, "WEBP": 16_383}
+_COMPRESSION_LEVEL = 3
+_EXIF_PREFIX = b"Exif\0\0"
+_LARGEST_JPEG_SEGMENT = 65_500
+_END_OF_PNG_HEADER = 33
+_INCHES_PER_METRE = 39.3701
+_TIFF_DEFLATE, _TIFF_DIFFERENCES, _TIFF_PLAIN_ALPHA, _TIFF_INCHES = 8, 2, 2, 2
+
+
+def write_still(still: Still, path: Path, kind: str) -> list[str]:
+    """Write in Pillow's format `kind`, and return warnings about what that cannot hold."""
+    if max(still.pixels.shape[:2]) > _LONGEST_SIDES.get(kind, math.inf):
+        raise ValueError(f"{kind} holds at most {_LONGEST_SIDES[kind]} pixels a side")
+    still, left_out = _fitted(still, kind)
+    samples = still.pixels if still.alpha is None else np.dstack([still.pixels, still.alpha])
+    if kind == "TIFF":
+        path.write_bytes(_tiff(still, samples))
+    elif kind == "PNG":
+        path.write_bytes(_png(still, samples))
+    else:
+        tags = {"exif": still.exif, "xmp": still.xmp, "icc_profile": still.profile}
+        given = tags | {"dpi": still.dpi, "extra": still.blocks.get(kind)}
+        options = {name: value for name, value in given.items() if value} | _OPTIONS[kind]
+        Image.fromarray(samples).save(path, kind, **options)
+    return [f"left out of the {kind} file: {', '.join(left_out)}"] if left_out else []
+
+
+def _fitted(still: Still, kind: str) -> tuple[Still, list[str]]:
+    left_out = []
+    if still.alpha is not None and kind in ("JPEG", "BMP"):
+        if still.is_partly_transparent:
+            left_out.append("the transparency")
+        still = replace(still, alpha=None)
+    if still.pixels.dtype == np.uint16 and kind not in ("PNG", "TIFF"):
+        left_out.append("the lower 8 of its 16 bits")
+        alpha = None if still.alpha is None else _eight_bits(still.alpha)
+        still = replace(still, pixels=_eight_bits(still.pixels), alpha=alpha)
+    largest = {"BMP": 0, "JPEG": _LARGEST_JPEG_SEGMENT}.get(kind, math.inf)
+    if len(still.exif or b"") > largest or (kind == "TIFF" and not _is_intact(still.exif)):
+        left_out.append("the EXIF")
+        alpha = None if still.alpha is None else still.upright(still.alpha)
+        still = replace(still, exif=None, pixels=still.upright(still.pixels), alpha=alpha)
+    if len(still.xmp or b"") > largest:
+        left_out.append("the XMP")
+        still = replace(still, xmp=None)
+    if still.profile and kind == "BMP":
+        left_out.append("the colour profile")
+    if still.exif and not still.exif.startswith(_EXIF_PREFIX):
+        still = replace(still, exif=_EXIF_PREFIX + still.exif)
+    return still, left_out
+
+
+def _is_intact(exif: bytes | None) -> bool:
+    """The other formats copy EXIF unread, but a TIFF is built on it."""
+    tags = Image.Exif()
+    try:
+        tags.load(exif or b"")
+        tags.tobytes()
+    except (SyntaxError, ValueError, TypeError, struct.error):
+        return False
+    return True
+
+
+def _eight_bits(samples: NDArray[Any]) -> NDArray[np.uint8]:
+    return ((samples.astype(np.uint32) + 128) // 257).astype(np.uint8)
+
+
+def _png(still: Still, samples: NDArray[Any]) -> bytes:
+    chunks = []
+    if still.profile:
+        chunks.append(b"iCCPprofile\0\0" + zlib.compress(still.profile))
+    if still.exif:
+        chunks.append(b"eXIf" + still.exif.removeprefix(_EXIF_PREFIX))
+    if still.xmp:
+        chunks.append(XMP_CHUNK + bytes(4) + still.xmp)
+    tags = b"".join(map(png_chunk, chunks)) + still.blocks.get("PNG", b"")
+    png = _bare_png(samples, still.dpi)
+    return png[:_END_OF_PNG_HEADER] + tags + png[_END_OF_PNG_HEADER:]
+
+
+def _bare_png(samples: NDArray[Any], dpi: tuple[float, float] | None) -> bytes:
+    if samples.dtype == np.uint8:
+        file = io.BytesIO()
+        Image.fromarray(samples).save(file, "PNG", dpi=dpi, compress_level=_COMPRESSION_LEVEL)
+        return file.getvalue()
+    # Pillow cannot write 16-bit colour.
+    channels = np.atleast_3d(samples).shape[2]
+    pixel_format = ("gray16be", "ya16be", "rgb48be", "rgba64be")[channels - 1]
+    height, width = samples.shape[:2]
+    frame = av.VideoFrame(width, height, pixel_format)
+    plane_rows(frame.planes[0], ">u2")[:, : width * channels] = samples.reshape(height, -1)
+    encoder = av.CodecContext.create("png", "w")
+    encoder.width, encoder.height, encoder.pix_fmt = width, height, pixel_format
+    encoder.options = {"pred": "paeth", "compression_level": str(_COMPRESSION_LEVEL)}
+    if dpi:
+        encoder.options["dpm"] = str(round(dpi[0] * _INCHES_PER_METRE))
+    return b"".join(map(bytes, [*encoder.encode(frame), *encoder.encode(None)]))
+
+
+def _tiff(still: Still, samples: NDArray[Any]) -> bytes:
+    """EXIF is a TIFF without pixels, so add them: Pillow's own writer has no 16-bit colour."""
+    samples = np.atleast_3d(samples)
+    height, width, channels = samples.shape
+    tags = Image.Exif()
+    tags.load(still.exif or b"")
+    order = tags.endian = tags.endian or "<"
+    differences = np.diff(samples, axis=1, prepend=samples.dtype.type(0))
+    stored = differences.astype(f"{order}u{samples.itemsize}")
+    strip = zlib.compress(stored.tobytes(), _COMPRESSION_LEVEL)
+    layout = {
+        Tag.ImageWidth: width,
+        Tag.ImageLength: height,
+        Tag.BitsPerSample: (8 * samples.itemsize,) * channels,
+        Tag.Compression: _TIFF_DEFLATE,
+        Tag.Predictor: _TIFF_DIFFERENCES,
+        Tag.PhotometricInterpretation: 2 if channels > 2 else 1,
+        Tag.SamplesPerPixel: channels,
+        Tag.RowsPerStrip: height,
+        Tag.StripOffsets: 0,  # Pillow counts this one from the end of the tags.
+        Tag.StripByteCounts: len(strip),
+        Tag.ExtraSamples: None if still.alpha is None else _TIFF_PLAIN_ALPHA,
+        Tag.InterColorProfile: still.profile,
+        Tag.XMLPacket: still.xmp,
+    }
+    if still.dpi and Tag.XResolution not in tags:
+        tags[Tag.XResolution], tags[Tag.YResolution] = still.dpi
+        tags[Tag.ResolutionUnit] = _TIFF_INCHES
+    tags.update({tag: value for tag, value in layout.items() if value is not None})
+    return tags.tobytes().removeprefix(_EXIF_PREFIX) + strip

@@ -1,0 +1,60 @@
+"""Carry the input's tags, timecode and chapters to the output."""
+
+from fractions import Fraction
+
+from av.container import InputContainer, OutputContainer
+from av.stream import Stream
+
+from unhaze.media.writing.containers import Container
+
+# These describe how the input was stored, and would be untrue of the output.
+_STALE = (
+    "major_brand", "minor_version", "compatible_brands", "encoder", "vendor_id", "software",
+    "duration", "bps", "number_of_", "_statistics_", "alpha_mode",
+)  # fmt: skip
+_WORTH_A_WARNING = {
+    "creation_time": "creation time",
+    "timecode": "timecode",
+    "location": "location",
+}
+
+
+def _lasting(tags: dict[str, str]) -> dict[str, str]:
+    """Matroska writes names in capitals, and the other muxers look for small letters."""
+    return {
+        name.lower() if name.isupper() else name: value
+        for name, value in tags.items()
+        if not name.lower().startswith(_STALE)
+    }
+
+
+def copy_track_tags(source: Stream, target: Stream) -> None:
+    target.metadata.update(_lasting(source.metadata))
+    target.disposition = source.disposition
+
+
+def copy_file_tags(
+    source: InputContainer, output: OutputContainer, container: Container, origin: Fraction
+) -> list[str]:
+    """Call once the output has its video stream. Return the names of what it cannot hold."""
+    tags = _lasting(source.metadata)
+    every = [tags, *(_lasting(stream.metadata) for stream in source.streams)]
+    if timecode := next((found["timecode"] for found in every if "timecode" in found), None):
+        tags["timecode"] = timecode
+    output.metadata.update(tags)
+    if container.is_quicktime and any("." in name for name in tags):
+        # Phones name their tags, such as the place, in a style that is otherwise left out.
+        output.container_options["movflags"] += "+use_metadata_tags"
+
+    lost = [f"the {words}" for name, words in _WORTH_A_WARNING.items() if name in tags]
+    if container.keeps_tags:
+        lost.clear()
+    chapters = source.chapters()
+    if container.keeps_chapters:
+        for chapter in chapters:
+            shift = round(origin / (chapter["time_base"] or 1))
+            chapter["start"], chapter["end"] = chapter["start"] - shift, chapter["end"] - shift
+        output.set_chapters(chapters)
+    elif chapters:
+        lost.append("the chapters")
+    return lost

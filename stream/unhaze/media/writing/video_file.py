@@ -1,0 +1,134 @@
+"""Write a video file that keeps all that its input had."""
+
+import math
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import cast
+
+import av
+from av.container import InputContainer
+from av.video.stream import VideoStream
+
+from unhaze.media.packets import Packet
+from unhaze.media.protocols import Restored
+from unhaze.media.reading.opening import (
+    TAGS_IN_ANY_ENCODING,
+    codec_of,
+    file_url,
+    main_video,
+    open_media,
+)
+from unhaze.media.writing.codecs import CODECS
+from unhaze.media.writing.containers import AVCHD, TS, Container
+from unhaze.media.writing.decode_order import DecodeOrder
+from unhaze.media.writing.output_video import OutputVideo
+from unhaze.media.writing.side_tracks import SideTracks
+from unhaze.media.writing.tags import copy_file_tags, copy_track_tags
+from unhaze.media.writing.video_encoder import VideoEncoder, encoding
+
+# How far x265 reorders frames, which it does not report.
+_X265_DELAY = 2
+_FINEST_MOVIE_TICKS = 1_000_000
+
+
+class VideoFileSink:
+    """The header is written at once, so that whatever cannot work fails before the work starts."""
+
+    def __init__(
+        self, path: Path, name: str, container: Container, video: OutputVideo, original: Path | None
+    ) -> None:
+        """Write to `path`, called `name` in messages, with the other tracks of `original`."""
+        self.name = name
+        self.warnings: list[str] = []
+        self._side_tracks: SideTracks | None = None
+        with ExitStack() as opened, encoding(name):
+            source = opened.enter_context(open_media(original)) if original else None
+            if container is AVCHD and not _suits_avchd(source):
+                container = TS
+            self._output = av.open(
+                file_url(path),
+                "w",
+                container.muxer,
+                container_options=_muxer_options(container, video.time_base),
+                **TAGS_IN_ANY_ENCODING,
+            )
+            opened.callback(self._abandon)
+            self._add_video(container, video)
+            if source and original:
+                self._add_the_rest(source, main_video(source, original), container, video.origin)
+            self._output.start_encoding()
+            self._opened = opened.pop_all()
+
+    @property
+    def codec_header(self) -> bytes:
+        return self._stream.codec_context.extradata or b""
+
+    def write(self, restored: Restored) -> None:
+        with encoding(self.name):
+            self.write_packets(self._encoder.encode(restored))
+
+    def write_packets(self, packets: Iterable[Packet]) -> None:
+        with encoding(self.name):
+            for packet in packets:
+                self._decode_order.stamp(packet)
+                if self._side_tracks:
+                    self._side_tracks.write_until(float((packet.dts or 0) * packet.time_base))
+                packet.stream = self._stream
+                self._output.mux_one(packet)
+
+    def finish(self) -> None:
+        with encoding(self.name):
+            self.write_packets(self._encoder.flush())
+            if self._side_tracks:
+                self._side_tracks.finish()
+                self.warnings += self._side_tracks.warnings
+            self._output.close()
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def _abandon(self) -> None:
+        with suppress(av.FFmpegError):
+            self._output.close()
+
+    def _add_video(self, container: Container, video: OutputVideo) -> None:
+        self._stream = stream = cast(
+            VideoStream,
+            self._output.add_stream(
+                CODECS[video.codec].encoder, video.rate, time_base=video.time_base
+            ),
+        )
+        if video.codec == "hevc" and container.is_quicktime:
+            stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1.
+        stream.set_display_matrix(video.display_matrix)
+        self._encoder = VideoEncoder(stream.codec_context, video)
+        delay = _X265_DELAY if video.codec == "hevc" else stream.codec_context.reorder_depth
+        self._decode_order = DecodeOrder(delay)
+
+    def _add_the_rest(
+        self, source: InputContainer, video: VideoStream, container: Container, origin: Fraction
+    ) -> None:
+        copy_track_tags(video, self._stream)
+        left_out = copy_file_tags(source, self._output, container, origin)
+        self._side_tracks = SideTracks(source, video, self._output, container, origin)
+        if left_out := self._side_tracks.left_out + left_out:
+            suffix = Path(self.name).suffix
+            self.warnings.append(f"left out of the {suffix} file: {', '.join(left_out)}")
+
+
+def _suits_avchd(source: InputContainer | None) -> bool:
+    """Other sound is better copied into a plain transport stream than converted."""
+    tracks = source.streams.audio if source else ()
+    return all(AVCHD.may_copy(codec_of(track)) for track in tracks)
+
+
+def _muxer_options(container: Container, time_base: Fraction) -> dict[str, str]:
+    if container.is_quicktime:
+        # A late start is stored in the movie's own ticks, which are milliseconds unless told.
+        ticks = min(math.lcm(time_base.denominator, 1000), _FINEST_MOVIE_TICKS)
+        return {"movflags": "+faststart", "movie_timescale": str(ticks)}
+    if container.muxer == "mpegts":
+        return {"mpegts_copyts": "1", "mpegts_m2ts_mode": str(int(container is AVCHD))}
+    return {}

@@ -1,1 +1,0 @@
-"""Where frames go: a file per kind, behind one protocol."""

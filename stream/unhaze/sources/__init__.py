@@ -1,1 +1,0 @@
-"""Where frames come from: a file per kind, behind one protocol."""

@@ -1,0 +1,1 @@
+"""The pages that unhaze serves, and what they share."""

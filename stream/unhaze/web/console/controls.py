@@ -1,0 +1,117 @@
+"""What the page can do to the running pipeline."""
+
+import asyncio
+import json
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from aiohttp import web
+
+from unhaze.errors import UnhazeError
+from unhaze.live.pipeline.session import LiveSession
+from unhaze.live.sinks.files import dated_name, fresh_path
+from unhaze.live.sinks.recording import Recording
+from unhaze.web.console import pictures
+from unhaze.web.console.gallery import Gallery
+
+ADJUSTABLE = frozenset({"method", "strength", "smoothing", "ambient_light"})
+LIGHT_DECIMALS = 3
+MAX_QUEUED_JOBS = 4
+
+Result = TypeVar("Result")
+
+
+class Controls:
+    def __init__(self, session: LiveSession, gallery: Gallery, folder: Path) -> None:
+        self._session = session
+        self._gallery = gallery
+        self._folder = folder
+        self._recording: Recording | None = None
+        self._recording_since = 0.0
+        self._full_size_jobs = asyncio.Semaphore(MAX_QUEUED_JOBS)
+        self._one_job = asyncio.Lock()
+
+    def recording(self) -> dict[str, Any] | None:
+        if self._recording is None or self._failure_of(self._recording):
+            return None
+        seconds = round(time.monotonic() - self._recording_since, 1)
+        return {"file": self._recording.path.name, "seconds": seconds}
+
+    async def change_settings(self, request: web.Request) -> None:
+        changes = await _json_object(request)
+        if "light_at" in changes:
+            across, down = _checked_place(changes.pop("light_at"))
+            changes["ambient_light"] = await self._at_full_size(pictures.colour_at, across, down)
+        if unknown := changes.keys() - ADJUSTABLE:
+            raise UnhazeError(f"the console cannot set {min(unknown)!r}")
+        # Rounded, so that the command to copy is short and still gives this very picture.
+        if light := replace(self._session.settings, **changes).ambient_light:
+            changes["ambient_light"] = tuple(round(value, LIGHT_DECIMALS) for value in light)
+        self._session.change(**changes)
+
+    async def snapshot(self, request: web.Request) -> web.Response:
+        name = dated_name(".png")
+        return web.Response(
+            body=await self._at_full_size(pictures.snapshot),
+            content_type="image/png",
+            headers={"Content-Disposition": f'attachment; filename="{name}"'},
+        )
+
+    async def start_recording(self, request: web.Request) -> web.Response:
+        """The request is not read: the server alone chooses where to write."""
+        recording = self._recording
+        if recording is None or self._failure_of(recording):
+            failed, recording = recording, Recording(fresh_path(self._folder, ".mp4"))
+            self._recording, self._recording_since = recording, time.monotonic()
+            self._session.add_sink(recording)
+            if failed:
+                await asyncio.to_thread(self._session.remove_sink, failed)
+        return web.json_response({"file": recording.path.name})
+
+    async def stop_recording(self, request: web.Request) -> web.Response:
+        recording, self._recording = self._recording, None
+        if recording is None:
+            raise UnhazeError("Nothing is being recorded.")
+        failure = self._failure_of(recording)
+        await asyncio.to_thread(self._session.remove_sink, recording)
+        if failure or not recording.path.exists():
+            raise UnhazeError(failure or "No frame came in, so nothing was recorded.")
+        return web.json_response({"file": recording.path.name})
+
+    def _failure_of(self, recording: Recording) -> str | None:
+        sinks = self._session.status().sinks
+        return next((sink.failure for sink in sinks if sink.name == recording.name), None)
+
+    async def _at_full_size(self, work: Callable[..., Result], *arguments: float) -> Result:
+        """One at a time, as each takes a core from the pipeline for a moment."""
+        if self._gallery.newest is None:
+            raise UnhazeError("There is no picture yet.")
+        if self._full_size_jobs.locked():
+            raise web.HTTPTooManyRequests(text="Still busy with the last snapshots.")
+        moment = self._gallery.newest
+        async with self._full_size_jobs, self._one_job:
+            return await asyncio.to_thread(work, moment, *arguments)
+
+
+async def _json_object(request: web.Request) -> dict[str, Any]:
+    # A form on another site can post text without asking the browser's leave, but not JSON.
+    if request.content_type != "application/json":
+        raise web.HTTPUnsupportedMediaType(text="Send application/json.")
+    try:
+        # Whole numbers of any length would overflow the checks that follow.
+        body = json.loads(await request.read(), parse_int=float)
+    except (ValueError, RecursionError):
+        body = None
+    if not isinstance(body, dict):
+        raise UnhazeError("the request must be a JSON object")
+    return body
+
+
+def _checked_place(place: object) -> tuple[float, float]:
+    match place:
+        case [float(across), float(down)] if 0 <= across <= 1 and 0 <= down <= 1:
+            return across, down
+    raise UnhazeError("light_at must be two numbers from 0 to 1")

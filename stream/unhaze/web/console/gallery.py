@@ -1,0 +1,84 @@
+"""Hands the newest frame to viewers: encoded on demand, and once for all of them."""
+
+import asyncio
+import os
+import sys
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from unhaze.web.console.pictures import Layer, Moment, Previews
+
+_NICENESS = 8
+
+
+@dataclass
+class _Shown:
+    moment: Moment
+    jpegs: dict[Layer, asyncio.Future[bytes]] = field(default_factory=dict)
+
+
+class Gallery:
+    """`publish` may be called from any thread; the rest belongs to the server's loop."""
+
+    def __init__(self) -> None:
+        self.newest: Moment | None = None
+        self.encoded = 0
+        """JPEGs made so far."""
+        self._loop = asyncio.get_running_loop()
+        self._waiting: set[asyncio.Event] = set()
+        self._shown: _Shown | None = None
+        self._previews = Previews()
+        self._encoder = ThreadPoolExecutor(1, "unhaze-preview", _give_way)
+
+    def publish(self, moment: Moment) -> None:
+        self.newest = moment
+        if self._waiting:
+            self._loop.call_soon_threadsafe(self._wake)
+
+    async def after(
+        self, seen: Moment | None, layers: Sequence[Layer]
+    ) -> tuple[Moment, list[bytes]]:
+        """Wait for a later frame than `seen`, and give its `layers` as JPEG."""
+        shown = self._shown
+        # Joining an encoding that is under way keeps viewers in step when the machine is short.
+        if not shown or shown.moment is seen or all(job.done() for job in shown.jpegs.values()):
+            moment = await self.other_than(seen)
+            if not self._shown or self._shown.moment is not moment:
+                self._shown = _Shown(moment)
+            shown = self._shown
+        for layer in layers:
+            if layer not in shown.jpegs:
+                self.encoded += 1
+                shown.jpegs[layer] = self._loop.run_in_executor(
+                    self._encoder, self._previews.jpeg, shown.moment, layer
+                )
+        # Shielded, as a viewer that leaves must not cancel what the others are waiting for.
+        return shown.moment, [await asyncio.shield(shown.jpegs[layer]) for layer in layers]
+
+    def close(self) -> None:
+        self._encoder.shutdown(cancel_futures=True)
+
+    async def other_than(self, seen: Moment | None) -> Moment:
+        arrived = asyncio.Event()
+        self._waiting.add(arrived)
+        try:
+            while (moment := self.newest) is None or moment is seen:
+                await arrived.wait()
+                arrived.clear()
+            return moment
+        finally:
+            self._waiting.discard(arrived)
+
+    def _wake(self) -> None:
+        for arrived in self._waiting:
+            arrived.set()
+
+
+def _give_way() -> None:
+    """On a full machine, previews should thin out before the pipeline does."""
+    # Only Linux applies this to the calling thread, rather than to the whole process.
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(_NICENESS)

@@ -1,0 +1,91 @@
+"""The pictures that the console makes of a frame."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cache
+from io import BytesIO
+
+import numpy as np
+from av.video.reformatter import VideoReformatter
+from simplejpeg import encode_jpeg
+
+from unhaze.engine.engine import CurrentEstimate
+from unhaze.engine.settings import Colour
+from unhaze.live.sinks.overlay import Pixels, no_signal
+from unhaze.live.sinks.pictures import Reshaper, private_copy, save_png
+from unhaze.media.protocols import Restored
+
+PREVIEW_SIDE = 1280
+JPEG_QUALITY = 80
+MAP_QUALITY = 95
+SLATE_SHAPE = (720, 1280, 3)
+# A patch, so that one noisy pixel or a speck in the water is not taken for the light.
+SAMPLE_RADIUS = 0.008
+
+
+class Layer(StrEnum):
+    """The values are the letters by which the page asks for them."""
+
+    ORIGINAL = "o"
+    RESTORED = "r"
+    TRANSMISSION = "t"
+    NO_SIGNAL = "n"
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    restored: Restored
+    estimate: CurrentEstimate | None
+
+
+class Previews:
+    """Used by one thread."""
+
+    def __init__(self) -> None:
+        self._scaler, self._converter = VideoReformatter(), VideoReformatter()
+
+    def jpeg(self, moment: Moment, layer: Layer) -> bytes:
+        if layer is Layer.TRANSMISSION:
+            transmission = moment.estimate.transmission if moment.estimate else np.ones((1, 1))
+            levels = np.rint(255 * transmission.clip(0, 1)).astype(np.uint8, order="C")
+            return bytes(encode_jpeg(levels[..., None], MAP_QUALITY, "GRAY", "Gray"))
+        frame = moment.restored.original.frame if layer is Layer.ORIGINAL else moment.restored.frame
+        scale = min(1, PREVIEW_SIDE / max(frame.width, frame.height))
+        width, height = (max(1, round(side * scale)) for side in (frame.width, frame.height))
+        # JPEG has its own matrix and range, so the way there is through RGB. Scaling first and
+        # converting after takes little over half the time of doing both at once.
+        scaled = self._scaler.reformat(private_copy(frame), width, height, threads=1)
+        converted = self._converter.reformat(scaled, format="rgba", threads=1)
+        pixels = np.ascontiguousarray(converted.to_ndarray(), np.uint8)
+        return _jpeg(no_signal(pixels[..., :3]) if layer is Layer.NO_SIGNAL else pixels)
+
+
+@cache
+def waiting_slate() -> bytes:
+    return _jpeg(no_signal(np.zeros(SLATE_SHAPE, np.uint8)))
+
+
+def snapshot(moment: Moment) -> bytes:
+    """The restored frame at full size, as PNG."""
+    file = BytesIO()
+    save_png(moment.restored.frame, file)
+    return file.getvalue()
+
+
+def colour_at(moment: Moment, across: float, down: float) -> Colour:
+    """The colour of the original around a place given as shares of its width and height."""
+    pixels = Reshaper().to_array(moment.restored.original.frame, "rgb24")
+    height, width, _ = pixels.shape
+    row, column = round(down * (height - 1)), round(across * (width - 1))
+    radius = round(SAMPLE_RADIUS * max(width, height))
+    patch = pixels[
+        max(0, row - radius) : row + radius + 1, max(0, column - radius) : column + radius + 1
+    ]
+    red, green, blue = (np.median(patch, axis=(0, 1)) / 255).tolist()
+    return red, green, blue
+
+
+def _jpeg(pixels: Pixels) -> bytes:
+    """Not with Pillow, which would hold the GIL, and so the pipeline, until it had finished."""
+    layout = "RGBX" if pixels.shape[2] == 4 else "RGB"
+    return bytes(encode_jpeg(pixels, JPEG_QUALITY, layout, "420", fastdct=True))

@@ -1,0 +1,81 @@
+"""The state of the run, as /api/status and the page receive it."""
+
+import asyncio
+from collections import deque
+from itertools import count
+from typing import Any
+
+from unhaze.engine.settings import Settings
+from unhaze.live.pipeline.session import LiveSession
+from unhaze.web.console.controls import Controls
+
+HISTORY_SECONDS = 60
+
+
+class Reporter:
+    def __init__(self, session: LiveSession, controls: Controls) -> None:
+        self._session = session
+        self._controls = controls
+        self._serials = count()
+        self._history: dict[str, deque[float]] = {
+            name: deque(maxlen=HISTORY_SECONDS) for name in ("fps", "delay_ms", "drops")
+        }
+
+    def public(self) -> dict[str, Any]:
+        """Documented in docs/console.md: keys may be added, but never changed."""
+        status, settings = self._session.status(), self._session.settings
+        estimate = self._session.estimate
+        width, height = status.size or (None, None)
+        return {
+            "source": status.source,
+            "signal": status.signal,
+            "width": width,
+            "height": height,
+            "fps": round(status.fps, 1),
+            "delay_ms": round(status.delay_ms, 1) if status.signal == "live" else None,
+            "frames": status.frames,
+            "dropped": status.dropped,
+            "settings": {
+                "method": settings.method,
+                "strength": settings.strength,
+                "smoothing": settings.smoothing,
+                "ambient_light": settings.ambient_light,
+            },
+            "preparing": status.preparing,
+            "ambient_light": estimate and [round(value, 3) for value in estimate.ambient_light],
+            "recording": self._controls.recording(),
+            "problems": [sink.failure for sink in status.sinks if sink.failure],
+        }
+
+    def for_page(self) -> dict[str, Any]:
+        return {
+            **self.public(),
+            "history": {name: list(values) for name, values in self._history.items()},
+            "command": command_for(self._session.settings),
+            # The socket and the answer to a request can overtake each other.
+            "serial": next(self._serials),
+        }
+
+    async def keep_history(self) -> None:
+        """Kept here, so that a page opened after a glitch still shows it."""
+        dropped = 0
+        while True:
+            await asyncio.sleep(1)
+            status = self._session.status()
+            self._history["fps"].append(round(status.fps, 1))
+            self._history["delay_ms"].append(round(status.delay_ms, 1))
+            self._history["drops"].append(max(0, status.dropped - dropped))
+            dropped = status.dropped
+
+
+def command_for(settings: Settings) -> str:
+    """Holds only names from the table of methods and numbers, so no shell needs quotes."""
+    command = (
+        f"unhaze restore INPUT --method {settings.method} "
+        f"--strength {settings.strength:g} --smoothing {settings.smoothing:g}"
+    )
+    if settings.ambient_light:
+        command += " --ambient-light " + ",".join(f"{value:g}" for value in settings.ambient_light)
+    if settings.view != "restored":
+        command += f" --view {settings.view}"
+    return command

@@ -1,0 +1,121 @@
+"""Cutting, restoring apart and joining, with the workers' own functions but no Dask."""
+
+from dataclasses import replace
+from fractions import Fraction
+from itertools import pairwise
+
+import pytest
+
+from support.ffmpeg_tools import (
+    H264,
+    HEVC,
+    TONE,
+    checksums,
+    ffmpeg,
+    make,
+    needs_ffmpeg,
+    pictures,
+    probe,
+    psnr,
+    restore_warned,
+    times,
+)
+from unhaze import UnhazeError
+from unhaze.engine.settings import Settings
+from unhaze.files.cluster import tasks
+from unhaze.files.cluster.segments import Keyframes, cut
+from unhaze.files.job import Choices, Job
+from unhaze.media.writing.codecs import Encoding
+
+SLOW_DIVE = "-f lavfi -i testsrc2=64x48:2:d=64"
+
+
+def every(seconds, length):
+    return Keyframes(list(range(0, length, seconds)), length, Fraction(1))
+
+
+@pytest.mark.parametrize(
+    ("length", "workers", "count"), [(70, 2, 2), (300, 2, 6), (300, 50, 20), (3600, 50, 100)]
+)
+def test_segments_cover_the_clip_and_keep_every_worker_busy(length, workers, count):
+    segments = cut(every(2, length), workers, 5)
+    assert len(segments) == count
+    assert (segments[0].start, segments[-1].end) == (None, None)
+    assert sum(segment.share for segment in segments) == pytest.approx(1)
+    for one, following in pairwise(segments):
+        assert one.end == following.start
+        assert following.start % 2 == following.warm_from % 2 == 0
+        assert 5 <= following.start - following.warm_from <= 7
+
+
+def test_rare_keyframes_give_fewer_segments():
+    assert [segment.start for segment in cut(every(200, 300), 8, 5)] == [None, 200]
+    assert len(cut(every(999, 300), 8, 5)) == 1
+
+
+def order_for(source, target, **encoding):
+    job = Job(source, source.with_name(target), Choices(Settings(strength=0), Encoding(**encoding)))
+    return tasks.Order(job, source.parent, tasks.installed_versions())
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(
+    ("name", "making", "target", "encoding"),
+    [
+        ("a.ts", f"{H264} -x264-params open-gop=1:keyint=9", "b.mp4", {"crf": 0}),
+        ("a.ts", f"{H264} -g 9", "b.ts", {"crf": 5}),
+        ("a.mkv", f"{HEVC}:keyint=9:min-keyint=1 -pix_fmt yuv420p10le", "b.mp4", {"crf": 0}),
+        ("a.mov", f"{H264} -g 9 -flags +ildct -vf setfield=tff", "b.webm", {"crf": 0}),
+        ("a.avi", "-c:v mjpeg", "b.mkv", {"codec": "ffv1"}),
+        ("a.mp4", f"{H264} -g 9", "b.mp4", {"codec": "av1", "crf": 1}),
+    ],
+)
+def test_joined_segments_are_the_local_runs_file(tmp_path, name, making, target, encoding):
+    order = order_for(make(tmp_path / name, SLOW_DIVE, TONE, making), target, **encoding)
+    segments = tasks.plan(order, 3)
+    assert len(segments) == 3
+    done = [tasks.restore_segment(order, *numbered) for numbered in enumerate(segments)]
+    tasks.join(order, 3)
+
+    local, _ = restore_warned(order.job.source, f"local-{target}", **encoding)
+    ours, theirs = probe(order.job.target), probe(local)
+    assert sum(part.frames for part in done) == 128
+    assert not any(part.warnings for part in done)
+    assert times(ours["video"]) == times(theirs["video"])
+    assert checksums(ours["streams"][1]) == checksums(theirs["streams"][1])
+    pairs = zip(pictures(order.job.target), pictures(local), strict=True)
+    assert min(psnr(*pair) for pair in pairs) > (32 if encoding.get("crf") else 99)
+
+
+@needs_ffmpeg
+def test_a_finished_task_that_is_run_again_only_repeats_its_result(tmp_path):
+    def run_every_task():
+        done = [tasks.restore_segment(long, *numbered) for numbered in enumerate(segments)]
+        done += [tasks.join(long, 2), tasks.restore_whole(short)]
+        return done, {path: path.stat().st_ino for path in tmp_path.iterdir()}
+
+    long = order_for(make(tmp_path / "long.mp4", SLOW_DIVE, H264, "-g 9"), "b.mp4")
+    short = order_for(make(tmp_path / "short.mp4", SLOW_DIVE, TONE, "-t 1"), "b.gif")
+    segments = tasks.plan(long, 2)
+    done, files = run_every_task()
+    assert (sum(part.frames for part in done[:-1]), done[-1].frames) == (128, 2)
+    assert "sound" in done[-1].warnings[0]
+    assert run_every_task() == (done, files)
+
+
+@needs_ffmpeg
+def test_clips_whose_timestamps_cannot_be_trusted_are_done_whole(tmp_path):
+    joined = tmp_path / "joined.ts"
+    joined.write_bytes(ffmpeg(SLOW_DIVE, H264, "-g 9 -f mpegts -") * 2)
+    raw, short = make(tmp_path / "a.h264", SLOW_DIVE, H264, "-g 9"), make(tmp_path / "a.mp4")
+    for source in (joined, raw, short):
+        assert tasks.plan(order_for(source, "b.mp4"), 2) == []
+
+
+@needs_ffmpeg
+def test_a_worker_that_joins_late_checks_itself(tmp_path):
+    order = order_for(make(tmp_path / "a.mp4"), "b.mp4")
+    with pytest.raises(UnhazeError, match=r"worker on .* has unhaze .*, not 0\.0\.1"):
+        tasks.restore_whole(replace(order, versions=("0.0.1", order.versions[1])))
+    with pytest.raises(UnhazeError, match=r"elsewhere: the worker on .* cannot see it"):
+        tasks.restore_whole(replace(order, folder=tmp_path / "elsewhere"))

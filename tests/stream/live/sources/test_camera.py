@@ -1,0 +1,115 @@
+"""No camera is at hand, so the drivers' answers are played back."""
+
+import errno
+from threading import Event
+
+import av
+import pytest
+from av.device import DeviceInfo
+
+from support.live_peers import wait_for, write_clip
+from support.live_runs import Reader
+from unhaze import UnhazeError
+from unhaze.cli.commands.cameras import cameras
+from unhaze.live.sources import camera
+from unhaze.live.sources.camera import Camera, modes_to_try
+
+real_open = av.open
+
+
+@pytest.fixture
+def device(tmp_path):
+    (tmp_path / "video0").touch()
+    return str(tmp_path / "video0")
+
+
+def list_devices(monkeypatch, *devices):
+    found = [DeviceInfo(name, words, False, [kind]) for name, words, kind in devices]
+    monkeypatch.setattr(camera, "enumerate_input_devices", lambda driver: found)
+
+
+def answer_with(monkeypatch, answers):
+    """Each open raises the next error number, or gives the next clip; the last one repeats."""
+    asked = []
+
+    def fake_open(name, mode, driver, container_options, timeout):
+        asked.append((name, container_options))
+        answer = answers[min(len(asked), len(answers)) - 1]
+        if isinstance(answer, int):
+            raise OSError(answer, "Refused")
+        return real_open(answer)
+
+    monkeypatch.setattr(av, "open", fake_open)
+    return asked
+
+
+@pytest.mark.parametrize(
+    ("size", "rate", "formats"),
+    [
+        ((1920, 1080), 30, ["mjpeg", None]),
+        (None, None, ["mjpeg", None]),
+        ((640, 480), 30, [None, "mjpeg"]),
+        ((640, 480), 60, ["mjpeg", None]),
+    ],
+)
+def test_mjpeg_comes_first_where_raw_video_would_cap_the_rate(size, rate, formats):
+    assert [mode.get("input_format") for mode in modes_to_try("v4l2", size, rate)] == formats
+
+
+@pytest.mark.parametrize("driver", ["v4l2", "dshow", "avfoundation"])
+def test_the_size_asked_for_is_never_given_up(driver):
+    modes = modes_to_try(driver, (800, 600), 15)
+    assert {mode["video_size"] for mode in modes} == {"800x600"}
+    assert modes[0]["framerate"] == "15"
+
+
+@pytest.mark.parametrize(
+    ("number", "words"),
+    [
+        (errno.ENODEV, "is not connected"),
+        (errno.EBUSY, "is busy"),
+        (errno.EACCES, "no permission.*video group"),
+        (errno.ENOTTY, "not a camera"),
+    ],
+)
+def test_each_refusal_has_its_own_message(monkeypatch, device, number, words):
+    answer_with(monkeypatch, [number])
+    with pytest.raises(UnhazeError, match=words):
+        next(Camera(device, driver="v4l2").units(Event()))
+
+
+@pytest.mark.parametrize("driver", ["v4l2", "dshow", "avfoundation"])
+def test_an_absent_camera_is_refused_at_once(monkeypatch, driver):
+    list_devices(monkeypatch)
+    with pytest.raises(UnhazeError, match="camera 977 is not connected"):
+        Camera(977, driver=driver)
+
+
+@pytest.mark.parametrize(
+    ("driver", "name", "opened"),
+    [("dshow", "@device_b", "video=@device_b"), ("avfoundation", "1", "1:none")],
+)
+def test_numbers_count_cameras_only(monkeypatch, tmp_path, driver, name, opened):
+    clip = write_clip(tmp_path / "a.mkv")
+    list_devices(monkeypatch, ("0", "A", "video"), ("mic", "M", "audio"), (name, "B", "video"))
+    asked = answer_with(monkeypatch, [errno.EIO, clip])
+    assert next(Camera(1, rate=15, driver=driver).units(Event())).keyframe
+    assert [(name, mode["framerate"]) for name, mode in asked] == [(opened, "15"), (opened, "30")]
+
+
+def test_an_unplugged_camera_is_waited_for(monkeypatch, tmp_path, device, limits):
+    first, second = write_clip(tmp_path / "a.mkv"), write_clip(tmp_path / "b.mkv", size=(64, 48))
+    answer_with(monkeypatch, [first, errno.ENOENT, second])
+    with Reader(Camera(device, driver="v4l2")) as reader:
+        wait_for(lambda: {each.frame.width for each in reader.captured} == {160, 64})
+    assert any("is not connected" in notice for notice in reader.notices)
+
+
+def test_the_list_shows_the_numbers_that_live_takes(monkeypatch, capsys):
+    monkeypatch.setattr(camera, "native_driver", lambda: "v4l2")
+    list_devices(monkeypatch, ("/dev/video2", "B\x1b", "video"), ("/dev/video0", "A", "video"))
+    cameras()
+    assert capsys.readouterr().out == "0  A  (/dev/video0)\n2  B\\x1b  (/dev/video2)\n"
+    list_devices(monkeypatch)
+    cameras()
+    assert "no cameras found" in capsys.readouterr().err
