@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from unhaze.live.watch import watch
     from unhaze.restorer import Restorer, restore
 
+    __version__: str
+
 __all__ = ["Restorer", "UnhazeError", "restore", "restore_file", "watch"]
 
 # Loaded on first use: numba and FFmpeg take longer to import than `unhaze --help` may.
@@ -23,6 +25,11 @@ _HOME_OF = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("unhaze")
         if name not in _HOME_OF:
             raise AttributeError(f"module 'unhaze' has no attribute {name!r}")
         return getattr(import_module(_HOME_OF[name]), name)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *_HOME_OF, "__version__"]

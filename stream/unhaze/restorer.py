@@ -1,67 +1,82 @@
 """The public way to restore pictures and frames from Python."""
 
 import math
-from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from difflib import get_close_matches
 from numbers import Real
-from typing import Any, cast, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import av
 
 from unhaze.engine.arrays import Image
 from unhaze.engine.engine import CurrentEstimate, Engine
-from unhaze.engine.settings import DEFAULT_SMOOTHING, Colour, Settings
+from unhaze.engine.keywords import taking, with_options
+from unhaze.engine.settings import DEFAULT_METHOD, OPTIONS, Options, Settings, settings_from
 from unhaze.errors import UnhazeError
 
 
-def restore(
-    image: Image,
-    method: str = "auto",
-    *,
-    strength: float = 1.0,
-    exact: bool = False,
-    ambient_light: Sequence[float] | None = None,
-    bgr: bool = False,
-) -> Image:
+@dataclass
+class _Arguments(Options):
+    image: Image
+    method: str = DEFAULT_METHOD
+    _: KW_ONLY
+    bgr: bool = False
+
+
+@taking(_Arguments)
+def restore(given: _Arguments) -> Image:
     """Restore one picture, by inverting I = J·t + A·(1 − t).
 
     Args:
         image: H×W×3 RGB, H×W grey or H×W×4 RGBA; uint8, uint16, or float in 0..1. Not modified.
-        method: "auto", or a published method that `unhaze methods` lists.
-        strength: 0 leaves the picture untouched, 1 is the method's result, 2 twice the change.
-        exact: Run the published method's slow, plain reference.
-        ambient_light: A as red, green and blue in 0..1, even with `bgr`. Estimated by default.
-        bgr: The channels are in OpenCV's order.
+        bgr: The channels are in OpenCV's order. `ambient_light`, which is A, is still red, green
+            and blue in 0..1.
 
     Returns:
         A new array of the same shape and type.
     """
-    light = cast(Colour | None, ambient_light)
-    settings = Settings(method, strength, light, smoothing=0, exact=exact)
-    return Engine(settings).process_array(image, None, bgr)
+    settings = replace(settings_from(vars(given)), smoothing=0)
+    return Engine(settings).process_array(given.image, None, given.bgr)
 
 
-class Restorer:
+@dataclass(eq=False)
+class Restorer(Options):
     """Restores the frames of one video in order, and remembers enough to keep it steady.
 
-    The arguments are those of `restore`, and:
-        smoothing: Seconds by which estimates lag the scene. Raising it steadies the picture
-            and slows its response; 0 takes every frame alone.
-        threads: How many threads share a frame's rows. One for each core by default, up to 8.
+    The arguments are those of `restore`. Each is also an attribute, which may be changed between
+    frames. A pickled or copied restorer keeps them, and forgets the earlier frames.
     """
 
-    def __init__(
-        self,
-        method: str = "auto",
-        *,
-        strength: float = 1.0,
-        ambient_light: Sequence[float] | None = None,
-        smoothing: float = DEFAULT_SMOOTHING,
-        threads: int | None = None,
-        bgr: bool = False,
-    ) -> None:
-        light = cast(Colour | None, ambient_light)
-        self._engine = Engine(Settings(method, strength, light, smoothing, threads=threads))
-        self._bgr = bgr
+    method: str = DEFAULT_METHOD
+    _: KW_ONLY
+    bgr: bool = False
+
+    def __post_init__(self) -> None:
+        self._engine = Engine(settings_from(vars(self)))
+        vars(self).update(vars(self._engine.settings))
+
+    # Hidden, or type checkers would accept any attribute.
+    if not TYPE_CHECKING:
+
+        def __setattr__(self, name: str, value: object) -> None:
+            if name in OPTIONS and "_engine" in vars(self):
+                settings = replace(self._engine.settings, **{name: value})
+                settings.refuse_unused([name])
+                self._engine.settings, value = settings, getattr(settings, name)
+            # A subclass may have attributes of its own.
+            elif type(self) is Restorer and not (name.startswith("_") or hasattr(Restorer, name)):
+                hint = "".join(
+                    f"; did you mean {near}?" for near in get_close_matches(name, OPTIONS, 1)
+                )
+                raise AttributeError(f"a Restorer has no setting {name!r}{hint}")
+            super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_engine"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._engine = Engine(Settings(**{name: state[name] for name in OPTIONS}))
 
     @overload
     def process(self, frame: av.VideoFrame, time: float | None = None) -> av.VideoFrame: ...
@@ -77,7 +92,7 @@ class Restorer:
             raise UnhazeError(f"time must be a number of seconds, not {time!r}")
         seconds = None if time is None else float(time)
         if not isinstance(frame, av.VideoFrame):
-            return self._engine.process_array(frame, seconds, self._bgr)
+            return self._engine.process_array(frame, seconds, self.bgr)
         if not (frame.width and frame.height):
             raise UnhazeError("the frame is empty")
         if seconds is None and frame.pts is not None and frame.time_base:
@@ -92,3 +107,6 @@ class Restorer:
     def reset(self) -> None:
         """Forget earlier frames, as after a seek. Scene cuts are noticed without this."""
         self._engine.reset()
+
+
+Restorer.__doc__ = with_options(Restorer.__doc__)

@@ -1,8 +1,13 @@
 """The Python interface, as a user would call it."""
 
+import multiprocessing
 import os
+import pickle
 import subprocess
 import sys
+import threading
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -81,6 +86,69 @@ def test_threads_change_nothing(foggy):
     large = foggy.repeat(5, axis=0).repeat(5, axis=1)
     one, three = (unhaze.Restorer(threads=count).process(large) for count in (1, 3))
     assert (one == three).all()
+
+
+def test_settings_change_between_frames(foggy):
+    restorer = unhaze.Restorer(smoothing=0)
+    assert (restorer.process(foggy) != foggy).any()
+    restorer.strength = 0
+    assert (restorer.process(foggy) == foggy).all()
+    restorer.strength, restorer.method, restorer.ambient_light = 1, "dark-channel", [0.9] * 3
+    assert (restorer.method, restorer.ambient_light) == ("dark-channel", (0.9, 0.9, 0.9))
+    expected = unhaze.restore(foggy, "dark-channel", ambient_light=[0.9] * 3)
+    assert (restorer.process(foggy) == expected).all()
+
+
+def test_a_bad_or_misspelt_setting_raises_and_changes_nothing():
+    restorer = unhaze.Restorer(strength=0.5)
+    with pytest.raises(unhaze.UnhazeError, match="strength must be"):
+        restorer.strength = 3
+    with pytest.raises(unhaze.UnhazeError, match="auto has no reference"):
+        restorer.exact = True
+    with pytest.raises(AttributeError, match="did you mean strength"):
+        restorer.strenght = 1
+    assert (restorer.strength, restorer.exact) == (0.5, False)
+
+
+def test_a_subclass_may_have_attributes_of_its_own():
+    class Counting(unhaze.Restorer):
+        def __init__(self):
+            self.count = 0
+            super().__init__(strength=0.5)
+            self.count += 1
+
+    assert (Counting().count, Counting().strength) == (1, 0.5)
+
+
+def test_a_pickled_restorer_keeps_its_settings_and_starts_afresh(foggy):
+    restorer = unhaze.Restorer("dark-channel", bgr=True)
+    restorer.process(foggy // 2)
+    restorer.strength = 0.5
+    copy = pickle.loads(pickle.dumps(restorer))
+    assert copy.estimate is None
+    expected = unhaze.restore(foggy, "dark-channel", strength=0.5, bgr=True)
+    assert (copy.process(foggy) == expected).all()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there do data loaders fork")
+def test_a_forked_restorer_has_threads_of_its_own(foggy):
+    large = foggy.repeat(5, axis=0).repeat(5, axis=1)
+    restorer = unhaze.Restorer("dark-channel", smoothing=0, threads=2)
+    expected = restorer.process(large)
+
+    def in_child():
+        assert (restorer.process(large) == expected).all()
+        assert threading.active_count() == 2
+
+    child = multiprocessing.get_context("fork").Process(target=in_child, daemon=True)
+    child.start()
+    child.join(120)
+    assert child.exitcode == 0
+
+
+def test_the_version_is_the_project_s():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    assert unhaze.__version__ == project["project"]["version"]
 
 
 def test_the_views(foggy):

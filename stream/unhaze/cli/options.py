@@ -1,32 +1,63 @@
 """Options that several commands share."""
 
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, get_type_hints
 
 from typer import Option
 
-from unhaze.engine.settings import Colour, View
+from unhaze.engine.option import Colour, Number, Rgb, SmallFile, flag_for
+from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings, settings_from
 from unhaze.errors import UnhazeError
 from unhaze.live.address import scheme_of, without_secrets
 
-Method = Annotated[
-    str, Option("--method", "-m", metavar="NAME", help="One of those that `unhaze methods` lists.")
-]
-Strength = Annotated[
-    float, Option("--strength", "-s", help="From 0 (untouched) to 2 (twice the change).")
-]
-AmbientLight = Annotated[
-    str | None,
-    Option(metavar="R,G,B", help="Colour of the veil, as 0..1 or 0..255. Estimated if not given."),
-]
-Smoothing = Annotated[
-    float, Option(metavar="SECONDS", help="How slowly estimates follow; 0 takes each frame alone.")
-]
-ViewChoice = Annotated[View, Option(help="What the output shows.")]
-Threads = Annotated[
-    int | None, Option(metavar="N", help="Threads that share the rows of each frame.")
-]
+Command = Callable[..., None]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
+
+
+def with_settings(*names: str) -> Callable[[Command], Command]:
+    """Put these options' flags in the place of a command's keyword-only `settings`."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def run(**arguments: Any) -> None:
+            given = {name: _parsed(name, arguments.pop(name)) for name in names}
+            command(settings=settings_from(given), **arguments)
+
+        parameters: list[inspect.Parameter] = []
+        for name, parameter in inspect.signature(command).parameters.items():
+            parameters += map(_flag, names) if name == "settings" else [parameter]
+        vars(run)["__signature__"] = inspect.Signature(parameters)
+        run.__annotations__ = {each.name: each.annotation for each in parameters}
+        return run
+
+    return decorate
+
+
+def _flag(name: str) -> inspect.Parameter:
+    option = OPTIONS[name]
+    typed, metavar, words = get_type_hints(Settings)[name], None, option.help
+    match option.kind:
+        case Number(low, high):
+            metavar = f"{low:g}..{high:g}"
+        case Rgb():
+            typed, metavar, words = str | None, "R,G,B", f"{words} Each is 0..1 or 0..255."
+        case SmallFile():
+            typed, metavar = str | None, "FILE"
+    flags = filter(None, [flag_for(name), option.short_flag])
+    return inspect.Parameter(
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=DEFAULTS[name],
+        annotation=Annotated[typed, Option(*flags, metavar=option.metavar or metavar, help=words)],
+    )
+
+
+def _parsed(name: str, value: Any) -> Any:
+    is_colour = isinstance(OPTIONS[name].kind, Rgb) and value is not None
+    return parse_colour(flag_for(name), value) if is_colour else value
 
 
 def local_path(text: str) -> Path:
@@ -35,11 +66,9 @@ def local_path(text: str) -> Path:
     return Path(text)
 
 
-def parse_ambient_light(text: str | None) -> Colour | None:
+def parse_colour(flag: str, text: str) -> Colour:
     """Read "0.8,0.8,0.9", or "204,204,230" when any value is above 1."""
-    if text is None:
-        return None
-    problem = UnhazeError(f"--ambient-light takes R,G,B as 0..1 or as whole 0..255, not {text!r}")
+    problem = UnhazeError(f"{flag} takes R,G,B as 0..1 or as whole 0..255, not {text!r}")
     try:
         red, green, blue = values = [float(part) for part in text.split(",")]
     except ValueError:

@@ -8,7 +8,8 @@ import numpy as np
 from unhaze.compare.subjects import Warn
 from unhaze.engine.engine import Engine
 from unhaze.engine.opencv import require_opencv
-from unhaze.engine.settings import Colour, Settings
+from unhaze.engine.option import Colour
+from unhaze.engine.settings import Settings
 from unhaze.errors import UnhazeError
 from unhaze_kernels.methods import METHODS
 from unhaze_kernels.metrics import Picture

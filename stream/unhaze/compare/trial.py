@@ -11,7 +11,7 @@ from PIL import Image
 from unhaze.compare.contenders import Contender
 from unhaze.compare.figures import Figures, mean_of, score
 from unhaze.compare.subjects import Shot, Subject, Warn, size_of
-from unhaze.engine.settings import Colour
+from unhaze.engine.option import Colour
 from unhaze.errors import UnhazeError
 from unhaze_kernels import metrics
 from unhaze_kernels.metrics import Picture

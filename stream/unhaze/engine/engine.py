@@ -12,7 +12,8 @@ from numba.core import event
 from unhaze.engine import arrays, frames
 from unhaze.engine.exact import restore_exactly
 from unhaze.engine.frame_pool import FramePool
-from unhaze.engine.settings import Colour, Settings
+from unhaze.engine.option import Colour
+from unhaze.engine.settings import Settings
 from unhaze.engine.temporal.memory import TemporalMemory
 from unhaze.engine.workers import RowWorkers
 from unhaze_kernels.estimate import Estimate

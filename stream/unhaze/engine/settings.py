@@ -1,19 +1,21 @@
-"""What a user can choose about the restoration, checked once."""
+"""What a user can choose about the picture.
 
-from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any, Literal, get_args
+A field of `Options` is all that an option needs to become a flag, a keyword in Python, an attribute
+of a `Restorer`, a control of the console and a part of a cluster's orders.
+"""
 
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import FrozenInstanceError, dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+from unhaze.engine.option import Choice, Count, Number, Option, Rgb, Switch, declare
 from unhaze.errors import UnhazeError
 from unhaze_kernels.methods import METHODS
 
 View = Literal["restored", "split", "transmission"]
-Colour = tuple[float, float, float]
 
+DEFAULT_METHOD = "auto"
 MAX_STRENGTH = 2.0
-DEFAULT_SMOOTHING = 0.7
-MAX_SMOOTHING = 10.0
-MAX_THREADS = 256
 
 # A statistic is remembered for this many times the smoothing...
 WINDOW_PER_SMOOTHING = 2.5
@@ -21,34 +23,90 @@ WINDOW_PER_SMOOTHING = 2.5
 _LONGEST_CHAIN = 4
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The choices that shape the picture. Building one with a bad value raises `UnhazeError`."""
+@dataclass(kw_only=True, eq=False)
+class Options:
+    """The keywords. The method is not among them, as each function takes it by position."""
 
-    method: str = "auto"
-    strength: float = 1.0
-    ambient_light: Colour | None = None
-    """Red, green and blue in 0..1, or None to estimate it."""
-    smoothing: float = DEFAULT_SMOOTHING
-    view: View = "restored"
-    exact: bool = False
-    threads: int | None = None
+    strength: float = declare(
+        1.0,
+        Option(
+            Number(0, MAX_STRENGTH),
+            "0 leaves the picture untouched, and 2 doubles the change.",
+            short_flag="-s",
+            in_console=True,
+        ),
+    )
+    ambient_light: Sequence[float] | None = declare(
+        None,
+        Option(Rgb(), "Colour of the veil. Estimated if not given.", in_console=True),
+    )
+    smoothing: float = declare(
+        0.7,
+        Option(
+            Number(0, 10),
+            "How slowly estimates follow the scene; 0 takes each frame alone.",
+            metavar="SECONDS",
+            in_console=True,
+        ),
+    )
+    view: View = declare(  # noqa: RUF009
+        "restored", Option(Choice(get_args(View)), "What the output shows.", kernels=str)
+    )
+    exact: bool = declare(
+        False, Option(Switch(), "Use the method's slow reference, as published.", kernels=bool)
+    )
+    threads: int | None = declare(
+        None, Option(Count(256), "Threads that share the rows of each frame.", metavar="N")
+    )
+
+
+@dataclass(unsafe_hash=True)
+class Settings(Options):
+    """Checked as it is built, and never changed after: use `dataclasses.replace`."""
+
+    method: str = declare(
+        DEFAULT_METHOD,
+        Option(
+            Choice(tuple(METHODS)),
+            "One of those that `unhaze methods` lists.",
+            short_flag="-m",
+            metavar="NAME",
+            in_console=True,
+            kernels=str,
+        ),
+    )
 
     def __post_init__(self) -> None:
-        _check_choice("method", self.method, tuple(METHODS))
-        _check_choice("view", self.view, get_args(View))
-        _check_range("strength", self.strength, MAX_STRENGTH)
-        _check_range("smoothing", self.smoothing, MAX_SMOOTHING)
-        if self.ambient_light is not None:
-            object.__setattr__(self, "ambient_light", _checked_colour(self.ambient_light))
-        if self.threads is not None and not (
-            isinstance(self.threads, Integral) and 1 <= self.threads <= MAX_THREADS
-        ):
-            raise UnhazeError(
-                f"threads must be a whole number from 1 to {MAX_THREADS}, not {self.threads!r}"
-            )
+        for name, option in OPTIONS.items():
+            value = getattr(self, name)
+            if value is not None or DEFAULTS[name] is not None:
+                vars(self)[name] = option.kind.checked(name.replace("_", " "), value)
         if self.exact and not METHODS[self.method].published:
             raise UnhazeError(f"exact needs a published method: {self.method} has no reference")
+
+    # `frozen` would have to hold for `Options` too, and so for a `Restorer`.
+    if not TYPE_CHECKING:
+
+        def __setattr__(self, name: str, value: object) -> None:
+            if name in vars(self) or name not in OPTIONS:
+                raise FrozenInstanceError(f"cannot assign to {name}")
+            super().__setattr__(name, value)
+
+    def in_effect(self, name: str) -> Any:
+        """The option's value, once the method has had its say."""
+        option, value = OPTIONS[name], getattr(self, name)
+        if option.only_for not in (None, self.method):
+            return DEFAULTS[name]
+        if value is None and option.default_for:
+            return option.default_for(METHODS[self.method])
+        return value
+
+    def refuse_unused(self, names: Iterable[str]) -> None:
+        """Raise if one of these options was given, but the method would ignore it."""
+        for name in names:
+            user = OPTIONS[name].only_for
+            if user not in (None, self.method) and getattr(self, name) != DEFAULTS[name]:
+                raise UnhazeError(f"{name} can be used only with {user}, not with {self.method}")
 
     @property
     def memory_seconds(self) -> float:
@@ -56,26 +114,13 @@ class Settings:
         return self.smoothing * WINDOW_PER_SMOOTHING * _LONGEST_CHAIN
 
 
-def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise UnhazeError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
+_FIELDS = sorted(fields(Settings), key=lambda each: each.name != "method")
+OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in _FIELDS}
+DEFAULTS: dict[str, Any] = {each.name: each.default for each in _FIELDS}
 
 
-def _is_between_zero_and(top: float, value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) <= top
-
-
-def _check_range(name: str, value: object, top: float) -> None:
-    if not _is_between_zero_and(top, value):
-        raise UnhazeError(f"{name} must be a number from 0 to {top:g}, not {value!r}")
-
-
-def _checked_colour(colour: Any) -> Colour:
-    try:
-        red, green, blue = colour
-    except (TypeError, ValueError):
-        red = green = blue = None
-    if not all(_is_between_zero_and(1, value) for value in (red, green, blue)):
-        shown = " ".join(repr(colour).split())
-        raise UnhazeError(f"ambient light must be three numbers from 0 to 1, not {shown}")
-    return float(red), float(green), float(blue)
+def settings_from(given: Mapping[str, Any]) -> Settings:
+    """The settings among a user's arguments, which may hold other things too."""
+    settings = Settings(**{name: given[name] for name in OPTIONS if name in given})
+    settings.refuse_unused(OPTIONS)
+    return settings

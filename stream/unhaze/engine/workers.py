@@ -25,6 +25,10 @@ class RowWorkers:
     def __init__(self, threads: int | None) -> None:
         self.asked_for = threads
         self._threads = threads or default_threads()
+        self._start_pool()
+
+    def _start_pool(self) -> None:
+        self._process = os.getpid()
         self._pool = ThreadPoolExecutor(max(self._threads - 1, 1), "unhaze-rows")
 
     def run(
@@ -42,6 +46,9 @@ class RowWorkers:
             for span in spans:
                 band(*span)
 
+        # A forked child, such as a data loader's worker, inherits the pool but not its threads.
+        if self._process != os.getpid():
+            self._start_pool()
         helpers = [self._pool.submit(take_spans) for _ in range(threads - 1)]
         try:
             meanwhile()

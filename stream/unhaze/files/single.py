@@ -3,10 +3,12 @@
 import os
 import time
 import warnings
+from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from pathlib import Path
 
-from unhaze.engine.settings import DEFAULT_SMOOTHING, Colour, Settings, View
+from unhaze.engine.keywords import taking
+from unhaze.engine.settings import DEFAULT_METHOD, Options, settings_from
 from unhaze.errors import UnhazeError
 from unhaze.files.job import Choices, Job, Observer, Outcome, parse_fps
 from unhaze.files.planning import single_job
@@ -14,23 +16,21 @@ from unhaze.media.kinds import is_still
 from unhaze.media.writing.codecs import Encoding
 
 
-def restore_file(
-    source: str | os.PathLike[str],
-    target: str | os.PathLike[str] | None = None,
-    method: str = "auto",
-    *,
-    strength: float = 1.0,
-    ambient_light: Colour | None = None,
-    smoothing: float = DEFAULT_SMOOTHING,
-    view: View = "restored",
-    exact: bool = False,
-    threads: int | None = None,
-    codec: str | None = None,
-    crf: int | None = None,
-    preset: str | None = None,
-    fps: float | Fraction | None = None,
-    overwrite: bool = False,
-) -> Path:
+@dataclass
+class _Arguments(Options):
+    source: str | os.PathLike[str]
+    target: str | os.PathLike[str] | None = None
+    method: str = DEFAULT_METHOD
+    _: KW_ONLY
+    codec: str | None = None
+    crf: int | None = None
+    preset: str | None = None
+    fps: float | Fraction | None = None
+    overwrite: bool = False
+
+
+@taking(_Arguments)
+def restore_file(given: _Arguments) -> Path:
     """Restore a video, a still or a folder of numbered frames, and return the result's path.
 
     Without `target`, the result goes beside the source as NAME.unhazed.EXT. It appears only once
@@ -39,20 +39,12 @@ def restore_file(
     Raises `UnhazeError` for a file or an argument that cannot be used. Damage, and anything that
     the target's format cannot hold, is reported as a `UserWarning`.
     """
-    settings = Settings(
-        method=method,
-        strength=strength,
-        ambient_light=ambient_light,
-        smoothing=smoothing,
-        view=view,
-        exact=exact,
-        threads=threads,
-    )
-    choices = Choices(settings, Encoding(codec, crf, preset), overwrite, parse_fps(fps))
-    output = None if target is None else _as_path("target", target)
-    job = single_job([_as_path("source", source)], output, choices)
+    settings, encoding = settings_from(vars(given)), Encoding(given.codec, given.crf, given.preset)
+    choices = Choices(settings, encoding, given.overwrite, parse_fps(given.fps))
+    output = None if given.target is None else _as_path("target", given.target)
+    job = single_job([_as_path("source", given.source)], output, choices)
     for warning in run_job(job, Observer()).warnings:
-        warnings.warn(f"{job.source}: {warning}", stacklevel=2)
+        warnings.warn(f"{job.source}: {warning}", stacklevel=3)
     return job.target
 
 

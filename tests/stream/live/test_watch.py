@@ -4,6 +4,7 @@ import pytest
 import unhaze
 from support.live_peers import (
     HOST,
+    RATE,
     RtpSender,
     free_port,
     is_free,
@@ -53,9 +54,43 @@ def test_a_slow_loop_gets_the_newest_frame_and_leaving_it_frees_the_port(monkeyp
     wait_for(lambda: is_free(port))
 
 
+def test_each_frame_comes_with_its_time_and_its_original(tmp_path):
+    clip = write_clip(tmp_path / "a.mp4", count=8)
+    with unhaze.watch(clip, "dark-channel", smoothing=0) as frames:
+        with pytest.raises(unhaze.UnhazeError, match="no frame"):
+            _ = frames.time
+        seen = [(frames.time, frames.original, frame) for frame in frames]
+    for time, original, frame in seen:
+        assert number_of(original) == number_of(frame) == round(time * RATE)
+        assert original[32:].mean(axis=(0, 1)) == pytest.approx((130, 150, 165), abs=5)
+        assert frame[48:].mean() < 120
+    assert number_of(seen[-1][1]) == 7
+
+
+def test_a_silent_feed_times_out_and_is_released():
+    port = free_port()
+    frames = unhaze.watch(f"udp://{HOST}:{port}", timeout=0.2)
+    with pytest.raises(unhaze.UnhazeError, match=rf"{port}: no frame came for 0\.2 s"):
+        next(frames)
+    wait_for(lambda: is_free(port))
+
+
+def test_closing_frees_the_port_and_ends_the_frames():
+    port = free_port()
+    with RtpSender(port), unhaze.watch(f"udp://{HOST}:{port}") as frames:
+        next(frames)
+    wait_for(lambda: is_free(port))
+    assert list(frames) == []
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [({"method": "magic"}, "unknown method"), ({"fps": 0}, "fps must be"), ({}, "no such file")],
+    [
+        ({"method": "magic"}, "unknown method"),
+        ({"fps": 0}, "fps must be"),
+        ({"timeout": 0}, "timeout must be"),
+        ({}, "no such file"),
+    ],
 )
 def test_mistakes_are_raised_by_the_call_not_by_the_loop(arguments, cause):
     with pytest.raises(unhaze.UnhazeError, match=cause):

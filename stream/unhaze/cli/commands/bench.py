@@ -1,16 +1,18 @@
 """`unhaze bench`"""
 
+from dataclasses import replace
 from json import dumps
 
 from unhaze.cli.comparing import Json, Methods, activity, print_table
-from unhaze.cli.options import Threads
+from unhaze.cli.options import with_settings
 from unhaze.engine.settings import Settings
 from unhaze_kernels.methods import METHODS
 
 
-def bench(methods: Methods = None, threads: Threads = None, json: Json = False) -> None:
+@with_settings("threads")
+def bench(methods: Methods = None, *, settings: Settings, json: Json = False) -> None:
     """Measure each method's frames per second on this machine."""
-    chosen = {name: Settings(method=name, threads=threads) for name in methods or METHODS}
+    chosen = {name: replace(settings, method=name) for name in methods or METHODS}
 
     from unhaze.compare.speed import SIZES, foggy_pan, frames_per_second
 
@@ -18,9 +20,9 @@ def bench(methods: Methods = None, threads: Threads = None, json: Json = False) 
     with activity() as show:
         for label, size in SIZES.items():
             frames = foggy_pan(*size)
-            for name, settings in chosen.items():
+            for name, each in chosen.items():
                 show(name, label)
-                rates[name][label] = round(frames_per_second(settings, frames), 1)
+                rates[name][label] = round(frames_per_second(each, frames), 1)
 
     if json:
         print(dumps({"frames_per_second": rates}, indent=2))

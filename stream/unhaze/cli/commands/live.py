@@ -8,7 +8,7 @@ from typer.core import TyperCommand
 
 from unhaze.cli import options
 from unhaze.cli.live import arguments
-from unhaze.engine.settings import DEFAULT_SMOOTHING, Settings
+from unhaze.engine.settings import OPTIONS, Settings
 
 Source = Annotated[
     str,
@@ -59,6 +59,7 @@ class Command(TyperCommand):
         return super().parse_args(ctx, arguments.with_web_value(args))
 
 
+@options.with_settings(*(name for name in OPTIONS if name != "exact"))
 def live(
     source: Source,
     output: Output = None,
@@ -66,11 +67,8 @@ def live(
     window: Window = False,
     web: Web = None,
     virtual_camera: VirtualCamera = False,
-    method: options.Method = "auto",
-    strength: options.Strength = 1.0,
-    ambient_light: options.AmbientLight = None,
-    smoothing: options.Smoothing = DEFAULT_SMOOTHING,
-    view: options.ViewChoice = "restored",
+    *,
+    settings: Settings,
     size: Size = None,
     fps: Fps = None,
     bitrate: Bitrate = None,
@@ -78,12 +76,9 @@ def live(
     loop: Loop = False,
     duration: Duration = None,
     overwrite: Overwrite = False,
-    threads: options.Threads = None,
     quiet: options.Quiet = False,
 ) -> None:
     """Restore a camera or a feed as it comes, dropping stale frames."""
-    light = options.parse_ambient_light(ambient_light)
-    settings = Settings(method, strength, light, smoothing, view, threads=threads)
     camera_size, bits_per_second = arguments.parse_size(size), arguments.parse_bitrate(bitrate)
     arguments.check_duration(duration)
 

@@ -6,7 +6,7 @@ from typer import Argument, Exit, Option
 
 from unhaze.cli import options
 from unhaze.cli.terminal import warn
-from unhaze.engine.settings import DEFAULT_SMOOTHING, Settings
+from unhaze.engine.settings import OPTIONS, Settings
 from unhaze.media.writing.codecs import CODECS, DEFAULT_PRESET, PRESETS, Encoding
 
 Inputs = Annotated[
@@ -21,7 +21,6 @@ Output = Annotated[
         help="A file, or a folder for several. By default NAME.unhazed.EXT beside each input.",
     ),
 ]
-Exact = Annotated[bool, Option("--exact", help="Use the method's slow reference, as published.")]
 Codec = Annotated[
     str | None,
     Option(metavar="NAME", help=f"{', '.join(CODECS)}. By default h264, or hevc for 10 bits."),
@@ -48,16 +47,12 @@ Scheduler = Annotated[
 Json = Annotated[bool, Option("--json", help="Print a line of JSON for each file.")]
 
 
+@options.with_settings(*OPTIONS)
 def restore(
     inputs: Inputs,
     output: Output = None,
-    method: options.Method = "auto",
-    strength: options.Strength = 1.0,
-    ambient_light: options.AmbientLight = None,
-    smoothing: options.Smoothing = DEFAULT_SMOOTHING,
-    view: options.ViewChoice = "restored",
-    exact: Exact = False,
-    threads: options.Threads = None,
+    *,
+    settings: Settings,
     codec: Codec = None,
     crf: Crf = None,
     preset: Preset = None,
@@ -75,15 +70,6 @@ def restore(
     from unhaze.files.job import Choices, parse_fps
     from unhaze.files.planning import archive_jobs, is_single, single_job
 
-    settings = Settings(
-        method=method,
-        strength=strength,
-        ambient_light=options.parse_ambient_light(ambient_light),
-        smoothing=smoothing,
-        view=view,
-        exact=exact,
-        threads=threads,
-    )
     choices = Choices(settings, Encoding(codec, crf, preset), overwrite, parse_fps(fps))
     sources = list(map(options.local_path, inputs))
     target = None if output is None else options.local_path(output)

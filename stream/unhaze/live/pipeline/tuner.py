@@ -8,11 +8,12 @@ from threading import Lock, Thread
 from typing import Any
 
 from unhaze.engine.engine import Engine, warm_up, when_compiling
-from unhaze.engine.settings import Settings
+from unhaze.engine.settings import OPTIONS, Settings
 from unhaze.live.feed import Notify
 from unhaze.live.normalising import PIXEL_FORMAT
 
 _SWITCH_SECONDS = 0.0002
+_KERNELS = {name: option.kernels for name, option in OPTIONS.items() if option.kernels}
 _one_compiler = Lock()
 
 
@@ -50,7 +51,7 @@ class Tuner:
 
     def _with_running_code(self) -> Settings:
         running = self._engine.settings
-        return replace(self.wanted, method=running.method, view=running.view, exact=running.exact)
+        return replace(self.wanted, **{name: getattr(running, name) for name in _KERNELS})
 
     def _catch_up(self) -> None:
         while True:
@@ -79,7 +80,7 @@ class Tuner:
 
 
 def _code_for(settings: Settings) -> tuple[object, ...]:
-    return settings.method, settings.view, settings.exact
+    return tuple(kernels(settings.in_effect(name)) for name, kernels in _KERNELS.items())
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from aiohttp import web
 
+from unhaze.engine.settings import OPTIONS
 from unhaze.errors import UnhazeError
 from unhaze.live.pipeline.session import LiveSession
 from unhaze.live.sinks.files import dated_name, fresh_path
@@ -17,7 +18,7 @@ from unhaze.live.sinks.recording import Recording
 from unhaze.web.console import pictures
 from unhaze.web.console.gallery import Gallery
 
-ADJUSTABLE = frozenset({"method", "strength", "smoothing", "ambient_light"})
+ADJUSTABLE = [name for name, option in OPTIONS.items() if option.in_console]
 LIGHT_DECIMALS = 3
 MAX_QUEUED_JOBS = 4
 

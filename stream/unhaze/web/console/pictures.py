@@ -10,7 +10,7 @@ from av.video.reformatter import VideoReformatter
 from simplejpeg import encode_jpeg
 
 from unhaze.engine.engine import CurrentEstimate
-from unhaze.engine.settings import Colour
+from unhaze.engine.option import Colour
 from unhaze.live.sinks.overlay import Pixels, no_signal
 from unhaze.live.sinks.pictures import Reshaper, private_copy, save_png
 from unhaze.media.protocols import Restored

@@ -1,6 +1,5 @@
 """What the console serves. The three routes outside /page/ are public, and must keep working."""
 
-from html import escape
 from importlib.resources import files
 from pathlib import PurePath
 from string import Template
@@ -8,10 +7,10 @@ from string import Template
 from aiohttp import web
 
 from unhaze.web.console.controls import Controls
+from unhaze.web.console.fields import fields
 from unhaze.web.console.status import Reporter
 from unhaze.web.console.viewers import Viewers
 from unhaze.web.guard import PUBLIC_STREAM, add_headers, guard
-from unhaze_kernels.methods import METHODS
 
 MAX_REQUEST_BYTES = 1024
 # Not from `mimetypes`, which on Windows repeats whatever other programs put in the registry.
@@ -26,11 +25,7 @@ def build_app(
         for file in files("unhaze.web.console").joinpath("page").iterdir()
     }
     page = Template(assets["index.html"].decode()).substitute(
-        base=f"page/{token or 'local'}",
-        methods="".join(
-            f'<option title="{escape(method.summary)}">{name}</option>'
-            for name, method in METHODS.items()
-        ),
+        fields(), base=f"page/{token or 'local'}"
     )
 
     async def serve_page(request: web.Request) -> web.Response:

@@ -5,11 +5,13 @@ from collections import deque
 from itertools import count
 from typing import Any
 
-from unhaze.engine.settings import Settings
+from unhaze.engine.option import Count, Number, Rgb, SmallFile, Switch, flag_for
+from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings
 from unhaze.live.pipeline.session import LiveSession
-from unhaze.web.console.controls import Controls
+from unhaze.web.console.controls import ADJUSTABLE, Controls
 
 HISTORY_SECONDS = 60
+_ALWAYS_IN_COMMAND = ("method", "strength", "smoothing")
 
 
 class Reporter:
@@ -35,12 +37,7 @@ class Reporter:
             "delay_ms": round(status.delay_ms, 1) if status.signal == "live" else None,
             "frames": status.frames,
             "dropped": status.dropped,
-            "settings": {
-                "method": settings.method,
-                "strength": settings.strength,
-                "smoothing": settings.smoothing,
-                "ambient_light": settings.ambient_light,
-            },
+            "settings": {name: settings.in_effect(name) for name in ADJUSTABLE},
             "preparing": status.preparing,
             "ambient_light": estimate and [round(value, 3) for value in estimate.ambient_light],
             "recording": self._controls.recording(),
@@ -69,13 +66,24 @@ class Reporter:
 
 
 def command_for(settings: Settings) -> str:
-    """Holds only names from the table of methods and numbers, so no shell needs quotes."""
-    command = (
-        f"unhaze restore INPUT --method {settings.method} "
-        f"--strength {settings.strength:g} --smoothing {settings.smoothing:g}"
-    )
-    if settings.ambient_light:
-        command += " --ambient-light " + ",".join(f"{value:g}" for value in settings.ambient_light)
-    if settings.view != "restored":
-        command += f" --view {settings.view}"
-    return command
+    """Holds only our own names and numbers, so no shell needs quotes."""
+    words = ["unhaze restore INPUT"]
+    for name, option in OPTIONS.items():
+        value, flag = getattr(settings, name), flag_for(name)
+        is_default = value == DEFAULTS[name] or value != settings.in_effect(name)
+        if is_default and name not in _ALWAYS_IN_COMMAND:
+            continue
+        match option.kind:
+            case Count():
+                pass  # Suits this machine, and does not shape the picture.
+            case Switch():
+                words.append(flag)
+            case Number():
+                words.append(f"{flag} {value:g}")
+            case Rgb():
+                words.append(f"{flag} " + ",".join(f"{level:g}" for level in value))
+            case SmallFile():
+                words.append(f"{flag} FILE")
+            case _:
+                words.append(f"{flag} {value}")
+    return " ".join(words)

@@ -67,7 +67,7 @@ def test_the_picture_moves_the_keys_work_and_a_lost_signal_shows(screen, tmp_pat
                 before = session.settings
                 press(key)
                 wait_for(lambda before=before: session.settings != before)
-            assert session.settings == Settings("dark-channel", 0.1, view="split")
+            assert session.settings == Settings("dark-channel", strength=0.1, view="split")
             press("s")
             (snapshot,) = wait_for(lambda: list(tmp_path.glob("unhaze-*.png")))
         limits.enforce("signal")

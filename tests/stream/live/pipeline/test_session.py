@@ -202,7 +202,7 @@ def test_the_picture_keeps_moving_while_a_new_method_compiles(session, sink, por
         assert session.status().preparing == "dark-channel"
         compiled.set()
         wait_for(lambda: session.status().preparing is None)
-        assert session.applied_settings == Settings("dark-channel", 1.5)
+        assert session.applied_settings == Settings("dark-channel", strength=1.5)
 
 
 def test_a_bad_change_changes_nothing(session):

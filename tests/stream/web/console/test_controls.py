@@ -9,8 +9,8 @@ import pytest
 
 from support.console_rig import Rig, pixels
 from support.live_peers import SIZE, number_of, read_clip, wait_for
-from unhaze.cli.options import parse_ambient_light
-from unhaze.engine.settings import DEFAULT_SMOOTHING, Settings
+from unhaze.cli.options import parse_colour
+from unhaze.engine.settings import Settings
 from unhaze.live.sinks.pictures import private_copy
 from unhaze.web.console.status import command_for
 
@@ -29,10 +29,10 @@ def test_status_describes_the_run(rig):
     defaults = {
         "method": "auto",
         "strength": 1,
-        "smoothing": DEFAULT_SMOOTHING,
+        "smoothing": 0.7,
         "ambient_light": None,
     }
-    assert status["settings"] == defaults
+    assert status["settings"].items() >= defaults.items()
     assert status["delay_ms"] > 0
     assert len(status["ambient_light"]) == 3
     assert (status["recording"], status["problems"]) == (None, [])
@@ -100,9 +100,9 @@ def test_the_command_gives_the_same_settings(idle):
     assert (program, command, source) == ("unhaze", "restore", "INPUT")
     assert settings == Settings(
         options.pop("--method"),
-        float(options.pop("--strength")),
-        parse_ambient_light(options.pop("--ambient-light")),
-        float(options.pop("--smoothing")),
+        strength=float(options.pop("--strength")),
+        ambient_light=parse_colour("", options.pop("--ambient-light")),
+        smoothing=float(options.pop("--smoothing")),
     )
     assert not options
 

@@ -87,7 +87,9 @@ def test_settings_go_to_the_pipeline_and_come_back_from_it(rig, page):
     page.keyboard.press("c")
     command = "unhaze restore INPUT --method dark-channel --strength 1.5 --smoothing 0"
     assert wait_for(lambda: page.evaluate("navigator.clipboard.readText()")) == command
-    wait_for(lambda: rig.session.applied_settings == Settings("dark-channel", 1.5, smoothing=0))
+    wait_for(
+        lambda: rig.session.applied_settings == Settings("dark-channel", strength=1.5, smoothing=0)
+    )
     until_it_moves(page)
 
     rig.session.change(method="auto", strength=0.25)

@@ -1,4 +1,4 @@
-// Method, strength, smoothing and ambient light. The server's values are the truth, so that every
+// The method, the sliders and the ambient light. The server's values are the truth, so that every
 // open page agrees.
 
 import { post } from "./link.js";
@@ -7,9 +7,11 @@ import { onPointAt } from "./picture.js";
 
 const SMOOTHING_STOPS = [0, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10];
 
-const [method, strength, smoothing, light, pin] = ["method", "strength", "smoothing", "light", "pin"].map(
+const [method, smoothing, light, pin] = ["method", "smoothing", "light", "pin"].map(
   (id) => document.getElementById(id),
 );
+// Each has the name of its setting as its id.
+const percentSliders = document.querySelectorAll("input.percent");
 
 let status = null;
 let unsent = null;
@@ -45,12 +47,12 @@ export function forgetSettings() {
 
 function showSlider(slider, position, text) {
   slider.value = position;
-  slider.style.setProperty("--filled", `${(100 * position) / slider.max}%`);
+  slider.style.setProperty("--filled", `${(100 * (position - slider.min)) / (slider.max - slider.min)}%`);
   slider.setAttribute("aria-valuetext", text);
   setText(document.getElementById(`${slider.id}-value`), text);
 }
 
-const showStrength = (value) => showSlider(strength, value, `${Math.round(100 * value)}%`);
+const showPercent = (slider, value) => showSlider(slider, value, `${Math.round(100 * value)}%`);
 
 function showSmoothing(seconds) {
   const stop = SMOOTHING_STOPS.findIndex((value) => value >= seconds);
@@ -77,7 +79,7 @@ export function showSettings(newStatus) {
   if (!pinned) pin.hidden = true;
   if (method.value !== settings.method) method.value = settings.method;
   method.title = method.selectedOptions[0].title;
-  showStrength(settings.strength);
+  for (const slider of percentSliders) showPercent(slider, settings[slider.id]);
   showSmoothing(settings.smoothing);
 }
 
@@ -90,10 +92,12 @@ function toggleLight(changes) {
 
 method.addEventListener("change", () => change({ method: method.value }));
 
-strength.addEventListener("input", () => {
-  showStrength(strength.valueAsNumber);
-  change({ strength: strength.valueAsNumber });
-});
+for (const slider of percentSliders) {
+  slider.addEventListener("input", () => {
+    showPercent(slider, slider.valueAsNumber);
+    change({ [slider.id]: slider.valueAsNumber });
+  });
+}
 
 smoothing.addEventListener("input", () => {
   const seconds = SMOOTHING_STOPS[smoothing.valueAsNumber];
