@@ -11,7 +11,7 @@ from support.live_peers import RATE, SIZE, Peer, coded_pictures, number_of, numb
 from unhaze.live.decoding import new_decoder
 from unhaze.live.feed import Unit
 from unhaze.live.normalising import Normaliser
-from unhaze.live.sources.source import LiveSource
+from unhaze.live.sources.source import FeedSource
 from unhaze.media.protocols import Captured, Restored
 
 
@@ -19,7 +19,7 @@ class Reader(Peer):
     """Takes a source's frames on a thread."""
 
     def __init__(self, source):
-        self.source = source if isinstance(source, LiveSource) else LiveSource(source)
+        self.source = source if hasattr(source, "frames") else FeedSource(source)
         self.captured, self.notices, self.error = [], [], None
         self.source.notify = self.notices.append
 
@@ -62,16 +62,19 @@ class Collector:
 class Script:
     """A feed with no clock: each of its units comes once `sink` has taken a frame for the last."""
 
-    name, is_recorded = "script", True
+    name = "script"
 
     def __init__(self, units, sink):
         self._units, self._sink = units, sink
+        self.finished = threading.Event()
 
     def units(self, stop):
         for unit in self._units:
             taken = len(self._sink.restored)
             yield unit
             wait_for(lambda taken=taken: len(self._sink.restored) > taken)
+        self.finished.set()
+        stop.wait()
 
 
 class Feeder(Peer):

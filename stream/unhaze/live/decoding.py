@@ -22,10 +22,9 @@ def prepared(decoder: VideoCodecContext) -> VideoCodecContext:
     return decoder
 
 
-def decode(unit: Unit, drain: bool = False) -> list[VideoFrame]:
-    """With `drain`, the pictures that the unit's decoder still holds."""
+def decode(unit: Unit) -> list[VideoFrame]:
     try:
-        return unit.decoder.decode(None if drain else unit.packet())
+        return unit.decoder.decode(unit.packet())
     except FFmpegError:
         # Normal before the first keyframe, and after packets were lost.
         return []

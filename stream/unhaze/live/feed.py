@@ -1,4 +1,4 @@
-"""What `LiveSource` needs of each kind of feed."""
+"""What the live pipeline needs of a source, and what `FeedSource` needs of each kind of feed."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from av import Packet
 from av.video.codeccontext import VideoCodecContext
 
-from unhaze.media.side_data import Orientation
+from unhaze.media.protocols import Captured, Source
 
 Notify = Callable[[str], None]
 """Tells the user something, in one line with no password. Called on any thread."""
@@ -44,26 +44,38 @@ class Unit:
     """The sender has started again, so its stamps bear no relation to the earlier ones."""
     is_estimated: bool = False
     """The stamp is only the time of arrival, and so is not in the order of showing."""
-    turn: Orientation | None = None
-    """What its container says makes it upright."""
     pixel_aspect: Fraction | None = None
     """Where its container overrules the picture's own."""
 
     @property
     def is_copyable(self) -> bool:
         """Whether its data alone, put in a new file, would show the same picture."""
-        return self.codec in _COPYABLE_CODECS and not (self.turn or self.pixel_aspect)
+        return self.codec in _COPYABLE_CODECS and not self.pixel_aspect
 
     def packet(self) -> "Packet[Any]":
         pts = None if self.stamp is None else ticks(self.stamp)
         return padded_packet(self.data, pts, self.keyframe)
 
 
+class LiveSource(Source, Protocol):
+    is_recorded: bool
+    """It waits for its reader and may end, as a file does."""
+    notify: Notify
+    on_untouched: Callable[[Unit | Captured], None]
+    """Gets every unit that can be copied, and otherwise the decoded frames."""
+
+    @property
+    def skipped(self) -> int:
+        """How many pictures the decoder had no time for."""
+
+    @property
+    def is_catching_up(self) -> bool:
+        """Whether the frame just given is stale already, with several behind it."""
+
+
 class Feed(Protocol):
     name: str
     """Safe to show: it holds no password."""
-    is_recorded: bool
-    """It waits for its reader and may end, as a file does. Other feeds are reopened for ever."""
 
     def units(self, stop: Event) -> Iterator[Unit]:
         """Yield one connection's pictures, then release it.

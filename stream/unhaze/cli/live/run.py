@@ -1,6 +1,7 @@
 """Put a live run together, and see it to its end."""
 
 import atexit
+import ipaddress
 import os
 import signal
 import threading
@@ -14,12 +15,16 @@ from unhaze.cli.live.keys import Keys
 from unhaze.cli.live.report import Report
 from unhaze.engine.settings import Settings
 from unhaze.errors import UnhazeError
+from unhaze.live.feed import LiveSource
 from unhaze.live.pipeline.session import LiveSession
-from unhaze.live.sinks.choose import check_no_feedback, open_sink
+from unhaze.live.sinks.choose import open_sink
+from unhaze.live.sinks.datagram import DatagramSink
 from unhaze.live.sinks.raw_recording import RawRecording
 from unhaze.live.sinks.virtual_camera import VirtualCamera
 from unhaze.live.sinks.window import Window
-from unhaze.live.sources.source import LiveSource
+from unhaze.live.sources.source import FeedSource
+from unhaze.live.sources.udp import UdpFeed
+from unhaze.media.protocols import Sink
 
 _TICK_SECONDS = 0.05
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
@@ -85,7 +90,7 @@ def _add_sinks(
             overwrite=outputs.overwrite,
             notify=report.warn,
         )
-        check_no_feedback(source.feed, sink)
+        _check_no_feedback(source, sink)
         session.add_sink(sink)
     if outputs.raw:
         session.add_raw_sink(RawRecording(outputs.raw, outputs.overwrite, report.warn))
@@ -99,6 +104,16 @@ def _add_sinks(
         report.warn(f"console at {console.url}")
     if outputs.needs_window:
         session.add_sink(Window(f"unhaze: {source.name}", Keys(session, report.warn)))
+
+
+def _check_no_feedback(source: LiveSource, sink: Sink) -> None:
+    feed = source.feed if isinstance(source, FeedSource) else None
+    if isinstance(feed, UdpFeed) and isinstance(sink, DatagramSink):
+        host, port = sink.address
+        address = ipaddress.ip_address(host)
+        is_here = address.is_loopback or address.is_unspecified or host == feed.address[0]
+        if is_here and port == feed.address[1]:
+            raise UnhazeError(f"{sink.name} would send the output back into the source")
 
 
 def _follow(

@@ -3,10 +3,9 @@
 import time
 from threading import Event
 
-from unhaze.live.feed import POLL_SECONDS, Notify
+from unhaze.live.feed import POLL_SECONDS, LiveSource, Notify
 from unhaze.live.pipeline.mailbox import Mailbox
 from unhaze.live.pipeline.status import SignalWatch
-from unhaze.live.sources.source import LiveSource
 from unhaze.media.protocols import Captured
 
 _GLIMPSE_SECONDS = 0.1

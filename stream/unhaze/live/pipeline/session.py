@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from unhaze.engine.engine import CurrentEstimate, Engine
 from unhaze.engine.settings import Settings
-from unhaze.live.feed import Notify, Unit
+from unhaze.live.feed import LiveSource, Notify, Unit
 from unhaze.live.pipeline.fanout import Fanout
 from unhaze.live.pipeline.governor import Governor
 from unhaze.live.pipeline.intake import Intake
@@ -15,7 +15,6 @@ from unhaze.live.pipeline.outlet import Outlet, Writer
 from unhaze.live.pipeline.pacing import Pacer, as_they_come, check_fps
 from unhaze.live.pipeline.status import Meter, Status
 from unhaze.live.pipeline.tuner import Tuner
-from unhaze.live.sources.source import LiveSource
 from unhaze.media.protocols import Captured, Restored
 
 CLOSE_SECONDS = 1.3

@@ -1,16 +1,14 @@
 """From what the user typed after -o to a sink."""
 
-import ipaddress
 import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from unhaze.errors import UnhazeError
 from unhaze.live.address import refuse_bare_address, scheme_of, without_secrets
-from unhaze.live.feed import Feed, Notify
+from unhaze.live.feed import Notify
 from unhaze.live.sinks import datagram, publish
 from unhaze.live.sinks.recording import Recording
-from unhaze.live.sources.udp import UdpFeed
 from unhaze.media.paths import check_target, identity
 from unhaze.media.protocols import Sink
 
@@ -43,12 +41,3 @@ def check_distinct(source: str, outputs: Iterable[str]) -> None:
         if key in seen:
             raise UnhazeError(f"{without_secrets(text)} is named as an output twice")
         seen.add(key)
-
-
-def check_no_feedback(feed: Feed, sink: Sink) -> None:
-    if isinstance(feed, UdpFeed) and isinstance(sink, datagram.DatagramSink):
-        host, port = sink.address
-        address = ipaddress.ip_address(host)
-        is_here = address.is_loopback or address.is_unspecified or host == feed.address[0]
-        if is_here and port == feed.address[1]:
-            raise UnhazeError(f"{sink.name} would send the output back into the source")

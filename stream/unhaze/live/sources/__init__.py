@@ -1,1 +1,1 @@
-"""Live sources: a feed per kind delivers coded pictures, and `LiveSource` does the rest."""
+"""A file is played back. A feed delivers coded pictures, and `FeedSource` does the rest."""

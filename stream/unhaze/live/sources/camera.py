@@ -71,8 +71,6 @@ def modes_to_try(driver: str, size: Size | None, rate: float | None) -> list[dic
 
 
 class Camera:
-    is_recorded = False
-
     def __init__(
         self,
         which: int | str,

@@ -11,12 +11,12 @@ from unhaze.live.address import (
     scheme_of,
     without_secrets,
 )
-from unhaze.live.feed import Feed
+from unhaze.live.feed import Feed, LiveSource
 from unhaze.live.sources import server, udp
 from unhaze.live.sources.camera import Camera, Size
 from unhaze.live.sources.playback import Playback
 from unhaze.live.sources.sdp import open_sdp
-from unhaze.live.sources.source import LiveSource
+from unhaze.live.sources.source import FeedSource
 
 _CAMERA_PREFIXES = ("/dev/video", "/dev/v4l/", "@device_")
 # Notepad adds the second ending, and Windows hides it.
@@ -40,17 +40,17 @@ def open_source(
     if size is not None and not _is_size(size):
         raise UnhazeError(f"size must be a width and a height up to {_LONGEST_SIDE}, not {size!r}")
     text = os.fspath(source) if isinstance(source, os.PathLike) else str(source)
-    feed = _feed_for(text, size, fps, loop, transport)
-    if size and not isinstance(feed, Camera):
-        raise UnhazeError(f"a size can be chosen only for a camera, not for {feed.name}")
-    if loop and not feed.is_recorded:
-        raise UnhazeError(f"only a video file can loop, not {feed.name}")
-    return LiveSource(feed)
+    opened = _opened(text, size, fps, loop, transport)
+    if size and not isinstance(opened, Camera):
+        raise UnhazeError(f"a size can be chosen only for a camera, not for {opened.name}")
+    if loop and not isinstance(opened, Playback):
+        raise UnhazeError(f"only a video file can loop, not {opened.name}")
+    return opened if isinstance(opened, Playback) else FeedSource(opened)
 
 
-def _feed_for(
+def _opened(
     text: str, size: Size | None, fps: float | None, loop: bool, transport: server.Transport
-) -> Feed:
+) -> Feed | Playback:
     scheme = scheme_of(text)
     if scheme in udp.SCHEMES:
         return udp.UdpFeed(without_secrets(text), *host_and_port(text))

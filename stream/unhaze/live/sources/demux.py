@@ -11,7 +11,6 @@ from av.container import InputContainer
 from unhaze.live.decoding import prepared
 from unhaze.live.feed import SILENCE_SECONDS, Outage, Unit
 from unhaze.media.reading.opening import is_cover_art
-from unhaze.media.side_data import Orientation
 
 if TYPE_CHECKING:
     from av import Packet
@@ -35,10 +34,9 @@ def _video_stream(container: InputContainer) -> VideoStream | None:
 class Unpacker:
     """Turns one stream's packets into units whose keyframes need nothing from the header."""
 
-    def __init__(self, stream: VideoStream, turn: Orientation | None = None) -> None:
-        self._decoder = prepared(stream.codec_context)
+    def __init__(self, stream: VideoStream) -> None:
+        self._decoder = stream.codec_context
         self._codec = self._decoder.codec.canonical_name
-        self._turn = turn
         stated = stream.sample_aspect_ratio
         self._pixel_aspect = None if stated == (self._decoder.sample_aspect_ratio or 1) else stated
         self._header = b""
@@ -48,8 +46,13 @@ class Unpacker:
             self._header = extradata
         elif extradata and self._codec in ("h264", "hevc"):
             self._to_start_codes = BitStreamFilterContext(f"{self._codec}_mp4toannexb", stream)
-            self._decoder.extradata = None
         self._is_first = True
+
+    def prepare_decoder(self) -> None:
+        """Make the stream's own decoder take the units, in place of its packets."""
+        prepared(self._decoder)
+        if self._to_start_codes:
+            self._decoder.extradata = None
 
     def restart_clock(self) -> None:
         self._is_first = True
@@ -70,7 +73,6 @@ class Unpacker:
                 stamp,
                 arrived,
                 new_clock=self._is_first,
-                turn=self._turn,
                 pixel_aspect=self._pixel_aspect,
             )
             self._is_first = False
@@ -82,6 +84,7 @@ def live_units(container: InputContainer, stop: Event) -> Iterator[Unit]:
     if stream is None:
         raise Outage("it carries no video")
     unpacker = Unpacker(stream)
+    unpacker.prepare_decoder()
     is_timed = container.format.name not in _UNTIMED_FORMATS
     last_dts = None
     for packet in _packets(container, stream, stop):

@@ -1,103 +1,101 @@
 """A video file, played at its own rate."""
 
-import itertools
+import math
 import time
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from pathlib import Path
 from threading import Event
 
-import av
-from av.container import InputContainer
+from av import VideoFrame, VideoStream
 
-from unhaze.errors import UnhazeError
-from unhaze.live.feed import Unit
-from unhaze.live.sources.demux import Unpacker
-from unhaze.media.reading.opening import main_video, open_media
-from unhaze.media.side_data import Orientation, orientation_of
+from unhaze.live.feed import TIME_BASE, Notify, Unit, ticks
+from unhaze.live.normalising import Normaliser
+from unhaze.live.sources import backlog
+from unhaze.live.sources.copying import LONGEST_PAUSE_SECONDS, Copier
+from unhaze.media.packets import Packet
+from unhaze.media.protocols import Captured
+from unhaze.media.reading.video_file import VideoFile
+from unhaze.media.side_data import orientation_of
 
-_FALLBACK_RATE = 25
-_PACKETS_TO_FIRST_FRAME = 300
-_CATCH_UP_SECONDS = 0.25
-_LONGEST_PAUSE_SECONDS = 10.0
+_STALL_SECONDS = 1.0
+_SMALLEST_STEP = 0.001
 
 
 class Playback:
+    """A `LiveSource` that reads as `unhaze restore` does, and gives each frame when it is due."""
+
     is_recorded = True
 
     def __init__(self, path: Path, loop: bool = False) -> None:
         self.name = str(path)
+        self.notify: Notify = lambda message: None
+        self.on_untouched: Callable[[Unit | Captured], None] = lambda picture: None
+        self.skipped = 0
+        self.is_catching_up = False
         self._path = path
         self._loop = loop
-        self._turn = self._read_turn()
+        with VideoFile(path) as video:
+            orientation = orientation_of(video.first)
+            self._copier = Copier(float(1 / video.rate), lambda unit: self.on_untouched(unit))
+        self._turn = orientation if orientation and orientation.filters else None
+        self._should_be_at = -math.inf
+        """In the file's own time."""
 
-    def units(self, stop: Event) -> Iterator[Unit]:
-        started = time.monotonic()
-        position = 0.0
-        unpacker = None
-        while not stop.is_set():
-            container, stream = self._open()
-            # One decoder for all laps, so that the pictures it holds back are not lost.
-            unpacker = unpacker or Unpacker(stream, self._turn)
-            lap_start, first_time = position, None
-            with container:
-                for packet, pause in _spaced(container, stream):
-                    # After a stall, such as a laptop's sleep, go on from here instead of rushing.
-                    started = max(started, time.monotonic() - position - _CATCH_UP_SECONDS)
-                    if stop.wait(max(0.0, started + position - time.monotonic())):
-                        return
-                    stamp = None
-                    if packet.pts is not None:
-                        shown = float(packet.pts * packet.time_base)
-                        first_time = shown if first_time is None else first_time
-                        stamp = lap_start + shown - first_time
-                    yield from unpacker.units(packet, stamp)
-                    position += pause
-            if position == lap_start:
-                raise UnhazeError(f"{self.name}: holds no pictures")
-            if not self._loop:
-                return
+    def frames(self, stop: Event) -> Generator[Captured, None, None]:
+        started: float | None = None
+        lateness = 0.0
+        with closing(self._laps()) as laps:
+            for frame, seconds, file_time in laps:
+                now = time.monotonic()
+                started = now if started is None else started
+                # After a stall, such as a laptop's sleep, go on from here instead of rushing.
+                if now - started - seconds > lateness + _STALL_SECONDS:
+                    started = now - seconds
+                lateness = max(0.0, now - started - seconds)
+                self._should_be_at = file_time + lateness
+                self.is_catching_up = lateness > backlog.SKIP_AFTER_SECONDS
+                if stop.wait(max(0.0, started + seconds - now)):
+                    return
+                frame.pts, frame.time_base = ticks(seconds), TIME_BASE
+                captured = Captured(frame, seconds, time.monotonic())
+                if self._turn or not self._copier.is_copyable:
+                    self.on_untouched(captured)
+                yield captured
 
-    def _read_turn(self) -> Orientation | None:
-        """PyAV shows the container's matrix only on decoded frames."""
-        container, stream = self._open()
-        with container, suppress(av.FFmpegError):
-            for packet in itertools.islice(container.demux(stream), _PACKETS_TO_FIRST_FRAME):
-                with suppress(av.FFmpegError):
-                    for frame in packet.decode():
-                        orientation = orientation_of(frame)
-                        return orientation if orientation and orientation.filters else None
-        return None
+    def _laps(self) -> Generator[tuple[VideoFrame, float, float], None, None]:
+        """Each frame, with its seconds since playing began, and its time in the file."""
+        normalise = Normaliser()
+        seconds: float | None = None
+        duration, is_first_lap = 0.0, True
+        while is_first_lap or self._loop:
+            self._should_be_at, previous = -math.inf, math.inf
+            with VideoFile(self._path, self._to_decode) as video:
+                for frame in video:
+                    step, previous = frame.time - previous, frame.time
+                    step = step if 0 < step < LONGEST_PAUSE_SECONDS else duration
+                    seconds = 0.0 if seconds is None else seconds + max(step, _SMALLEST_STEP)
+                    duration = min(float(frame.duration * video.time_base), LONGEST_PAUSE_SECONDS)
+                    yield normalise(frame, video.traits.pixel_aspect, self._turn), seconds, previous
+                # A skip looks like damage to the decoder.
+                if is_first_lap and not self.skipped:
+                    for warning in video.warnings():
+                        self.notify(f"{self.name}: {warning}")
+            is_first_lap = False
 
-    def _open(self) -> tuple[InputContainer, av.VideoStream]:
-        container = open_media(self._path)
-        try:
-            return container, main_video(container, self._path)
-        except UnhazeError:
-            container.close()
-            raise
-
-
-def _spaced(
-    container: InputContainer, stream: av.VideoStream
-) -> Iterator[tuple["av.Packet[av.VideoStream]", float]]:
-    """Each packet, and the seconds until the next."""
-    usual_pause = float(1 / (stream.average_rate or stream.guessed_rate or _FALLBACK_RATE))
-
-    def between(earlier: int | None, later: int | None) -> float:
-        if earlier is None or later is None or stream.time_base is None:
-            return 0.0
-        seconds = float((later - earlier) * stream.time_base)
-        return seconds if 0 < seconds < _LONGEST_PAUSE_SECONDS else 0.0
-
-    held = None
-    # A cut-off file plays as far as it goes.
-    with suppress(av.FFmpegError):
-        for packet in container.demux(stream):
-            if not packet.size:
-                continue
-            if held is not None:
-                yield held, between(held.dts, packet.dts) or usual_pause
-            held = packet
-    if held is not None:
-        yield held, usual_pause
+    def _to_decode(self, stream: VideoStream, packets: Iterator[Packet]) -> Iterator[Packet]:
+        """A decoder that cannot keep up jumps to the next keyframe that is not yet due."""
+        is_skipping, resumed_at = False, -math.inf
+        for packet in packets if self._turn else self._copier.watching(stream, packets):
+            if packet.pts is not None:
+                shown = float(packet.pts * packet.time_base)
+                if packet.is_keyframe and shown >= self._should_be_at:
+                    is_skipping, resumed_at = False, shown if is_skipping else -math.inf
+                elif self.is_catching_up:
+                    is_skipping |= shown < self._should_be_at - backlog.GIVE_UP_AFTER_SECONDS
+                # In an open group of pictures, the earlier frames that follow need the last group.
+                if is_skipping or shown < resumed_at:
+                    self.skipped += 1
+                    continue
+            if not is_skipping:
+                yield packet

@@ -128,8 +128,6 @@ def _parameter_sets(format_parameters: str) -> bytes:
 class _OtherCodecFeed:
     """JPEG, VP8 and the like, which FFmpeg receives. It is shown only the lines checked here."""
 
-    is_recorded = False
-
     def __init__(self, name: str, video: Description) -> None:
         self.name = name
         connection = f"c=IN IP{6 if ':' in video.host else 4} {video.host}"

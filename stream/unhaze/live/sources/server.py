@@ -23,8 +23,6 @@ _NETWORK_PROTOCOLS = "http,https,httpproxy,rtmp,rtmps,rtp,srtp,tcp,tls,udp"
 
 
 class ServerFeed:
-    is_recorded = False
-
     def __init__(self, url: str, transport: Transport = "tcp") -> None:
         require_host(url)
         self.name = without_secrets(url)

@@ -1,6 +1,5 @@
 """Turns any feed into frames: reconnecting, keeping time, decoding, never falling behind."""
 
-import time
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from threading import Event, Thread
@@ -31,17 +30,17 @@ _STALE_BEHIND = 4
 _UNDECODABLE_UNITS = 150
 
 
-class LiveSource:
+class FeedSource:
     """The feed is read on a thread of its own, so that a read which FFmpeg cannot interrupt does
     not hold up the end of the run, and a busy decoder does not leave packets ageing in a socket.
     """
 
+    is_recorded = False
+
     def __init__(self, feed: Feed) -> None:
         self.name = feed.name
-        self.is_recorded = feed.is_recorded
         self.notify: Notify = lambda message: None
         self.on_untouched: Callable[[Unit | Captured], None] = lambda picture: None
-        """Gets every unit that can be copied, and otherwise the decoded frames."""
         self.feed = feed
         self._backlog = Backlog()
         self._failure: BaseException | None = None
@@ -49,12 +48,10 @@ class LiveSource:
 
     @property
     def skipped(self) -> int:
-        """How many pictures the decoder had no time for."""
         return self._backlog.skipped
 
     @property
     def is_catching_up(self) -> bool:
-        """Whether the frame just given is stale already, with several behind it."""
         return len(self._backlog) >= _STALE_BEHIND
 
     def frames(self, stop: Event) -> Generator[Captured, None, None]:
@@ -66,7 +63,7 @@ class LiveSource:
             for unit, frame in self._decoded(stop):
                 seconds = max(_time_of(frame, unit), seconds + _SMALLEST_STEP)
                 pixel_aspect = unit.pixel_aspect or unit.decoder.sample_aspect_ratio
-                frame = self._normalise(frame, pixel_aspect, unit.turn)
+                frame = self._normalise(frame, pixel_aspect)
                 frame.pts, frame.time_base = ticks(seconds), TIME_BASE
                 captured = Captured(frame, seconds, unit.arrived)
                 if not unit.is_copyable:
@@ -80,32 +77,18 @@ class LiveSource:
 
     def _decoded(self, stop: Event) -> Iterator[tuple[Unit, VideoFrame]]:
         """Each frame, with the unit that released it."""
-        last: Unit | None = None
-        count = fruitless = 0
+        fruitless = 0
         while not stop.is_set() and not self._backlog.is_finished:
             if unit := self._backlog.take(POLL_SECONDS):
-                last = unit
                 fruitless += 1
                 for frame in decode(unit):
-                    count, fruitless = count + 1, 0
+                    fruitless = 0
                     yield unit, frame
                 if fruitless == _UNDECODABLE_UNITS:
                     self.notify(
                         f"{self.name}: video arrives but cannot be decoded yet; the sender must "
                         "repeat keyframes with their parameter sets, or you need its SDP file"
                     )
-        if last is None or stop.is_set() or self._failure:
-            return
-        # The end of a file: the pictures that the decoder still holds come at the file's pace.
-        pause = min((last.stamp or 0) / max(count, 1), POLL_SECONDS)
-        for frame in decode(last, drain=True):
-            if stop.wait(pause):
-                return
-            count += 1
-            last = replace(last, stamp=(last.stamp or 0) + pause, arrived=time.monotonic())
-            yield last, frame
-        if not count:
-            raise UnhazeError(f"{self.name}: none of its pictures can be decoded")
 
     def _read(self, done: Event) -> None:
         try:
@@ -130,12 +113,10 @@ class LiveSource:
                     has_worked = True
                     reported.clear()
                     yield unit
-                if self.is_recorded:
-                    return
                 continue
             except UnhazeError as error:
                 # What is fatal at the start, such as a missing camera, may pass during a run.
-                if self.is_recorded or not has_worked:
+                if not has_worked:
                     raise
                 problem = str(error)
             except Outage as error:

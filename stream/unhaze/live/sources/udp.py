@@ -19,8 +19,6 @@ _PATIENCE_SECONDS = 3.0
 
 
 class UdpFeed:
-    is_recorded = False
-
     def __init__(
         self, name: str, host: str, port: int, codec: str | None = None, header: bytes = b""
     ) -> None:

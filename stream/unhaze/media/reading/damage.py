@@ -1,6 +1,6 @@
 """Notice where a file is damaged or cut off, and say so in a line."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import av
 from av import VideoFrame
@@ -42,7 +42,21 @@ class Damage:
     def note(self) -> None:
         self._spots.add(round(self._shown_to - self._start, 1))
 
-    def see_packet(self, packet: Packet) -> None:
+    def watching_packets(self, packets: Iterator[Packet]) -> Iterator[Packet]:
+        """Takes those of every track, and passes on the video's."""
+        for packet in packets:
+            self._see_packet(packet)
+            if packet.stream.index == self._video_index:
+                yield packet
+
+    def watching_frames(self, frames: Iterator[VideoFrame]) -> Iterator[VideoFrame]:
+        for frame in frames:
+            self._see_frame(frame)
+            yield frame
+        slack = max(_SLACK_SECONDS, 1.5 * self._frame_seconds)
+        self._cut_off = self._read_to < self._promised_end - slack
+
+    def _see_packet(self, packet: Packet) -> None:
         is_video = packet.stream.index == self._video_index
         stamp = packet.dts if packet.pts is None else packet.pts
         time = self._read_to if stamp is None else float(stamp * packet.time_base)
@@ -57,7 +71,7 @@ class Damage:
             end = time + float((packet.duration or 0) * packet.time_base)
             self._read_to = max(self._read_to, end)
 
-    def see_frame(self, frame: VideoFrame) -> None:
+    def _see_frame(self, frame: VideoFrame) -> None:
         # Matroska skips what it cannot parse in silence: bytes and frames are both missing.
         is_late = frame.time - self._shown_to > self._frame_seconds / 2
         if is_late and any(self._shown_to <= at <= frame.time + 1 for at in self._skipped_at):
@@ -67,10 +81,6 @@ class Damage:
             self.note()
         self._frame_seconds = float(frame.duration * (frame.time_base or 0))
         self._shown_to += self._frame_seconds
-
-    def see_end(self) -> None:
-        slack = max(_SLACK_SECONDS, 1.5 * self._frame_seconds)
-        self._cut_off = self._read_to < self._promised_end - slack
 
     def warnings(self) -> list[str]:
         problems, spots = [], self._spots

@@ -1,6 +1,6 @@
 """Every frame of a local video file, in order, with timestamps that always rise."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from itertools import chain, dropwhile
 from pathlib import Path
@@ -25,6 +25,9 @@ _USUAL_RATE = Fraction(25)
 _HIGHEST_RATE = 1000
 _SEEK_MARGINS_SECONDS = (0, 2, 20)
 
+Sieve = Callable[[VideoStream, Iterator[Packet]], Iterator[Packet]]
+"""Sees the video's packets on their way to the decoder, and may leave some out."""
+
 
 class VideoFile:
     """Opening decodes the first frame, so an unreadable file raises `UnhazeError` at once.
@@ -32,8 +35,9 @@ class VideoFile:
     It can be iterated over once.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, sieve: Sieve = lambda stream, packets: packets) -> None:
         self.path = path
+        self._sieve = sieve
         self._container = container = open_media(path)
         try:
             self._stream = stream = main_video(container, path)
@@ -71,14 +75,14 @@ class VideoFile:
         for margin in _SEEK_MARGINS_SECONDS:
             self._container.seek(keyframe - round(margin / self.time_base), stream=self._stream)
             packets = dropwhile(
-                lambda packet: not packet.is_keyframe or (packet.pts or 0) < keyframe,
-                self._packets(),
+                lambda packet: not self._is_keyframe_from(keyframe, packet), self._packets()
             )
             packet = next(packets, None)
             if packet is not None and packet.pts == keyframe:
                 self._damage = Damage(self._container, self._stream)
                 # In an open group of pictures, the earlier frames that follow need the last group.
-                own = (packet for packet in packets if (packet.pts or 0) > keyframe)
+                index = self._stream.index
+                own = (p for p in packets if p.stream.index != index or (p.pts or 0) > keyframe)
                 self._frames = self._decoded(chain([packet], own))
                 return
         raise UnhazeError(f"{self.path}: cannot seek to {float(keyframe * self.time_base):.1f} s")
@@ -91,18 +95,19 @@ class VideoFile:
         # The generator refers back to this object, which would keep the decoder's memory alive.
         self._frames = iter(())
 
+    def _is_keyframe_from(self, start: int, packet: Packet) -> bool:
+        is_video = packet.stream.index == self._stream.index
+        return is_video and packet.is_keyframe and (packet.pts or 0) >= start
+
     def _packets(self) -> Iterator[Packet]:
-        for packet in read_packets(self._container, lambda: self._damage.note()):
-            self._damage.see_packet(packet)
-            if packet.stream.index == self._stream.index:
-                yield packet
+        return read_packets(self._container, lambda: self._damage.note())
 
     def _decoded(self, packets: Iterator[Packet]) -> Iterator[VideoFrame]:
-        frames = decode(self.path, self._stream, packets, self._damage.note)
-        for frame in self._times.stamped(frames, self._damage.note):
-            self._damage.see_frame(frame)
-            yield frame
-        self._damage.see_end()
+        """The whole way from every track's packets to frames."""
+        damage = self._damage
+        packets = self._sieve(self._stream, damage.watching_packets(packets))
+        frames = decode(self.path, self._stream, packets, damage.note)
+        return damage.watching_frames(self._times.stamped(frames, damage.note))
 
 
 def _exact(ratio: Fraction | AVRational) -> Fraction:

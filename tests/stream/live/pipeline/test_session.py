@@ -16,6 +16,7 @@ from support.live_peers import (
     is_free,
     read_clip,
     wait_for,
+    write_clip,
 )
 from support.live_runs import Collector, Script, coded_units, numbers
 from unhaze import UnhazeError
@@ -27,7 +28,7 @@ from unhaze.live.sinks.raw_recording import RawRecording
 from unhaze.live.sinks.recording import Recording
 from unhaze.live.sources import source as live_source
 from unhaze.live.sources.choose import open_source
-from unhaze.live.sources.source import LiveSource
+from unhaze.live.sources.source import FeedSource
 
 pytestmark = pytest.mark.usefixtures("limits")
 
@@ -228,12 +229,14 @@ def test_a_recording_can_start_and_stop_during_the_run(session, sink, port, tmp_
 def test_recordings_keep_time_through_an_outage_and_a_new_size(sink, tmp_path, suffix):
     restored, raw = tmp_path / f"restored{suffix}", tmp_path / f"raw{suffix}"
     feed = Script(coded_units(5, arrived=70) + coded_units(5, (320, 192), arrived=73), sink)
-    session = LiveSession(LiveSource(feed), Settings())
+    source = FeedSource(feed)
+    source.is_recorded = True  # So that it waits for the engine, and no frame is missed.
+    session = LiveSession(source, Settings())
     session.add_sink(sink)
     session.add_sink(Recording(restored))
     session.add_raw_sink(RawRecording(raw, False, print))
     with session:
-        assert session.wait(TIMEOUT)
+        assert feed.finished.wait(TIMEOUT)
     assert [frame.width for frame in read_clip(restored)] == [160] * 10
     assert [frame.width for frame in read_clip(raw)] == [160] * 5 + [320] * 5
     times = [start + n / RATE for start in (0, 3) for n in range(5)]
@@ -241,9 +244,11 @@ def test_recordings_keep_time_through_an_outage_and_a_new_size(sink, tmp_path, s
         assert [frame.time for frame in read_clip(path)] == pytest.approx(times, abs=0.001)
 
 
-def test_a_paced_file_ends_the_run_with_every_beat_on_the_clock():
+def test_a_paced_file_ends_the_run_with_every_beat_on_the_clock(tmp_path):
     sink = Collector(depth=100)
-    session = LiveSession(LiveSource(Script(coded_units(4), sink)), Settings(), fps=10)
+    session = LiveSession(
+        open_source(write_clip(tmp_path / "a.mp4", 4, rate=5)), Settings(), fps=10
+    )
     session.add_sink(sink)
     with session:
         assert session.wait(TIMEOUT)

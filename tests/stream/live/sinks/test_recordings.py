@@ -127,7 +127,10 @@ def test_the_raw_copy_is_exact_from_the_first_keyframe(tmp_path, codec, suffix):
 
 @pytest.mark.parametrize("codec", ["libx264", "mpeg4", "mpeg2video", "vp8", "vp9", "libsvtav1"])
 def test_every_codec_is_copied_with_its_pictures_in_their_places(tmp_path, codec):
-    feed = list(Playback(write_clip(tmp_path / "a.mkv", 12, codec=codec, rate=50)).units(Event()))
+    feed, source = [], Playback(write_clip(tmp_path / "a.mkv", 12, codec=codec, rate=50))
+    source.on_untouched = feed.append
+    list(source.frames(Event()))
+    assert all(isinstance(each, Unit) for each in feed)
     for suffix in ("mp4", "mov", "mkv", "ts"):
         (folder := tmp_path / suffix).mkdir()
         record(RawRecording(folder / f"raw.{suffix}", False, print), feed)

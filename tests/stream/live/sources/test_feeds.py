@@ -5,8 +5,6 @@ import itertools
 import shutil
 import socket
 import subprocess
-import time
-from fractions import Fraction
 from threading import Event
 
 import av
@@ -24,15 +22,13 @@ from support.live_peers import (
     nal_units,
     numbered_frame,
     packetise,
-    read_clip,
     wait_for,
     write_clip,
 )
 from support.live_runs import Reader, in_step, numbers
 from unhaze import UnhazeError
-from unhaze.live.normalising import Normaliser, planes_of
+from unhaze.live.normalising import Normaliser
 from unhaze.live.sinks.pictures import Reshaper
-from unhaze.live.sinks.raw_recording import RawRecording
 from unhaze.live.sources import transport_stream, udp
 from unhaze.live.sources.choose import open_source
 from unhaze.live.sources.sdp import describe
@@ -201,83 +197,6 @@ def test_video_that_lacks_its_parameter_sets_is_reported():
         some = lambda: itertools.chain(*itertools.islice(bursts, 10))  # noqa: E731
         wait_for(lambda: [out.sendto(d, (HOST, port)) for d in some()] and reader.notices)
     assert "parameter sets" in reader.notices[0]
-
-
-def test_a_file_plays_whole_and_no_faster_than_its_rate(tmp_path):
-    source = open_source(write_clip(tmp_path / "100% a:b.mp4", count=12, rate=40))
-    started = time.monotonic()
-    captured = list(source.frames(Event()))
-    assert time.monotonic() - started >= 11 / 40
-    assert numbers(captured) == list(range(12))
-    assert captured[-1].time == pytest.approx(11 / 40, abs=0.001)
-
-
-@pytest.mark.parametrize(
-    ("name", "codec", "pix_fmt"),
-    [
-        ("a.mp4", "libx264", "yuv420p"),
-        ("a.h264", "libx264", "yuv420p"),
-        ("a.ts", "mpeg2video", "yuv420p"),
-        ("a.mkv", "ffv1", "yuv422p10le"),
-        ("a.gif", "gif", "rgb8"),
-    ],
-)
-def test_a_looped_file_runs_on_without_a_seam(tmp_path, name, codec, pix_fmt):
-    clip = write_clip(tmp_path / name, count=5, codec=codec, rate=50, pix_fmt=pix_fmt)
-    with Reader(open_source(clip, loop=True)) as reader:
-        wait_for(lambda: len(reader.captured) >= 12)
-    assert numbers(reader.captured[:12]) == [n % 5 for n in range(12)]
-    assert (np.diff([each.time for each in reader.captured]) > 0).all()
-
-
-def played_with_raw_recording(path):
-    """The frames as they are played, and as the raw recording then plays."""
-    source, raw = open_source(path), RawRecording(path.with_stem("raw"), False, print)
-    source.on_untouched = raw.write
-    played = list(source.frames(Event()))
-    raw.close()
-    return [each.frame for each in played], [
-        each.frame for each in open_source(raw.name).frames(Event())
-    ]
-
-
-def remuxed(path, adjust):
-    target = path.with_stem("remuxed")
-    with av.open(path) as original, av.open(target, "w") as out:
-        adjust(stream := out.add_stream_from_template(original.streams.video[0]))
-        for packet in original.demux():
-            if packet.size:
-                packet.stream = stream
-                out.mux(packet)
-    return target
-
-
-@pytest.mark.parametrize("is_mirrored", [False, True])
-@pytest.mark.parametrize("turns", range(4))
-def test_a_phones_file_is_upright_and_so_is_its_raw_recording(tmp_path, turns, is_mirrored):
-    clip = write_clip(tmp_path / "a.mp4", count=2)
-    turned = remuxed(clip, lambda stream: stream.set_display_rotation(90 * turns, is_mirrored))
-    for frames in played_with_raw_recording(turned):
-        for frame, flat in zip(frames, read_clip(clip), strict=True):
-            upright = np.rot90(planes_of(flat)[0], turns)[:, :: -1 if is_mirrored else 1]
-            assert np.abs(planes_of(frame)[0] - upright.astype(int)).mean() < 2
-
-
-@pytest.mark.parametrize("suffix", [".mp4", ".mkv", ".ts"])
-def test_wide_pixels_are_made_square(tmp_path, suffix):
-    clip = write_clip(tmp_path / f"a{suffix}", count=2, pixel_aspect=Fraction(4, 3))
-    for frames in played_with_raw_recording(clip):
-        assert [(frame.width, frame.height) for frame in frames] == [(214, 96)] * 2
-        assert numbers(frames) == [0, 1]
-    assert read_clip(clip.with_stem("raw"))[0].width == 160
-
-
-def test_a_container_overrules_the_shape_of_pixels(tmp_path):
-    def widen(stream):
-        stream.codec_context.sample_aspect_ratio = Fraction(2)
-
-    for frames in played_with_raw_recording(remuxed(write_clip(tmp_path / "a.mp4", 2), widen)):
-        assert [(frame.width, frame.height) for frame in frames] == [(320, 96)] * 2
 
 
 @pytest.mark.parametrize(("aspect", "width"), [(None, 161), (1, 161), (2, 322), (255, 161)])
