@@ -1,7 +1,8 @@
-"""A sink on its own thread, where it can be slow or fail without harming the others."""
+"""Each sink on its own thread, where it can be slow or fail without harming the others."""
 
 import time
-from threading import Thread
+from collections.abc import Iterator
+from threading import Lock, Thread
 from typing import Generic, Protocol, TypeVar
 
 from unhaze.errors import UnhazeError
@@ -103,3 +104,41 @@ class Outlet(Generic[Item]):
                 else f"{self.sink.name} failed: {cause_without_url(error)}"
             )
             self._notify(self._failure)
+
+
+class Fanout(Generic[Item]):
+    """The sinks that take the same items. They may come and go during the run, on any thread."""
+
+    def __init__(self, notify: Notify) -> None:
+        self._notify = notify
+        self._outlets: tuple[Outlet[Item], ...] = ()
+        self._is_finished = False
+        self._lock = Lock()
+
+    def __iter__(self) -> Iterator[Outlet[Item]]:
+        return iter(self._outlets)
+
+    def add(self, sink: Writer[Item]) -> None:
+        outlet = Outlet(sink, self._notify)
+        with self._lock:
+            self._outlets += (outlet,)
+            if self._is_finished:
+                outlet.finish()
+
+    def remove(self, sink: Writer[Item], deadline: float) -> None:
+        with self._lock:
+            leaving = [outlet for outlet in self._outlets if outlet.sink is sink]
+            self._outlets = tuple(outlet for outlet in self._outlets if outlet.sink is not sink)
+        for outlet in leaving:
+            outlet.finish()
+            outlet.join(deadline)
+
+    def offer(self, item: Item, depth: int | None = None) -> None:
+        for outlet in self._outlets:
+            outlet.offer(item, depth)
+
+    def finish(self) -> None:
+        with self._lock:
+            self._is_finished = True
+        for outlet in self._outlets:
+            outlet.finish()

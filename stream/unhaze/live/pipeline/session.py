@@ -8,10 +8,9 @@ from typing import Any, Self
 from unhaze.engine.engine import CurrentEstimate, Engine
 from unhaze.engine.settings import Settings
 from unhaze.live.feed import LiveSource, Notify, Unit
-from unhaze.live.pipeline.fanout import Fanout
 from unhaze.live.pipeline.governor import Governor
 from unhaze.live.pipeline.intake import Intake
-from unhaze.live.pipeline.outlet import Outlet, Writer
+from unhaze.live.pipeline.outlet import Fanout, Outlet, Writer
 from unhaze.live.pipeline.pacing import Pacer, as_they_come, check_fps
 from unhaze.live.pipeline.status import Meter, Status
 from unhaze.live.pipeline.tuner import Tuner

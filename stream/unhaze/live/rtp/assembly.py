@@ -1,10 +1,10 @@
-"""Join ordered packets into whole coded pictures."""
+"""Datagrams in, whole coded pictures out."""
 
 from typing import NamedTuple
 
-from unhaze.live.rtp.ordering import Break, Event
-from unhaze.live.rtp.packet import CLOCK_RATE, RtpPacket, signed_step
-from unhaze.live.rtp.payload import Packing, Piece, recognise
+from unhaze.live.rtp.ordering import Break, Event, Sequencer
+from unhaze.live.rtp.packet import CLOCK_RATE, RtpPacket, parse, signed_step
+from unhaze.live.rtp.payload import PACKINGS, Packing, Piece, recognise
 
 START_CODE = b"\x00\x00\x00\x01"
 MAX_PICTURE_BYTES = 8 * 2**20
@@ -92,3 +92,26 @@ class Assembler:
     def _clear(self) -> None:
         self._data.clear()
         self._has_picture = self._keyframe = self._in_fragment = False
+
+
+class RtpReceiver:
+    """Takes any bytes without raising. With no codec given, it tells H.264 from H.265 itself."""
+
+    def __init__(self, codec: str | None = None) -> None:
+        self._sequencer = Sequencer()
+        self._assembler = Assembler(PACKINGS[codec] if codec else None)
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether a packet is missing, so that `expire` should be called soon."""
+        return self._sequencer.is_waiting
+
+    def push(self, datagram: bytes, now: float) -> list[AccessUnit]:
+        packet = parse(datagram, now)
+        return self._assemble(self._sequencer.push(packet)) if packet else []
+
+    def expire(self, now: float) -> list[AccessUnit]:
+        return self._assemble(self._sequencer.expire(now))
+
+    def _assemble(self, events: list[Event]) -> list[AccessUnit]:
+        return [unit for event in events for unit in self._assembler.push(event)]

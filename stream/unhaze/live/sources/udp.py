@@ -7,9 +7,9 @@ from threading import Event
 
 from unhaze.live.decoding import new_decoder
 from unhaze.live.feed import POLL_SECONDS, Outage, Unit
+from unhaze.live.rtp.assembly import RtpReceiver
 from unhaze.live.rtp.ordering import REORDER_SECONDS
 from unhaze.live.rtp.payload import PACKINGS
-from unhaze.live.rtp.receiver import RtpReceiver
 from unhaze.live.sources.datagrams import Port
 from unhaze.live.sources.transport_stream import transport_packets, transport_stream_units
 

@@ -10,7 +10,7 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from unhaze.media.packets import has_display_times
-from unhaze.media.reading.strays import LEAST_DAMAGE_SECONDS
+from unhaze.media.reading.demuxing import LEAST_DAMAGE_SECONDS
 
 _RAW_STREAMS = ("h264", "hevc")
 # One step back among so many frames is damage. With more, the times were stored in the wrong order.

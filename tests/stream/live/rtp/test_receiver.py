@@ -8,9 +8,8 @@ from support.live_peers import RATE, coded_pictures, nal_units, number_of, packe
 from unhaze.live.decoding import decode, new_decoder
 from unhaze.live.feed import Unit
 from unhaze.live.normalising import planes_of
-from unhaze.live.rtp.assembly import MAX_PICTURE_BYTES
+from unhaze.live.rtp.assembly import MAX_PICTURE_BYTES, RtpReceiver
 from unhaze.live.rtp.packet import parse
-from unhaze.live.rtp.receiver import RtpReceiver
 
 both_codecs = pytest.mark.parametrize("codec", ["h264", "hevc"])
 SLICE = b"\x41slice"
