@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from support.live_peers import (
+    numbered_frame,
     read_clip,
     wait_for,
     write_clip,
@@ -100,6 +101,21 @@ def test_a_container_overrules_the_shape_of_pixels(tmp_path):
 
     for frames in played_with_raw_recording(remuxed(write_clip(tmp_path / "a.mp4", 2), widen)):
         assert [(frame.width, frame.height) for frame in frames] == [(320, 96)] * 2
+
+
+def test_the_raw_recording_of_an_avi_shows_its_b_frames_in_order(tmp_path):
+    with av.open(tmp_path / "a.avi", "w") as container:
+        stream = container.add_stream("mpeg4", 50, {"bf": "2"}, width=160, height=96)
+        for number in range(12):
+            container.mux(stream.encode(numbered_frame(number)))
+        container.mux(stream.encode(None))
+    source, raw = open_source(tmp_path / "a.avi"), RawRecording(tmp_path / "a.mkv", False, print)
+    source.on_untouched = raw.write
+    list(source.frames(Event()))
+    raw.close()
+    frames = read_clip(tmp_path / "a.mkv")
+    assert numbers(frames) == list(range(12))
+    assert [frame.time for frame in frames] == pytest.approx(np.arange(12) / 50, abs=0.001)
 
 
 class Clock:
