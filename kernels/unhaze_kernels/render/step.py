@@ -105,9 +105,9 @@ def _shade_ends(
         shaded = [_shade(program, look, end) for end in ends]
         rgb = [ramp.mean(channel) for channel in zip(*shaded, strict=True)]
         levels = [affine(first, end) for end in shaded]
-    blended = [storage.blend(*pair) for pair in zip(levels, ramp.ends, strict=True)]
+    legal = [storage.legal(0, storage.blend(*pair)) for pair in zip(levels, ramp.ends, strict=True)]
     shared = storage.chroma(rgb, block[0])
-    return [[storage.legal(0, level), *shared] for level in ramp.each(blended)]
+    return [[level, *shared] for level in ramp.each(legal)]
 
 
 def _tone_ends_and_colour_each(

@@ -10,7 +10,8 @@ from numba.core import cgutils
 
 from unhaze_kernels.jit import cpu_features
 
-LANES = 16 if "+avx512bw" in cpu_features() else 8
+# With AVX2 that is two registers, whose instructions fill each other's waits.
+LANES = 16 if "+avx2" in cpu_features() else 8
 
 FLOATS = ir.VectorType(ir.FloatType(), LANES)
 WORDS = ir.VectorType(ir.IntType(32), LANES)
