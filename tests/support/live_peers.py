@@ -87,12 +87,13 @@ def number_of(picture):
 
 
 @cache
-def coded_pictures(codec="h264", size=SIZE, count=60, keyframe_every=10):
+def coded_pictures(codec="h264", size=SIZE, count=60, keyframe_every=10, slices=1):
     """Annex B access units with parameter sets on each keyframe, as an ROV's camera sends them."""
     encoder = av.CodecContext.create({"h264": "libx264", "hevc": "libx265"}[codec], "w")
     encoder.width, encoder.height = size
     encoder.pix_fmt, encoder.time_base, encoder.thread_count = "yuv420p", Fraction(1, RATE), 1
     params = f"keyint={keyframe_every}:scenecut=0:open-gop=0:repeat-headers=1"
+    params += f":slices={slices}" * (slices > 1)
     encoder.options = {"preset": "ultrafast", "tune": "zerolatency", "crf": "16"} | (
         {"x264-params": params} if codec == "h264" else {"x265-params": params + ":log-level=none"}
     )

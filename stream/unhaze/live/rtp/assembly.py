@@ -24,6 +24,9 @@ class AccessUnit(NamedTuple):
 class Assembler:
     """Ends a picture at the marker bit or, if that packet was lost, at the next timestamp.
 
+    Some senders mark every slice (RFC 6184, section 5.1, warns of it). Once a picture goes on after
+    its marker, it is given again whole, and that sender's markers are ignored from then on.
+
     A NAL unit is kept up to its first missing fragment: the decoder shows that much and conceals
     the rest, which looks better than skipping a picture that later ones refer to.
     """
@@ -35,13 +38,16 @@ class Assembler:
         self._previous: RtpPacket | None = None
         self._ticks = 0
         self._first_from_sender = True
+        self._trusts_marker = True
+        self._just_ended: AccessUnit | None = None
 
     def push(self, event: Event) -> list[AccessUnit]:
         if isinstance(event, RtpPacket):
             return self._take(event)
-        self._in_fragment = False
+        self._in_fragment, self._just_ended = False, None
         if event is Break.NEW_SENDER:
             self._clear()
+            self._trusts_marker = True
             self._packing, self._previous, self._first_from_sender = self._declared, None, True
         return []
 
@@ -52,16 +58,21 @@ class Assembler:
         units = []
         if self._previous and packet.timestamp != self._previous.timestamp:
             units += self._finish(packing, self._previous.arrived)
+            self._just_ended = None
             self._ticks += signed_step(packet.timestamp, self._previous.timestamp, 32)
         self._previous = packet
         for piece in packing.unpack(packet.payload):
             self._append(packing, piece)
-        if packet.marker:
+        if packet.marker and self._trusts_marker and not self._in_fragment:
             units += self._finish(packing, packet.arrived)
         return units
 
     def _append(self, packing: Packing, piece: Piece) -> None:
         if piece.first:
+            if self._just_ended and packing.is_picture(piece.data):
+                if packing.is_later_slice(piece.data):
+                    self._reopen(self._just_ended)
+                self._just_ended = None
             self._data += START_CODE
             self._has_picture |= packing.is_picture(piece.data)
             self._keyframe |= packing.is_entry_point(piece.data)
@@ -71,6 +82,11 @@ class Assembler:
         self._in_fragment = not piece.last
         if len(self._data) > MAX_PICTURE_BYTES:
             self._clear()
+
+    def _reopen(self, cut_short: AccessUnit) -> None:
+        self._trusts_marker = False
+        self._data[:0] = cut_short.data
+        self._keyframe |= cut_short.keyframe
 
     def _finish(self, packing: Packing, arrived: float) -> list[AccessUnit]:
         self._in_fragment = False
@@ -86,7 +102,7 @@ class Assembler:
             self._first_from_sender,
         )
         self._clear()
-        self._first_from_sender = False
+        self._first_from_sender, self._just_ended = False, unit
         return [unit]
 
     def _clear(self) -> None:

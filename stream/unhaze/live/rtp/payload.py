@@ -5,6 +5,8 @@ from typing import NamedTuple, Protocol
 
 _FIRST_FRAGMENT = 0x80
 _LAST_FRAGMENT = 0x40
+# In both codecs, the first bit of a slice's header.
+_FIRST_SLICE = 0x80
 
 
 class Piece(NamedTuple):
@@ -23,6 +25,9 @@ class Packing(Protocol):
     def unpack(self, payload: bytes) -> Iterator[Piece]: ...
 
     def is_picture(self, nal: bytes) -> bool: ...
+
+    def is_later_slice(self, nal: bytes) -> bool:
+        """Whether it is a slice, and not the first of its picture."""
 
     def is_entry_point(self, nal: bytes) -> bool:
         """Whether decoding can start here."""
@@ -50,6 +55,9 @@ class H264:
 
     def is_picture(self, nal: bytes) -> bool:
         return self._SLICE <= nal[0] & 0x1F <= self._IDR
+
+    def is_later_slice(self, nal: bytes) -> bool:
+        return self.is_picture(nal) and len(nal) > 1 and not nal[1] & _FIRST_SLICE
 
     def is_entry_point(self, nal: bytes) -> bool:
         kind = nal[0] & 0x1F
@@ -82,6 +90,9 @@ class H265:
 
     def is_picture(self, nal: bytes) -> bool:
         return nal[0] >> 1 & 0x3F < self._VPS
+
+    def is_later_slice(self, nal: bytes) -> bool:
+        return self.is_picture(nal) and len(nal) > 2 and not nal[2] & _FIRST_SLICE
 
     def is_entry_point(self, nal: bytes) -> bool:
         return nal[0] >> 1 & 0x3F in self._RANDOM_ACCESS

@@ -119,6 +119,44 @@ def test_a_sender_that_never_sets_the_marker_works():
     assert [unit.stamp for unit in units] == pytest.approx([0, 1 / 30, 2 / 30])
 
 
+def sliced_pictures():
+    return coded_pictures("h264", count=20, slices=3)
+
+
+def marking(bursts, is_marked):
+    return [[d[:1] + bytes([d[1] | 0x80 * is_marked(d[12:])]) + d[2:] for d in b] for b in bursts]
+
+
+@pytest.mark.parametrize(
+    "is_marked",
+    [lambda payload: payload[0] & 0x1F != 28 or bool(payload[1] & 0x40), lambda payload: True],
+    ids=["every slice", "every packet"],
+)
+def test_markers_inside_a_picture_spoil_nothing(is_marked):
+    sent = list(packetise(sliced_pictures()))
+    truth, units = decoded(receive(sent)), receive(marking(sent, is_marked))
+    assert contents(units[1:]) == contents(sliced_pictures()[:-1])
+    shown = decoded(units)
+    assert all((shown[index] == truth[index]).all() for index in range(19))
+
+
+def test_markers_inside_an_h265_picture_are_found_out_too():
+    picture = [b"\x26\x01\x80first", b"\x26\x01\x40second"]
+    datagrams = [rtp(nal, n, n // 2 * 3000) for n, nal in enumerate(picture * 3)]
+    assert contents(receive([datagrams], RtpReceiver("hevc"))) == [picture[:1], picture, picture]
+
+
+def test_slices_cost_no_delay_when_the_next_sender_marks_them_properly():
+    receiver, pictures = RtpReceiver(), sliced_pictures()
+    receive(marking(packetise(pictures), lambda payload: True), receiver)
+    assert contents(receive(packetise(pictures, sender=2), receiver, 5)) == contents(pictures)
+
+
+def test_a_sender_whose_timestamp_never_moves_is_cut_at_its_markers():
+    bursts = [[d[:4] + bytes(4) + d[8:] for d in burst] for burst in packetise(sliced_pictures())]
+    assert contents(receive(bursts)) == contents(sliced_pictures())
+
+
 def test_a_missing_packet_is_waited_for_only_briefly():
     receiver = RtpReceiver()
     assert len(receive([[rtp(SLICE, n, n) for n in (1, 2, 4)]], receiver)) == 2
