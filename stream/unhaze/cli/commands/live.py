@@ -1,6 +1,5 @@
 """`unhaze live`"""
 
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from typer import Argument, Exit, Option
@@ -24,11 +23,13 @@ Output = Annotated[
         "--output",
         "-o",
         metavar="OUTPUT",
-        help="A file (.mp4, .mov, .mkv, .ts), rtp://HOST:PORT, udp://HOST:PORT for MPEG-TS, "
-        "or an rtsp:// or rtmp:// server. May be repeated.",
+        help="A file (.mp4, .mov, .mkv, .ts), a FOLDER/ for dated names, rtp://HOST:PORT, "
+        "udp://HOST:PORT for MPEG-TS, or an rtsp:// or rtmp:// server. May be repeated.",
     ),
 ]
-RecordRaw = Annotated[Path | None, Option(metavar="FILE", help="Record the untouched feed.")]
+RecordRaw = Annotated[
+    str | None, Option(metavar="FILE", help="Record the untouched feed, to a file or a FOLDER/.")
+]
 Window = Annotated[
     bool, Option("--window", help="Show a window. The default if no other output is named.")
 ]
@@ -51,7 +52,10 @@ Bitrate = Annotated[
 Transport = Annotated[Literal["tcp", "udp"], Option(help="How an RTSP source sends its video.")]
 Loop = Annotated[bool, Option("--loop", help="Play a video file again and again.")]
 Duration = Annotated[float | None, Option(metavar="SECONDS", help="End the run after this long.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace recordings that exist.")]
+Overwrite = Annotated[
+    bool,
+    Option("--overwrite", help="Replace recordings that exist, rather than take the next name."),
+]
 
 
 class Command(TyperCommand):
@@ -88,6 +92,6 @@ def live(
 
     targets = output or []
     opened = open_source(source, size=camera_size, fps=fps, loop=loop, transport=rtsp_transport)
-    check_distinct(source, [*targets, str(record_raw)] if record_raw else targets)
     outputs = Outputs(targets, record_raw, window, virtual_camera, web, bits_per_second, overwrite)
+    check_distinct(source, outputs.named)
     raise Exit(run(opened, settings, outputs, fps, duration, quiet))

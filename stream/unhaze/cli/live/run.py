@@ -17,7 +17,7 @@ from unhaze.engine.settings import Settings
 from unhaze.errors import UnhazeError
 from unhaze.live.feed import LiveSource
 from unhaze.live.pipeline.session import LiveSession
-from unhaze.live.sinks.choose import open_sink
+from unhaze.live.sinks.choose import RecordingNames, open_sink
 from unhaze.live.sinks.datagram import DatagramSink
 from unhaze.live.sinks.raw_recording import RawRecording
 from unhaze.live.sinks.virtual_camera import VirtualCamera
@@ -33,7 +33,7 @@ _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 @dataclass(frozen=True)
 class Outputs:
     targets: list[str]
-    raw: Path | None
+    raw: str | None
     window: bool
     virtual_camera: bool
     web: str | None
@@ -41,8 +41,12 @@ class Outputs:
     overwrite: bool
 
     @property
+    def named(self) -> list[str]:
+        return [*self.targets, self.raw] if self.raw else self.targets
+
+    @property
     def needs_window(self) -> bool:
-        is_named = self.targets or self.raw or self.virtual_camera or self.web is not None
+        is_named = self.named or self.virtual_camera or self.web is not None
         return self.window or not is_named
 
 
@@ -82,9 +86,10 @@ def _leave_past_stuck_threads(threads: list[threading.Thread], code: int) -> Non
 def _add_sinks(
     session: LiveSession, source: LiveSource, outputs: Outputs, fps: float | None, report: Report
 ) -> None:
+    names = RecordingNames(outputs.named, outputs.overwrite, report.warn)
     for target in outputs.targets:
         sink = open_sink(
-            target,
+            names.settle(target),
             fps=fps,
             bitrate=outputs.bitrate,
             overwrite=outputs.overwrite,
@@ -93,7 +98,8 @@ def _add_sinks(
         _check_no_feedback(source, sink)
         session.add_sink(sink)
     if outputs.raw:
-        session.add_raw_sink(RawRecording(outputs.raw, outputs.overwrite, report.warn))
+        path = Path(names.settle(outputs.raw, "-raw.mp4"))
+        session.add_raw_sink(RawRecording(path, outputs.overwrite, report.warn))
     if outputs.virtual_camera:
         session.add_sink(VirtualCamera(fps))
     if outputs.web is not None:

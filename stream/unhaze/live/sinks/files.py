@@ -3,6 +3,8 @@
 import itertools
 import os
 import time
+from collections.abc import Collection
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,10 +57,20 @@ def check_recordable(path: Path, overwrite: bool) -> None:
             path.unlink()
 
 
-def unused(path: Path) -> Path:
+def unused(path: Path, reserved: Collection[Path] = ()) -> Path:
     """The path itself, or the first of NAME-2, NAME-3... that is free."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
-    return next(each for each in itertools.chain([path], numbered) if not os.path.lexists(each))
+    taken = {spelling(each) for each in reserved}
+    return next(
+        each
+        for each in itertools.chain([path], numbered)
+        if not os.path.lexists(each) and spelling(each) not in taken
+    )
+
+
+def spelling(path: Path) -> str:
+    """The same for all ways to write the path of a file, which need not exist."""
+    return os.path.normcase(os.path.realpath(path))
 
 
 def dated_name(suffix: str) -> str:
@@ -79,6 +91,7 @@ class GrowingFile:
         self._container = av.open(
             self._file, "w", container, container_options={**options, "flush_packets": "1"}
         )
+        self._container.metadata["creation_time"] = datetime.now(UTC).isoformat()
         self._stream = self._container.add_mux_stream(
             codec, width=size[0], height=size[1], time_base=TIME_BASE
         )

@@ -59,6 +59,26 @@ def test_a_file_is_played_to_its_end(live, tmp_path):
     assert len(read_clip(tmp_path / "raw.mkv")) == 15
 
 
+def test_a_restart_keeps_the_last_dive_and_takes_the_next_free_names(live, tmp_path):
+    (tmp_path / "dive.mp4").write_text("the last dive")
+    code, messages = live("clip.mp4 -q -o dive.mp4 --record-raw dive-2.mp4")
+    assert code == 0
+    assert "dive.mp4 exists, so recording to dive-3.mp4\n" in messages
+    assert (tmp_path / "dive.mp4").read_text() == "the last dive"
+    assert len(read_clip(tmp_path / "dive-2.mp4")) == 15
+    assert read_clip(tmp_path / "dive-3.mp4")
+
+
+def test_a_folder_gets_dated_names(live, tmp_path):
+    code, messages = live("clip.mp4 -o dives/ --record-raw dives/")
+    raw, restored = sorted((tmp_path / "dives").iterdir(), key=lambda path: "raw" not in path.name)
+    assert code == 0
+    assert re.fullmatch(r"unhaze-\d{8}-\d{6}\.mp4", restored.name)
+    assert re.fullmatch(r"unhaze-\d{8}-\d{6}-raw\.mp4", raw.name)
+    assert raw.name in messages and restored.name in messages
+    assert read_clip(raw) and read_clip(restored)
+
+
 class FrameClock:
     """Creeps towards an eighth of a second for each frame that has been recorded."""
 
@@ -101,6 +121,8 @@ def test_a_run_that_saw_no_video_fails_and_leaves_no_file(live, tmp_path):
         ("clip.mp4 -o a.mp4 -o srt://pilot:hunter2@127.0.0.1:1", "starts with rtp://"),
         ("clip.mp4 -o rtsp:/pilot:hunter2@127.0.0.1/a.mp4", "neither a file nor a URL"),
         ("clip.mp4 rtsp://pilot:hunter2@127.0.0.1:1", "extra argument"),
+        ("clip.mp4 -o unplugged/dives/", "cannot write"),
+        ("clip.mp4 -o rtsp:/pilot:hunter2@127.0.0.1/", "neither a file nor a URL"),
         ("clip.mp4 -o rtp://127.0.0.1", "a port from 1"),
         ("udp://127.0.0.1:{port} -o rtp://127.0.0.1:{port}", "back into the source"),
         ("clip.mp4 -o a.mp4 --fps 0", "fps must be"),

@@ -1,4 +1,5 @@
 import shutil
+from datetime import UTC, datetime
 from threading import Event
 
 import av
@@ -59,6 +60,18 @@ def test_a_recording_that_is_never_closed_lacks_under_half_a_second(tmp_path, su
     sink.close()
     assert found == list(range(len(found)))
     assert len(found) > 59 - RATE / 2
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mov", ".mkv"])
+def test_recordings_carry_the_time_of_their_first_frame(tmp_path, suffix):
+    paths = tmp_path / f"a{suffix}", tmp_path / f"raw{suffix}"
+    before = datetime.now(UTC).replace(microsecond=0)
+    record(Recording(paths[0]), [restored(0, 0)])
+    record(RawRecording(paths[1], False, print), units("h264"))
+    for path in paths:
+        with av.open(path) as container:
+            created = datetime.fromisoformat(container.metadata["creation_time"])
+        assert before <= created <= datetime.now(UTC)
 
 
 def test_another_shape_gets_black_bars_and_an_odd_size_one_more_pixel(tmp_path):
