@@ -21,7 +21,7 @@ LAYERS = [
     ["unhaze.media", "unhaze.restorer"],
     ["unhaze.engine"],
     ["unhaze.errors"],
-    ["unhaze_kernels.methods", "unhaze_kernels.metrics"],
+    ["unhaze_kernels.methods", "unhaze_kernels.metrics", "unhaze_kernels.clean"],
     ["unhaze_kernels.ops", "unhaze_kernels.reference"],
     ["unhaze_kernels.estimate"],
     ["unhaze_kernels.render"],

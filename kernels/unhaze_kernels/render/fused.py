@@ -26,13 +26,17 @@ def render(
     run: RunBands = serially,
     shader: Shader = restored,
 ) -> None:
-    """Write `source + strength · (shaded − source)` to `target`, which has the same format."""
+    """Write `source + strength · (shaded − source)` to `target`.
+
+    Both have the same layout and colours, but `source` may have more bits.
+    """
     reader, writer = source, target
     if not source.fits_kernels:
-        reader, writer = source.widened(), source.widened()
+        reader, writer = source.widened(), target.widened()
     fields: Any = look
     shapes, columns = tuple([getattr(field, "shape", ()) for field in fields]), reader.width // 2
-    kernel, plan = _prepare(shader, type(look), shapes, source.variant, columns, source.width / 2)
+    kinds = target.variant, source.planes[0].dtype
+    kernel, plan = _prepare(shader, type(look), shapes, *kinds, columns, source.width / 2)
     maps, constants = [], [strength]
     for field, shape in zip(fields, shapes, strict=True):
         if len(shape) >= 2:
@@ -42,7 +46,7 @@ def render(
     given = (
         reader.read_only_planes,
         writer.planes,
-        tuple(source.coding),
+        (source.coding.to_rgb, *target.coding[1:], source.coding.limits),
         tuple(map(float, constants)),
         tuple(maps),
     )
@@ -61,18 +65,20 @@ def _prepare(
     look: type,
     shapes: tuple[tuple[int, ...], ...],
     variant: Variant,
+    source_type: np.dtype[Any],
     columns: int,
     span: float,
 ) -> tuple[Callable[..., None], Stretching]:
     """`shapes` are those of the look's fields."""
     fields = tuple(Field(len(shape) >= 2, shape[0] if len(shape) % 2 else None) for shape in shapes)
     maps = [shape for shape in shapes if len(shape) >= 2]
-    return _compile(Program(shader, look, fields, *variant)), stretching(maps, columns, span)
+    kernel = _compile(Program(shader, look, fields, *variant), source_type)
+    return kernel, stretching(maps, columns, span)
 
 
 @cache
-def _compile(program: Program) -> Callable[..., None]:
-    variant = repr((program.shader.__name__, *program[1:]))
+def _compile(program: Program, source_type: np.dtype[Any]) -> Callable[..., None]:
+    variant = repr((program.shader.__name__, *program[1:], source_type))
     return specialised(_render_rows, variant, _step=staged(partial(emit_step, program)))
 
 

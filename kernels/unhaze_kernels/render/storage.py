@@ -40,9 +40,10 @@ def read_storage(
 ) -> Storage:
     to_rgb: Matrix
     from_rgb: Matrix
-    to_rgb, from_rgb, limits = (
-        rows.constants(3, width) for rows, width in zip(coding, (4, 4, 2), strict=True)
+    to_rgb, from_rgb, limits, source_limits = (
+        rows.constants(3, width) for rows, width in zip(coding, (4, 4, 2, 2), strict=True)
     )
+    original_share = (1 - strength) * limits[0][1] / source_limits[0][1]
     if layout.order:
         # Tells the compiler that RGB storage only scales each channel.
         to_rgb, from_rgb = (
@@ -53,4 +54,4 @@ def read_storage(
     from_rgb = [[value * strength for value in row] for row in from_rgb]
     from_rgb = [[*row[:3], row[3] + rounding] for row in from_rgb]
     limits = [[limit + rounding for limit in pair] for pair in limits]
-    return Storage(to_rgb, from_rgb, limits, 1 - strength)
+    return Storage(to_rgb, from_rgb, limits, original_share)

@@ -5,6 +5,7 @@ import threading
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from unhaze_kernels.types import Floats, Plane
 
@@ -34,3 +35,15 @@ def scratch_rows(count: int, length: int) -> Plane:
 @lru_cache(maxsize=128)
 def _scratch_rows(count: int, length: int, _thread: int) -> Plane:
     return aligned_empty((count, (length // _CACHE_LINE + 2) * _CACHE_LINE))
+
+
+def aligned_words(count: int, length: int) -> NDArray[np.uint16]:
+    """Zeroed rows of 16-bit numbers. `length` must be even."""
+    words = aligned_empty((count, length // 2)).view(np.uint16)
+    words.fill(0)
+    return words
+
+
+def scratch_words(count: int, length: int) -> NDArray[np.uint16]:
+    """As `scratch_rows`, whose memory it shares."""
+    return scratch_rows(count, length // 2).view(np.uint16)

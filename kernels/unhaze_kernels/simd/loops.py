@@ -26,6 +26,9 @@ class Index:
     def __mul__(self, other: "Position") -> "Index":
         return Index(self.builder, self.builder.mul(self.value, as_index(other)))
 
+    def __and__(self, mask: int) -> "Index":
+        return Index(self.builder, self.builder.and_(self.value, as_index(mask)))
+
     def __rshift__(self, bits: int) -> "Index":
         return Index(self.builder, self.builder.ashr(self.value, as_index(bits)))
 
@@ -40,15 +43,16 @@ def as_index(position: Position) -> Any:
 def fold(
     first: int,
     end: Position,
-    start: Sequence[Lanes],
+    start: Sequence[Any],
     step: Callable[[Index, list[Any]], list[Any]],
 ) -> list[Any]:
     """A loop at run time, which carries its values in registers."""
     builder = start[0].builder
     slots = [cgutils.alloca_once_value(builder, lanes.value) for lanes in start]
 
-    def current() -> list[Lanes]:
-        return [Lanes(builder, builder.load(slot)) for slot in slots]
+    def current() -> list[Any]:
+        pairs = zip(start, slots, strict=True)
+        return [type(lanes)(builder, builder.load(slot)) for lanes, slot in pairs]
 
     with cgutils.for_range(builder, as_index(end), start=INDEX(first)) as loop:
         for lanes, slot in zip(step(Index(builder, loop.index), current()), slots, strict=True):

@@ -31,12 +31,13 @@ class Rows:
     def __init__(self, context: Any, builder: Any, array_type: Any, value: Any) -> None:
         if array_type.layout != "C":
             raise TypeError(f"staged code takes contiguous rows, not {array_type}")
-        self._context, self._builder = context, builder
+        self._context, self.builder = context, builder
         self._array = context.make_array(array_type)(context, builder, value)
         *others, self._width = cgutils.unpack_tuple(builder, self._array.shape)
         self._height = reduce(builder.mul, others, INDEX(1))
         self._element = context.get_data_type(array_type.dtype)
         self._whole = isinstance(array_type.dtype, types.Integer)
+        self.is_bytes = array_type.dtype == types.uint8
 
     def flat(self) -> "Rows":
         """The same memory as one long row."""
@@ -49,8 +50,8 @@ class Rows:
 
     def deal(self, row: Position, column: Position, ways: int) -> list[Lanes]:
         """Read `ways` × LANES values, and deal them out in turn to `ways` vectors."""
-        build = self._builder
-        run = build.load(self._pointer(row, column, ways * LANES), align=1)
+        build = self.builder
+        run = build.load(self.pointer(row, column, ways * LANES), align=1)
         if not self._whole:
             return [Lanes(build, part) for part in self._split(run, ways)]
         if ways % 2:
@@ -66,7 +67,7 @@ class Rows:
 
     def store(self, row: Position, column: Position, *parts: Any) -> None:
         """Interleave and write. Whole-number arrays truncate, and need values within range."""
-        build = self._builder
+        build = self.builder
         vectors = [part.value for part in parts]
         if self._whole:
             bits = self._element.width
@@ -77,14 +78,14 @@ class Rows:
                 bits *= 2
             narrow = ir.VectorType(ir.IntType(bits), LANES)
             vectors = [build.trunc(vector, narrow) for vector in vectors]
-        pointer = self._pointer(row, column, len(parts) * LANES)
+        pointer = self.pointer(row, column, len(parts) * LANES)
         build.store(
             build.bitcast(self._interleave(vectors), pointer.type.pointee), pointer, align=1
         )
 
     def prefetch(self, row: Position, column: Position) -> None:
         """Start fetching a cache line. The place may lie outside the array."""
-        build, pointer = self._builder, ir.PointerType(ir.IntType(8))
+        build, pointer = self.builder, ir.PointerType(ir.IntType(8))
         signature = ir.FunctionType(ir.VoidType(), [pointer, _WORD, _WORD, _WORD])
         function = cgutils.get_or_insert_function(build.module, signature, "llvm.prefetch.p0")
         address = build.bitcast(self._address(row, column, 0), pointer)
@@ -94,21 +95,21 @@ class Rows:
         """A small matrix, each float in every lane. It must not change while the kernel runs."""
 
         def read(row: int, column: int) -> Lanes:
-            scalar = self._builder.load(self._address(row, column, 1))
-            scalar.set_metadata("invariant.load", self._builder.module.add_metadata([]))
-            return splat(self._builder, scalar)
+            scalar = self.builder.load(self._address(row, column, 1))
+            scalar.set_metadata("invariant.load", self.builder.module.add_metadata([]))
+            return splat(self.builder, scalar)
 
         return [[read(row, column) for column in range(width)] for row in range(height)]
 
     def filled(self, number: float) -> Lanes:
-        return splat(self._builder, ir.FloatType()(number))
+        return splat(self.builder, ir.FloatType()(number))
 
     def scalar(self, row: Position, column: Position) -> Lanes:
         """One float in every lane."""
-        return splat(self._builder, self._builder.load(self._address(row, column, 1)))
+        return splat(self.builder, self.builder.load(self._address(row, column, 1)))
 
     def _address(self, row: Position, column: Position, count: int) -> Any:
-        build = self._builder
+        build = self.builder
         height, width = self._height, self._width
         y, x = as_index(row), as_index(column)
         if count and self._context.enable_boundscheck:
@@ -116,13 +117,14 @@ class Rows:
                 cgutils.do_boundscheck(self._context, build, index, size)
         return build.gep(self._array.data, [build.add(build.mul(y, width), x)])
 
-    def _pointer(self, row: Position, column: Position, count: int) -> Any:
+    def pointer(self, row: Position, column: Position, count: int) -> Any:
+        """To a vector of `count` values of the array's own type."""
         run = ir.VectorType(self._element, count)
-        return self._builder.bitcast(self._address(row, column, count), ir.PointerType(run))
+        return self.builder.bitcast(self._address(row, column, count), ir.PointerType(run))
 
     def _split(self, run: Any, ways: int) -> list[Any]:
         return [
-            _shuffle(self._builder, run, run, range(way, ways * LANES, ways)) for way in range(ways)
+            _shuffle(self.builder, run, run, range(way, ways * LANES, ways)) for way in range(ways)
         ]
 
     def _interleave(self, vectors: list[Any]) -> Any:
@@ -131,9 +133,9 @@ class Rows:
             vectors = vectors + vectors[-1:] * (len(vectors) % 2)
             both = range(2 * vectors[0].type.count)
             pairs = zip(vectors[::2], vectors[1::2], strict=True)
-            vectors = [_shuffle(self._builder, first, second, both) for first, second in pairs]
+            vectors = [_shuffle(self.builder, first, second, both) for first, second in pairs]
         order = [way * LANES + lane for lane in range(LANES) for way in range(ways)]
-        return _shuffle(self._builder, vectors[0], vectors[0], order)
+        return _shuffle(self.builder, vectors[0], vectors[0], order)
 
 
 def _words(number: int) -> Any:

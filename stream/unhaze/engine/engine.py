@@ -10,6 +10,7 @@ import numpy as np
 from numba.core import event
 
 from unhaze.engine import arrays, frames
+from unhaze.engine.cleaning.cleaner import Cleaner
 from unhaze.engine.exact import restore_exactly
 from unhaze.engine.frame_pool import FramePool
 from unhaze.engine.option import Colour
@@ -53,6 +54,7 @@ class Engine:
     def reset(self) -> None:
         self.estimate: CurrentEstimate | None = None
         self._memory = TemporalMemory()
+        self._cleaner = Cleaner()
         self._remembered_for: object = None
         self._last: Estimate | None = None
 
@@ -95,14 +97,19 @@ class Engine:
             self._memory, self._remembered_for = TemporalMemory(), choice
         run = partial(self._workers.run, source.width * source.height)
         method = METHODS[settings.method].fast
-        thumbnail = shrink(source, method.NEEDS_EXTREMES, run)
+        cleaned = self._cleaner.carry_on(source, time, settings, run)
+        thumbnail = shrink(cleaned or source, method.NEEDS_EXTREMES, run)
         is_due = self._memory.advance(thumbnail, time, settings.smoothing, self.estimate_interval)
+        if cleaned and self._memory.is_new_scene:
+            cleaned, thumbnail = None, shrink(source, method.NEEDS_EXTREMES, run)
         if is_due or self._last is None:
             given = settings.ambient_light
             light = None if given is None else np.array(given, np.float32)
             self._last = method.estimate(thumbnail, self._memory, light)
         look, cells = self._last.look, thumbnail.mean
         self._publish(self._last.light, lambda: shade_plainly(look, cells, transmission_as_grey)[0])
+        self._cleaner.restoration = look, cells
+        source = cleaned or self._cleaner.start(source, settings, run)
         run = partial(run, meanwhile=self._memory.catch_up)
         if settings.view == "transmission":
             render(source, target, look, 1, run, transmission_as_grey)
@@ -121,11 +128,16 @@ def _changes_nothing(settings: Settings) -> bool:
 def warm_up(settings: Settings, pixel_format: str = "yuv420p") -> None:
     """Load or compile the kernels that such frames need."""
     engine = Engine(replace(settings, threads=1))
-    ramp = np.linspace(60, 200, 36 * 64 * 3).astype(np.uint8).reshape(36, 64, 3)
+    ramp = np.linspace(60, 200, 48 * 64 * 3).astype(np.uint8).reshape(48, 64, 3)
     frame = av.VideoFrame.from_ndarray(ramp, format="rgb24").reformat(format=pixel_format)
     # The second frame is the first to use the memory.
     for _ in range(1 if settings.exact else 2):
         engine.process(frame, None)
+    if settings.in_effect("denoise") or settings.despeckle:
+        # Only noisy frames are cleaned, and they are then read at another depth.
+        for grain in np.random.default_rng(0).integers(0, 40, (3, 48, 64, 1), np.uint8):
+            frame = av.VideoFrame.from_ndarray(ramp + grain, format="rgb24")
+            engine.process(frame.reformat(format=pixel_format), None)
 
 
 class _FirstCompile(event.Listener):  # type: ignore[misc]

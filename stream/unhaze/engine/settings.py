@@ -49,6 +49,25 @@ class Options:
             in_console=True,
         ),
     )
+    denoise: float | None = declare(
+        None,
+        Option(
+            Number(0, 2),
+            "Removes the noise that restoring would multiply. 1 with auto, and 0 with the others.",
+            in_console=True,
+            default_for=lambda method: 0.0 if method.published else 1.0,
+            kernels=bool,
+        ),
+    )
+    despeckle: float = declare(
+        0.0,
+        Option(
+            Number(0, 2),
+            "Removes marine snow from video, and with it some small things that are real.",
+            in_console=True,
+            kernels=bool,
+        ),
+    )
     view: View = declare(  # noqa: RUF009
         "restored", Option(Choice(get_args(View)), "What the output shows.", kernels=str)
     )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from unhaze.engine.settings import WINDOW_PER_SMOOTHING
+from unhaze.engine.temporal.clock import Clock
 from unhaze.engine.temporal.scene import LONGEST_TRANSIENT, CutDetector, TransientDetector
 from unhaze.engine.temporal.statistic import Statistic, has_ticked
 from unhaze_kernels.ops.blending import renewed
@@ -15,8 +16,6 @@ from unhaze_kernels.ops.resample import resize
 from unhaze_kernels.ops.windows import dilate
 from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import Floats, Plane
-
-ASSUMED_FRAME_TIME = 1 / 30
 
 _SAMPLE_PERIOD, _SMOOTH_SAMPLE_PERIOD = 0.1, 0.2
 _LEAST_SAMPLES_PER_SMOOTHING = 3
@@ -36,7 +35,9 @@ class TemporalMemory:
     def __init__(self) -> None:
         self._cuts = CutDetector()
         self._put_off: list[tuple[Statistic, Callable[[], ArrayLike]]] = []
-        self._source_time: float | None = None
+        self._clock = Clock()
+        self.is_new_scene = True
+        """Whether the last frame had no earlier ones to go by."""
         self._now = self._smoothing = self._interval = self._elapsed = 0.0
         self._forget()
 
@@ -59,9 +60,10 @@ class TemporalMemory:
         The last one serves while the scene is still, or for `interval` seconds if it nearly is.
         """
         self.catch_up()
-        step = self._tick(time)
+        step, self._now = self._clock.tick(time), self._clock.now
         self._smoothing, self._interval = smoothing, interval
-        if self._cuts.is_cut(thumbnail, step) or smoothing == 0:
+        self.is_new_scene = self._cuts.is_cut(thumbnail, step) or smoothing == 0
+        if self.is_new_scene:
             self._forget()
         is_transient = self._transients.is_transient(thumbnail, self._now)
         self._in_transient = is_transient and step < LONGEST_TRANSIENT
@@ -132,14 +134,3 @@ class TemporalMemory:
                 resize(self._moved, shape), math.ceil(reach / coarseness)
             )
         return self._motions[reach, shape], coarseness**2
-
-    def _tick(self, time: float | None) -> float:
-        """Move the clock on, also when the source's time is missing, stands or jumps back."""
-        last, self._source_time = self._source_time, time
-        if last is not None and time is not None and time > last:
-            step = time - last
-        else:
-            step = ASSUMED_FRAME_TIME
-        is_first = self._estimated_luma is None
-        self._now = time if is_first and time is not None else self._now + step
-        return step

@@ -1,0 +1,133 @@
+"""Paints over specks with the scene that the last cleaned picture showed behind them."""
+
+import numpy as np
+
+from unhaze_kernels.clean.fine import BITS as FINE_BITS
+from unhaze_kernels.clean.fine import LEVEL, MARGIN, TILE, FinePlanes, Shorts, fill_margins, signed
+from unhaze_kernels.clean.motion import ACROSS, DOWN, PATCH
+from unhaze_kernels.clean.pyramid import BITS
+from unhaze_kernels.clean.specks import MARKED, OVER_DARKNESS, Bytes, Specks
+from unhaze_kernels.clean.warp import warp_tile
+from unhaze_kernels.jit import inlined, kernel
+from unhaze_kernels.render.picture import Layout
+from unhaze_kernels.simd.buffers import scratch_words
+from unhaze_kernels.types import Planes
+
+VIVID = 30 * LEVEL
+"""Particles have the lamp's colour. What differs from the scene's by this much is a laser's dot."""
+
+
+def patch(
+    target: FinePlanes, past: FinePlanes, layout: Layout, specks: Specks, motion: Planes
+) -> None:
+    strips = np.split(scratch_words(3 * TILE, target.planes[0].shape[1]), 3)
+    shifts = layout.chroma_shift_y, layout.chroma_shift_x
+    found = specks.mask, specks.floor, specks.tiles
+    _patch(target.planes, past.planes, tuple(target.sizes), shifts, *found, motion, tuple(strips))
+
+
+@inlined
+def _is_masked(mask: Bytes, row: int, column: int) -> bool:
+    found = 0
+    for y in range(row * PATCH, min(row * PATCH + PATCH, len(mask))):
+        for value in mask[y, column * PATCH : column * PATCH + PATCH]:
+            found |= value
+    return found != 0
+
+
+@inlined
+def _is_vivid(
+    target: Shorts,
+    strip: Shorts,
+    mask: Bytes,
+    row: int,
+    column: int,
+    shifts: tuple[int, int],
+) -> bool:
+    for y in range(row * PATCH, min(row * PATCH + PATCH, len(mask))):
+        down = 2 * y >> shifts[0]
+        for x in range(column * PATCH, min(column * PATCH + PATCH, mask.shape[1])):
+            if mask[y, x]:
+                at = MARGIN + (2 * x >> shifts[1])
+                behind = signed(strip[down % (TILE >> shifts[0]), at])
+                if abs(signed(target[MARGIN + down, at]) - behind) > VIVID:
+                    return True
+    return False
+
+
+@kernel
+def _patch(
+    targets: tuple[Shorts, ...],
+    pasts: tuple[Shorts, ...],
+    sizes: tuple[tuple[int, int], ...],
+    chroma_shifts: tuple[int, int],
+    mask: Bytes,
+    floor: Shorts,
+    tiles: Bytes,
+    motion: Planes,
+    strips: tuple[Shorts, ...],
+) -> None:
+    for row in range(tiles.shape[0]):
+        for column in range(tiles.shape[1]):
+            if tiles[row, column] == MARKED or not _is_masked(mask, row, column):
+                continue
+            is_vivid = False
+            for plane in range(3):
+                shift_y, shift_x = chroma_shifts if plane else (0, 0)
+                size = TILE >> shift_y, TILE >> shift_x
+                down = motion[row, column, DOWN] * (2 >> shift_y)
+                across = motion[row, column, ACROSS] * (2 >> shift_x)
+                warp_tile(
+                    pasts[plane],
+                    row * size[0],
+                    column * size[1],
+                    size,
+                    (down, across),
+                    strips[plane],
+                )
+                if plane:
+                    is_vivid |= _is_vivid(
+                        targets[plane], strips[plane], mask, row, column, chroma_shifts
+                    )
+            if not is_vivid:
+                is_dark = tiles[row, column] == OVER_DARKNESS
+                _paint(targets, strips, chroma_shifts, mask, floor, row, column, is_dark)
+    for plane in range(3):
+        fill_margins(targets[plane], sizes[plane][0], sizes[plane][1], 0, sizes[plane][0])
+
+
+@inlined
+def _paint(
+    targets: tuple[Shorts, ...],
+    strips: tuple[Shorts, ...],
+    shifts: tuple[int, int],
+    mask: Bytes,
+    floor: Shorts,
+    row: int,
+    column: int,
+    is_dark: bool,
+) -> None:
+    """Luma only ever darkens, and hardly below the floor. Colour changes half as far at most."""
+    luma, lumas = targets[0], strips[0]
+    for y in range(row * PATCH, min(row * PATCH + PATCH, len(mask))):
+        for x in range(column * PATCH, min(column * PATCH + PATCH, mask.shape[1])):
+            if not mask[y, x]:
+                continue
+            least, taken = signed(floor[y, x]) << (FINE_BITS - BITS), 0
+            for down in range(2 * y, 2 * y + 2):
+                for at in range(MARGIN + 2 * x, MARGIN + 2 * x + 2):
+                    behind = signed(lumas[down % TILE, at])
+                    excess = signed(luma[MARGIN + down, at]) - (
+                        least if is_dark else max(behind, least - LEVEL, 0)
+                    )
+                    luma[MARGIN + down, at] -= max(excess, 0)
+                    taken += max(excess, 0)
+            for plane in (1, 2):
+                for down in range(2 * y >> shifts[0], 2 * y + 2 >> shifts[0]):
+                    for at in range(
+                        MARGIN + (2 * x >> shifts[1]), MARGIN + (2 * x + 2 >> shifts[1])
+                    ):
+                        behind = signed(strips[plane][down % (TILE >> shifts[0]), at])
+                        was = signed(targets[plane][MARGIN + down, at])
+                        change = min(max(max(behind, 0) - was, -(taken // 8)), taken // 8)
+                        targets[plane][MARGIN + down, at] = was + change

@@ -1,0 +1,192 @@
+"""A vector of 16-bit whole numbers, for filters that floats would make twice as slow."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+from llvmlite import binding, ir
+from numba.core import cgutils
+
+from unhaze_kernels.jit import cpu_features
+from unhaze_kernels.simd.loops import Index, Position
+from unhaze_kernels.simd.rows import Rows
+
+WIDTH = 16
+"""The same on every processor, and so are the results."""
+ONE = 32767
+"""As a factor of `scaled`."""
+
+_SHORT, _INT = ir.IntType(16), ir.IntType(32)
+_WORDS = ir.VectorType(_SHORT, WIDTH)
+
+
+def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
+    signature = ir.FunctionType(result, [operand.type for operand in operands])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), operands)
+
+
+def _pick(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(_INT, len(order)), list(order))
+    return builder.shuffle_vector(first, second, mask)
+
+
+def _instruction(name: str) -> Callable[["Words", "Operand"], "Words"]:
+    def apply(self: "Words", other: "Operand") -> "Words":
+        return Words(self.builder, getattr(self.builder, name)(self.value, self.like(other).value))
+
+    return apply
+
+
+def _intrinsic(name: str) -> Callable[["Words", "Operand"], "Words"]:
+    def apply(self: "Words", other: "Operand") -> "Words":
+        operands = self.value, self.like(other).value
+        return Words(self.builder, _call(self.builder, f"llvm.{name}.v16i16", _WORDS, *operands))
+
+    return apply
+
+
+class Words:
+    """Signed, and + − × wrap around."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    def like(self, other: "Operand") -> "Words":
+        if isinstance(other, Words):
+            return other
+        if isinstance(other, Index):
+            return _filled(self.builder, self.builder.trunc(other.value, _SHORT))
+        return Words(self.builder, ir.Constant(_WORDS, [other] * WIDTH))
+
+    __add__, __sub__, __mul__ = _instruction("add"), _instruction("sub"), _instruction("mul")
+    __lshift__, __rshift__ = _instruction("shl"), _instruction("ashr")
+    unsigned_shift = _instruction("lshr")
+    least, most = _intrinsic("smin"), _intrinsic("smax")
+    plus = _intrinsic("sadd.sat")
+    """Stops at the ends of the range."""
+    over = _intrinsic("usub.sat")
+    """The difference, or 0. Neither may be negative."""
+
+    def __neg__(self) -> "Words":
+        return self.like(0) - self
+
+    def __abs__(self) -> "Words":
+        value = _call(self.builder, "llvm.abs.v16i16", _WORDS, self.value, ir.IntType(1)(0))
+        return Words(self.builder, value)
+
+    def within(self, limit: "Operand") -> "Words":
+        return self.least(limit).most(-self.like(limit))
+
+    def mean(self, other: "Words") -> "Words":
+        """Of unsigned numbers, rounded up."""
+        return self._rounded(other, "pavg.w", "urhadd", "zext", "add", 1)
+
+    def scaled(self, factor: "Operand") -> "Words":
+        """Times `factor` / 32768, rounded."""
+        return self._rounded(self.like(factor), "pmul.hr.sw", "sqrdmulh", "sext", "mul", 15)
+
+    def _rounded(
+        self, other: "Words", x86: str, arm: str, widening: str, operation: str, bits: int
+    ) -> "Words":
+        """LLVM does not reliably find these instructions by itself."""
+        build, pair = self.builder, (self.value, other.value)
+        if "+avx2" in cpu_features().split(","):
+            return Words(build, _call(build, f"llvm.x86.avx2.{x86}", _WORDS, *pair))
+        if binding.get_process_triple().startswith(("aarch64", "arm64")):
+            name, half = f"llvm.aarch64.neon.{arm}.v8i16", ir.VectorType(_SHORT, 8)
+            low, high = (
+                _call(build, name, half, *(_pick(build, each, each, part) for each in pair))
+                for part in (range(8), range(8, 16))
+            )
+            return Words(build, _pick(build, low, high, range(WIDTH)))
+        wide = ir.VectorType(_INT, WIDTH)
+        exact = getattr(build, operation)(*(getattr(build, widening)(each, wide) for each in pair))
+        raised = build.add(exact, ir.Constant(wide, [1 << (bits - 1)] * WIDTH))
+        return Words(
+            build, build.trunc(build.ashr(raised, ir.Constant(wide, [bits] * WIDTH)), _WORDS)
+        )
+
+    def times(self, other: "Operand") -> "Sums":
+        """Exact products, of which neighbours are added."""
+        build, wide = self.builder, ir.VectorType(_INT, WIDTH)
+        product = build.mul(build.sext(self.value, wide), build.sext(self.like(other).value, wide))
+        halves = (_pick(build, product, product, range(first, WIDTH, 2)) for first in (0, 1))
+        return Sums(build, build.add(*halves))
+
+    def dealt(self, following: "Words") -> list["Words"]:
+        """The even and the odd values of both."""
+        orders = (range(first, 2 * WIDTH, 2) for first in (0, 1))
+        return [
+            Words(self.builder, _pick(self.builder, self.value, following.value, order))
+            for order in orders
+        ]
+
+    def doubled(self, half: int) -> "Words":
+        """Each value of the first or the second half, twice."""
+        order = [(half * WIDTH + lane) // 2 for lane in range(WIDTH)]
+        return Words(self.builder, _pick(self.builder, self.value, self.value, order))
+
+
+Operand = Words | Index | int
+
+
+class Sums:
+    """32-bit running totals."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(self.builder, self.builder.add(self.value, other.value))
+
+    def store_total(self, floats: Rows, row: Position, column: Position) -> None:
+        build = self.builder
+        values = build.sitofp(self.value, ir.VectorType(ir.FloatType(), WIDTH // 2))
+        while (count := values.type.count) > 1:
+            halves = range(count // 2), range(count // 2, count)
+            values = build.fadd(*(_pick(build, values, values, half) for half in halves))
+        build.store(values, floats.pointer(row, column, 1), align=4)
+
+
+def total(values: Sequence[Words]) -> Words:
+    """Stops at the ends of the range."""
+    return reduce(Words.plus, values)
+
+
+def _filled(builder: Any, scalar: Any) -> Words:
+    vector = builder.insert_element(ir.Constant(_WORDS, ir.Undefined), scalar, _INT(0))
+    return Words(builder, _pick(builder, vector, vector, [0] * WIDTH))
+
+
+def _widened(builder: Any, run: Any) -> Any:
+    words = ir.VectorType(_SHORT, run.type.count)
+    return run if run.type == words else builder.zext(run, words)
+
+
+def load(rows: Rows, row: Position, column: Position) -> Words:
+    """From an array of bytes or of 16-bit numbers."""
+    run = rows.builder.load(rows.pointer(row, column, WIDTH), align=1)
+    return Words(rows.builder, _widened(rows.builder, run))
+
+
+def load_pairs(rows: Rows, row: Position, column: Position) -> list[Words]:
+    """The even and the odd values of twice the width."""
+    build, pointer = rows.builder, rows.pointer(row, column, 2 * WIDTH)
+    if pointer.type.pointee.element == _SHORT:
+        return load(rows, row, column).dealt(load(rows, row, column + WIDTH))
+    pairs = Words(build, build.bitcast(build.load(pointer, align=1), _WORDS))
+    return [Words(build, build.and_(pairs.value, pairs.like(255).value)), pairs.unsigned_shift(8)]
+
+
+def load_one(rows: Rows, row: Position, column: Position) -> Words:
+    """One value in every lane."""
+    build = rows.builder
+    run = _widened(build, build.load(rows.pointer(row, column, 1), align=1))
+    return _filled(build, build.extract_element(run, _INT(0)))
+
+
+def store(rows: Rows, row: Position, column: Position, words: Words) -> None:
+    """An array of bytes needs values within its range."""
+    build, pointer = rows.builder, rows.pointer(row, column, WIDTH)
+    kind = pointer.type.pointee
+    build.store(words.value if kind == _WORDS else build.trunc(words.value, kind), pointer, align=1)
