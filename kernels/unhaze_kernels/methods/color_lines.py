@@ -30,11 +30,16 @@ GREATEST_RESIDUAL = 0.05
 SHIFT_MARGIN, SHIFT_DOUBT = 1.05, 0.03
 LEAST_SHADING = 0.006
 ALPHA = 2e-4
+VEIL_REMOVED = 0.9
 MIN_TRANSMISSION = 0.05
 # With no more valid patches than the first, the dark channel takes over; at the second it is gone.
 TOO_FEW_PATCHES, ENOUGH_PATCHES = 2, 8
 # The paper's patches overlap, and so cover more of the pixels than these, which only touch.
 COVERAGE = 1.3
+# More would follow a changing scene sooner, and flicker in proportion.
+NEWEST_SHARE = 0.15
+# Shares of the patches whose luma has lately changed by this much.
+STILL_BELOW, MOVING_ABOVE, MOVED_BY = 0.02, 0.1, 1.5 / 255
 
 
 class ColourLineRecovery(NamedTuple):
@@ -71,12 +76,12 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
     valid = memory.statistic("valid patches", shifts[2].sum)
     trust = np.interp(min(planes, valid), (TOO_FEW_PATCHES, ENOUGH_PATCHES), (0, 1)).item()
 
-    # Eq. 11 is the common model, with A = Â / Y(Â) and t = 1 − a·Y(Â).
+    # Eq. 11 is the common model, with A = 0.9·Â / Y(Â) and t = 1 − a·Y(Â).
     brightness = float(unit @ LUMA_WEIGHTS)
-    evidence = memory.map("shifts", shifts[:2], 1)
+    evidence = _gathered(shifts[:2], resize(thumbnail.luma, grid), memory)
     airlight = memory.map("airlight", _interpolate(thumbnail, evidence), CELLS_PER_PATCH)
     transmission = close_fit(thumbnail.luma, 1 - brightness * airlight, 1e-3)
-    ambient = unit / brightness
+    ambient = VEIL_REMOVED * unit / brightness
     if trust < 1:
         haziest = given_or_measured(light, memory, lambda: dark_channel.measure_light(thumbnail))
         plain = resize(dark_channel.fit_transmission(thumbnail, memory, haziest), airlight.shape)
@@ -139,6 +144,22 @@ def _shifts(
     )
     weight = validity * (0.5 * (1 / 30) ** 2 * COVERAGE) / sine_squared
     return shift * weight, weight, validity
+
+
+def _gathered(evidence: Floats, luma: Plane, memory: Memory) -> Floats:
+    """The weighted shifts and their weights, over several frames.
+
+    Few patches pass in any one frame, and other ones once the camera has moved. A shift is
+    remembered as a share of its patch's brightness, so it follows what passes through the patch.
+    A still scene needs none of this, as the same patches pass every time.
+    """
+    scale = np.stack([luma + 0.02, np.ones_like(luma)])
+    newest = memory.map("shifts", evidence, 1)
+    gathered = scale * memory.statistic("shifts", lambda: newest / scale)
+    moving = (abs(luma - memory.statistic("luma", lambda: luma)) > MOVED_BY).mean()
+    share = np.interp(moving, (STILL_BELOW, MOVING_ABOVE), (1, NEWEST_SHARE)).item()
+    blended: Floats = gathered + share * (newest - gathered)
+    return blended
 
 
 def _interpolate(thumbnail: Thumbnail, evidence: Floats) -> Plane:

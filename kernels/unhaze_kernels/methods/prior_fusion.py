@@ -20,8 +20,8 @@ NEEDS_EXTREMES = True
 
 WINDOW = 15
 MINKOWSKI_POWER = 6
-# Reflectance cannot exceed 1 / MIN_TRANSMISSION, so at this scale nothing is clipped.
-_UNCLIPPED = MIN_TRANSMISSION
+# Reflectance cannot exceed 1 + 1 / MIN_TRANSMISSION, so at this scale nothing is clipped.
+_UNCLIPPED = 1 / (1 + 1 / MIN_TRANSMISSION)
 
 
 class Reflectance(NamedTuple):
@@ -38,13 +38,13 @@ class Reflectance(NamedTuple):
         return clip(np.maximum(veil, contrast))
 
     def shade(self, pixel: Pixel) -> Rgb:
-        """Eq. 14."""
+        """Eq. 14, with A·t floored in the numerator too."""
         transmission = self.transmission(pixel)
         reflectance = []
         for c, light in enumerate(self.light):
-            lit = light * transmission
+            lit = np.maximum(light * transmission, MIN_TRANSMISSION)
             unveiled = pixel.mix(IDENTITY[c], -light) + lit
-            reflectance.append(clip(unveiled * self.scale / np.maximum(lit, MIN_TRANSMISSION)))
+            reflectance.append(clip(unveiled * self.scale / lit))
         return reflectance
 
 

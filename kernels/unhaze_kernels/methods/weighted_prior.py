@@ -1,10 +1,11 @@
 """The weighted, generalised dark channel with colour correction (Ueki, Ikehara), on the thumbnail.
 
-Colour correction, gamma and CLAHE are run on each cell's low, middle and high value. The render
-applies the parabola through those three results, as a table look-up would not vectorise.
+CLAHE is run on each cell's low, middle and high luma. The render applies the parabola through
+those three results, as a table look-up would not vectorise.
 """
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -39,18 +40,14 @@ _MIDDLE_PERCENTS = np.linspace(12, 88, 21).tolist()
 
 
 class TwoPassRecovery(NamedTuple):
-    constant: Value
-    linear: Value
-    quadratic: Value
+    gains: Value
+    parabola: Value
     transmission_fit: Value
     light: Value
     light_scale: Value
 
     def corrected(self, pixel: Pixel) -> Rgb:
-        return [
-            clip((self.quadratic[c] * level + self.linear[c]) * level + self.constant[c])
-            for c, level in enumerate(pixel.rgb)
-        ]
+        return _equalised(_brighten(pixel.rgb, self.gains), self.parabola)
 
     def transmission(self, pixel: Pixel) -> Value:
         transmission = along_luma(self.transmission_fit, pixel)
@@ -78,12 +75,12 @@ def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Esti
         "cast", lambda: [*cells.mean.mean(axis=(1, 2)), first.min(), first.max()]
     )
     gains = colour_gains(cast.tolist()[:3], first, *cast.tolist()[3:])
-    (constant, linear, quadratic), corrected = _correct(cells, gains, memory)
+    parabola, corrected = _correct(cells, gains, memory)
     second_light = memory.statistic("second light", lambda: _corrected_light(corrected))
     second = memory.map("second pass", _transmission(corrected, second_light), REACH)
     fit = close_fit(thumbnail.luma, second, 1e-3)
     scale = 1 / farthest_from(second_light)
-    return Estimate(light, TwoPassRecovery(constant, linear, quadratic, fit, second_light, scale))
+    return Estimate(light, TwoPassRecovery(gains, parabola, fit, second_light, scale))
 
 
 def colour_gains(means: Sequence[float], transmission: Plane, low: float, high: float) -> Planes:
@@ -109,64 +106,56 @@ def _gains(
     ]
 
 
-def _correct(cells: _Cells, gains: Planes, memory: Memory) -> tuple[list[Planes], _Cells]:
+def _correct(cells: _Cells, gains: Planes, memory: Memory) -> tuple[Planes, _Cells]:
     """The parabola's three coefficients for each cell, and the corrected cells."""
-
-    own = _brightened([*cells, gains]).reshape(3, *gains.shape)
-    curves = memory.map("tiles", tile_curves(own, CLAHE_LIMIT), reach=0)
+    brightened = _brightened([*cells, gains])
+    colours, lumas = brightened[:9], brightened[9:]
+    curves = memory.map("tiles", tile_curves(lumas, CLAHE_LIMIT), reach=0)
     # The render blends neighbouring cells' parabolas, so each must hold for their levels too.
-    knots = _knots([erode(cells.low, 1), cells.mean, dilate(cells.high, 1)])
-    values = equalise(curves, _brightened([*knots.reshape(own.shape), gains]).reshape(own.shape))
-    fitted = _parabolas([knots, values.reshape(knots.shape), *cells])
-    constant, linear, quadratic, *corrected = fitted.reshape(6, *gains.shape)
-    return [constant, linear, quadratic], _Cells(*corrected)
+    knots = _knots([erode(lumas[0], 1), lumas[1], dilate(lumas[2], 1)])
+    fitted = _fitted([knots, equalise(curves, knots), colours])
+    return fitted[:3], _Cells(*fitted[3:].reshape(3, *gains.shape))
+
+
+def _brighten(colour: Rgb, gains: Rgb) -> Rgb:
+    """Colour correction, and then a gamma of 0.8 to within a level."""
+    roots = [np.sqrt(clip(colour[c] * gains[c])) for c in range(3)]
+    return [(((0.2765 * x - 0.7902) * x + 1.3833) * x + 0.1318) * x for x in roots]
+
+
+def _equalised(colour: Rgb, parabola: Value) -> Rgb:
+    """The parabola gives the change in luma."""
+    luma = Pixel(colour).luma
+    change = (parabola[2] * luma + parabola[1]) * luma + parabola[0]
+    return [clip(level + change) for level in colour]
 
 
 @pointwise
 def _brightened(lows: Rgb, means: Rgb, highs: Rgb, gains: Rgb) -> Maps:
-    """Colour correction, and then a gamma of 0.8 to within a level."""
-    roots = [
-        np.sqrt(np.minimum(levels[c] * gains[c], 1))
-        for levels in (lows, means, highs)
-        for c in range(3)
-    ]
-    return [clip((((0.2765 * x - 0.7902) * x + 1.3833) * x + 0.1318) * x) for x in roots]
+    """The three colours, and then the luma of each."""
+    colours = [_brighten(colour, gains) for colour in (lows, means, highs)]
+    return *chain(*colours), *(clip(Pixel(colour).luma) for colour in colours)
 
 
 @pointwise
-def _knots(lows: Rgb, means: Rgb, highs: Rgb) -> Maps:
-    """Three levels that are well apart: the lowest of each channel, the middle, the highest."""
-    first = [np.maximum(np.minimum(lows[c], means[c] - _LEAST_SPAN), 0) for c in range(3)]
-    last = [np.maximum(highs[c], means[c] + _LEAST_SPAN) for c in range(3)]
-    margins = [0.25 * (last[c] - first[c]) for c in range(3)]
-    return (
-        *first,
-        *(clip(means[c], first[c] + margins[c], last[c] - margins[c]) for c in range(3)),
-        *last,
-    )
+def _knots(low: Value, mean: Value, high: Value) -> Maps:
+    """Three levels that are well apart."""
+    first = clip(np.minimum(low, mean - _LEAST_SPAN), 0, 1 - _LEAST_SPAN)
+    last = clip(np.maximum(high, mean + _LEAST_SPAN), _LEAST_SPAN, 1)
+    margin = 0.25 * (last - first)
+    return first, clip(mean, first + margin, last - margin), last
 
 
 @pointwise
-def _parabolas(knots: Value, values: Value, lows: Rgb, means: Rgb, highs: Rgb) -> Maps:
-    """The results of `_parabola`, each one for red, green and blue."""
-    fits = [_parabola(knots[c::3], values[c::3], (lows[c], means[c], highs[c])) for c in range(3)]
-    return [value for channels in zip(*fits, strict=True) for value in channels]
-
-
-def _parabola(knots: Value, values: Value, levels: Value) -> Maps:
-    """The coefficients of the parabola through three points, and its value at each level."""
+def _fitted(knots: Value, values: Value, colours: Value) -> Maps:
+    """The parabola through three points less the identity, and the three colours it leads to."""
     (low, middle, high), (at_low, at_middle, at_high) = knots, values
     rise = (at_middle - at_low) / (middle - low)
     quadratic = ((at_high - at_middle) / (high - middle) - rise) / (high - low)
     quadratic = clip(quadratic, -GREATEST_BEND, GREATEST_BEND)
     linear = (at_high - at_low) / (high - low) - quadratic * (low + high)
-    constant = at_middle - (quadratic * middle + linear) * middle
-    return (
-        constant,
-        linear,
-        quadratic,
-        *(clip((quadratic * x + linear) * x + constant) for x in levels),
-    )
+    parabola = at_middle - (quadratic * middle + linear) * middle, linear - 1, quadratic
+    return *parabola, *chain(*(_equalised(colours[at : at + 3], parabola) for at in (0, 3, 6)))
 
 
 def _transmission(cells: _Cells, light: Colour) -> Plane:

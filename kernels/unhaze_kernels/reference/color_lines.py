@@ -21,6 +21,8 @@ SHIFT_MARGIN = 1.05
 LEAST_SHADING = 0.006
 LEAST_PATCHES = 20
 ALPHA, BETA = 2e-4, 1e-8
+VEIL_REMOVED = 0.9
+"""From the author's code. Removing all of it leaves black wherever there is only haze."""
 GAMMA = 0.8
 LUMA = np.array([0.2989, 0.587, 0.114])
 
@@ -46,7 +48,8 @@ def restore(picture: Array, light: Array | None = None) -> Result:
         return fallback._replace(picture=fallback.picture**GAMMA)
     veil = steps.resized(airlight, picture.shape)[..., None] * direction.astype(np.float32)
     transmission = np.maximum(1 - veil @ LUMA.astype(np.float32), 0.05)
-    restored = np.clip((picture - veil) / transmission[..., None], 0, 1)  # eqs. 10 and 11
+    direct = picture - VEIL_REMOVED * veil  # eq. 10
+    restored = np.clip(direct / transmission[..., None], 0, 1)  # eq. 11
     return Result(restored**GAMMA, direction / (direction @ LUMA), transmission)
 
 

@@ -21,8 +21,9 @@ def restore(picture: Array, light: Array | None = None) -> Result:
     priors = (veil_difference(working, light), contrast(working))
     refined = soft_matting(guide, *(steps.resized(prior, guide.shape) for prior in priors))
     transmission = steps.resized(np.clip(np.maximum(*refined), 0, 1), picture.shape)
-    lit = light * transmission[..., None]
-    reflectance = (picture - light + lit) / np.maximum(lit, steps.MIN_TRANSMISSION)  # eq. 14
+    # The paper floors only the divisor, which turns whatever has the light's colour black.
+    lit = np.maximum(light * transmission[..., None], steps.MIN_TRANSMISSION)
+    reflectance = (picture - light + lit) / lit  # eq. 14
     top = max(float(np.percentile(reflectance, 99)), 1)
     return Result(np.clip(reflectance / top, 0, 1), light, transmission)
 

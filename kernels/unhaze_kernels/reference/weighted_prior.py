@@ -1,5 +1,7 @@
 """Ueki, Ikehara: Weighted Generalization of Dark Channel Prior with Adaptive Color Correction."""
 
+import math
+
 import cv2
 import numpy as np
 
@@ -79,6 +81,12 @@ def colour_divisors(means: Array, transmission: Array) -> Array:
 
 
 def clahe(picture: Array) -> Array:
-    equaliser = cv2.createCLAHE(CLAHE_LIMIT, (CLAHE_TILES, CLAHE_TILES))
-    levels = np.rint(picture * 255).astype(np.uint8)
-    return np.dstack([equaliser.apply(plane) for plane in cv2.split(levels)]) / np.float32(255)
+    """On luma alone: each channel's own curve would paint a smooth sky in bands of colour."""
+    luma = np.rint(steps.grey(picture) * 255).astype(np.uint8)
+    # OpenCV hands clipped counts back in whole numbers, from black up, which lightens small tiles.
+    times = math.ceil(2 * steps.WORKING_SIDE / max(luma.shape))
+    enlarged = luma.repeat(times, axis=0).repeat(times, axis=1)
+    equalised = cv2.createCLAHE(CLAHE_LIMIT, (CLAHE_TILES, CLAHE_TILES)).apply(enlarged)
+    equalised = equalised[times // 2 :: times, times // 2 :: times]
+    change = (equalised.astype(np.float32) - luma) / 255
+    return np.asarray(np.clip(picture + change[..., None], 0, 1))

@@ -96,7 +96,7 @@ def test_least_squares_spreads_a_few_values_over_any_shape(shape):
 
 def test_clahe_matches_opencv():
     levels = scenes.noisy(scenes.veiled()[:208].repeat(2, axis=0).repeat(2, axis=1), 2)
-    picture = np.ascontiguousarray(levels.transpose(2, 0, 1) / np.float32(255))
+    picture = np.ascontiguousarray(levels[..., 1] / np.float32(255))
     curves = clahe.tile_curves(np.stack([picture - 0.002, picture, picture + 0.002]), 2.5)
-    ours = clahe.equalise(curves, picture[None])[0, 1] * 255
+    ours = clahe.equalise(curves, picture[None])[0] * 255
     assert scenes.psnr(ours, cv2.createCLAHE(2.5, (8, 8)).apply(levels[..., 1].copy())) > 35

@@ -1,5 +1,6 @@
 """The papers' own claims, on scenes whose answer is known."""
 
+import cv2
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -7,6 +8,7 @@ from scipy import ndimage
 import unhaze
 from support import scenes
 from support.pictures import store
+from unhaze_kernels import metrics
 from unhaze_kernels.estimate import NoMemory
 from unhaze_kernels.methods import ambient_differential as fast_differential
 from unhaze_kernels.methods import color_lines as fast_lines
@@ -138,3 +140,37 @@ def test_a_strong_cast_takes_the_statistical_light_and_a_weak_one_the_brightest_
     fog = np.full((30, 90, 3), 0.5, np.float32)
     fog[:, :60] = (0.8, 0.85, 0.9)
     assert weighted_prior.tentative_light(fog) == pytest.approx([0.8, 0.85, 0.9], abs=0.07)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_colour_lines_leave_a_tenth_of_the_veil_so_that_dense_haze_is_not_black(exact):
+    picture, direction, transmission = planted_airlight()
+    veil = (1 - transmission[..., None]) / (direction @ color_lines.LUMA) * direction
+    expected = np.clip((picture - 0.9 * veil) / transmission[..., None], 0, 1) ** 0.8
+    restored = unhaze.restore(picture, "color-lines", exact=exact)
+    assert restored.mean() == pytest.approx(expected.mean(), abs=0.02)
+
+
+def test_colour_lines_hold_still_while_the_camera_pans():
+    scene, restorer = cv2.resize(scenes.veiled(), (800, 360)), unhaze.Restorer("color-lines")
+    seen = []
+    for n in range(30):
+        restored = restorer.process(scene[:, 5 * n : 5 * n + 640].copy(), time=n / 30)
+        seen.append(metrics.region_colours(restored[:, 160 - 5 * n : 630 - 5 * n]))
+    assert metrics.flicker(seen[10:]) < 0.8  # 3.0 with each frame's own patches alone.
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_prior_fusion_keeps_dense_murk_bright(exact):
+    murk = scenes.veiled(scenes.GREEN_WATER, density=5)
+    assert scenes.grey(unhaze.restore(murk, "prior-fusion", exact=exact)).mean() > 128
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_weighted_prior_paints_no_rainbow_in_a_sky(exact):
+    picture = scenes.veiled() / 255
+    across = np.linspace(0, 1, picture.shape[1])[:, None]
+    picture[:100] = (0.7, 0.72, 0.76) + 0.02 * np.sin(across * (9, 14, 20))
+    sky = unhaze.restore(scenes.noisy(255 * picture, 1), "weighted-prior", exact=exact)[:70]
+    tints = ndimage.uniform_filter(sky - scenes.grey(sky)[..., None], (9, 9, 1))
+    assert tints.std(axis=(0, 1)).max() < 30  # 42 with a curve for each channel.
