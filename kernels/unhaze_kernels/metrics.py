@@ -25,6 +25,7 @@ SMALLEST_SIDE = 11
 """The width of SSIM's window, which also holds one of UIQM's blocks."""
 PSNR_OF_IDENTICAL = 100.0
 FLICKER_GRID = 4
+NOISE_BLOCK = 8
 
 
 def uiqm(picture: Picture) -> float:
@@ -75,6 +76,30 @@ def uciqe(picture: Picture) -> float:
 def entropy(picture: Picture) -> float:
     """Bits per pixel in the histogram of grey levels: 8 at most."""
     return float(shannon_entropy(np.rint(picture @ REC_601).astype(np.uint8)))
+
+
+def contrast(picture: Picture) -> float:
+    """The mean size of grey detail between Gaussians of σ 1.5 and 6, in levels."""
+    grey = picture @ REC_601.astype(np.float32)
+    return float(abs(ndimage.gaussian_filter(grey, 1.5) - ndimage.gaussian_filter(grey, 6)).mean())
+
+
+def clipped_percent(picture: Picture) -> float:
+    """Of the pixels, those with a channel at black or white, where detail is lost."""
+    return float(100 * ((picture == 0) | (picture == 255)).any(axis=2).mean())
+
+
+def noise(picture: Picture) -> float:
+    """The standard deviation of grain in levels, in the block at the quietest quartile.
+
+    By Immerkær's filter (1996), which ignores shading and straight edges. Flat blocks, such as
+    clipped ones, are not counted.
+    """
+    response = np.diff(np.diff(picture.astype(np.float32), 2, axis=0), 2, axis=1) / 6
+    rows, columns = (side // NOISE_BLOCK for side in response.shape[:2])
+    blocks = response[: rows * NOISE_BLOCK, : columns * NOISE_BLOCK]
+    variances = np.square(blocks).reshape(rows, NOISE_BLOCK, columns, -1).mean(axis=(1, 3))
+    return float(np.sqrt(np.percentile(variances[variances > 0], 25))) if variances.any() else 0.0
 
 
 def psnr(picture: Picture, truth: Picture) -> float:

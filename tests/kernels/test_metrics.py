@@ -122,3 +122,17 @@ def test_flicker_sees_one_corner_brighten_while_another_darkens():
     changed[:5, :5], changed[-5:, -5:] = 108, 92
     frames = [metrics.region_colours(frame) for frame in (still, changed, still)]
     assert metrics.flicker(frames) == pytest.approx(2 * 8 / 16)
+
+
+def test_contrast_clipping_and_noise_each_measure_their_own_thing():
+    waves = np.sin(np.arange(240) / 4)[None, :, None] * np.ones((80, 1, 3))
+    grain = np.random.default_rng(0).normal(0, 4, waves.shape)
+    soft, strong, grainy, burnt = (
+        np.rint(128 + levels).clip(0, 255).astype(np.uint8)
+        for levels in (20 * waves, 60 * waves, 20 * waves + grain, 254 * waves)
+    )
+    assert metrics.contrast(strong) == pytest.approx(3 * metrics.contrast(soft), rel=0.02)
+    assert metrics.contrast(grainy) == pytest.approx(metrics.contrast(soft), rel=0.02)
+    assert (metrics.noise(strong), metrics.noise(grainy)) == (0, pytest.approx(4, rel=0.1))
+    assert metrics.clipped_percent(strong) == 0
+    assert metrics.clipped_percent(burnt) == pytest.approx(200 / 3, abs=2)

@@ -18,7 +18,7 @@ from unhaze.compare.contenders import line_up
 from unhaze_kernels.methods import METHODS
 
 ONE = ("--method", "dark-channel")
-BLIND = {"uiqm", "uciqe", "entropy"}
+BLIND = {"contrast", "clipped", "noise", "uiqm", "uciqe", "entropy"}
 AGAINST_TRUTH = {"psnr", "ssim", "ciede2000"}
 
 
@@ -72,6 +72,15 @@ def test_the_table_has_a_row_for_each_contender(run):
     assert headings.split()[:3] == ["Method", "PSNR", "↑"]
     assert [row.split()[0] for row in rows] == ["input", "clahe", "dark-channel"]
     assert rows[0].split()[1] == f"{peak_signal_noise_ratio(CLEAR, hazy()):.2f}"
+
+
+def test_only_a_truth_crowns_anything(run):
+    save("fog.png", hazy())
+    run("compare", "fog.png", "-o", "blind.html", *ONE)
+    run("compare", "fog.png", "-o", "true.html", "--truth", save("clear.png", CLEAR), *ONE)
+    blind, true = (Path(name).read_text("utf-8") for name in ("blind.html", "true.html"))
+    assert (blind.count("<mark>"), true.count("<mark>")) == (0, 3)
+    assert "<th>Contrast</th><th>Clipped% ↓</th><th>Noise ↓</th><th>UIQM</th>" in blind
 
 
 def test_the_table_prints_where_there_is_only_ascii(run, monkeypatch):
