@@ -9,6 +9,7 @@ from importlib import import_module
 import typer
 
 from unhaze.cli import commands
+from unhaze.cli.slips import check_command, in_plain_words
 from unhaze.cli.terminal import complain, fill_closed_streams
 from unhaze.errors import UnhazeError
 from unhaze.live.address import without_secrets
@@ -19,9 +20,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in pkgutil.iter_modules(commands.__path__):
-    loaded = import_module(f"{commands.__name__}.{module.name}")
-    app.command(cls=getattr(loaded, "Command", None))(getattr(loaded, module.name))
+_NAMES = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+for name in _NAMES:
+    loaded = import_module(f"{commands.__name__}.{name}")
+    app.command(cls=getattr(loaded, "Command", None))(getattr(loaded, name))
 
 
 def _print_version(wanted: bool) -> None:
@@ -44,13 +46,14 @@ def _options(
 def main() -> None:
     fill_closed_streams()
     try:
+        check_command(sys.argv[1:], _NAMES)
         code = app(sys.argv[1:] or ["--help"], prog_name="unhaze", standalone_mode=False)
     except UnhazeError as error:
         complain(str(error))
         code = 1
     except typer.TyperException as error:
         # Usage errors quote the arguments, and an address may hold a password.
-        complain(" ".join(map(without_secrets, error.format_message().split())))
+        complain(" ".join(map(without_secrets, in_plain_words(error, sys.argv[1:]).split())))
         code = error.exit_code
     except (typer.Abort, KeyboardInterrupt):
         code = 130
