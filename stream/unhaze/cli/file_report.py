@@ -69,6 +69,8 @@ class FileReport(Observer):
                 f"{counts['restored']} restored, {counts['skipped']} already done, "
                 f"{counts['failed']} failed, in {_spell(time.monotonic() - self._started)}"
             )
+        if counts["skipped"] and not self._quiet:
+            say("What is already done was kept: --overwrite redoes it, as with other options.")
 
 
 def _spell(seconds: float) -> str:

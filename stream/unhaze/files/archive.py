@@ -7,7 +7,7 @@ from pathlib import Path
 from unhaze.errors import UnhazeError
 from unhaze.files.job import Job, Observer, Outcome
 from unhaze.files.single import run_job
-from unhaze.media.paths import cause_of, check_readable, is_folder, writing
+from unhaze.media.paths import cause_of, check_readable, has_date_of, is_folder, writing
 
 
 def run_here(jobs: Iterable[Job], observer: Observer) -> None:
@@ -52,6 +52,14 @@ def _is_done(target: Path) -> bool:
 
 
 def _doubts(job: Job) -> tuple[str, ...]:
-    if job.target.stat().st_mtime < job.source.stat().st_mtime <= time.time():
+    """An output has its input's date. One from version 0.1 has the later date of its making."""
+    source, target = job.source.stat(), job.target.stat()
+    if has_date_of(target, source):
+        return ()
+    if target.st_mtime < source.st_mtime <= time.time():
         return (f"is newer than {job.target}, which was kept; --overwrite would redo it",)
+    if target.st_ctime_ns < source.st_ctime_ns:
+        return (
+            f"has changed since {job.target} was made, which was kept; --overwrite would redo it",
+        )
     return ()

@@ -31,6 +31,13 @@ class Job:
     choices: Choices
     frames: tuple[Path, ...] = ()
     """Stills that are read as one clip, in which case `source` only names them."""
+    warnings: tuple[str, ...] = ()
+    """Of what planning passed over."""
+
+    @property
+    def dated_as(self) -> Path:
+        """The file whose modification time the output gets."""
+        return self.frames[-1] if self.frames and self.frames[-1].exists() else self.source
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,25 @@
 import os
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from itertools import takewhile
 from pathlib import Path
 
 from unhaze.errors import UnhazeError
 from unhaze.files.job import Choices, Job
-from unhaze.media.kinds import files_under, is_clutter, is_media, is_still, is_video, stills_in
+from unhaze.media.kinds import (
+    NEEDS_RAW_EXTRA,
+    files_under,
+    is_bare_stream,
+    is_clutter,
+    is_media,
+    is_raw_photo,
+    is_still,
+    is_video,
+    stills_in,
+)
 from unhaze.media.paths import identity, is_folder, natural_order
 from unhaze.media.writing.containers import default_suffix
 
@@ -31,8 +42,6 @@ def is_single(inputs: Sequence[Path], output: str | None) -> bool:
 def single_job(inputs: Sequence[Path], target: Path | None, choices: Choices) -> Job:
     source = inputs[0]
     if len(inputs) == 1 and not is_folder(source):
-        if choices.fps is not None and not is_still(source):
-            raise UnhazeError(f"{source}: fps is for numbered frames; a video keeps its own timing")
         return Job(source, target or _beside(source, choices), choices)
     if target is None or not is_video(target):
         raise UnhazeError(
@@ -40,14 +49,34 @@ def single_job(inputs: Sequence[Path], target: Path | None, choices: Choices) ->
             "and numbered frames need a video file as their output"
         )
     if len(inputs) == 1:
-        frames = stills_in(source)
-        if not frames:
-            raise UnhazeError(f"{source}: holds no numbered frames; for videos, -o names a folder")
-    elif all(map(is_still, inputs)):
-        source, frames = source.parent, sorted(inputs, key=natural_order)
-    else:
+        frames, warnings = _frames_in(source, target)
+        return Job(source, target, choices, tuple(frames), tuple(warnings))
+    if not all(map(is_still, inputs)):
         raise UnhazeError(f"{target}: is one file, but several videos need a folder")
-    return Job(source, target, choices, tuple(frames))
+    return Job(source.parent, target, choices, tuple(sorted(inputs, key=natural_order)))
+
+
+def _frames_in(folder: Path, target: Path) -> tuple[list[Path], list[str]]:
+    """The numbered frames, and a warning of whatever else is there."""
+    stills = stills_in(folder)
+    if not stills:
+        raise UnhazeError(f"{folder}: holds no numbered frames; for videos, -o names a folder")
+    # A camera can store each shot twice.
+    developed = {path.stem for path in stills if not is_raw_photo(path)}
+    frames = [path for path in stills if not (is_raw_photo(path) and path.stem in developed)]
+    used = {*map(identity, frames), identity(target)}
+    others = [path for path in files_under(folder) if identity(path) not in used]
+    if clips := [path for path in others if is_video(path)]:
+        raise UnhazeError(
+            f"{folder}: holds videos, such as {clips[0].relative_to(folder)}, which cannot go into "
+            f"{target}; give -o a folder to restore everything, or name the stills to join them"
+        )
+    return frames, [f"passed over files that are not its frames: {_counted(others)}"] * bool(others)
+
+
+def _counted(paths: Iterable[Path]) -> str:
+    kinds = Counter(path.suffix.lower() or "without an extension" for path in paths)
+    return ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
 
 
 @dataclass(frozen=True)
@@ -61,8 +90,6 @@ def archive_jobs(
     inputs: Sequence[Path], folder: Path | None, choices: Choices, warn: Warn
 ) -> list[Job]:
     """A job for each video and still in `inputs`, into `folder` or beside itself."""
-    if choices.fps is not None:
-        raise UnhazeError("fps is for numbered frames, whose output is one video file")
     if folder is None and len(inputs) == 2 and identity(inputs[0]) and not identity(inputs[1]):
         raise UnhazeError(f"{inputs[1]}: no such file; if it is the output, put -o before it")
     if folder and identity(folder) and not folder.is_dir():
@@ -71,6 +98,11 @@ def archive_jobs(
     if not found:
         raise UnhazeError(f"{', '.join(map(str, inputs))}: no videos or stills found")
     sources = [each.source for each in found]
+    if choices.fps is not None and not any(map(is_bare_stream, sources)):
+        raise UnhazeError(
+            "fps is for numbered frames, whose output is one video file, "
+            "and for bare streams such as .h264"
+        )
     if folder is None:
         targets = [_beside(source, choices) for source in sources]
     else:
@@ -83,7 +115,11 @@ def archive_jobs(
     for target in targets:
         if identity(target) in protected:
             raise UnhazeError(f"{target}: is an input, which is never overwritten")
-    return [Job(source, target, choices) for source, target in zip(sources, targets, strict=True)]
+    self_timed = replace(choices, fps=None)
+    return [
+        Job(source, target, choices if is_bare_stream(source) else self_timed)
+        for source, target in zip(sources, targets, strict=True)
+    ]
 
 
 def _beside(source: Path, choices: Choices) -> Path:
@@ -99,17 +135,21 @@ def _key(path: Path, fold: bool = True) -> str:
 def _find(inputs: Sequence[Path], output: Path | None, warn: Warn) -> list[_Found]:
     """What is missing or cannot be listed is kept, for its job to fail with the cause."""
     found: dict[str, _Found] = {}
-    unknown: Counter[str] = Counter()
+    unknown, raw = [], []
+    has_rawpy = find_spec("rawpy") is not None
     for each in _candidates(inputs, output):
         path = each.source
         is_asked_for = len(inputs) == 1 and path == inputs[0]
-        if is_media(path) or is_asked_for or is_folder(path) or not os.path.lexists(path):
+        if is_raw_photo(path) and not has_rawpy and not is_asked_for:
+            raw.append(path)
+        elif is_media(path) or is_asked_for or is_folder(path) or not os.path.lexists(path):
             found[_key(path, fold=False)] = each
         else:
-            unknown[path.suffix.lower() or "without an extension"] += 1
+            unknown.append(path)
     if unknown:
-        listed = ", ".join(f"{count} {kind}" for kind, count in unknown.most_common())
-        warn(f"passed over files that are not named as videos or stills: {listed}")
+        warn(f"passed over files that are not named as videos or stills: {_counted(unknown)}")
+    if raw:
+        warn(f"passed over {_counted(raw)}; {NEEDS_RAW_EXTRA}")
     return list(found.values())
 
 

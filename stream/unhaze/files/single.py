@@ -60,7 +60,7 @@ def run_job(job: Job, observer: Observer) -> Outcome:
         from unhaze.files.video import restore_video
 
         frames, found = restore_video(job, observer)
-    return Outcome(job, "restored", frames, time.monotonic() - started, tuple(found))
+    return Outcome(job, "restored", frames, time.monotonic() - started, (*job.warnings, *found))
 
 
 def _as_path(name: str, value: str | os.PathLike[str]) -> Path:

@@ -42,12 +42,14 @@ def opened(job: Job) -> Iterator[Opened]:
 
             clip = NumberedFrames(stills, choices.fps or DEFAULT_FPS)
         else:
-            clip = VideoFile(job.source)
+            clip = VideoFile(job.source, fps=choices.fps)
         on_failure.callback(clip.close)
         container = container_for(job.target, choices.encoding.codec)
         video = plan_video(clip, container, choices.encoding)
         inputs = (job.source, *stills)
-        with written_whole(job.target, overwrite=choices.overwrite, inputs=inputs) as partial:
+        with written_whole(
+            job.target, overwrite=choices.overwrite, inputs=inputs, dated_as=job.dated_as
+        ) as partial:
             original = None if stills else job.source
             sink = VideoFileSink(partial, str(job.target), container, video, original)
             on_failure.pop_all()

@@ -19,6 +19,8 @@ class Traits:
     """As in WebM, where the decoder never sees it."""
     clock_origin: Fraction = Fraction(0)
     """Where a running clock stood when the recording began."""
+    stated_rate: Fraction | None = None
+    """Every frame starts on one of its beats, though there may be far fewer frames than beats."""
 
 
 class Clip(Protocol):

@@ -15,6 +15,16 @@ STILL_FORMATS = {
     ".webp": "WEBP",
     ".bmp": "BMP",
 }
+"""Those that can be written too."""
+_RAW_SUFFIXES = (
+    ".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dng", ".iiq", ".mrw", ".nef", ".nrw", ".orf", ".pef",
+    ".raf", ".rw2", ".rwl", ".sr2", ".srw",
+)  # fmt: skip
+WRITTEN_AS = dict.fromkeys((".avif", ".heic", ".heif", ".hif", ".mpo"), ".jpg")
+"""The stills that are only read, and what each becomes unless the user says otherwise."""
+WRITTEN_AS |= dict.fromkeys(_RAW_SUFFIXES, ".tif")
+NEEDS_RAW_EXTRA = 'raw photographs need rawpy: pip install "unhaze[raw]"'
+_BARE_SUFFIXES = (".264", ".265", ".h264", ".h265", ".hevc", ".m2v", ".mjpeg", ".mjpg")
 VIDEO_SUFFIXES = frozenset({
     ".264", ".265", ".3g2", ".3gp", ".asf", ".avi", ".dav", ".dv", ".f4v", ".flv", ".gif", ".h264",
     ".h265", ".hevc", ".m2t", ".m2ts", ".m2v", ".m4v", ".mjpeg", ".mjpg", ".mkv", ".mov", ".mp4",
@@ -28,7 +38,15 @@ _SIDECAR_SUFFIXES = frozenset({
 
 
 def is_still(path: Path) -> bool:
-    return path.suffix.lower() in STILL_FORMATS
+    return path.suffix.lower() in STILL_FORMATS | WRITTEN_AS
+
+
+def is_raw_photo(path: Path) -> bool:
+    return path.suffix.lower() in _RAW_SUFFIXES
+
+
+def is_bare_stream(path: Path) -> bool:
+    return path.suffix.lower() in _BARE_SUFFIXES
 
 
 def is_video(path: Path) -> bool:

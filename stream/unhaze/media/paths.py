@@ -3,6 +3,7 @@
 import os
 import re
 import stat
+import time
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -72,6 +73,12 @@ def check_target(target: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) 
         raise UnhazeError(f"{target}: already exists; use --overwrite to replace it")
 
 
+def has_date_of(copy: os.stat_result, original: os.stat_result) -> bool:
+    """As nearly as its file system can store it: memory cards count in steps of up to 2 s."""
+    is_coarse = copy.st_mtime_ns % 10_000_000 == 0
+    return abs(copy.st_mtime_ns - original.st_mtime_ns) <= (2_000_000_000 if is_coarse else 1000)
+
+
 def hidden_beside(target: Path, suffix: str) -> Path:
     """The same name on every run, so that the next one clears away what a kill left."""
     checksum = zlib.crc32(os.fsencode(target.name))
@@ -88,16 +95,20 @@ def writing(target: Path) -> Iterator[None]:
 
 
 @contextmanager
-def written_whole(target: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+def written_whole(
+    target: Path, *, overwrite: bool, inputs: Iterable[Path] = (), dated_as: Path | None = None
+) -> Iterator[Path]:
     """Yield a temporary path that becomes `target` if the block ends well, and is removed if not.
 
-    The temporary name ends in ".part", so the writer has to be told the format.
+    The temporary name ends in ".part", so the writer has to be told the format. The result gets
+    the modification time that `dated_as` had at the start, where the file system allows.
     """
     check_target(target, overwrite=overwrite, inputs=inputs)
     partial = hidden_beside(target, ".part")
     with writing(target):
         if not target.parent.is_dir():
             raise UnhazeError(f"{target}: cannot write: there is no folder {target.parent}")
+        date = dated_as.stat().st_mtime_ns if dated_as else None
         partial.unlink(missing_ok=True)
         # Held open so that no later file can be given the same identity.
         claim = partial.open("xb")
@@ -109,6 +120,9 @@ def written_whole(target: Path, *, overwrite: bool, inputs: Iterable[Path] = ())
                 os.fsync(claim.fileno())
                 if identity(partial) != ours:
                     raise UnhazeError(f"{target}: another run has begun to write this file")
+            if date is not None:
+                with suppress(OSError):
+                    os.utime(partial, ns=(time.time_ns(), date))
             check_target(target, overwrite=overwrite)
             partial.replace(target)
     except BaseException:

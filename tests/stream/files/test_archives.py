@@ -38,9 +38,9 @@ def test_sidecars_hidden_files_and_outputs_are_passed_over():
 
 def test_what_might_be_footage_is_not_passed_over_in_silence():
     said = []
-    found = planned("s/a.mp4 s/b.HEIC s/c.heic s/d.LRV e.insv", "s e.insv", warn=said.append)
+    found = planned("s/a.mp4 s/b.JXL s/c.jxl s/d.LRV e.insv", "s e.insv", warn=said.append)
     assert found == {"s/a.mp4": "out/s/a.mp4"}
-    assert said == ["passed over files that are not named as videos or stills: 2 .heic, 1 .insv"]
+    assert said == ["passed over files that are not named as videos or stills: 2 .jxl, 1 .insv"]
     assert planned("", "e.insv") == {"e.insv": "out/e.mp4"}
 
 

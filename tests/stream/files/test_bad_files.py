@@ -129,7 +129,7 @@ def claiming_to_be_huge(path):
         ("a.wav", lambda path: make(path, TONE), "only sound"),
         ("a.avi", claiming_to_be_huge, "past the limit of 70 megapixels"),
         ("a.ppm", lambda path: make(path, PATTERN, "-frames 1"), "a still must be"),
-        ("a.avif", lambda path: make(path, PATTERN, "-frames 1 -cpu-used 8"), "a still must be"),
+        ("a.tga", lambda path: make(path, PATTERN, "-frames 1"), "a still must be"),
         ("a.png", lambda path: path.write_text("not a picture"), "not a picture"),
     ],
 )

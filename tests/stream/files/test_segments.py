@@ -1,8 +1,10 @@
 """Cutting, restoring apart and joining, with the workers' own functions but no Dask."""
 
+import os
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 
@@ -55,7 +57,9 @@ def test_rare_keyframes_give_fewer_segments():
 
 def order_for(source, target, **encoding):
     job = Job(source, source.with_name(target), Choices(Settings(strength=0), Encoding(**encoding)))
-    return tasks.Order(job, source.parent, tasks.installed_versions())
+    folder = source.parent / ".segments"
+    folder.mkdir(exist_ok=True)
+    return tasks.Order(job, folder, tasks.installed_versions())
 
 
 @needs_ffmpeg
@@ -101,6 +105,24 @@ def test_a_finished_task_that_is_run_again_only_repeats_its_result(tmp_path):
     assert (sum(part.frames for part in done[:-1]), done[-1].frames) == (128, 2)
     assert "sound" in done[-1].warnings[0]
     assert run_every_task() == (done, files)
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("renames", [1, 2, 3])
+def test_a_worker_killed_after_any_rename_is_followed_by_one_that_ends_well(
+    tmp_path, monkeypatch, renames
+):
+    def replace_and_die(path, target):
+        done.append(os.replace(path, target))  # noqa: PTH105
+        if len(done) == renames:
+            raise SystemExit
+
+    done, order = [], order_for(make(tmp_path / "a.mp4"), "b.mp4")
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(Path, "replace", replace_and_die)
+        tasks.restore_whole(order)
+    assert tasks.restore_whole(order).frames == len(pictures(order.job.target)) == 10
+    assert order.job.target.stat().st_mtime_ns == order.job.source.stat().st_mtime_ns
 
 
 @needs_ffmpeg

@@ -188,7 +188,9 @@ def test_a_png_keeps_its_gamma_its_text_and_the_exif_in_that_text(tmp_path):
     scene().save(tmp_path / "a.png", pnginfo=chunks)
     with Image.open(restore(tmp_path / "a.png")) as image:
         assert (image.info["gamma"], image.info["Copyright"]) == (1, "Nemo")
-    assert psnr(shown(restore(tmp_path / "a.png", "b.jpg")), np.rot90(scene(), -1)) > 35
+    result, warned = restore_warned(tmp_path / "a.png", "b.jpg")
+    assert psnr(shown(result), np.rot90(scene(), -1)) > 35
+    assert warned.endswith("left out of the JPEG file: its text")
 
 
 def test_a_jpeg_keeps_its_captions_and_its_comment(tmp_path):

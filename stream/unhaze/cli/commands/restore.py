@@ -36,7 +36,10 @@ Preset = Annotated[
         help=f"Encoder effort, from {PRESETS[0]} to {PRESETS[-1]}. By default {DEFAULT_PRESET}.",
     ),
 ]
-Fps = Annotated[str | None, Option(metavar="RATE", help="Rate of numbered frames, 30 by default.")]
+Fps = Annotated[
+    str | None,
+    Option(metavar="RATE", help="Rate of numbered frames (30 by default), or of a bare stream."),
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that already exist.")]
 Scheduler = Annotated[
     str | None,

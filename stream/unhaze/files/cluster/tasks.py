@@ -5,7 +5,7 @@ import socket
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from unhaze.files.restoring import restoring_with
 from unhaze.files.single import run_job
 from unhaze.files.video import opened
 from unhaze.media.kinds import is_still
-from unhaze.media.paths import identity, written_whole
+from unhaze.media.paths import check_target, identity, writing, written_whole
 from unhaze.media.protocols import Captured, Restored
 from unhaze.media.reading.video_file import VideoFile
 from unhaze.media.writing.conformed import Conformed
@@ -56,7 +56,7 @@ def plan(order: Order, workers: int) -> list[Segment]:
     with _working_on(order):
         container = container_for(job.target, job.choices.encoding.codec)
         # A container without timestamps moves each frame according to those before it.
-        if job.frames or is_still(job.source) or not container.keeps_timestamps:
+        if job.frames or is_still(job.source) or job.choices.fps or not container.keeps_timestamps:
             return []
         try:
             keyframes = find_keyframes(job.source)
@@ -66,11 +66,11 @@ def plan(order: Order, workers: int) -> list[Segment]:
 
 
 def restore_whole(order: Order) -> Done:
-    def work(watch: _Watch) -> Done:
-        outcome = run_job(order.job, watch)
+    def work(job: Job, watch: _Watch) -> Done:
+        outcome = run_job(job, watch)
         return Done(outcome.frames, outcome.warnings)
 
-    return _only_once(order, "whole", work)
+    return _delivered(order, "whole", work)
 
 
 def restore_segment(order: Order, number: int, segment: Segment) -> Done:
@@ -101,8 +101,8 @@ def restore_segment(order: Order, number: int, segment: Segment) -> Done:
 def join(order: Order, count: int) -> Done:
     """Hand the segments' packets to the sink of a local run, in place of its own encoder's."""
 
-    def work(watch: _Watch) -> Done:
-        with opened(order.job) as ends, closing(ends.sink) as sink:
+    def work(job: Job, watch: _Watch) -> Done:
+        with opened(job) as ends, closing(ends.sink) as sink:
             ends.clip.close()
             for number in range(count):
                 watch.look()
@@ -111,7 +111,23 @@ def join(order: Order, count: int) -> Done:
             sink.finish()
         return Done(0, tuple(ends.warnings()))
 
-    return _only_once(order, "joined", work)
+    return _delivered(order, "joined", work)
+
+
+def _delivered(order: Order, name: str, work: Callable[[Job, "_Watch"], Done]) -> Done:
+    """The output gets its name after the receipt, so a second try never finds it in its way."""
+    target, choices = order.job.target, order.job.choices
+    waiting = order.folder / target.name
+    job = replace(order.job, target=waiting, choices=replace(choices, overwrite=True))
+    try:
+        done = _only_once(order, name, lambda watch: work(job, watch))
+    except UnhazeError as error:
+        raise UnhazeError(str(error).replace(str(waiting), str(target))) from error
+    with writing(target):
+        if waiting.exists() or not target.exists():
+            check_target(target, overwrite=choices.overwrite)
+            waiting.replace(target)
+    return done
 
 
 def _only_once(order: Order, name: str, work: Callable[["_Watch"], Done]) -> Done:

@@ -12,20 +12,21 @@ from av.video.stream import VideoStream
 from unhaze.media.packets import has_display_times
 from unhaze.media.reading.demuxing import LEAST_DAMAGE_SECONDS
 
-_RAW_STREAMS = ("h264", "hevc")
 # One step back among so many frames is damage. With more, the times were stored in the wrong order.
 _RECENT_FRAMES = 32
 
 
-def is_raw(container: InputContainer) -> bool:
-    return container.format.name in _RAW_STREAMS
-
-
 class FrameTimes:
     def __init__(
-        self, container: InputContainer, stream: VideoStream, rate: Fraction, time_base: Fraction
+        self,
+        container: InputContainer,
+        stream: VideoStream,
+        rate: Fraction,
+        time_base: Fraction,
+        is_counted: bool,
     ) -> None:
-        self._is_raw, self._has_display_times = is_raw(container), has_display_times(container)
+        """If it `is_counted`, a frame's time comes from its number alone."""
+        self._is_counted, self._has_display_times = is_counted, has_display_times(container)
         self._decoder, self._time_base = stream.codec_context, time_base
         self._usual_step = max(1, round(1 / (rate * time_base)))
 
@@ -50,12 +51,21 @@ class FrameTimes:
                     pts = previous + (1 if pts == previous else step)
             frame.pts = previous = pts or 0
             frame.time_base = self._time_base
-            frame.duration = step = (not self._is_raw and frame.duration) or self._usual_step
+            frame.duration = step = self._duration(frame, after)
             yield frame
+
+    def _duration(self, frame: VideoFrame, after: int | None) -> int:
+        """Some recorders give the last frame, or every frame, one tick of their clock."""
+        if self._is_counted or not frame.duration:
+            return self._usual_step
+        if 2 * frame.duration >= self._usual_step:
+            return frame.duration
+        room = self._usual_step if after is None else after - (frame.pts or 0)
+        return max(frame.duration, min(room, self._usual_step))
 
     def _stated(self, frame: VideoFrame, is_orderly: bool) -> int | None:
         guess = frame.best_effort_timestamp
-        if self._is_raw or guess is None:
+        if self._is_counted or guess is None:
             return None
         if frame.pts is None or not self._has_display_times:
             # All that is known is when the frame left the decoder.

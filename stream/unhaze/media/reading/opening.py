@@ -1,7 +1,10 @@
 """Open a local file with FFmpeg, so that its name and its contents can reach nothing else."""
 
 import math
+from collections import Counter
+from contextlib import suppress
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +24,9 @@ _REFUSED_FORMATS = frozenset(
     | {"adf", "bin", "idf", "tty", "xbin"}
 )
 _FIRST_BOXES_OF_MP4 = (b"ftyp", b"mdat", b"wide")
+_SAMPLED_PACKETS = 200
+# A preview may have twice the rate of the main track, but not five times.
+_LEAST_SHARE_OF_FRAMES = 0.2
 
 TAGS_IN_ANY_ENCODING: dict[str, Any] = (
     {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
@@ -67,11 +73,13 @@ def codec_of(stream: Stream) -> str:
 
 
 def main_video(container: InputContainer, path: Path) -> VideoStream:
-    """The largest video stream that is not cover art."""
+    """The largest of the tracks that are video, and not cover art or a few stills."""
     if _is_picture(container) and is_still(path):
         raise UnhazeError(f"{path}: is a still, not a video; `unhaze restore` takes stills")
     if _is_picture(container) and not is_video(path):
-        raise UnhazeError(f"{path}: a still must be JPEG, PNG, TIFF, WebP or BMP, and named so")
+        raise UnhazeError(
+            f"{path}: a still must be JPEG, HEIC, AVIF, PNG, TIFF, WebP, BMP or raw, and named so"
+        )
     videos = [stream for stream in container.streams.video if not is_cover_art(stream)]
     if not videos:
         contents = "only sound" if container.streams.audio else "nothing to restore"
@@ -79,9 +87,33 @@ def main_video(container: InputContainer, path: Path) -> VideoStream:
     decodable = [stream for stream in videos if stream.codec_context is not None]
     if not decodable:
         raise UnhazeError(f"{path}: the video's codec is not one that can be decoded")
-    video = max(decodable, key=lambda stream: math.prod(_size_of(stream)))
+    video = max(
+        _moving(decodable, path),
+        key=lambda s: (math.prod(_size_of(s)), bool(s.disposition & Disposition.default)),
+    )
     check_size(path, *_stated_size(video, path), MAX_VIDEO_PIXELS)
     return video
+
+
+def first_video_packets(path: Path) -> list[tuple[int, int | None]]:
+    """The stream's index and the timestamp of each, from an opening of their own."""
+    found = []
+    with open_media(path) as container, suppress(av.FFmpegError):
+        for packet in islice(container.demux(container.streams.video), _SAMPLED_PACKETS):
+            if packet.size:
+                found.append(
+                    (packet.stream.index, packet.pts if packet.dts is None else packet.dts)
+                )
+    return found
+
+
+def _moving(videos: list[VideoStream], path: Path) -> list[VideoStream]:
+    """Phones keep a few large stills as a second track."""
+    counts = Counter({video.index: video.frames for video in videos})
+    if len(videos) > 1 and not all(counts.values()):
+        counts = Counter(index for index, _ in first_video_packets(path))
+    most = max(counts[video.index] for video in videos)
+    return [video for video in videos if counts[video.index] >= _LEAST_SHARE_OF_FRAMES * most]
 
 
 def _is_picture(container: InputContainer) -> bool:

@@ -15,12 +15,15 @@ from PIL import ExifTags, Image, ImageCms, UnidentifiedImageError
 from PIL.JpegImagePlugin import JpegImageFile
 
 from unhaze.errors import UnhazeError
-from unhaze.media.kinds import STILL_FORMATS
+from unhaze.media.kinds import STILL_FORMATS, is_raw_photo
 from unhaze.media.paths import cause_of, check_readable
+from unhaze.media.png import is_text, png_chunks
 from unhaze.media.reading.deep_still import decode_with_ffmpeg, deep_samples, is_deep
+from unhaze.media.reading.heif import is_heic, read_heic, with_avif_extras
+from unhaze.media.reading.jpeg_extras import with_jpeg_extras
 from unhaze.media.reading.limits import MAX_STILL_PIXELS, check_size, too_large
-from unhaze.media.still import Still
-from unhaze.media.still_blocks import jpeg_blocks, png_blocks
+from unhaze.media.reading.raw_photo import read_raw
+from unhaze.media.still import SEVERAL_PICTURES, Still
 
 Tag = ExifTags.Base
 
@@ -47,21 +50,28 @@ def read_still(path: Path) -> Still:
         with path.open("rb") as file, warnings.catch_warnings():
             # Pillow warns of sizes within our limit, and of flaws in tags that it reads past.
             warnings.filterwarnings("ignore", module=r"PIL\.")
-            with Image.open(file, formats=sorted({*STILL_FORMATS.values()})) as image:
+            header = file.read(32)
+            if is_heic(header):
+                return read_heic(path)
+            if is_raw_photo(path):
+                return read_raw(path)
+            with Image.open(file, formats=sorted({*STILL_FORMATS.values(), "AVIF"})) as image:
                 check_size(path, *image.size, MAX_STILL_PIXELS)
                 return _read(path, image)
     except Image.DecompressionBombError as error:
         raise too_large(path, MAX_STILL_PIXELS) from error
     except UnidentifiedImageError as error:
         raise UnhazeError(f"{path}: not a picture that can be read") from error
-    except (*_PILLOW_FAILURES, av.FFmpegError) as error:
-        raise UnhazeError(f"{path}: the picture is damaged: {cause_of(error)}") from error
+    except (*_PILLOW_FAILURES, RuntimeError, av.FFmpegError) as error:
+        raise UnhazeError(
+            f"{path}: the picture is damaged: {' '.join(cause_of(error).split())}"
+        ) from error
 
 
 def _read(path: Path, image: Image.Image) -> Still:
     if image.mode in ("I", "F"):
         raise UnhazeError(f"{path}: signed and 32-bit samples are not supported")
-    # A camera's JPEG holds previews as further pictures.
+    # What a camera's JPEG holds as further pictures is sorted out with its other extras.
     has_pages = image.format != "MPO" and getattr(image, "is_animated", False)
     # Read while the file is open: Pillow fetches a TIFF's nested tags lazily.
     tiff_tags = _tags_of_tiff(image) if image.format == "TIFF" else None
@@ -70,16 +80,15 @@ def _read(path: Path, image: Image.Image) -> Still:
     if tiff_tags is not None and orientation == 1:
         tiff_tags.pop(Tag.Orientation, None)  # Pillow turns a TIFF upright as it loads it.
     xmp = image.info.get("xmp")
-    pages = ["holds several pictures; only the first was restored"] * has_pages
-    return replace(
+    still = replace(
         still,
         orientation=orientation,
         exif=tiff_tags.tobytes() if tiff_tags else exif,
         xmp=xmp if isinstance(xmp, bytes) else None,
         dpi=_dpi_of(image),
-        blocks=_blocks_of(path, image),
-        warnings=pages + still.warnings,
+        warnings=[SEVERAL_PICTURES] * has_pages + still.warnings,
     )
+    return _with_extras(still, path, image)
 
 
 def _decoded(path: Path, image: Image.Image) -> Still:
@@ -100,10 +109,7 @@ def _decoded(path: Path, image: Image.Image) -> Still:
                 raise
             samples = decode_with_ffmpeg(path, "mjpeg", "gray" if is_grey else "rgb24")
             notes.append("cut off or damaged towards the bottom; all that could be read was kept")
-    if samples.ndim == 2 or samples.shape[2] == 3:
-        return Still(samples, profile=profile, warnings=notes)
-    colour = samples[..., 0] if samples.shape[2] == 2 else samples[..., :3]
-    return Still(colour, samples[..., -1], profile=profile, warnings=notes)
+    return replace(Still.of_samples(samples), profile=profile, warnings=notes)
 
 
 def _exif_and_orientation(image: Image.Image) -> tuple[bytes | None, int]:
@@ -123,10 +129,14 @@ def _dpi_of(image: Image.Image) -> tuple[float, float] | None:
     return (across, down) if 1 < across < _HIGHEST_DPI and 1 < down < _HIGHEST_DPI else None
 
 
-def _blocks_of(path: Path, image: Image.Image) -> dict[str, bytes]:
+def _with_extras(still: Still, path: Path, image: Image.Image) -> Still:
     if isinstance(image, JpegImageFile):
-        return {"JPEG": jpeg_blocks(image.applist)}
-    return {"PNG": png_blocks(path)} if image.format == "PNG" else {}
+        return with_jpeg_extras(still, path.read_bytes())
+    if image.format == "PNG":
+        chunks = png_chunks(path)
+        text = ["its text"] * any(map(is_text, chunks))
+        return replace(still, png_chunks=b"".join(chunks), only_in={"PNG": text})
+    return with_avif_extras(still, path) if image.format == "AVIF" else still
 
 
 def _tags_of_tiff(image: Image.Image) -> Image.Exif:

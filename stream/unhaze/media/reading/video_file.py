@@ -9,7 +9,6 @@ from typing import Self, cast
 import av
 from av import VideoFrame
 from av.container import Flags, InputContainer
-from av.rational import AVRational
 from av.video.stream import VideoStream
 
 from unhaze.errors import UnhazeError
@@ -18,11 +17,13 @@ from unhaze.media.packets import Packet, has_display_times, has_running_clock
 from unhaze.media.reading.damage import Damage
 from unhaze.media.reading.decoding import decode
 from unhaze.media.reading.demuxing import read_packets
-from unhaze.media.reading.frame_times import FrameTimes, is_raw
+from unhaze.media.reading.frame_times import FrameTimes
 from unhaze.media.reading.opening import main_video, open_media
+from unhaze.media.reading.rates import USUAL_RATE, exact, is_bare, real_rate, stated_rate
+from unhaze.media.reading.ycgco import without_ycgco
 
-_USUAL_RATE = Fraction(25)
-_HIGHEST_RATE = 1000
+# The other bare streams get true times from FFmpeg, which knows of repeated fields.
+_UNTIMED_FORMATS = ("h264", "hevc")
 _SEEK_MARGINS_SECONDS = (0, 2, 20)
 
 Sieve = Callable[[VideoStream, Iterator[Packet]], Iterator[Packet]]
@@ -35,7 +36,13 @@ class VideoFile:
     It can be iterated over once.
     """
 
-    def __init__(self, path: Path, sieve: Sieve = lambda stream, packets: packets) -> None:
+    def __init__(
+        self,
+        path: Path,
+        sieve: Sieve = lambda stream, packets: packets,
+        fps: Fraction | None = None,
+    ) -> None:
+        """`fps` is for a bare stream, in place of any rate that it states."""
         self.path = path
         self._sieve = sieve
         self._container = container = open_media(path)
@@ -43,12 +50,23 @@ class VideoFile:
             self._stream = stream = main_video(container, path)
             if not has_display_times(container):
                 container.flags &= ~cast(int, Flags.gen_pts.value)
-            self.rate = _rate_of(stream)
-            self.time_base = _exact((not is_raw(container) and stream.time_base) or 1 / self.rate)
-            self._times = FrameTimes(container, stream, self.rate, self.time_base)
-            self.duration = _duration_of(container, stream)
+            stated = fps or stated_rate(container, stream)
+            if is_bare(container):
+                self.rate = stated or USUAL_RATE
+            elif fps:
+                raise UnhazeError(
+                    f"{path}: fps is for numbered frames and bare streams such as .h264; "
+                    "this video keeps its own timing"
+                )
+            else:
+                self.rate = real_rate(path, stream, stated)
+            self._is_rate_assumed = is_bare(container) and not stated
+            is_counted = bool(fps) or container.format.name in _UNTIMED_FORMATS
+            self.time_base = exact((not is_counted and stream.time_base) or 1 / self.rate)
+            self._times = FrameTimes(container, stream, self.rate, self.time_base, is_counted)
+            self.duration = None if is_counted else _duration_of(container, stream)
             """Seconds, or None where the file does not say."""
-            self.traits = _traits_of(container, stream)
+            self.traits = _traits_of(container, stream, stated)
             self._damage = Damage(container, stream)
             frames = self._decoded(self._packets())
             first = next(frames, None)
@@ -88,7 +106,8 @@ class VideoFile:
         raise UnhazeError(f"{self.path}: cannot seek to {float(keyframe * self.time_base):.1f} s")
 
     def warnings(self) -> list[str]:
-        return self._damage.warnings()
+        assumed = f"states no frame rate, so {self.rate} frames/s was assumed; --fps sets another"
+        return [assumed] * self._is_rate_assumed + self._damage.warnings()
 
     def close(self) -> None:
         self._container.close()
@@ -106,18 +125,8 @@ class VideoFile:
         """The whole way from every track's packets to frames."""
         damage = self._damage
         packets = self._sieve(self._stream, damage.watching_packets(packets))
-        frames = decode(self.path, self._stream, packets, damage.note)
+        frames = map(without_ycgco, decode(self.path, self._stream, packets, damage.note))
         return damage.watching_frames(self._times.stamped(frames, damage.note))
-
-
-def _exact(ratio: Fraction | AVRational) -> Fraction:
-    """From PyAV 19 on, ratios come in a type of its own."""
-    return Fraction(ratio.numerator, ratio.denominator)
-
-
-def _rate_of(stream: VideoStream) -> Fraction:
-    rates = (stream.guessed_rate, stream.average_rate)
-    return _exact(next((rate for rate in rates if rate and rate <= _HIGHEST_RATE), _USUAL_RATE))
 
 
 def _duration_of(container: InputContainer, stream: VideoStream) -> float | None:
@@ -126,7 +135,7 @@ def _duration_of(container: InputContainer, stream: VideoStream) -> float | None
     return container.duration / av.time_base if container.duration else None
 
 
-def _traits_of(container: InputContainer, stream: VideoStream) -> Traits:
+def _traits_of(container: InputContainer, stream: VideoStream, rate: Fraction | None) -> Traits:
     origin = Fraction(0)
     if has_running_clock(container):
         tracks = (stream, *container.streams.audio)
@@ -135,8 +144,9 @@ def _traits_of(container: InputContainer, stream: VideoStream) -> Traits:
         ]
         origin = min(starts, default=origin)
     return Traits(
-        pixel_aspect=_exact(stream.sample_aspect_ratio or Fraction(1)),
+        pixel_aspect=exact(stream.sample_aspect_ratio or Fraction(1)),
         is_jpeg=stream.codec_context.name == "mjpeg",
         has_alpha_apart="alpha_mode" in map(str.lower, stream.metadata),
         clock_origin=origin,
+        stated_rate=rate,
     )

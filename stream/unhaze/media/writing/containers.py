@@ -6,7 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from unhaze.errors import UnhazeError
-from unhaze.media.kinds import STILL_FORMATS, is_still
+from unhaze.media.kinds import STILL_FORMATS, WRITTEN_AS, is_still
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ def container_for(target: Path, codec: str | None) -> Container:
 def default_suffix(source: Path, codec: str | None) -> str:
     """The source's own, if that container can hold the result with its sound."""
     if is_still(source):
-        return source.suffix
+        return WRITTEN_AS.get(source.suffix.lower(), source.suffix)
     codec = codec or "h264"
     own = CONTAINERS.get(source.suffix.lower())
     if own and own.sound and codec in own.video:

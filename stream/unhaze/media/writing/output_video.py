@@ -7,6 +7,7 @@ from av import VideoFrame
 from av.video.reformatter import ColorRange
 
 from unhaze.engine.frames import BT601, colour_of
+from unhaze.media.camcorder import camcorder_block
 from unhaze.media.clip import Clip
 from unhaze.media.filters import FieldOrder, field_order_of
 from unhaze.media.pixels import chroma_of, depth_of, holds_rgb, is_grey, is_partly_transparent
@@ -15,6 +16,7 @@ from unhaze.media.writing.codecs import CODECS, Codec, Encoding, Options
 from unhaze.media.writing.containers import Container
 
 UNSPECIFIED = 2
+_LAST_KNOWN_MATRIX = 10
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class OutputVideo:
     display_matrix: tuple[int, ...] | None
     turns: tuple[str, ...]
     """Filters that turn the pixels where the container cannot ask a player to."""
+    camcorder_block: bytes | None
+    """The first frame's."""
     warnings: tuple[str, ...]
 
 
@@ -90,7 +94,12 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding) -> OutputVi
         warnings.append(f"has {depth_of(first)} bits a sample; {name} keeps {depth}")
     if container.tick and clip.rate > 1 / container.tick:
         warnings.append(f"was slowed to {1 / container.tick} frames/s, the most that {name} holds")
+    if first.colorspace > _LAST_KNOWN_MATRIX:
+        warnings.append("has a rare kind of colour coding, so its colours may be off")
     left_out = not_carried(first)
+    if (block := camcorder_block(first)) and name != "h264":
+        date = "" if container.keeps_tags else "recording date, "
+        left_out.append(f"the camcorder's {date}exposure notes and any GPS position")
     if clip.traits.has_alpha_apart or is_partly_transparent(first):
         left_out.append("the transparency")
     if left_out:
@@ -99,7 +108,9 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding) -> OutputVi
     time_base = clip.time_base
     origin = Fraction(0) if container.muxer == "mpegts" else clip.traits.clock_origin
     if not container.keeps_timestamps:
-        time_base, origin = 1 / clip.rate, (first.pts or 0) * clip.time_base
+        # AVI can leave beats empty, and so keep a varying rate.
+        beats = (container.muxer == "avi" and clip.traits.stated_rate) or clip.rate
+        time_base, origin = 1 / beats, (first.pts or 0) * clip.time_base
     return OutputVideo(
         codec=name,
         options=options,
@@ -115,6 +126,7 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding) -> OutputVi
         field_order=field_order,
         display_matrix=orientation.matrix if orientation and not turned else None,
         turns=turns,
+        camcorder_block=block,
         warnings=tuple(warnings),
     )
 

@@ -5,6 +5,7 @@ lets segments that other machines encoded be joined by the same code as a local 
 """
 
 import io
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -19,12 +20,15 @@ from av.stream import Discard, Stream
 from unhaze.media.packets import Packet, has_running_clock, move
 from unhaze.media.reading.damage import clock_time
 from unhaze.media.reading.demuxing import read_packets
+from unhaze.media.reading.movie_boxes import MovieBoxes
 from unhaze.media.reading.opening import codec_of, is_cover_art
+from unhaze.media.reading.rates import exact
 from unhaze.media.writing.containers import Container
 from unhaze.media.writing.converters import SoundConverter, SubtitleConverter
+from unhaze.media.writing.movie_index import stand_in_name
 from unhaze.media.writing.tags import copy_track_tags
+from unhaze.media.writing.track_names import APPLE_NOTES, describe
 
-_KINDS = {"audio": "sound", "subtitle": "subtitles", "video": "further video"}
 _NOTICEABLE_OFFSET_SECONDS = 0.1
 
 
@@ -44,9 +48,26 @@ class _Copy:
             yield packet
 
 
+class _StandIn(_Copy):
+    """FFmpeg writes no timed data but GoPro's, so it all goes in as that and is relabelled."""
+
+    def __init__(self, output: OutputContainer) -> None:
+        # PyAV makes a new such track only in MP4, but copies one into MOV too.
+        file = io.BytesIO()
+        with av.open(file, "w", "mp4") as sample:
+            packet: Packet = av.Packet(bytes(8))
+            packet.stream = sample.add_data_stream("bin_data")
+            packet.time_base, packet.pts, packet.dts, packet.duration = Fraction(1, 1000), 0, 0, 1
+            sample.mux_one(packet)
+        with av.open(io.BytesIO(file.getvalue()), "r") as template:
+            super().__init__(template.streams[0], output)
+
+
 @dataclass
 class _Track:
     route: Route
+    end: Fraction | float
+    """Seconds at which the input stops playing it, which may be within its last sample."""
     last_dts: int | None = None
     played: float = 0
     """Seconds of it so far."""
@@ -60,15 +81,18 @@ class SideTracks:
         output: OutputContainer,
         container: Container,
         origin: Fraction,
+        movie: MovieBoxes,
     ) -> None:
         """Add to `output` a stream for each of `source`'s that it can hold."""
         self._source, self._output = source, output
-        self._container, self._origin = container, origin
+        self._container, self._origin, self._movie = container, origin, movie
+        self._played_to = max(map(_end_of, (video, *source.streams.audio)))
         self._tracks: dict[int, _Track] = {}
         self.left_out: list[str] = []
         self.warnings: list[str] = []
         for stream in source.streams:
-            if stream.index != video.index and not _is_bookkeeping(stream):
+            is_needed = not _is_bookkeeping(stream, movie.format_of(stream.id))
+            if stream.index != video.index and is_needed:
                 self._add(stream)
             # The video's timestamps are needed to mend a running clock as the source does.
             if stream.index not in self._tracks and not has_running_clock(source):
@@ -90,6 +114,7 @@ class SideTracks:
             elif packet.pts is None and packet.dts is None:
                 continue
             else:
+                self._cut_to_its_end(packet)
                 move(packet, -round(self._origin / packet.time_base))
             stamp = packet.pts if packet.dts is None else packet.dts
             self._written_to = float((stamp or 0) * packet.time_base)
@@ -99,6 +124,11 @@ class SideTracks:
         self.write_until(float("inf"))
         for track in self._tracks.values():
             self._write(track, None)
+
+    def _cut_to_its_end(self, packet: Packet) -> None:
+        room = self._tracks[packet.stream.index].end / exact(packet.time_base) - (packet.pts or 0)
+        if 1 <= room < (packet.duration or 0):
+            packet.duration = int(room)
 
     def _write(self, track: _Track, source: Packet | None) -> None:
         stream = track.route.stream
@@ -124,10 +154,19 @@ class SideTracks:
             if self._works(stream, make):
                 route = make(self._output)
                 copy_track_tags(stream, route.stream)
+                if isinstance(route, _StandIn):
+                    route.stream.time_base = stream.time_base
+                    route.stream.metadata["handler_name"] = stand_in_name(stream.id)
                 if stream.type != "attachment":
-                    self._tracks[stream.index] = _Track(route)
+                    self._tracks[stream.index] = _Track(route, self._end_for(stream))
                 return
-        self.left_out.append(_describe(stream))
+        self.left_out.append(describe(stream, self._movie.format_of(stream.id)))
+
+    def _end_for(self, stream: Stream) -> Fraction | float:
+        """Only MP4 and MOV state each track's length exactly."""
+        if not self._movie.tracks:
+            return math.inf
+        return min(_end_of(stream), self._played_to if stream.type == "data" else math.inf)
 
     def _routes_for(self, stream: Stream) -> Iterator[Callable[[OutputContainer], Route]]:
         container = self._container
@@ -135,9 +174,13 @@ class SideTracks:
             copyable = container.may_copy(codec_of(stream))
         elif stream.type == "data":
             # Its meaning lies in how its own kind of container labels it.
-            origin = self._source.format.name
-            is_telemetry = origin.startswith("mov") and codec_of(stream) == "bin_data"
-            copyable = is_telemetry if container.is_quicktime else origin == container.muxer
+            copyable = self._source.format.name == container.muxer
+            # Apple's are tied to other tracks, in ways that its players may insist on.
+            if container.is_quicktime and self._movie.format_of(stream.id) not in (
+                b"",
+                APPLE_NOTES,
+            ):
+                yield _StandIn
         elif stream.type == "attachment":
             copyable = container.muxer == "matroska"
         else:
@@ -178,20 +221,17 @@ class SideTracks:
         track.played += float((packet.duration or 0) * packet.time_base)
 
 
-def _is_bookkeeping(stream: Stream) -> bool:
+def _is_bookkeeping(stream: Stream, sample_format: bytes) -> bool:
     """Tracks that the muxer rebuilds from tags and chapters, and GoPro's own repair data."""
     return stream.type == "data" and (
-        "timecode" in stream.metadata
+        sample_format in (b"tmcd", b"fdsc", b"rtp ", b"mp4s")
+        or (not sample_format and "timecode" in stream.metadata)
         or stream.discard == Discard.all
         or "GoPro SOS" in stream.metadata.get("handler_name", "")
     )
 
 
-def _describe(stream: Stream) -> str:
-    if is_cover_art(stream):
-        return "the cover art"
-    handler = stream.metadata.get("handler_name", "").strip()
-    if "GoPro MET" in handler:
-        return "the GoPro telemetry"
-    kind = _KINDS.get(stream.type, stream.type)
-    return f"track {stream.index} ({kind}, {codec_of(stream)})"
+def _end_of(stream: Stream) -> Fraction | float:
+    if not stream.duration or not stream.time_base:
+        return math.inf
+    return ((stream.start_time or 0) + stream.duration) * exact(stream.time_base)

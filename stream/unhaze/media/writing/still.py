@@ -14,8 +14,11 @@ from numpy.typing import NDArray
 from PIL import ExifTags, Image
 
 from unhaze.engine.frames import plane_rows
-from unhaze.media.still import Still
-from unhaze.media.still_blocks import XMP_CHUNK, png_chunk
+from unhaze.media.jpeg import APP1, EXTENDED_XMP_PREFIX, LARGEST_SEGMENT, XMP_PREFIX, with_parts
+from unhaze.media.png import XMP_CHUNK, png_chunk
+from unhaze.media.still import MOTION_CLIP, Still
+from unhaze.media.writing.exif_thumbnail import with_thumbnail
+from unhaze.media.writing.xmp import without_claims
 
 Tag = ExifTags.Base
 
@@ -27,7 +30,6 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _LONGEST_SIDES = {"JPEG": 65_500, "WEBP": 16_383}
 _COMPRESSION_LEVEL = 3
 _EXIF_PREFIX = b"Exif\0\0"
-_LARGEST_JPEG_SEGMENT = 65_500
 _END_OF_PNG_HEADER = 33
 _INCHES_PER_METRE = 39.3701
 _TIFF_DEFLATE, _TIFF_DIFFERENCES, _TIFF_PLAIN_ALPHA, _TIFF_INCHES = 8, 2, 2, 2
@@ -45,35 +47,51 @@ def write_still(still: Still, path: Path, kind: str) -> list[str]:
         path.write_bytes(_png(still, samples))
     else:
         tags = {"exif": still.exif, "xmp": still.xmp, "icc_profile": still.profile}
-        given = tags | {"dpi": still.dpi, "extra": still.blocks.get(kind)}
+        given = tags | {"dpi": still.dpi}
         options = {name: value for name, value in given.items() if value} | _OPTIONS[kind]
-        Image.fromarray(samples).save(path, kind, **options)
-    return [f"left out of the {kind} file: {', '.join(left_out)}"] if left_out else []
+        file = io.BytesIO()
+        Image.fromarray(samples).save(file, kind, **options)
+        path.write_bytes(
+            with_parts(file.getvalue(), still.jpeg) if kind == "JPEG" else file.getvalue()
+        )
+    warnings = [f"left out of the {kind} file: {', '.join(left_out)}"] if left_out else []
+    if MOTION_CLIP in still.only_in.get(kind, ()):
+        warnings.append(f"{MOTION_CLIP} was kept as it is, and is not restored")
+    return warnings
 
 
 def _fitted(still: Still, kind: str) -> tuple[Still, list[str]]:
-    left_out = []
+    left_out = [name for own, names in still.only_in.items() if own != kind for name in names]
     if still.alpha is not None and kind in ("JPEG", "BMP"):
         if still.is_partly_transparent:
             left_out.append("the transparency")
         still = replace(still, alpha=None)
     if still.pixels.dtype == np.uint16 and kind not in ("PNG", "TIFF"):
-        left_out.append("the lower 8 of its 16 bits")
+        left_out.append(f"the lower {still.bits - 8} of its {still.bits} bits")
         alpha = None if still.alpha is None else _eight_bits(still.alpha)
         still = replace(still, pixels=_eight_bits(still.pixels), alpha=alpha)
-    largest = {"BMP": 0, "JPEG": _LARGEST_JPEG_SEGMENT}.get(kind, math.inf)
+    largest = {"BMP": 0, "JPEG": LARGEST_SEGMENT}.get(kind, math.inf)
+    if still.exif:
+        pixels = still.pixels if still.pixels.dtype == np.uint8 else _eight_bits(still.pixels)
+        tiff, room = still.exif.removeprefix(_EXIF_PREFIX), largest - len(_EXIF_PREFIX)
+        still = replace(still, exif=_EXIF_PREFIX + with_thumbnail(tiff, pixels, room))
+    if still.xmp and not _has_its_parts(still, kind):
+        still = replace(still, xmp=without_claims(still.xmp))
     if len(still.exif or b"") > largest or (kind == "TIFF" and not _is_intact(still.exif)):
         left_out.append("the EXIF")
         alpha = None if still.alpha is None else still.upright(still.alpha)
         still = replace(still, exif=None, pixels=still.upright(still.pixels), alpha=alpha)
-    if len(still.xmp or b"") > largest:
+    if still.xmp and len(XMP_PREFIX + still.xmp) > largest:
         left_out.append("the XMP")
         still = replace(still, xmp=None)
     if still.profile and kind == "BMP":
         left_out.append("the colour profile")
-    if still.exif and not still.exif.startswith(_EXIF_PREFIX):
-        still = replace(still, exif=_EXIF_PREFIX + still.exif)
     return still, left_out
+
+
+def _has_its_parts(still: Still, kind: str) -> bool:
+    extended = any(segment.matches(APP1, EXTENDED_XMP_PREFIX) for segment in still.jpeg.segments)
+    return kind == "JPEG" and (extended or bool(still.jpeg.appended))
 
 
 def _is_intact(exif: bytes | None) -> bool:
@@ -99,7 +117,7 @@ def _png(still: Still, samples: NDArray[Any]) -> bytes:
         chunks.append(b"eXIf" + still.exif.removeprefix(_EXIF_PREFIX))
     if still.xmp:
         chunks.append(XMP_CHUNK + bytes(4) + still.xmp)
-    tags = b"".join(map(png_chunk, chunks)) + still.blocks.get("PNG", b"")
+    tags = b"".join(map(png_chunk, chunks)) + still.png_chunks
     png = _bare_png(samples, still.dpi)
     return png[:_END_OF_PNG_HEADER] + tags + png[_END_OF_PNG_HEADER:]
 

@@ -1,11 +1,11 @@
 """Carry the input's tags, timecode and chapters to the output."""
 
-from fractions import Fraction
-
 from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
+from unhaze.media.camcorder import recording_time
 from unhaze.media.writing.containers import Container
+from unhaze.media.writing.output_video import OutputVideo
 
 # These describe how the input was stored, and would be untrue of the output.
 _STALE = (
@@ -16,6 +16,7 @@ _WORTH_A_WARNING = {
     "creation_time": "creation time",
     "timecode": "timecode",
     "location": "location",
+    "model": "camera's name",
 }
 
 
@@ -33,26 +34,34 @@ def copy_track_tags(source: Stream, target: Stream) -> None:
     target.disposition = source.disposition
 
 
+def place_of(source: InputContainer) -> str | None:
+    tags = {name.lower(): value for name, value in source.metadata.items()}
+    return tags.get("location") or tags.get("com.apple.quicktime.location.iso6709")
+
+
 def copy_file_tags(
-    source: InputContainer, output: OutputContainer, container: Container, origin: Fraction
+    source: InputContainer, output: OutputContainer, container: Container, video: OutputVideo
 ) -> list[str]:
     """Call once the output has its video stream. Return the names of what it cannot hold."""
     tags = _lasting(source.metadata)
     every = [tags, *(_lasting(stream.metadata) for stream in source.streams)]
     if timecode := next((found["timecode"] for found in every if "timecode" in found), None):
         tags["timecode"] = timecode
+    if recorded := recording_time(video.camcorder_block or b""):
+        output.metadata["creation_time"] = f"{recorded:%Y-%m-%dT%H:%M:%S}.000000Z"
     output.metadata.update(tags)
     if container.is_quicktime and any("." in name for name in tags):
         # Phones name their tags, such as the place, in a style that is otherwise left out.
-        output.container_options["movflags"] += "+use_metadata_tags"
+        output.container_options["movflags"] = "+use_metadata_tags"
 
-    lost = [f"the {words}" for name, words in _WORTH_A_WARNING.items() if name in tags]
+    parts = {part for name in tags for part in name.split(".")}
+    lost = [f"the {words}" for name, words in _WORTH_A_WARNING.items() if name in parts]
     if container.keeps_tags:
         lost.clear()
     chapters = source.chapters()
     if container.keeps_chapters:
         for chapter in chapters:
-            shift = round(origin / (chapter["time_base"] or 1))
+            shift = round(video.origin / (chapter["time_base"] or 1))
             chapter["start"], chapter["end"] = chapter["start"] - shift, chapter["end"] - shift
         output.set_chapters(chapters)
     elif chapters:

@@ -12,6 +12,7 @@ from av.video.codeccontext import VideoCodecContext
 from av.video.frame import PictureType
 
 from unhaze.errors import UnhazeError
+from unhaze.media.camcorder import camcorder_block, with_block
 from unhaze.media.filters import Filters
 from unhaze.media.packets import Packet
 from unhaze.media.paths import cause_of
@@ -56,6 +57,7 @@ class VideoEncoder:
         self._context, self._video = context, video
         self._field_marker: Filters | None = None
         self._durations: dict[int | None, int] = {}
+        self._camcorder_blocks: dict[int | None, bytes | None] = {}
         self._last_pts: int | None = None
 
     def encode(self, restored: Restored) -> list[Packet]:
@@ -65,6 +67,8 @@ class VideoEncoder:
         pts = round((original.pts * original.time_base - self._video.origin) / tick)
         if self._last_pts is not None:
             pts = max(pts, self._last_pts + 1)
+        if self._video.camcorder_block and self._video.codec == "h264":
+            self._camcorder_blocks[pts] = camcorder_block(original)
         frame.pts = self._last_pts = pts
         frame.time_base = tick
         self._durations[pts] = max(1, round(original.duration * original.time_base / tick))
@@ -77,8 +81,10 @@ class VideoEncoder:
 
     def _timed(self, packets: list[Packet]) -> list[Packet]:
         """Not every encoder passes durations on, and the last one decides where the clip ends."""
-        for packet in packets:
+        for at, packet in enumerate(packets):
             packet.duration = self._durations.pop(packet.pts, packet.duration)
+            if block := self._camcorder_blocks.pop(packet.pts, None):
+                packets[at] = with_block(packet, block)
         return packets
 
     def _prepared(self, frame: VideoFrame) -> VideoFrame:

@@ -13,6 +13,7 @@ from av.video.stream import VideoStream
 
 from unhaze.media.packets import Packet
 from unhaze.media.protocols import Restored
+from unhaze.media.reading.movie_boxes import MovieBoxes, read_movie_boxes
 from unhaze.media.reading.opening import (
     TAGS_IN_ANY_ENCODING,
     codec_of,
@@ -23,9 +24,10 @@ from unhaze.media.reading.opening import (
 from unhaze.media.writing.codecs import CODECS
 from unhaze.media.writing.containers import AVCHD, TS, Container
 from unhaze.media.writing.decode_order import DecodeOrder
+from unhaze.media.writing.movie_index import Carried, finish_movie
 from unhaze.media.writing.output_video import OutputVideo
 from unhaze.media.writing.side_tracks import SideTracks
-from unhaze.media.writing.tags import copy_file_tags, copy_track_tags
+from unhaze.media.writing.tags import copy_file_tags, copy_track_tags, place_of
 from unhaze.media.writing.video_encoder import VideoEncoder, encoding
 
 # How far x265 reorders frames, which it does not report.
@@ -43,6 +45,7 @@ class VideoFileSink:
         self.name = name
         self.warnings: list[str] = []
         self._side_tracks: SideTracks | None = None
+        self._path, self._container, self._carried = path, container, Carried()
         with ExitStack() as opened, encoding(name):
             source = opened.enter_context(open_media(original)) if original else None
             if container is AVCHD and not _suits_avchd(source):
@@ -57,7 +60,7 @@ class VideoFileSink:
             opened.callback(self._abandon)
             self._add_video(container, video)
             if source and original:
-                self._add_the_rest(source, main_video(source, original), container, video.origin)
+                self._add_the_rest(source, original, container, video)
             self._output.start_encoding()
             self._opened = opened.pop_all()
 
@@ -85,6 +88,8 @@ class VideoFileSink:
                 self._side_tracks.finish()
                 self.warnings += self._side_tracks.warnings
             self._output.close()
+            if self._container.is_quicktime:
+                finish_movie(self._path, self._carried)
 
     def close(self) -> None:
         self._opened.close()
@@ -108,14 +113,19 @@ class VideoFileSink:
         self._decode_order = DecodeOrder(delay)
 
     def _add_the_rest(
-        self, source: InputContainer, video: VideoStream, container: Container, origin: Fraction
+        self, source: InputContainer, path: Path, container: Container, video: OutputVideo
     ) -> None:
-        copy_track_tags(video, self._stream)
-        left_out = copy_file_tags(source, self._output, container, origin)
-        self._side_tracks = SideTracks(source, video, self._output, container, origin)
-        if left_out := self._side_tracks.left_out + left_out:
+        main = main_video(source, path)
+        movie = read_movie_boxes(path) if source.format.name.startswith("mov") else MovieBoxes()
+        self._carried = Carried(movie if movie.tracks else None, main.id, place_of(source))
+        copy_track_tags(main, self._stream)
+        left_out = copy_file_tags(source, self._output, container, video) + movie.unmovable
+        if not container.is_quicktime:
+            left_out += movie.names()
+        self._side_tracks = SideTracks(source, main, self._output, container, video.origin, movie)
+        if names := dict.fromkeys(self._side_tracks.left_out + left_out):
             suffix = Path(self.name).suffix
-            self.warnings.append(f"left out of the {suffix} file: {', '.join(left_out)}")
+            self.warnings.append(f"left out of the {suffix} file: {', '.join(names)}")
 
 
 def _suits_avchd(source: InputContainer | None) -> bool:
@@ -128,7 +138,7 @@ def _muxer_options(container: Container, time_base: Fraction) -> dict[str, str]:
     if container.is_quicktime:
         # A late start is stored in the movie's own ticks, which are milliseconds unless told.
         ticks = min(math.lcm(time_base.denominator, 1000), _FINEST_MOVIE_TICKS)
-        return {"movflags": "+faststart", "movie_timescale": str(ticks)}
+        return {"movie_timescale": str(ticks)}
     if container.muxer == "mpegts":
         return {"mpegts_copyts": "1", "mpegts_m2ts_mode": str(int(container is AVCHD))}
     return {}

@@ -1,16 +1,15 @@
-"""The blocks of a PNG or a JPEG that Pillow reads past, and would not write again."""
+"""The chunks of a PNG that Pillow reads past, and would not write again."""
 
 import struct
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 XMP_CHUNK = b"iTXtXML:com.adobe.xmp\0"
 
 _PNG_SIGNATURE_LENGTH = 8
-_PNG_COLOUR_AND_TEXT = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
-# IPTC's captions and credits, and the comment.
-_JPEG_MARKERS = {"APP13": b"\xff\xed", "COM": b"\xff\xfe"}
+_TEXT = (b"tEXt", b"zTXt", b"iTXt")
+_PNG_COLOUR_AND_TEXT = (b"gAMA", b"cHRM", b"sRGB", b"cICP", *_TEXT)
 
 
 def png_chunk(type_and_data: bytes) -> bytes:
@@ -18,17 +17,12 @@ def png_chunk(type_and_data: bytes) -> bytes:
     return struct.pack(">I", length) + type_and_data + struct.pack(">I", checksum)
 
 
-def png_blocks(path: Path) -> bytes:
-    return b"".join(chunk for chunk in _intact_chunks(path) if not chunk.startswith(XMP_CHUNK, 4))
+def png_chunks(path: Path) -> list[bytes]:
+    return [chunk for chunk in _intact_chunks(path) if not chunk.startswith(XMP_CHUNK, 4)]
 
 
-def jpeg_blocks(segments: Iterable[tuple[str, bytes]]) -> bytes:
-    """From Pillow's list of a file's segments."""
-    return b"".join(
-        _JPEG_MARKERS[name] + struct.pack(">H", len(data) + 2) + data
-        for name, data in segments
-        if name in _JPEG_MARKERS
-    )
+def is_text(chunk: bytes) -> bool:
+    return chunk.startswith(_TEXT, 4)
 
 
 def _intact_chunks(path: Path) -> Iterator[bytes]:
