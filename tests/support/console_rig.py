@@ -15,13 +15,15 @@ from unhaze.live.pipeline.session import LiveSession
 from unhaze.live.sources.choose import open_source
 from unhaze.web.console import Console
 
+TOKEN = "k3Vq8xTz-7mWd2Rb"
+
 
 class Rig:
-    def __init__(self, host=HOST, size=SIZE, source=None, sending=True):
+    def __init__(self, host=HOST, size=SIZE, source=None, sending=True, token=None):
         port = free_port()
         self.sender = RtpSender(port, size=size)
         self.session = LiveSession(open_source(source or f"udp://{HOST}:{port}"), Settings())
-        self.host, self.port = host, free_port()
+        self.host, self.port, self.token = host, free_port(), token
         self.serve()
         self.session.start()
         wait_for(self.session.ready.is_set)
@@ -30,7 +32,7 @@ class Rig:
             wait_for(lambda: self.console.gallery.newest)
 
     def serve(self):
-        self.console = Console(f"{self.host}:{self.port}", self.session)
+        self.console = Console(f"{self.host}:{self.port}", self.session, self.token)
         self.query = urlsplit(self.console.url).query
         self.url = f"http://{HOST}:{self.port}/?{self.query}"
         self.session.add_sink(self.console)
@@ -59,6 +61,14 @@ class Rig:
     def post(self, action, body=None):
         text = body if isinstance(body, str) else json.dumps(body or {})
         return self.ask(f"/page/local/{action}", "POST", text, {"Content-Type": "application/json"})
+
+    def control(self, name, body=None):
+        """The answer of a control route that succeeds."""
+        text = None if body is None else json.dumps(body)
+        headers = {"Content-Type": "application/json"} if text else {}
+        code, answer = self.ask(f"/api/{name}", "POST", text, headers)
+        assert code == 200, answer
+        return json.loads(answer)
 
     def status(self):
         return json.loads(self.ask(f"/api/status?{self.query}")[1])

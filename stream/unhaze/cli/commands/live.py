@@ -39,6 +39,15 @@ Web = Annotated[
         metavar="[[HOST:]PORT]", help="Serve the browser console, by default on 127.0.0.1:8080."
     ),
 ]
+Token = Annotated[
+    str | None,
+    Option(
+        metavar="TEXT",
+        envvar="UNHAZE_TOKEN",
+        show_envvar=False,
+        help="The token of the links, so that they outlive a restart. Also UNHAZE_TOKEN.",
+    ),
+]
 VirtualCamera = Annotated[
     bool, Option("--virtual-camera", help="Appear as a camera, for calls and OBS.")
 ]
@@ -73,6 +82,7 @@ def live(
     virtual_camera: VirtualCamera = False,
     *,
     settings: Settings,
+    token: Token = None,
     size: Size = None,
     fps: Fps = None,
     bitrate: Bitrate = None,
@@ -87,11 +97,16 @@ def live(
     arguments.check_duration(duration)
 
     from unhaze.cli.live.run import Outputs, run
+    from unhaze.live.access import check_token
     from unhaze.live.sinks.choose import check_distinct
     from unhaze.live.sources.choose import open_source
 
+    if token is not None:
+        check_token(token)
     targets = output or []
     opened = open_source(source, size=camera_size, fps=fps, loop=loop, transport=rtsp_transport)
-    outputs = Outputs(targets, record_raw, window, virtual_camera, web, bits_per_second, overwrite)
+    outputs = Outputs(
+        targets, record_raw, window, virtual_camera, web, bits_per_second, overwrite, token
+    )
     check_distinct(source, outputs.named)
     raise Exit(run(opened, settings, outputs, fps, duration, quiet))

@@ -11,7 +11,10 @@ from unhaze.live.sinks.pictures import save_png
 from unhaze.media.paths import cause_of
 from unhaze_kernels.methods import METHODS
 
-HELP = "m method | + - strength | v split | t transmission | s snapshot | f full screen | q quit"
+HELP = (
+    "b bypass | m method | + - strength | v split | t transmission | s snapshot | "
+    "f full screen | q quit"
+)
 
 _STRENGTH_STEPS = {"+": 0.1, "=": 0.1, "-": -0.1, "_": -0.1}
 _HELP_SECONDS = 6
@@ -29,6 +32,8 @@ class Keys:
         session, settings = self._session, self._session.settings
         if key == "q":
             session.stop()
+        elif key == "b":
+            session.bypass = not session.bypass
         elif key == "m":
             names = list(METHODS)
             session.change(method=names[(names.index(settings.method) + 1) % len(names)])
@@ -51,7 +56,9 @@ class Keys:
             return [status.line()]
         if self._note_until == float("inf"):
             self._show(HELP, _HELP_SECONDS)
-        line = f"{applied.method} {applied.strength:.1f} | {status.line()}"
+        line = status.line()
+        if not status.bypass:
+            line = f"{applied.method} {applied.strength:.1f} | {line}"
         notes = [sink.failure for sink in status.sinks if sink.failure]
         if status.preparing:
             notes.append(f"preparing {status.preparing}")
@@ -68,8 +75,8 @@ class Keys:
 
     def _save_snapshot(self) -> str:
         latest = self._session.latest
-        if latest is None:
-            return "there is no picture to save yet"
+        if latest is None or self._session.status().signal != "live":
+            return "there is no signal, so no snapshot was taken"
         path = fresh_path(self._folder, ".png")
         try:
             save_png(latest.frame, path)

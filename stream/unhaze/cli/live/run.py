@@ -39,6 +39,7 @@ class Outputs:
     web: str | None
     bitrate: int | None
     overwrite: bool
+    token: str | None
 
     @property
     def named(self) -> list[str]:
@@ -105,7 +106,7 @@ def _add_sinks(
     if outputs.web is not None:
         from unhaze.web.console import Console
 
-        console = Console(outputs.web, session)
+        console = Console(outputs.web, session, outputs.token)
         session.add_sink(console)
         report.warn(f"console at {console.url}")
     if outputs.needs_window:

@@ -24,6 +24,7 @@ class Writer(Protocol[Item_contra]):
 
     - `depth`: how many frames may wait for it, if it minds gaps more than delay. Otherwise one.
     - `idle()`: called five times a second while no frames come.
+    - `path`: the file that it is recording to.
     """
 
     name: str
@@ -52,8 +53,9 @@ class Outlet(Generic[Item]):
             if self._dropped == _DROPS_WORTH_A_NOTICE:
                 self._notify(f"{self.sink.name} cannot keep up, so it is missing frames")
 
-    def status(self) -> SinkStatus:
-        return SinkStatus(self.sink.name, self._dropped, self._failure)
+    def status(self, is_raw: bool = False) -> SinkStatus:
+        file = getattr(self.sink, "path", None)
+        return SinkStatus(self.sink.name, self._dropped, self._failure, file, is_raw)
 
     def finish(self) -> None:
         """Let the sink take what is waiting, if it is quick about it, and then close."""

@@ -36,6 +36,8 @@ class LiveSession:
         self.latest: Restored | None = None
         self.ready = Event()
         """Set once compiling is over and frames are being restored."""
+        self.bypass = False
+        """While set, every sink gets the frames untouched."""
         self._source = source
         self._notify = source.notify = notify
         self._engine = Engine(settings)
@@ -123,13 +125,17 @@ class LiveSession:
     def status(self) -> Status:
         now, latest, intake = time.monotonic(), self.latest, self._intake
         signal = intake.signal.state(now) if latest else "waiting"
-        sinks = tuple(outlet.status() for outlet in self._outlets())
+        sinks = (
+            *(outlet.status() for outlet in self._sinks),
+            *(outlet.status(is_raw=True) for outlet in self._raw_sinks),
+        )
         meters = [self._delay, *(outlet.delay for outlet in self._sinks)]
         # When pacing, frames between two beats are left out on purpose.
         unrestored = intake.skipped + (self._pacer.missed if self._pacer else intake.overtaken)
         return Status(
             source=self._source.name,
             signal=signal,
+            bypass=self.bypass,
             preparing=self._tuner.preparing,
             size=(latest.frame.width, latest.frame.height) if latest else None,
             fps=self._output.rate(now) if signal == "live" else 0.0,
@@ -161,8 +167,14 @@ class LiveSession:
         governor = Governor(self._notify)
         pacer, newest = self._pacer, self._intake.newest
         for captured in pacer.beats(newest, self._stop) if pacer else as_they_come(newest):
-            if self.latest and self.latest.original.frame is captured.frame:
-                frame = self.latest.frame
+            last = self.latest
+            is_repeat = last is not None and last.original.frame is captured.frame
+            if self.bypass:
+                frame = captured.frame
+                if not is_repeat:
+                    self._delay.add(now := time.monotonic(), now - captured.arrived)
+            elif last and is_repeat and last.frame is not captured.frame:
+                frame = last.frame
             else:
                 started = time.monotonic()
                 frame = self._engine.process(captured.frame, captured.time)

@@ -3,6 +3,7 @@
 import statistics
 from collections import deque
 from dataclasses import dataclass
+from pathlib import Path
 from threading import Lock
 from typing import Literal
 
@@ -18,12 +19,16 @@ class SinkStatus:
     name: str
     dropped: int
     failure: str | None
+    file: Path | None = None
+    """Where it records to, if it does."""
+    is_raw: bool = False
 
 
 @dataclass(frozen=True)
 class Status:
     source: str
     signal: Signal
+    bypass: bool
     preparing: str | None
     """The method that is being compiled, if any."""
     size: tuple[int, int] | None
@@ -40,7 +45,8 @@ class Status:
             return f"preparing {self.preparing}" if self.preparing else f"waiting for {self.source}"
         if self.signal == "lost":
             return f"NO SIGNAL from {self.source} | {self.dropped} dropped"
-        return f"{self.fps:.1f} fps | delay {self.delay_ms:.0f} ms | {self.dropped} dropped"
+        figures = f"{self.fps:.1f} fps | delay {self.delay_ms:.0f} ms | {self.dropped} dropped"
+        return f"BYPASS | {figures}" if self.bypass else figures
 
 
 class Meter:

@@ -27,6 +27,8 @@ class RawRecording:
         check_recordable(path, overwrite)
         self.name = str(path)
         self._path = path
+        self.path = path
+        """The file that is being written now."""
         self._overwrite = overwrite
         self._notify = notify
         self._part: _Copy | Recording | None = None
@@ -61,7 +63,7 @@ class RawRecording:
             return self._path, self._overwrite
         else:
             path, why = self._path, f"the feed changed to {codec}"
-        path = unused(path)
+        self.path = path = unused(path)
         self._notify(f"{why}, so the raw recording is in {path}")
         return path, False
 

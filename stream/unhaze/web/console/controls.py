@@ -1,7 +1,8 @@
-"""What the page can do to the running pipeline."""
+"""What the page and the control routes can do to the running pipeline."""
 
 import asyncio
 import json
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,11 +11,13 @@ from typing import Any, TypeVar
 
 from aiohttp import web
 
-from unhaze.engine.settings import OPTIONS
+from unhaze.engine.option import Number
+from unhaze.engine.settings import OPTIONS, Settings
 from unhaze.errors import UnhazeError
 from unhaze.live.pipeline.session import LiveSession
 from unhaze.live.sinks.files import dated_name, fresh_path
 from unhaze.live.sinks.recording import Recording
+from unhaze.media.paths import writing
 from unhaze.web.console import pictures
 from unhaze.web.console.gallery import Gallery
 
@@ -46,6 +49,7 @@ class Controls:
         if "light_at" in changes:
             across, down = _checked_place(changes.pop("light_at"))
             changes["ambient_light"] = await self._at_full_size(pictures.colour_at, across, down)
+        changes = _with_steps_taken(changes, self._session.settings)
         if unknown := changes.keys() - ADJUSTABLE:
             raise UnhazeError(f"the console cannot set {min(unknown)!r}")
         # Rounded, so that the command to copy is short and still gives this very picture.
@@ -53,10 +57,30 @@ class Controls:
             changes["ambient_light"] = tuple(round(value, LIGHT_DECIMALS) for value in light)
         self._session.change(**changes)
 
+    async def switch_bypass(self, request: web.Request) -> None:
+        wanted = await _on_or_off(request)
+        self._session.bypass = not self._session.bypass if wanted is None else wanted
+
+    async def switch_recording(self, request: web.Request) -> None:
+        wanted = await _on_or_off(request)
+        if self.recording() is None if wanted is None else wanted:
+            await self.start_recording(request)
+        elif self._recording:
+            await self.stop_recording(request)
+
+    async def save_snapshot(self, request: web.Request) -> web.Response:
+        """For a joystick's button, which has nowhere to put a download."""
+        png = await self._live_png()
+        # The name is claimed before any other request can run.
+        path = fresh_path(self._folder, ".png")
+        with writing(path), path.open("xb") as file:
+            await asyncio.to_thread(file.write, png)
+        return web.json_response({"file": path.name})
+
     async def snapshot(self, request: web.Request) -> web.Response:
         name = dated_name(".png")
         return web.Response(
-            body=await self._at_full_size(pictures.snapshot),
+            body=await self._live_png(),
             content_type="image/png",
             headers={"Content-Disposition": f'attachment; filename="{name}"'},
         )
@@ -86,6 +110,11 @@ class Controls:
         sinks = self._session.status().sinks
         return next((sink.failure for sink in sinks if sink.name == recording.name), None)
 
+    async def _live_png(self) -> bytes:
+        if self._session.status().signal != "live":
+            raise web.HTTPConflict(text="There is no signal, so no snapshot was taken.")
+        return await self._at_full_size(pictures.snapshot)
+
     async def _at_full_size(self, work: Callable[..., Result], *arguments: float) -> Result:
         """One at a time, as each takes a core from the pipeline for a moment."""
         if self._gallery.newest is None:
@@ -109,6 +138,27 @@ async def _json_object(request: web.Request) -> dict[str, Any]:
     if not isinstance(body, dict):
         raise UnhazeError("the request must be a JSON object")
     return body
+
+
+async def _on_or_off(request: web.Request) -> bool | None:
+    """None asks for the opposite of the present state, so that one button does both."""
+    body = await _json_object(request) if await request.read() else {}
+    if body.keys() - {"on"} or not isinstance(body.get("on", True), bool):
+        raise UnhazeError('send {"on": true} or {"on": false}, or nothing to switch over')
+    return body.get("on")
+
+
+def _with_steps_taken(changes: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    """Turn `strength_by` and its like into values, which stop at the ends of their range."""
+    taken = dict(changes)
+    for name in ADJUSTABLE:
+        span = OPTIONS[name].kind
+        if isinstance(span, Number) and f"{name}_by" in taken:
+            step = taken.pop(f"{name}_by")
+            if not isinstance(step, float) or not math.isfinite(step):
+                raise UnhazeError(f"{name}_by must be a number")
+            taken[name] = min(max(round(settings.in_effect(name) + step, 6), span.low), span.high)
+    return taken
 
 
 def _checked_place(place: object) -> tuple[float, float]:

@@ -1,16 +1,19 @@
-"""What the console serves. The three routes outside /page/ are public, and must keep working."""
+"""What the console serves. The routes outside /page/ are public, and must keep working."""
 
+from collections.abc import Awaitable, Callable
 from importlib.resources import files
 from pathlib import PurePath
 from string import Template
+from typing import Any
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from unhaze.web.console.controls import Controls
 from unhaze.web.console.fields import fields
 from unhaze.web.console.status import Reporter
 from unhaze.web.console.viewers import Viewers
-from unhaze.web.guard import PUBLIC_STREAM, add_headers, guard
+from unhaze.web.guard import PUBLIC_STREAM, guard, header_writer
 
 MAX_REQUEST_BYTES = 1024
 # Not from `mimetypes`, which on Windows repeats whatever other programs put in the registry.
@@ -18,14 +21,14 @@ _ASSET_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg
 
 
 def build_app(
-    token: str | None, controls: Controls, reporter: Reporter, viewers: Viewers
+    token: str | None, needs_token: bool, controls: Controls, reporter: Reporter, viewers: Viewers
 ) -> web.Application:
     assets = {
         file.name: file.read_bytes()
         for file in files("unhaze.web.console").joinpath("page").iterdir()
     }
     page = Template(assets["index.html"].decode()).substitute(
-        fields(), base=f"page/{token or 'local'}"
+        fields(), base=f"page/{token if needs_token else 'local'}"
     )
 
     async def serve_page(request: web.Request) -> web.Response:
@@ -41,19 +44,33 @@ def build_app(
     async def serve_status(request: web.Request) -> web.Response:
         return web.json_response(reporter.public())
 
-    async def change_settings(request: web.Request) -> web.Response:
-        await controls.change_settings(request)
-        return web.json_response(reporter.for_page())
+    def control(
+        act: Callable[[web.Request], Awaitable[None]],
+        report: Callable[[], dict[str, Any]] = reporter.public,
+    ) -> Handler:
+        async def handle(request: web.Request) -> web.Response:
+            await act(request)
+            return web.json_response(report())
 
-    app = web.Application(middlewares=[guard(token)], client_max_size=MAX_REQUEST_BYTES)
-    app.on_response_prepare.append(add_headers)
+        return handle
+
+    app = web.Application(
+        middlewares=[guard(token, needs_token)], client_max_size=MAX_REQUEST_BYTES
+    )
+    app.on_response_prepare.append(header_writer(token))
     app.add_routes(
         [
             web.get("/", serve_page),
             web.get("/api/status", serve_status),
+            web.post("/api/settings", control(controls.change_settings)),
+            web.post("/api/bypass", control(controls.switch_bypass)),
+            web.post("/api/record", control(controls.switch_recording)),
+            web.get("/api/snapshot.png", controls.snapshot, allow_head=False),
+            web.post("/api/snapshot", controls.save_snapshot),
             web.get(PUBLIC_STREAM, viewers.motion_jpeg, allow_head=False),
             web.get("/page/{key}/socket", viewers.page_socket),
-            web.post("/page/{key}/settings", change_settings),
+            web.post("/page/{key}/settings", control(controls.change_settings, reporter.for_page)),
+            web.post("/page/{key}/bypass", control(controls.switch_bypass)),
             web.post("/page/{key}/snapshot", controls.snapshot),
             web.post("/page/{key}/record/start", controls.start_recording),
             web.post("/page/{key}/record/stop", controls.stop_recording),

@@ -9,17 +9,17 @@ from threading import Thread
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from unhaze.live.access import link_to, listen, parse_address, required_token
 from unhaze.live.pipeline.session import LiveSession
 from unhaze.media.protocols import Restored
-from unhaze.web.address import link_to, listen, parse_address
 from unhaze.web.console.controls import Controls
 from unhaze.web.console.gallery import Gallery
 from unhaze.web.console.pictures import Moment
 from unhaze.web.console.routes import build_app
 from unhaze.web.console.status import Reporter
 from unhaze.web.console.viewers import Viewers
-from unhaze.web.guard import token_for
 
+DEFAULT_PORT = 8080
 _SHUTDOWN_SECONDS = 0.05
 _CLOSE_SECONDS = 1.0
 
@@ -39,11 +39,12 @@ class Console:
 
     name = "the console"
 
-    def __init__(self, address: str, session: LiveSession) -> None:
+    def __init__(self, address: str, session: LiveSession, token: str | None = None) -> None:
         self._session = session
-        self._listener = listen(*parse_address(address))
-        self._token = token_for(self._listener.getsockname()[0])
-        self.url = link_to(self._listener, self._token)
+        self._listener = listen("--web", *parse_address("--web", address, DEFAULT_PORT))
+        required = required_token(self._listener, token)
+        self._token, self._needs_token = required or token, required is not None
+        self.url = link_to(self._listener, required)
         started: Future[None] = Future()
         self._thread = Thread(target=self._run, args=[started], name="unhaze-console", daemon=True)
         self._thread.start()
@@ -71,10 +72,9 @@ class Console:
         self.gallery = Gallery()
         controls = Controls(self._session, self.gallery, Path())
         reporter = Reporter(self._session, controls)
+        viewers = Viewers(self._session, self.gallery, reporter)
         runner = web.AppRunner(
-            build_app(
-                self._token, controls, reporter, Viewers(self._session, self.gallery, reporter)
-            ),
+            build_app(self._token, self._needs_token, controls, reporter, viewers),
             access_log=None,
             logger=_LOG,
             handler_cancellation=True,

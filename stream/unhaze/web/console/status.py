@@ -1,6 +1,7 @@
 """The state of the run, as /api/status and the page receive it."""
 
 import asyncio
+import time
 from collections import deque
 from itertools import count
 from typing import Any
@@ -9,6 +10,7 @@ from unhaze.engine.option import Count, Number, Rgb, SmallFile, Switch, flag_for
 from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings
 from unhaze.live.pipeline.session import LiveSession
 from unhaze.web.console.controls import ADJUSTABLE, Controls
+from unhaze.web.console.recordings import RecordingWatch
 
 HISTORY_SECONDS = 60
 _ALWAYS_IN_COMMAND = ("method", "strength", "smoothing")
@@ -19,6 +21,7 @@ class Reporter:
         self._session = session
         self._controls = controls
         self._serials = count()
+        self._recordings = RecordingWatch()
         self._history: dict[str, deque[float]] = {
             name: deque(maxlen=HISTORY_SECONDS) for name in ("fps", "delay_ms", "drops")
         }
@@ -38,9 +41,11 @@ class Reporter:
             "frames": status.frames,
             "dropped": status.dropped,
             "settings": {name: settings.in_effect(name) for name in ADJUSTABLE},
+            "bypass": status.bypass,
             "preparing": status.preparing,
             "ambient_light": estimate and [round(value, 3) for value in estimate.ambient_light],
             "recording": self._controls.recording(),
+            "recordings": self._recordings.describe(status.sinks, time.monotonic()),
             "problems": [sink.failure for sink in status.sinks if sink.failure],
         }
 
@@ -63,6 +68,7 @@ class Reporter:
             self._history["delay_ms"].append(round(status.delay_ms, 1))
             self._history["drops"].append(max(0, status.dropped - dropped))
             dropped = status.dropped
+            await asyncio.to_thread(self._recordings.measure, status.sinks, time.monotonic())
 
 
 def command_for(settings: Settings) -> str:

@@ -132,6 +132,7 @@ def test_a_run_that_saw_no_video_fails_and_leaves_no_file(live, tmp_path):
         ("clip.mp4 --web 127.0.0.1", "--web takes [HOST:]PORT"),
         ("127.0.0.1:5600 -o a.mp4", "as in udp://127.0.0.1:5600"),
         ("clip.mp4 -o 127.0.0.1:5601", "as in rtp://127.0.0.1:5601"),
+        ("clip.mp4 --web 0 --token hunter2hunter2hunter2", "too easy to guess"),
         ("977 --size big", "--size"),
         ("clip.mp4 -o a.mp4 --method magic", "unknown method"),
     ],

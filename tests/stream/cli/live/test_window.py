@@ -68,6 +68,8 @@ def test_the_picture_moves_the_keys_work_and_a_lost_signal_shows(screen, tmp_pat
                 press(key)
                 wait_for(lambda before=before: session.settings != before)
             assert session.settings == Settings("dark-channel", strength=0.1, view="split")
+            press("b")
+            wait_for(lambda: session.bypass)
             press("s")
             (snapshot,) = wait_for(lambda: list(tmp_path.glob("unhaze-*.png")))
         limits.enforce("signal")

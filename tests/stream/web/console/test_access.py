@@ -4,16 +4,23 @@ import socket
 
 import pytest
 
-from support.console_rig import Rig
+from support.console_rig import TOKEN, Rig
 from support.live_peers import HOST
 from unhaze.errors import UnhazeError
-from unhaze.web.address import parse_address
+from unhaze.live.access import parse_address
 from unhaze.web.console import Console
 
 ROUTES = [
     ("GET", "/"),
     ("GET", "/api/status"),
+    ("POST", "/api/settings"),
+    ("POST", "/api/bypass"),
+    ("OPTIONS", "/api/bypass"),
+    ("POST", "/api/record"),
+    ("POST", "/api/snapshot"),
+    ("GET", "/api/snapshot.png"),
     ("GET", "/stream.mjpg"),
+    ("POST", "/page/{key}/bypass"),
     ("GET", "/page/{key}/main.js"),
     ("GET", "/page/{key}/socket"),
     ("POST", "/page/{key}/settings"),
@@ -56,13 +63,13 @@ def answers(rig, key="local", query="", headers=None):
     ],
 )
 def test_addresses(text, expected):
-    assert parse_address(text) == expected
+    assert parse_address("--web", text, 8080) == expected
 
 
 @pytest.mark.parametrize("text", ["localhost", ":8080", "65536", "-1", "::1:80", "http://a:80"])
 def test_bad_addresses_are_refused(text):
     with pytest.raises(UnhazeError, match=r"--web takes \[HOST:\]PORT"):
-        parse_address(text)
+        parse_address("--web", text, 8080)
 
 
 def test_a_busy_port_gets_one_line(local):
@@ -104,6 +111,25 @@ def test_the_printed_link_opens_everything(shared):
     for path in ("/", "/api/status", "/stream.mjpg"):
         assert shared.ask(f"{path}?{shared.query}")[0] == 200
     assert shared.ask(f"/page/{token}/main.js")[0] == 200
+
+
+@pytest.mark.parametrize("host", [HOST, "0.0.0.0"])
+def test_another_origin_gets_in_with_the_token_alone(make_rig, host):
+    rig, foreign = make_rig(host, sending=False, token=TOKEN), {"Origin": "http://other.example"}
+    assert answers(rig, query=f"token={TOKEN}x", headers=foreign) == {403}
+    with rig.open("/api/status", headers=foreign) as refusal:
+        assert refusal.getheader("Access-Control-Allow-Origin") is None
+    for method, code in [("OPTIONS", 204), ("POST", 200)]:
+        assert not rig.session.bypass
+        with rig.open(f"/api/bypass?token={TOKEN}", method, headers=foreign) as answer:
+            assert (answer.status, answer.getheader("Access-Control-Allow-Origin")) == (code, "*")
+    assert rig.session.bypass
+
+
+def test_a_given_token_is_in_the_link_but_is_neither_needed_nor_shown_on_loopback(make_rig):
+    assert make_rig("0.0.0.0", sending=False, token=TOKEN).query == f"token={TOKEN}"
+    code, page = make_rig(sending=False, token=TOKEN).ask("/")
+    assert code == 200 and TOKEN.encode() not in page
 
 
 def test_only_the_page_s_own_files_are_served(local):

@@ -3,15 +3,20 @@
 import json
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from support.console_rig import Rig, pixels
 from support.live_peers import SIZE, number_of, read_clip, wait_for
+from support.live_runs import Collector
+from unhaze.cli.live.keys import Keys
 from unhaze.cli.options import parse_colour
 from unhaze.engine.settings import Settings
+from unhaze.live.pipeline.status import SinkStatus
 from unhaze.live.sinks.pictures import private_copy
+from unhaze.web.console.recordings import RecordingWatch
 from unhaze.web.console.status import command_for
 
 
@@ -63,6 +68,9 @@ def test_settings_reach_the_engine(rig):
         ({"ambient_light": [1, 1]}, "ambient light must be"),
         ({"light_at": [0.5, 2]}, "light_at must be"),
         ({"light_at": [0.5, 0.5]}, "no picture yet"),
+        ({"strength_by": "up"}, "strength_by must be"),
+        ('{"strength_by": NaN}', "strength_by must be"),
+        ({"method_by": 1}, "cannot set 'method_by'"),
         ({"threads": 64}, "cannot set 'threads'"),
         ({"exact": True}, "cannot set 'exact'"),
         ("[1]", "JSON object"),
@@ -76,6 +84,75 @@ def test_bad_settings_are_named_and_change_nothing(idle, body, cause):
     assert code == 400
     assert cause in message.decode()
     assert idle.session.settings == Settings()
+
+
+def test_a_button_steps_the_strength_up_to_its_end(make_rig):
+    rig = make_rig(sending=False)
+    steps = [rig.control("settings", {"strength_by": step}) for step in (0.1, 0.1, 5, -0.5, -9)]
+    assert [status["settings"]["strength"] for status in steps] == [1.1, 1.2, 2, 1.5, 0]
+
+
+def test_bypass_gives_every_output_the_untouched_frames_and_keeps_the_settings(rig):
+    rig.session.add_sink(sink := Collector())
+
+    def is_untouched():
+        (last,) = sink.more(1)
+        pair = last.frame, last.original.frame
+        return np.array_equal(*(private_copy(frame).to_ndarray() for frame in pair))
+
+    assert not is_untouched()
+    assert rig.control("bypass")["bypass"] and rig.control("bypass", {"on": True})["bypass"]
+    wait_for(is_untouched)
+    assert rig.session.status().line().startswith("BYPASS")
+    assert not rig.control("bypass", {})["bypass"]
+    wait_for(lambda: not is_untouched())
+    assert rig.session.settings == Settings()
+
+
+@pytest.mark.parametrize("route", ["bypass", "record"])
+@pytest.mark.parametrize("body", ['{"on": 1}', '{"on": "false"}', '{"off": true}', "true"])
+def test_a_switch_takes_only_on(idle, route, body):
+    assert idle.ask(f"/api/{route}", "POST", body, {"Content-Type": "application/json"})[0] == 400
+    assert (idle.status()["bypass"], idle.status()["recording"]) == (False, None)
+
+
+def test_one_button_starts_and_stops_a_recording(rig):
+    assert rig.control("record", {"on": False})["recording"] is None
+    name = rig.control("record")["recording"]["file"]
+    assert rig.control("record", {"on": True})["recording"]["file"] == name
+    wait_for(Path(name).exists)
+    assert rig.control("record")["recordings"] == []
+    assert read_clip(name)
+
+
+def test_snapshots_are_fetched_or_saved_but_never_of_an_old_frame(rig, limits):
+    saved = {Path(rig.control("snapshot")["file"]) for _ in range(2)}
+    for png in [rig.ask("/api/snapshot.png")[1], *(path.read_bytes() for path in saved)]:
+        assert pixels(png).shape[1::-1] == SIZE
+    rig.fall_silent()
+    limits.enforce("signal")
+    wait_for(lambda: rig.status()["signal"] == "lost")
+    assert rig.ask("/api/snapshot.png")[0] == rig.ask("/api/snapshot", "POST")[0] == 409
+    assert rig.post("snapshot")[0] == 409
+    Keys(rig.session, print).press("s")
+    assert len(saved) == 2 and set(Path().iterdir()) == saved
+
+
+def test_the_disk_time_counts_all_recordings_on_that_disk(tmp_path, monkeypatch):
+    monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=120_000))
+    sinks = [SinkStatus(name, 0, None, tmp_path / name, name == "raw") for name in ("out", "raw")]
+    sinks += [SinkStatus("full", 0, "no space", tmp_path / "full"), SinkStatus("rtp", 0, None)]
+    watch = RecordingWatch()
+    watch.measure(sinks, 0)
+    assert [each["disk_seconds_left"] for each in watch.describe(sinks, 0)] == [None, None]
+    for second in range(1, 5):
+        (tmp_path / "out").write_bytes(bytes(100 * second))
+        (tmp_path / "raw").write_bytes(bytes(300 * second))
+        watch.measure(sinks, second)
+    assert watch.describe(sinks, 4) == [
+        {"file": name, "raw": name == "raw", "seconds": 3, "disk_seconds_left": 300}
+        for name in ("out", "raw")
+    ]
 
 
 def test_requests_must_be_small_and_json(idle):

@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from support.console_rig import pixels
-from support.live_peers import SIZE, number_of, read_clip, wait_for, write_clip
+from support.console_rig import TOKEN, pixels
+from support.live_peers import HOST, SIZE, TIMEOUT, number_of, read_clip, wait_for, write_clip
 from unhaze.engine.settings import Settings
+from unhaze.live.sinks.raw_recording import RawRecording
+from unhaze.live.sinks.recording import Recording
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -102,13 +104,23 @@ def test_settings_go_to_the_pipeline_and_come_back_from_it(rig, page):
     wait_for(lambda: "--strength 0.25" in page.evaluate("navigator.clipboard.readText()"))
 
 
-def test_a_click_pins_the_light_and_another_frees_it(rig, page):
+def test_only_a_click_while_picking_pins_the_light(rig, page):
+    page.mouse.click(*place(page, 0.2, 0.6))
+    page.keyboard.press("p")
+    page.keyboard.press("Escape")
+    page.mouse.click(*place(page, 0.2, 0.6))
+    # Changes reach the server in order, so a pin would be there before this one.
+    page.get_by_label("Strength").fill("1.5")
+    wait_for(lambda: rig.session.settings.strength == 1.5)
+    assert rig.session.settings.ambient_light is None
+    page.get_by_role("button", name="Pick the light").click()
     page.mouse.click(*place(page, 0.95, 0.2))
+    expect(page.locator("#pick")).to_have_attribute("aria-pressed", "false")
     expect(page.locator("#light")).to_have_text("Pinned")
     levels = [round(255 * value) for value in rig.session.settings.ambient_light]
     assert levels == pytest.approx([30] * 3, abs=4)
     expect(page.locator("#swatch")).to_have_css("background-color", f"rgb{tuple(levels)}")
-    page.mouse.click(*place(page, 0.2, 0.6))
+    page.keyboard.press("l")
     expect(page.locator("#light")).to_have_text("Automatic")
     assert rig.session.settings.ambient_light is None
 
@@ -120,6 +132,38 @@ def test_views_and_full_screen_by_keyboard(rig, page):
     assert rig.session.settings.view == "restored"
     page.keyboard.press("f")
     wait_for(lambda: page.evaluate("document.fullscreenElement !== null"))
+
+
+def test_bypass_is_plain_to_see_and_keeps_the_picture_moving_in_any_view(rig, page):
+    page.keyboard.press("3")
+    page.keyboard.press("b")
+    expect(page.locator("#bypassed")).to_be_visible()
+    assert rig.session.bypass
+    wait_for(lambda: np.ptp(sides(page)[1], axis=2).max() > 0)
+    until_it_moves(page)
+    rig.control("bypass")
+    expect(page.locator("#bypassed")).to_be_hidden()
+
+
+def test_every_recording_is_shown_with_the_disk_time_left(rig, page):
+    rig.session.add_sink(Recording(Path("dive.mp4")))
+    rig.session.add_raw_sink(RawRecording(Path("feed.mkv"), False, print))
+    rows = [r"Restored .*dive\.mp4.* of disk left", r"Raw .*feed\.mkv.* of disk left"]
+    expect(page.locator("#recordings li")).to_have_text([re.compile(row) for row in rows])
+
+
+def test_a_page_of_another_origin_steers_with_the_token(make_rig, browser):
+    rig, elsewhere = make_rig(sending=False, token=TOKEN), make_rig(sending=False)
+    send = """(url) => fetch(url, {
+        method: "POST", headers: {"Content-Type": "application/json"}, body: '{"strength_by": 0.5}'
+    }).then((answer) => answer.status, () => "refused")"""
+    url = f"http://{HOST}:{rig.port}/api/settings"
+    with browser.new_context(bypass_csp=True) as context:
+        page = context.new_page()
+        page.goto(elsewhere.url, timeout=1000 * TIMEOUT)
+        assert page.evaluate(send, url) == "refused"
+        assert page.evaluate(send, f"{url}?token={TOKEN}") == 200
+    assert rig.session.settings.strength == 1.5
 
 
 def test_snapshot_and_recording(rig, page):
@@ -169,13 +213,27 @@ def test_a_freeze_that_closes_nothing_is_shown_too(rig, visit, frozen, title):
     until_it_moves(until_live(page))
 
 
+def assert_in_reach(page):
+    screen = page.viewport_size
+    for control in page.locator("button:visible, select:visible, [type=range]:visible").all():
+        box = control.bounding_box()
+        assert min(box["width"], box["height"]) >= 44
+        assert box["x"] + box["width"] <= screen["width"]
+        assert box["y"] + box["height"] <= screen["height"]
+
+
+def test_on_a_phone_on_its_side_nothing_needs_scrolling_to(rig, visit):
+    page = until_live(visit(rig, has_touch=True))
+    for width, height in [(844, 340), (667, 320)]:
+        page.set_viewport_size({"width": width, "height": height})
+        assert_in_reach(page)
+        assert page.locator("#picture").bounding_box()["width"] > width / 2
+
+
 def test_on_a_tablet_with_the_token(make_rig, visit):
     rig = make_rig("0.0.0.0")
     page = until_live(visit(rig, viewport={"width": 768, "height": 1024}, has_touch=True))
-    for control in page.locator("button, select, [type=range]").all():
-        box = control.bounding_box()
-        assert min(box["width"], box["height"]) >= 44
-        assert box["x"] + box["width"] <= 768 and box["y"] + box["height"] <= 1024
+    assert_in_reach(page)
     rig.session.remove_sink(rig.console)
     rig.serve()
     expect(page.get_by_role("alert")).to_have_text("This link has expired")

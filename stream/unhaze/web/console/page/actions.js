@@ -1,28 +1,36 @@
-// Snapshot, record, and copy the command.
+// Bypass, snapshot, record, and copy the command.
 
 import { post } from "./link.js";
 import { complain, setText, tell } from "./notices.js";
+import { clock } from "./recordings.js";
 import { currentCommand } from "./settings.js";
 
-const [snapshot, record, copy] = ["snapshot", "record", "copy"].map((id) => document.getElementById(id));
+const [bypass, snapshot, record, copy] = ["bypass", "snapshot", "record", "copy"].map(
+  (id) => document.getElementById(id),
+);
 
 let status;
 
 export function showActions(newStatus) {
   status = newStatus;
   const { recording } = status;
+  bypass.disabled = false;
+  bypass.setAttribute("aria-pressed", status.bypass);
+  document.body.classList.toggle("bypass", status.bypass);
+  document.getElementById("bypassed").hidden = !status.bypass;
   record.classList.toggle("recording", recording !== null);
   setText(record.querySelector("span"), recording ? `Stop ${clock(recording.seconds)}` : "Record");
 }
 
-function clock(seconds) {
-  const digits = new Date(1000 * seconds).toISOString();
-  return digits.slice(seconds < 3600 ? 14 : 11, 19).replace(/^0/, "");
+export function forgetActions() {
+  bypass.disabled = true;
 }
 
 function onClick(button, action) {
   button.addEventListener("click", () => action().catch(complain));
 }
+
+onClick(bypass, () => post("bypass"));
 
 onClick(snapshot, async () => {
   const response = await post("snapshot");

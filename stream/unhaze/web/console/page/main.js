@@ -1,10 +1,11 @@
 // Joins the link to the parts of the page.
 
-import { showActions } from "./actions.js";
+import { forgetActions, showActions } from "./actions.js";
 import { Link } from "./link.js";
 import { blankMeters, showMeters } from "./meters.js";
 import { setText, showProblems, showState } from "./notices.js";
 import { draw, setShape, wantedLayers } from "./picture.js";
+import { showRecordings } from "./recordings.js";
 import { forgetSettings, showSettings } from "./settings.js";
 
 const STALLED_MS = 2500;
@@ -12,8 +13,10 @@ const SHORTCUTS = {
   1: '[value="compare"]',
   2: '[value="restored"]',
   3: '[value="transmission"]',
+  b: "#bypass",
   f: "#fullscreen",
   l: "#light",
+  p: "#pick",
   s: "#snapshot",
   r: "#record",
   c: "#copy",
@@ -40,6 +43,7 @@ new Link({
     showMeters(status);
     showSettings(status);
     showActions(status);
+    showRecordings(status.recordings);
     showProblems(status.problems);
   },
 
@@ -49,6 +53,8 @@ new Link({
     controls.disabled = true;
     forgetSettings();
     blankMeters();
+    forgetActions();
+    showRecordings([]);
     showProblems([]);
   },
 });

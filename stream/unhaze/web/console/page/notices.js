@@ -49,6 +49,6 @@ export function complain(error) {
   toast.classList.add("failure");
 }
 
-function withText(tag, textContent) {
+export function withText(tag, textContent) {
   return Object.assign(document.createElement(tag), { textContent });
 }

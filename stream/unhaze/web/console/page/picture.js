@@ -7,9 +7,12 @@ const IDLE_MS = 3000;
 const picture = document.getElementById("picture");
 const divider = document.getElementById("divider");
 const fullscreen = document.getElementById("fullscreen");
+const pick = document.getElementById("pick");
 const [before, after] = ["before", "after"].map((id) => document.getElementById(id));
 
-export const wantedLayers = () => LAYERS_OF_VIEW[document.body.dataset.view];
+// Nothing is estimated during a bypass, so the transmission would stand still.
+export const wantedLayers = () =>
+  document.body.classList.contains("bypass") ? "r" : LAYERS_OF_VIEW[document.body.dataset.view];
 
 /** Both sides arrive in one message and change in one step, so they are always the same frame. */
 export function draw({ o: original, r: restored, t: transmission }) {
@@ -36,9 +39,20 @@ function placeOf({ clientX, clientY }) {
   return { x: within((clientX - box.left) / box.width), y: within((clientY - box.top) / box.height) };
 }
 
-export function onPointAt(callback) {
+function setPicking(isPicking) {
+  pick.setAttribute("aria-pressed", isPicking);
+  document.body.classList.toggle("picking", isPicking);
+}
+
+/** Picking is a mode, which one pick ends, so that a stray tap changes nothing. */
+export function onPick(callback) {
+  const isPicking = () => document.body.classList.contains("picking");
+  pick.addEventListener("click", () => setPicking(!isPicking()));
+  document.addEventListener("keydown", ({ key }) => key === "Escape" && setPicking(false));
   picture.addEventListener("click", (event) => {
-    if (!divider.contains(event.target)) callback(placeOf(event));
+    if (!isPicking()) return;
+    setPicking(false);
+    callback(placeOf(event));
   });
 }
 
@@ -76,14 +90,6 @@ function wake() {
   clearTimeout(idleTimer);
   idleTimer = setTimeout(() => document.body.classList.add("idle"), IDLE_MS);
 }
-for (const type of ["pointermove", "keydown", "fullscreenchange"]) document.addEventListener(type, wake);
-
-// A tap that only means to bring the bars back must not pin the light.
-document.addEventListener(
-  "click",
-  (event) => {
-    if (document.fullscreenElement && document.body.classList.contains("idle")) event.stopPropagation();
-    wake();
-  },
-  { capture: true },
-);
+for (const type of ["pointermove", "click", "keydown", "fullscreenchange"]) {
+  document.addEventListener(type, wake);
+}

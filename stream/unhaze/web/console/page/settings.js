@@ -3,7 +3,7 @@
 
 import { post } from "./link.js";
 import { complain, setText } from "./notices.js";
-import { onPointAt } from "./picture.js";
+import { onPick } from "./picture.js";
 
 const SMOOTHING_STOPS = [0, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10];
 
@@ -83,13 +83,6 @@ export function showSettings(newStatus) {
   showSmoothing(settings.smoothing);
 }
 
-/** Pins the light as `changes` say, or frees it if it is pinned. Returns whether it is now pinned. */
-function toggleLight(changes) {
-  const pinning = status.settings.ambient_light === null;
-  change(pinning ? changes : { ambient_light: null });
-  return pinning;
-}
-
 method.addEventListener("change", () => change({ method: method.value }));
 
 for (const slider of percentSliders) {
@@ -106,12 +99,13 @@ smoothing.addEventListener("input", () => {
 });
 
 light.addEventListener("click", () => {
-  toggleLight({ ambient_light: status.ambient_light });
+  change({ ambient_light: status.settings.ambient_light === null ? status.ambient_light : null });
   pin.hidden = true;
 });
 
-onPointAt(({ x, y }) => {
+onPick(({ x, y }) => {
   if (!status) return;
-  pin.hidden = !toggleLight({ light_at: [x, y] });
+  change({ light_at: [x, y] });
+  pin.hidden = false;
   Object.assign(pin.style, { left: `${100 * x}%`, top: `${100 * y}%` });
 });
