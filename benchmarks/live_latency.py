@@ -1,7 +1,10 @@
-"""Delay of `unhaze live`, RTP to RTP on 127.0.0.1: a frame's last packet in to its last one out.
+"""Delay of `unhaze live` on 127.0.0.1: a frame's last RTP packet in to its last one out.
 
-    python benchmarks/live_latency.py                                720p30 and 1080p30
-    python benchmarks/live_latency.py --height 180 --seconds 1200    minute by minute
+    python benchmarks/live_latency.py                    720p30 and 1080p30, by RTP and by RTSP
+    python benchmarks/live_latency.py --soak --height 720 --seconds 3600
+
+A soak loses 1% of the feed's packets, and times one RTSP viewer while others come and go. A run of
+over a minute is also shown minute by minute.
 
 Options after `--` go to `unhaze live`. The feed is a demo clip coded like an ROV's: H.264 with
 no B-frames and a keyframe every second, at 10 Mbit/s for 1080p. It is coded beforehand, and the
@@ -10,9 +13,10 @@ output is not decoded, so that measuring takes little from the machine.
 
 import argparse
 import itertools
+import math
+import random
 import socket
 import sys
-import threading
 import time
 from fractions import Fraction
 from pathlib import Path
@@ -24,12 +28,20 @@ import psutil
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 
+from live_viewers import Receiver, Visitors  # noqa: E402
+
 from support.live_peers import HOST, RATE, free_port, packetise  # noqa: E402
-from unhaze.live.rtp.packet import CLOCK_RATE, parse  # noqa: E402
+from unhaze.live.rtp.packet import CLOCK_RATE  # noqa: E402
 
 BITS_PER_PIXEL_SECOND = 10e6 / (1920 * 1080)
 SETTLING_SECONDS = 2
 MOST_STOLEN_PERCENT = 3
+OUTPUTS = ("rtp", "rtsp-tcp", "rtsp-udp")
+SOAK_LOSS = 0.01
+MOST_RTSP_EXTRA_MS = 5
+MOST_JOINING_MS = 500
+MOST_GROWTH_MS = 5
+MOST_GROWTH_MB = 20
 TARGETS = {
     720: ("median <= 25 ms, 95% <= 50 ms", lambda share, p50, p95: p50 <= 25 and p95 <= 50),
     1080: (">= 98% delivered, median <= 45 ms", lambda share, p50, _: share >= 98 and p50 <= 45),
@@ -51,72 +63,89 @@ def coded_feed(clip: Path, height: int) -> list[bytes]:
     return [bytes(packet) for packet in packets + encoder.encode(None)]
 
 
-class Receiver(threading.Thread):
-    """Notes when the last packet of each frame comes."""
-
-    def __init__(self) -> None:
-        super().__init__(daemon=True)
-        self.ends: list[tuple[int, float]] = []
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**22)
-        self._socket.bind((HOST, 0))
-        self.port = self._socket.getsockname()[1]
-
-    def run(self) -> None:
-        while True:
-            packet = parse(self._socket.recv(2048), time.monotonic())
-            if packet and packet.marker:
-                self.ends.append((packet.timestamp, packet.arrived))
-
-
-def measure(feed: list[bytes], seconds: int, options: list[str]) -> np.ndarray:
+def measure(
+    feed: list[bytes], seconds: int, receiver: Receiver, options: list[str], soak: Visitors | None
+) -> np.ndarray:
     """A row per frame sent: delay in ms (NaN if it never came out), memory in MB, CPU seconds."""
-    port, receiver = free_port(), Receiver()
+    port, chance = free_port(), random.Random(0)
     receiver.start()
     command = [sys.executable, "-m", "unhaze", "live", f"udp://{HOST}:{port}", "--quiet"]
-    process = psutil.Popen([*command, "-o", f"rtp://{HOST}:{receiver.port}", *options])
+    process = psutil.Popen([*command, *receiver.options, *options])
     out = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-    sent, usage, first = [], [], None
+    sent, usage, first, last = [], [], None, math.inf
     started = time.monotonic()
     try:
         for number, datagrams in enumerate(packetise(itertools.cycle(feed), limit=1400)):
-            if first is None and receiver.ends:
+            if first is None and ends_in_video(receiver.ends):
                 first = number + SETTLING_SECONDS * RATE
-            if first is not None and number == first + seconds * RATE:
+                last = first + seconds * RATE
+                if soak:
+                    soak.start()
+            if number == last:
                 break
             if number % RATE == 0:
                 if process.poll() is not None:
                     sys.exit("unhaze live ended early")
                 now_using = process.memory_info().rss / 1e6, sum(process.cpu_times()[:2])
             time.sleep(max(0, started + number / RATE - time.monotonic()))
+            # The last frame must come out, as it identifies the others.
+            loss = SOAK_LOSS if soak and number < last - 2 * RATE else 0
             for datagram in datagrams:
                 last_in = time.monotonic()
-                out.sendto(datagram, (HOST, port))
+                if chance.random() >= loss:
+                    out.sendto(datagram, (HOST, port))
             sent.append(last_in)
             usage.append(now_using)
         time.sleep(1.5)
+        if soak:
+            soak.stop()
     finally:
         process.terminate()
         process.wait()
     return np.column_stack([delays(sent, receiver.ends), usage])[first:]
 
 
+def frames_between(earlier: int, later: int) -> int | None:
+    """None if the timestamps are not a whole number of frames apart."""
+    frames = (later - earlier) % 2**32 * RATE / CLOCK_RATE
+    return round(frames) if abs(frames - round(frames)) < 0.001 else None
+
+
+def ends_in_video(ends: list[tuple[int, float]]) -> bool:
+    """NO SIGNAL cards are off the feed's beat, and at least six frames apart."""
+    return len(ends) > 1 and frames_between(ends[-2][0], ends[-1][0]) in range(1, 6)
+
+
 def delays(sent: list[float], ends: list[tuple[int, float]]) -> np.ndarray:
     """The newest frame is never dropped, so the last one out is the last one in, however late.
 
-    The output keeps the input's spacing, so timestamps identify the others from there.
+    The output keeps the input's spacing, so timestamps identify the others from there, back to a
+    stall that reset the output's clock. Each stretch before that is placed by its quickest frame.
     """
-    result = np.full(len(sent), np.nan)
-    last_timestamp = ends[-1][0]
-    for timestamp, arrived in ends:
-        frames_back = (last_timestamp - timestamp) % 2**32 * RATE / CLOCK_RATE
-        number = len(sent) - 1 - round(frames_back)
-        if abs(frames_back - round(frames_back)) < 0.01 and number >= 0:
-            result[number] = (arrived - sent[number]) * 1000
-    if unmatched := len(ends) - np.isfinite(result).sum():
+    ends = list(ends)
+    while ends and not ends_in_video(ends):
+        ends.pop()
+    stretches = [[(0, ends[-1][1])]]
+    for (earlier, arrived), (later, _) in reversed(list(itertools.pairwise(ends))):
+        if step := frames_between(earlier, later):
+            stretches[-1].append((stretches[-1][-1][0] - step, arrived))
+        else:
+            stretches.append([(0, arrived)])
+    times, result, placed = np.array(sent), np.full(len(sent), np.nan), 0
+    for stretch in stretches:
+        back, arrived = map(np.array, zip(*stretch, strict=True))
+        if stretch is stretches[0]:
+            numbers = back + len(sent) - 1
+        elif len(stretch) > RATE:
+            latest = np.searchsorted(times, arrived - np.nanmin(result) / 1000 + 0.5 / RATE) - 1
+            numbers, placed = back + (latest - back).min(), placed + 1
+        else:
+            continue
+        known = numbers >= 0
+        result[numbers[known]] = (arrived[known] - times[numbers[known]]) * 1000
+    if placed:
         print(
-            f"{unmatched} frames came out but count as missing: a stall of over half a second "
-            "resets the output's clock, and frames from before it cannot be identified"
+            f"the output's clock was reset {placed} times: earlier delays may be whole frames off"
         )
     return result
 
@@ -130,11 +159,55 @@ def describe(label: str, rows: np.ndarray) -> None:
     share, median, p95 = figures(rows)
     cores = (rows[-1, 2] - rows[0, 2]) / (len(rows) / RATE)
     print(
-        f"{label:>10}: {share:5.1f}% delivered, median {median:.1f} ms "
+        f"{label:>16}: {share:5.1f}% delivered, median {median:.1f} ms "
         f"({median * RATE / 1000:.2f} frames), 95% {p95:.1f} ms, "
         f"{rows[-1, 1]:.0f} MB, {cores:.2f} cores",
         flush=True,
     )
+
+
+def judge_soak(rows: np.ndarray, visitors: Visitors) -> list[str]:
+    """Compares the second tenth of the run with the last, as the first is still warming up."""
+    early, late = (np.array_split(rows, 10)[index] for index in (1, -1))
+    slower = figures(late)[1] - figures(early)[1]
+    larger = np.median(late[:, 1]) - np.median(early[:, 1])
+    waits = 1000 * np.array(visitors.waits or [np.nan])
+    print(
+        f"delay {slower:+.1f} ms, memory {larger:+.1f} MB; {len(visitors.waits)} viewers had a "
+        f"picture after a median of {np.median(waits):.0f} ms, and {waits.max():.0f} ms at most"
+    )
+    checks = {
+        f"delay grows by <= {MOST_GROWTH_MS} ms": slower <= MOST_GROWTH_MS,
+        f"memory grows by <= {MOST_GROWTH_MB} MB": larger <= MOST_GROWTH_MB,
+        f"a picture within {MOST_JOINING_MS} ms of joining": waits.max() <= MOST_JOINING_MS,
+        f"every viewer is served: {visitors.failures[:3]}": not visitors.failures,
+    }
+    return [target for target, is_met in checks.items() if not is_met]
+
+
+def judge(height: int, runs: dict[str, np.ndarray]) -> list[str]:
+    missed = []
+    for output, rows in runs.items():
+        if height in TARGETS and not TARGETS[height][1](*figures(rows)):
+            missed.append(f"{output}: {TARGETS[height][0]}")
+        if "rtp" in runs and figures(rows)[1] - figures(runs["rtp"])[1] > MOST_RTSP_EXTRA_MS:
+            missed.append(f"{output}: median within {MOST_RTSP_EXTRA_MS} ms of RTP's")
+    return missed
+
+
+def run(
+    feed: list[bytes], label: str, output: str, arguments: argparse.Namespace
+) -> tuple[np.ndarray, Visitors | None]:
+    receiver = Receiver(output)
+    visitors = Visitors(receiver.port) if arguments.soak else None
+    psutil.cpu_times_percent()
+    rows = measure(feed, arguments.seconds, receiver, arguments.options, visitors)
+    describe(f"{label} {output}", rows)
+    if (stolen := getattr(psutil.cpu_times_percent(), "steal", 0)) > MOST_STOLEN_PERCENT:
+        print(f"this virtual machine lost {stolen:.0f}% of its time to its host: measure again")
+    for minute in range(arguments.seconds // 60 if arguments.seconds > 60 else 0):
+        describe(f"minute {minute + 1}", rows[minute * 60 * RATE :][: 60 * RATE])
+    return rows, visitors
 
 
 def main() -> None:
@@ -142,20 +215,20 @@ def main() -> None:
     parser.add_argument("--height", type=int, nargs="+", default=[720, 1080])
     parser.add_argument("--seconds", type=int, default=20)
     parser.add_argument("--clip", type=Path, default=ROOT / "demo_videos/underwater.mp4")
+    kind = parser.add_mutually_exclusive_group()
+    kind.add_argument("--output", nargs="+", choices=OUTPUTS, default=OUTPUTS)
+    kind.add_argument("--soak", action="store_true")
     parser.add_argument("options", nargs="*")
     arguments = parser.parse_args()
     missed = []
     for height in arguments.height:
-        feed = coded_feed(arguments.clip, height)
-        psutil.cpu_times_percent()
-        rows = measure(feed, arguments.seconds, arguments.options)
-        describe(f"{height}p{RATE}", rows)
-        if (stolen := getattr(psutil.cpu_times_percent(), "steal", 0)) > MOST_STOLEN_PERCENT:
-            print(f"this virtual machine lost {stolen:.0f}% of its time to its host: measure again")
-        for minute in range(arguments.seconds // 60 if arguments.seconds > 60 else 0):
-            describe(f"minute {minute + 1}", rows[minute * 60 * RATE :][: 60 * RATE])
-        if height in TARGETS and not TARGETS[height][1](*figures(rows)):
-            missed.append(f"missed at {height}p: {TARGETS[height][0]}")
+        feed, label = coded_feed(arguments.clip, height), f"{height}p{RATE}"
+        if arguments.soak:
+            targets = judge_soak(*run(feed, label, "rtsp-tcp", arguments))
+        else:
+            runs = {output: run(feed, label, output, arguments)[0] for output in arguments.output}
+            targets = judge(height, runs)
+        missed += [f"missed at {height}p: {target}" for target in targets]
     sys.exit("\n".join(missed) or None)
 
 

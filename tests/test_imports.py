@@ -15,6 +15,7 @@ LAYERS = [
     ["unhaze.files.cluster", "unhaze.live.watch"],
     ["unhaze.files", "unhaze.live.pipeline", "unhaze.compare"],
     ["unhaze.live.sinks", "unhaze.live.sources"],
+    ["unhaze.live.rtsp"],
     ["unhaze.live", "unhaze.live.rtp"],
     ["unhaze.media.writing"],
     ["unhaze.media.reading"],

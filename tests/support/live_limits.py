@@ -18,6 +18,7 @@ _LIMITS = {
     "signal": [
         "live.pipeline.status._SHORTEST_LOSS_SECONDS",
         "live.pipeline.status._LONGEST_LOSS_SECONDS",
+        "live.sinks.served._STALE_SECONDS",
     ],
     "load": ["live.pipeline.governor._OVERLOADED"],
     "backlog": [
@@ -35,6 +36,8 @@ _LIMITS = {
         "live.sinks.recording.Recording.depth",
         "live.sinks.raw_recording.RawRecording.depth",
     ],
+    "viewers": ["live.rtsp.viewer.HANDSHAKE_SECONDS", "live.rtsp.viewer.SILENT_SECONDS"],
+    "lag": ["live.rtsp.viewer.LAG_SECONDS"],
     "window": ["live.sinks.window._START_SECONDS"],
 }
 

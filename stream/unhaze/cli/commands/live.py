@@ -39,6 +39,13 @@ Web = Annotated[
         metavar="[[HOST:]PORT]", help="Serve the browser console, by default on 127.0.0.1:8080."
     ),
 ]
+ServeRtsp = Annotated[
+    str | None,
+    Option(
+        metavar="[[HOST:]PORT]",
+        help="Be an RTSP server, by default at rtsp://127.0.0.1:8654/unhaze.",
+    ),
+]
 Token = Annotated[
     str | None,
     Option(
@@ -69,7 +76,7 @@ Overwrite = Annotated[
 
 class Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        return super().parse_args(ctx, arguments.with_web_value(args))
+        return super().parse_args(ctx, arguments.with_address_values(args))
 
 
 @options.with_settings(*(name for name in OPTIONS if name != "exact"))
@@ -79,6 +86,7 @@ def live(
     record_raw: RecordRaw = None,
     window: Window = False,
     web: Web = None,
+    serve_rtsp: ServeRtsp = None,
     virtual_camera: VirtualCamera = False,
     *,
     settings: Settings,
@@ -106,7 +114,15 @@ def live(
     targets = output or []
     opened = open_source(source, size=camera_size, fps=fps, loop=loop, transport=rtsp_transport)
     outputs = Outputs(
-        targets, record_raw, window, virtual_camera, web, bits_per_second, overwrite, token
+        targets,
+        record_raw,
+        window,
+        virtual_camera,
+        web,
+        serve_rtsp,
+        bits_per_second,
+        overwrite,
+        token,
     )
     check_distinct(source, outputs.named)
     raise Exit(run(opened, settings, outputs, fps, duration, quiet))

@@ -7,14 +7,15 @@ from unhaze.errors import UnhazeError
 _BITS = {"": 1, "k": 1_000, "m": 1_000_000}
 _LOWEST_BITRATE, _HIGHEST_BITRATE = 50_000, 500_000_000
 # A host alone is taken too, so that its error can say that the port is missing.
-_WEB_VALUE = re.compile(r"([^/]*:)?\d+|[\d.]+|localhost")
+_ADDRESS = re.compile(r"([^/]*:)?\d+|[\d.]+|localhost")
+_SERVER_FLAGS = ("--web", "--serve-rtsp")
 
 
-def with_web_value(arguments: list[str]) -> list[str]:
-    """Give a bare `--web` an empty value, since the parser knows no optional ones."""
+def with_address_values(arguments: list[str]) -> list[str]:
+    """Give a server's bare flag an empty value, since the parser knows no optional ones."""
     following = [*arguments[1:], ""]
     return [
-        "--web=" if argument == "--web" and not _WEB_VALUE.fullmatch(value) else argument
+        f"{argument}=" if argument in _SERVER_FLAGS and not _ADDRESS.fullmatch(value) else argument
         for argument, value in zip(arguments, following, strict=False)
     ]
 

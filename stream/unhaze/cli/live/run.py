@@ -15,11 +15,13 @@ from unhaze.cli.live.keys import Keys
 from unhaze.cli.live.report import Report
 from unhaze.engine.settings import Settings
 from unhaze.errors import UnhazeError
+from unhaze.live.access import new_token
 from unhaze.live.feed import LiveSource
 from unhaze.live.pipeline.session import LiveSession
 from unhaze.live.sinks.choose import RecordingNames, open_sink
 from unhaze.live.sinks.datagram import DatagramSink
 from unhaze.live.sinks.raw_recording import RawRecording
+from unhaze.live.sinks.served import ServedStream
 from unhaze.live.sinks.virtual_camera import VirtualCamera
 from unhaze.live.sinks.window import Window
 from unhaze.live.sources.source import FeedSource
@@ -37,6 +39,7 @@ class Outputs:
     window: bool
     virtual_camera: bool
     web: str | None
+    rtsp: str | None
     bitrate: int | None
     overwrite: bool
     token: str | None
@@ -47,8 +50,8 @@ class Outputs:
 
     @property
     def needs_window(self) -> bool:
-        is_named = self.named or self.virtual_camera or self.web is not None
-        return self.window or not is_named
+        is_served = self.web is not None or self.rtsp is not None
+        return self.window or not (self.named or self.virtual_camera or is_served)
 
 
 def run(
@@ -103,10 +106,15 @@ def _add_sinks(
         session.add_raw_sink(RawRecording(path, outputs.overwrite, report.warn))
     if outputs.virtual_camera:
         session.add_sink(VirtualCamera(fps))
+    token = outputs.token or new_token()
+    if outputs.rtsp is not None:
+        served = ServedStream(outputs.rtsp, token, session.is_live, fps, outputs.bitrate)
+        session.add_sink(served)
+        report.warn(f"serving {served.url}")
     if outputs.web is not None:
         from unhaze.web.console import Console
 
-        console = Console(outputs.web, session, outputs.token)
+        console = Console(outputs.web, session, token)
         session.add_sink(console)
         report.warn(f"console at {console.url}")
     if outputs.needs_window:

@@ -43,7 +43,7 @@ class LiveSession:
         self._engine = Engine(settings)
         self._tuner = Tuner(self._engine, notify)
         self._intake = Intake(source, notify)
-        self._pacer = Pacer(fps, self._is_live) if fps else None
+        self._pacer = Pacer(fps, self.is_live) if fps else None
         self._sinks: Fanout[Restored] = Fanout(notify)
         self._raw_sinks: Fanout[Unit | Captured] = Fanout(notify)
         source.on_untouched = self._offer_untouched
@@ -145,11 +145,11 @@ class LiveSession:
             sinks=sinks,
         )
 
+    def is_live(self) -> bool:
+        return self._intake.signal.state(time.monotonic()) == "live"
+
     def _outlets(self) -> list[Outlet[Any]]:
         return [*self._sinks, *self._raw_sinks]
-
-    def _is_live(self) -> bool:
-        return self._intake.signal.state(time.monotonic()) == "live"
 
     def _thread(self, name: str, work: Callable[[], None]) -> Thread:
         def run() -> None:

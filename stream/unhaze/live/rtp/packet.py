@@ -45,6 +45,11 @@ def parse(datagram: bytes, arrived: float) -> RtpPacket | None:
     )
 
 
+def header(sender: int, sequence: int, timestamp: int, marker: bool, payload_type: int) -> bytes:
+    kind = _MARKER * marker | payload_type
+    return _HEADER.pack(_VERSION << 6, kind, sequence % 2**16, timestamp % 2**32, sender)
+
+
 def signed_step(later: int, earlier: int, bits: int) -> int:
     """The shortest way from one value of a wrapping counter to another."""
     half = 1 << (bits - 1)

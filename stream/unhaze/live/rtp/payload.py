@@ -53,6 +53,16 @@ class H264:
         elif 0 < kind < self._AGGREGATE:
             yield Piece(payload)
 
+    def pack(self, nal: bytes, limit: int) -> Iterator[bytes]:
+        if len(nal) <= limit:
+            yield nal
+            return
+        step = limit - 2
+        for start in range(1, len(nal), step):
+            flags = _FIRST_FRAGMENT * (start == 1) | _LAST_FRAGMENT * (start + step >= len(nal))
+            head = bytes([nal[0] & 0xE0 | self._FRAGMENT, flags | nal[0] & 0x1F])
+            yield head + nal[start : start + step]
+
     def is_picture(self, nal: bytes) -> bool:
         return self._SLICE <= nal[0] & 0x1F <= self._IDR
 

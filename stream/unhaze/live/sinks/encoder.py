@@ -56,7 +56,9 @@ class LiveEncoder:
         self._last_pts: int | None = None
         self._last_keyframe = 0
 
-    def encode(self, frame: VideoFrame, seconds: float) -> list["Packet[VideoStream]"]:
+    def encode(
+        self, frame: VideoFrame, seconds: float, keyframe: bool = False
+    ) -> list["Packet[VideoStream]"]:
         pts = ticks(seconds)
         if self._last_pts is not None:
             pts = max(pts, self._last_pts + _SMALLEST_STEP)
@@ -66,7 +68,8 @@ class LiveEncoder:
         private.pts, private.time_base = pts, TIME_BASE
         # By time, not by count, as the rate varies; and now, if the next frame could be too late.
         next_pts = pts + max((each for each in self._steps if each <= 2 * step), default=0)
-        if self._last_pts is None or next_pts - self._last_keyframe > ticks(KEYFRAME_SECONDS):
+        is_due = self._last_pts is None or next_pts - self._last_keyframe > ticks(KEYFRAME_SECONDS)
+        if keyframe or is_due:
             private.pict_type = PictureType.I
             self._last_keyframe = pts
             self._follow_rate(private, step)

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
 Pixels = NDArray[np.uint8]
+SLATE_SHAPE = (720, 1280, 3)
+"""Of the NO SIGNAL card, before any frame has come."""
 
 
 def no_signal(picture: Pixels, words: str = "NO SIGNAL", bgr: bool = False) -> Pixels:

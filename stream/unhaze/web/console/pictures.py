@@ -11,14 +11,13 @@ from simplejpeg import encode_jpeg
 
 from unhaze.engine.engine import CurrentEstimate
 from unhaze.engine.option import Colour
-from unhaze.live.sinks.overlay import Pixels, no_signal
+from unhaze.live.sinks.overlay import SLATE_SHAPE, Pixels, no_signal
 from unhaze.live.sinks.pictures import Reshaper, private_copy, save_png
 from unhaze.media.protocols import Restored
 
 PREVIEW_SIDE = 1280
 JPEG_QUALITY = 80
 MAP_QUALITY = 95
-SLATE_SHAPE = (720, 1280, 3)
 # A patch, so that one noisy pixel or a speck in the water is not taken for the light.
 SAMPLE_RADIUS = 0.008
 

@@ -12,6 +12,7 @@ from contextlib import suppress
 import av
 import pytest
 
+from support.console_rig import TOKEN
 from support.live_peers import (
     HOST,
     RATE,
@@ -26,7 +27,7 @@ from support.live_peers import (
 )
 from support.live_runs import Command, Reader, numbers
 from unhaze.cli.app import main
-from unhaze.cli.live.arguments import parse_bitrate, with_web_value
+from unhaze.cli.live.arguments import parse_bitrate, with_address_values
 from unhaze.engine.engine import warm_up
 from unhaze.engine.settings import Settings
 from unhaze.live.sinks.recording import Recording
@@ -133,6 +134,7 @@ def test_a_run_that_saw_no_video_fails_and_leaves_no_file(live, tmp_path):
         ("127.0.0.1:5600 -o a.mp4", "as in udp://127.0.0.1:5600"),
         ("clip.mp4 -o 127.0.0.1:5601", "as in rtp://127.0.0.1:5601"),
         ("clip.mp4 --web 0 --token hunter2hunter2hunter2", "too easy to guess"),
+        ("clip.mp4 --serve-rtsp 127.0.0.1", "--serve-rtsp takes [HOST:]PORT"),
         ("977 --size big", "--size"),
         ("clip.mp4 -o a.mp4 --method magic", "unknown method"),
     ],
@@ -160,13 +162,14 @@ def test_with_no_display_the_alternatives_are_named(live, monkeypatch):
     [
         ("0 --web", "0 --web="),
         ("--web udp://:5600", "--web= udp://:5600"),
+        ("0 --serve-rtsp --web", "0 --serve-rtsp= --web="),
         ("0 --web -q", "0 --web= -q"),
         ("0 --web 9000", "0 --web 9000"),
         ("0 --web [::1]:9000", "0 --web [::1]:9000"),
     ],
 )
-def test_the_value_of_web_is_optional(typed, meant):
-    assert with_web_value(typed.split()) == meant.split()
+def test_a_server_s_address_is_optional(typed, meant):
+    assert with_address_values(typed.split()) == meant.split()
 
 
 @pytest.mark.parametrize("text", ["2500k", "2.5M", "2500000", "2.5 Mbit/s"])
@@ -190,6 +193,18 @@ def test_ctrl_c_during_silence_closes_the_recordings_and_the_console(tmp_path):
     frames = int(re.search(r"(\d+) frames", command.messages)[1])
     assert len(read_clip(tmp_path / "out.mp4")) == frames
     assert len(read_clip(tmp_path / "raw.mp4")) >= frames
+
+
+def test_the_token_from_the_environment_opens_both_servers(tmp_path, monkeypatch, limits):
+    monkeypatch.setenv("UNHAZE_TOKEN", TOKEN)
+    write_clip(tmp_path / "clip.mp4")
+    port = free_port()
+    servers = ["--serve-rtsp", f"0.0.0.0:{port}", "--web", "0.0.0.0:0"]
+    with Command(tmp_path, "clip.mp4", "--loop", *servers) as command:
+        command.wait_until_it_says("receiving")
+        assert command.messages.count(f"?token={TOKEN}\n") == 2
+        with Reader(open_source(f"rtsp://{HOST}:{port}/unhaze?token={TOKEN}")) as reader:
+            assert len(set(numbers(reader.more(5)))) > 1
 
 
 @posix_only
