@@ -46,7 +46,7 @@ class Outputs:
 
     @property
     def named(self) -> list[str]:
-        return [*self.targets, self.raw] if self.raw else self.targets
+        return self.targets if self.raw is None else [*self.targets, self.raw]
 
     @property
     def needs_window(self) -> bool:
@@ -101,7 +101,7 @@ def _add_sinks(
         )
         _check_no_feedback(source, sink)
         session.add_sink(sink)
-    if outputs.raw:
+    if outputs.raw is not None:
         path = Path(names.settle(outputs.raw, "-raw.mp4"))
         session.add_raw_sink(RawRecording(path, outputs.overwrite, report.warn))
     if outputs.virtual_camera:

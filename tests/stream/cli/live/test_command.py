@@ -80,6 +80,12 @@ def test_a_folder_gets_dated_names(live, tmp_path):
     assert read_clip(raw) and read_clip(restored)
 
 
+def test_an_empty_name_is_the_current_folder_and_not_a_recording_left_out(live, tmp_path):
+    assert live("clip.mp4 --record-raw=")[0] == 0
+    (raw,) = tmp_path.glob("unhaze-*-raw.mp4")
+    assert len(read_clip(raw)) == 15
+
+
 class FrameClock:
     """Creeps towards an eighth of a second for each frame that has been recorded."""
 
