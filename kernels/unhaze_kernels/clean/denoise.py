@@ -9,7 +9,6 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from unhaze_kernels.clean.fine import (
     LEVEL,
@@ -23,9 +22,8 @@ from unhaze_kernels.clean.fine import (
     spare_bits,
     take_row,
 )
-from unhaze_kernels.clean.motion import ACROSS, DOWN
 from unhaze_kernels.clean.warp import warp_tile
-from unhaze_kernels.jit import specialised
+from unhaze_kernels.jit import inlined, specialised
 from unhaze_kernels.render.bands import RunBands, serially
 from unhaze_kernels.render.picture import Picture
 from unhaze_kernels.simd.buffers import scratch_words
@@ -43,15 +41,16 @@ REACH = 3
 DISTRUSTED, OUTLIER = 2.0, 2.0
 # The share of the smoothing that is dropped where the past is wholly believed.
 RELIEF = 0.8
-# The share of the past's weight that is dropped in fine texture, which each warp would soften.
-BUSY_LOSS = 0.25
+# Fine texture, which each warp would soften, forgets this many times sooner.
+BUSY_HASTE = 3
 
 _FULL = 255
 _UNIT = _FULL / (DISTRUSTED - 1)
 _RING = 16
-# Rows of the scratch memory.
+# Rows of the scratch memory, after a ring of the picture's own.
 _SMOOTHING = _RING
-_DRIFT, _SPREAD, _BUSY, _SCRATCH_ROWS = range(_SMOOTHING + GROUP, _SMOOTHING + GROUP + 4)
+_DRIFT, _SPREAD, _BUSY, _GATE, _BELIEFS = range(_SMOOTHING + GROUP, _SMOOTHING + GROUP + 5)
+_WARPED = _BELIEFS + TILE // GROUP
 
 
 class Tolerances(NamedTuple):
@@ -99,17 +98,14 @@ def denoise(
 ) -> None:
     """`keep` is the past's weight where it is believed. At 0, `past` and `motion` are not read."""
     planes, layout, spare = source.read_only_planes, source.layout, spare_bits(source)
-    clean = _compile(planes[0].dtype)
-    length, weight = target.planes[0].shape[1], round(keep * ONE)
-    chroma_shifts = layout.chroma_shift_y, layout.chroma_shift_x
+    clean, length = _compile(planes[0].dtype), target.planes[0].shape[1]
+    shifts = layout.chroma_shift_y, layout.chroma_shift_x
+    keeps = round(keep * ONE), round(keep**BUSY_HASTE * ONE)
+    given = planes, spare, past.planes, target.planes, tuple(target.sizes), shifts, motion, table
 
     def band(first: int, last: int) -> None:
-        scratch = scratch_words(_SCRATCH_ROWS, length), scratch_words(TILE, length)
-        clean(
-            planes, spare, past.planes, target.planes, tuple(target.sizes), chroma_shifts,
-            motion, table, weight, *scratch, scratch_words(TILE // GROUP + 1, length),
-            first // GROUP, last // GROUP,
-        )  # fmt: skip
+        scratch = scratch_words(_WARPED + TILE, length)
+        clean(*given, keeps, scratch, first // GROUP, last // GROUP)
 
     # Counted in parts of a tile, as the workers would not share so few rows evenly.
     run(band, GROUP * table.shape[1])
@@ -134,21 +130,17 @@ def _window(scratch: Rows, row: int, x: Index) -> Words:
     return total([load(scratch, row, x + step - WINDOW // 2) for step in range(WINDOW)])
 
 
+def _pixel(scratch: Rows, y: Index, x: Index, down: int, across: int = 0) -> Words:
+    """`y` is a group's first row."""
+    first = (y + down // GROUP * GROUP) & (_RING - 1)
+    return load(scratch, first + down % GROUP, x + across)
+
+
 def _emit_survey(
-    is_wide: bool,
-    scratch: Rows,
-    y: Index,
-    x: Index,
-    strip: Rows,
-    row: Index,
-    table: Rows,
-    tile: list[Index],
+    is_wide: bool, scratch: Rows, y: Index, x: Index, warped: Index, table: Rows, tile: list[Index]
 ) -> None:
     """What smoothing would take from each pixel, and the sums down the group's columns."""
-
-    def pixel(down: int, across: int) -> Words:
-        return load(scratch, (y + down) & (_RING - 1), x + across)
-
+    pixel = partial(_pixel, scratch, y, x)
     blotch = load_one(table, tile[0], tile[1] + _BLOTCH)
     along = [pixel(r, -1).mean(pixel(r, 1)).mean(pixel(r, 0)) for r in range(-1, GROUP + 1)]
     busy, differences = [], []
@@ -162,7 +154,7 @@ def _emit_survey(
             taken = grain + _tapered(blurred - above.mean(below), blotch)
         store(scratch, _SMOOTHING + r, x, taken)
         busy.append(abs(grain))
-        differences.append(load(strip, row + r, x) - here)
+        differences.append(load(scratch, warped + r, x) - here)
     store(scratch, _BUSY, x, total(busy))
     store(scratch, _DRIFT, x, total(differences))
     store(scratch, _SPREAD, x, total([abs(each) for each in differences]))
@@ -176,14 +168,11 @@ def _mix(
     scratch: Rows,
     y: Index,
     x: Index,
-    strip: Rows,
-    row: Index,
+    warped: Index,
     table: Rows,
     tile: list[Index],
-    keep: Index,
-    gate: list[Any],
-    past: Rows,
-    ahead: Index,
+    keeps: list[Index],
+    gate: Index,
     target: Rows,
 ) -> None:
     """Believes no more than the gate allows, and leaves its belief there."""
@@ -192,30 +181,39 @@ def _mix(
     )
     drift = abs(_window(scratch, _DRIFT, x).most(-ONE)).scaled(per_drift)
     belief = _belief(drift.most(_window(scratch, _SPREAD, x).scaled(per_spread)))
-    belief = belief.least(load(gate[0], gate[1], x))
-    store(gate[0], gate[1], x, belief)
+    belief = belief.least(load(scratch, gate, x))
+    store(scratch, gate, x, belief)
     flat = _belief(_window(scratch, _BUSY, x).scaled(per_grain)) << 7
-    lasting = flat.scaled(round(BUSY_LOSS * ONE)) + round((1 - BUSY_LOSS) * ONE)
-    weight = (belief << 7).scaled(mixing.scaled(keep)).scaled(lasting)
+    lasting = flat.scaled(keeps[0] - keeps[1]) + keeps[1]
+    weight = (belief << 7).scaled(mixing).scaled(lasting)
     share = flat.scaled(smoothing).scaled(weight.like(ONE) - weight.scaled(round(RELIEF * ONE)))
     for r in range(GROUP):
-        past.prefetch(ahead + r, x)
-        here = load(scratch, (y + r) & (_RING - 1), x) - load(scratch, _SMOOTHING + r, x).scaled(
-            share
-        )
-        mixed = here + _tapered(load(strip, row + r, x) - here, outlier).scaled(weight)
+        here = _pixel(scratch, y, x, r) - load(scratch, _SMOOTHING + r, x).scaled(share)
+        mixed = here + _tapered(load(scratch, warped + r, x) - here, outlier).scaled(weight)
         store(target, y + (MARGIN + r), x, mixed.most(0).least(TOP))
 
 
 @staged
-def _gate_by_luma(beliefs: Rows, rows: Sequence[Index], gates: Rows, x: Index) -> None:
-    store(gates, 0, x, load(beliefs, rows[0], x).least(load(beliefs, rows[1], x)))
+def _fetch_group(plane: Rows, y: Index, x: Index) -> None:
+    """A step's share of these rows, which follow each other in memory."""
+    for line in range(1 if plane.is_bytes else 2):
+        plane.prefetch(y, (x - MARGIN) * GROUP + 2 * WIDTH * line)
 
 
 @staged
-def _gate_by_wider_luma(beliefs: Rows, rows: Sequence[Index], gates: Rows, x: Index) -> None:
-    upper, lower = (load_pairs(beliefs, row, x * 2 - MARGIN)[0] for row in rows)
-    store(gates, 0, x, upper.least(lower))
+def _open_gate(scratch: Rows, gate: Index, x: Index) -> None:
+    store(scratch, gate, x, load(scratch, gate, x).like(_FULL))
+
+
+@staged
+def _gate_by_luma(scratch: Rows, rows: Sequence[Index], x: Index) -> None:
+    store(scratch, _GATE, x, load(scratch, rows[0], x).least(load(scratch, rows[1], x)))
+
+
+@staged
+def _gate_by_wider_luma(scratch: Rows, rows: Sequence[Index], x: Index) -> None:
+    upper, lower = (load_pairs(scratch, row, x * 2 - MARGIN)[0] for row in rows)
+    store(scratch, _GATE, x, upper.least(lower))
 
 
 @staged
@@ -223,6 +221,25 @@ def _pad_sums(scratch: Rows, end: Index) -> None:
     for row in (_DRIFT, _SPREAD, _BUSY):
         store(scratch, row, MARGIN - WIDTH, load_one(scratch, row, MARGIN))
         store(scratch, row, end, load_one(scratch, row, end - 1))
+
+
+@inlined
+def _set_gate(
+    scratch: Shorts, group: int, end: int, is_luma: bool, shifts: tuple[int, int], lumas: int
+) -> int:
+    """Returns its row. Colour believes no more than luma did, which had `lumas` rows."""
+    if is_luma:
+        for x in range(MARGIN, end, WIDTH):
+            _open_gate(scratch, _BELIEFS + group, x)
+        return _BELIEFS + group
+    upper = group << shifts[0]
+    rows = _BELIEFS + upper, _BELIEFS + min(upper + shifts[0], (lumas - 1) // GROUP)
+    for x in range(MARGIN, end, WIDTH):
+        if shifts[1]:
+            _gate_by_wider_luma(scratch, rows, x)
+        else:
+            _gate_by_luma(scratch, rows, x)
+    return _GATE
 
 
 def _clean_rows(
@@ -233,72 +250,43 @@ def _clean_rows(
     sizes: tuple[tuple[int, int], ...],
     chroma_shifts: tuple[int, int],
     motion: Planes,
-    tables: NDArray[np.uint16],
-    keep: int,
+    tables: Shorts,
+    keeps: tuple[int, int],
     scratch: Shorts,
-    strip: Shorts,
-    beliefs: Shorts,
     first: int,
     last: int,
 ) -> None:
-    """A row of tiles at a time: luma, and then the colour, which believes no more than luma did."""
-    gates = beliefs[TILE // GROUP :]
+    """A row of tiles at a time, and within that a group of rows."""
     for tile_row in range(first, last):
-        beliefs.fill(_FULL)
         for plane in range(3):
             source, past, target = sources[plane], pasts[plane], targets[plane]
-            height, width = sizes[plane]
-            shift_y, shift_x = chroma_shifts if plane else (0, 0)
-            size = TILE >> shift_y, TILE >> shift_x
-            top, end = tile_row * size[0], MARGIN + width
-            bottom, ahead = min(top + size[0], height), MARGIN + size[0] + 2
-            if keep:
-                for column in range(motion.shape[1]):
-                    down = motion[tile_row, column, DOWN] * (2 >> shift_y)
-                    across = motion[tile_row, column, ACROSS] * (2 >> shift_x)
-                    warp_tile(past, top, column * size[1], size, (down, across), strip)
-            tile_bits, is_wide = _TILE_BITS - shift_x, tables[plane, tile_row, _BLOTCH] > 0
+            (height, width), shifts = sizes[plane], chroma_shifts if plane else (0, 0)
+            depth, tile_bits = TILE >> shifts[0], _TILE_BITS - shifts[1]
+            top, end = tile_row * depth, MARGIN + width
+            bottom, table_row = min(top + depth, height), plane * tables.shape[1] + tile_row
+            for column in range(motion.shape[1] if keeps[0] else 0):
+                warp_tile(past, motion, tile_row, column, shifts, scratch[_WARPED:])
+            is_wide = tables[plane, tile_row, _BLOTCH] > 0
             reach = REACH if is_wide else 1
             taken = top - reach
             for y in range(top, bottom, GROUP):
                 while taken < y + GROUP + reach:
-                    take_row(
-                        source, min(max(taken, 0), height - 1), width, spare, scratch, taken % _RING
-                    )
+                    row = min(max(taken, 0), height - 1)
+                    take_row(source, row, width, spare, scratch, taken % _RING)
                     taken += 1
-                group, table_row = (y - top) // GROUP, plane * tables.shape[1] + tile_row
-                lumas = (
-                    group << shift_y,
-                    (group << shift_y) + (shift_y if (y * 2 + GROUP) < sizes[0][0] else 0),
-                )
-                if plane:
-                    for x in range(MARGIN, end, WIDTH):
-                        if shift_x:
-                            _gate_by_wider_luma(beliefs, lumas, gates, x)
-                        else:
-                            _gate_by_luma(beliefs, lumas, gates, x)
-                gate = (gates, 0) if plane else (beliefs, group)
+                warped, lumas = _WARPED + y - top, sizes[0][0] - tile_row * TILE
+                gate = _set_gate(scratch, (y - top) // GROUP, end, plane == 0, shifts, lumas)
                 for x in range(MARGIN, end, WIDTH):
                     tile = table_row, ((x - MARGIN) >> tile_bits) * _FIELDS
+                    _fetch_group(target, MARGIN + y, x)
                     if is_wide:
-                        _survey_widely(scratch, y, x, strip, y - top, tables, tile)
+                        _survey_widely(scratch, y, x, warped, tables, tile)
                     else:
-                        _survey(scratch, y, x, strip, y - top, tables, tile)
+                        _survey(scratch, y, x, warped, tables, tile)
                 _pad_sums(scratch, end)
                 for x in range(MARGIN, end, WIDTH):
                     tile = table_row, ((x - MARGIN) >> tile_bits) * _FIELDS
-                    _mix(
-                        scratch,
-                        y,
-                        x,
-                        strip,
-                        y - top,
-                        tables,
-                        tile,
-                        keep,
-                        gate,
-                        past,
-                        y + ahead,
-                        target,
-                    )
+                    _fetch_group(source, taken, x)
+                    _fetch_group(past, MARGIN + y + depth + 2, x)
+                    _mix(scratch, y, x, warped, tables, tile, keeps, gate, target)
             fill_margins(target, height, width, top, bottom)

@@ -101,11 +101,6 @@ def _take(source: Rows, y: Index, x: Index, spare: Index, target: Rows, row: Ind
 
 
 @staged
-def _fetch(source: Rows, y: Index, x: Index) -> None:
-    source.prefetch(y, x)
-
-
-@staged
 def _repeat_ends(target: Rows, row: Index, left: Index, width: Index) -> None:
     store(target, row, left - WIDTH, load_one(target, row, left))
     last = load_one(target, row, left + width - 1)
@@ -121,8 +116,6 @@ def _copy(plane: Rows, source_row: Index, target_row: Index, x: Index) -> None:
 @inlined
 def take_row(source: Stored, y: int, width: int, spare: int, target: Shorts, row: int) -> None:
     """Into a row with margins, which repeat its ends."""
-    for x in range(0, width, 4 * WIDTH):
-        _fetch(source, y + 4, x)
     for x in range(0, width - WIDTH, WIDTH):
         _take(source, y, x, spare, target, row)
     _take(source, y, width - WIDTH, spare, target, row)

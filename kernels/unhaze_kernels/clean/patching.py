@@ -4,9 +4,9 @@ import numpy as np
 
 from unhaze_kernels.clean.fine import BITS as FINE_BITS
 from unhaze_kernels.clean.fine import LEVEL, MARGIN, TILE, FinePlanes, Shorts, fill_margins, signed
-from unhaze_kernels.clean.motion import ACROSS, DOWN, PATCH
+from unhaze_kernels.clean.motion import PATCH
 from unhaze_kernels.clean.pyramid import BITS
-from unhaze_kernels.clean.specks import MARKED, OVER_DARKNESS, Bytes, Specks
+from unhaze_kernels.clean.specks import MARKED, NOTHING, OVER_DARKNESS, Bytes, Specks
 from unhaze_kernels.clean.warp import warp_tile
 from unhaze_kernels.jit import inlined, kernel
 from unhaze_kernels.render.picture import Layout
@@ -30,9 +30,18 @@ def patch(
 def _is_masked(mask: Bytes, row: int, column: int) -> bool:
     found = 0
     for y in range(row * PATCH, min(row * PATCH + PATCH, len(mask))):
-        for value in mask[y, column * PATCH : column * PATCH + PATCH]:
-            found |= value
+        for x in range(column * PATCH, min(column * PATCH + PATCH, mask.shape[1])):
+            found |= mask[y, np.uint64(x)]
     return found != 0
+
+
+@inlined
+def _is_near_specks(tiles: Bytes, row: int, column: int) -> bool:
+    for y in range(max(row - 1, 0), min(row + 2, tiles.shape[0])):
+        for x in range(max(column - 1, 0), min(column + 2, tiles.shape[1])):
+            if tiles[y, x] != NOTHING:
+                return True
+    return False
 
 
 @inlined
@@ -69,22 +78,14 @@ def _patch(
 ) -> None:
     for row in range(tiles.shape[0]):
         for column in range(tiles.shape[1]):
-            if tiles[row, column] == MARKED or not _is_masked(mask, row, column):
+            if tiles[row, column] == MARKED or not (
+                _is_near_specks(tiles, row, column) and _is_masked(mask, row, column)
+            ):
                 continue
             is_vivid = False
             for plane in range(3):
-                shift_y, shift_x = chroma_shifts if plane else (0, 0)
-                size = TILE >> shift_y, TILE >> shift_x
-                down = motion[row, column, DOWN] * (2 >> shift_y)
-                across = motion[row, column, ACROSS] * (2 >> shift_x)
-                warp_tile(
-                    pasts[plane],
-                    row * size[0],
-                    column * size[1],
-                    size,
-                    (down, across),
-                    strips[plane],
-                )
+                shifts = chroma_shifts if plane else (0, 0)
+                warp_tile(pasts[plane], motion, row, column, shifts, strips[plane])
                 if plane:
                     is_vivid |= _is_vivid(
                         targets[plane], strips[plane], mask, row, column, chroma_shifts

@@ -7,6 +7,7 @@ text and laser dots do.
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,7 +21,7 @@ from unhaze_kernels.jit import kernel
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.words import ONE, Words, load, load_pairs, store
+from unhaze_kernels.simd.words import ONE, Sums, Words, load, load_pairs, store
 from unhaze_kernels.types import Planes
 
 Bytes: TypeAlias = NDArray[np.uint8]
@@ -32,6 +33,8 @@ MARK = 80 * LEVEL
 """What stands still this far above the floor was put there on purpose."""
 DARK, EVEN = 30 * LEVEL, 4 * LEVEL
 """A floor this low and even is unlit water, where there is no scene to have moved with."""
+PER_RELIEF = 0.08
+"""The edges of things that pass each other flicker, by a share of their contrast."""
 PER_MISFIT = 4
 """A particle darkens nothing, so what did get darker tells how well the past fits."""
 
@@ -75,7 +78,7 @@ class Specks:
 
         A speck is `least` levels brighter than all that it is compared with.
         """
-        scratch = np.empty((3 * PATCH + 4, PATCH), np.uint16)
+        scratch = np.empty((_FOUND + 1, PATCH), np.uint16)
         sums = np.empty((1, 1), np.float32)
         self.mask.fill(0)
         _find_seeds(
@@ -90,10 +93,12 @@ class Specks:
             self._seeds,
             self.tiles,
         )
-        _grow(self._seeds, self.tiles, motion, (self._window + 2) // 4, self.mask)
+        _grow(self._seeds, self.tiles, motion, self._window, self.mask)
 
 
-_MARKS, _LOWEST, _HIGHEST, _PEAKS = range(3 * PATCH, 3 * PATCH + 4)
+# A row of the scratch memory, after those of the three tests, and what it holds.
+_FOUND = 3 * PATCH
+_NEWEST, _MARK, _DEEPEST, _HIGHEST, _HAS_SEEDS = range(5)
 
 
 def _brightest_of_four(past: Rows, y: Index, x: Index) -> tuple[Words, Words]:
@@ -105,56 +110,62 @@ def _brightest_of_four(past: Rows, y: Index, x: Index) -> tuple[Words, Words]:
 
 
 @staged
-def _survey(
+def _test_the_picture(planes: list[Rows], y: Index, x: Index, scratch: Rows) -> None:
+    """By how much each cell is both thin and new to its place, and the tile's extremes."""
+    now, before, floors = planes
+
+    def add(row: Index, so_far: list[Words]) -> list[Words]:
+        for plane in planes:
+            plane.prefetch(y + row, x + 3 * PATCH)
+        here, floor = load(now, y + row, x), load(floors, y + row, x)
+        height, change = here.over(floor), here - load(before, y + row, x)
+        new = height.least(change)
+        store(scratch, row, 0, new)
+        return list(map(Words.most, so_far, (new, height - (abs(change) << 3), -floor, floor)))
+
+    for index, each in enumerate(fold(0, PATCH, [load(now, y, x).like(-ONE)] * 4, add)):
+        each.store_greatest(scratch, _FOUND, index)
+
+
+@staged
+def _test_the_scene(
     planes: list[Rows],
     at: list[Index],
-    past: Rows,
     there: list[Index],
     was: list[Index],
     scratch: Rows,
-    sums: Rows,
+    misfit: Rows,
 ) -> None:
-    """By how much each cell is new: to the picture, to the cleaned scene too, and also to the
-    scene as it was filmed. Then the tile's extremes."""
-    (now, before, floors), (y, x) = planes, at
+    """By how much it is also new to the cleaned scene, and then to the scene as it was filmed."""
+    (now, before, floor, past), (y, x) = planes, at
 
-    def add(row: Index, so_far: list[Any]) -> list[Any]:
-        here, floor = load(now, y + row, x), load(floors, y + row, x)
+    def add(row: Index, so_far: list[Sums]) -> list[Sums]:
+        here = load(now, y + row, x)
         brightest, darkest = _brightest_of_four(past, there[0] + row * 2, there[1])
-        height, change = here.over(floor), here - load(before, y + row, x)
-        new = height.least(change)
-        store(scratch, row, 0, new.most(0))
-        new = new.least(here - brightest)
-        store(scratch, row + PATCH, 0, new.most(0))
-        a, b, c, d = (
+        # Where the floor has risen too, these are the spots on a fish.
+        risen = load(floor, y + row, x).over(brightest)
+        new = load(scratch, row, 0).least(here - brightest) - risen
+        store(scratch, row + PATCH, 0, new)
+        near = (
             load(before, was[0] + row + down, was[1] + across)
             for down in (0, 1)
             for across in (0, 1)
         )
-        store(scratch, row + 2 * PATCH, 0, new.least(here - a.most(b).most(c.most(d))).most(0))
-        misfit, marks, lowest, highest = so_far
-        return [
-            misfit + darkest.over(here).times(1),
-            marks.most(height - (abs(change) << 3)),
-            lowest.least(floor),
-            highest.most(floor),
-        ]
+        store(scratch, row + 2 * PATCH, 0, new.least(here - reduce(Words.most, near)))
+        return [so_far[0] + darkest.over(here).times(1)]
 
-    zero = load(now, y, x).like(0)
-    misfit, *extremes = fold(0, PATCH, [zero.times(0), zero, zero.like(ONE), zero], add)
-    misfit.store_total(sums, 0, 0)
-    for row, each in zip((_MARKS, _LOWEST, _HIGHEST), extremes, strict=True):
-        store(scratch, row, 0, each)
+    fold(0, PATCH, [load(now, y, x).times(0)], add)[0].store_total(misfit, 0, 0)
 
 
 @staged
 def _sow(scratch: Rows, first: Index, least: Index, seeds: Rows, y: Index, x: Index) -> None:
     def add(row: Index, peaks: list[Words]) -> list[Words]:
-        found = load(scratch, first + row, 0).over(least).least(1)
+        found = load(scratch, first + row, 0).most(0).over(least).least(1)
         store(seeds, y + row, x, found)
         return [peaks[0].most(found)]
 
-    store(scratch, _PEAKS, 0, *fold(0, PATCH, [load(scratch, 0, 0).like(0)], add))
+    (peaks,) = fold(0, PATCH, [load(scratch, 0, 0).like(0)], add)
+    peaks.store_greatest(scratch, _FOUND, _HAS_SEEDS)
 
 
 @kernel
@@ -174,6 +185,11 @@ def _find_seeds(
     for row in range(tiles.shape[0]):
         for column in range(tiles.shape[1]):
             y, x = min(row * PATCH, height - PATCH), min(column * PATCH, width - PATCH)
+            _test_the_picture((now, before, floor), y, x, scratch)
+            is_marked = signed(scratch[_FOUND, _MARK]) > MARK
+            tiles[row, column] = MARKED if is_marked else NOTHING
+            if is_marked or signed(scratch[_FOUND, _NEWEST]) <= least:
+                continue
             top = MARGIN + 2 * y + math.floor(2 * motion[row, column, DOWN] + 0.5)
             left = MARGIN + 2 * x + math.floor(2 * motion[row, column, ACROSS] + 0.5)
             there = min(max(top, 0), past.shape[0] - TILE), min(max(left, 0), past.shape[1] - TILE)
@@ -181,26 +197,21 @@ def _find_seeds(
                 min(max((top - MARGIN) // 2, 0), height - PATCH - 1),
                 min(max((left - MARGIN) // 2, 0), width - PATCH - 1),
             )
-            _survey((now, before, floor), (y, x), past, there, was, scratch, sums)
-            mark, lowest, highest = 0, ONE, 0
-            for lane in range(PATCH):
-                mark = max(mark, signed(scratch[_MARKS, lane]))
-                lowest = min(lowest, signed(scratch[_LOWEST, lane]))
-                highest = max(highest, signed(scratch[_HIGHEST, lane]))
-            is_dark = highest < DARK and highest - lowest < EVEN
+            _test_the_scene((now, before, floor, past), (y, x), there, was, scratch, sums)
+            highest = signed(scratch[_FOUND, _HIGHEST])
+            relief = highest + signed(scratch[_FOUND, _DEEPEST])
+            is_even = relief < EVEN
+            is_dark = is_even and highest < DARK
             misfit = 0 if is_dark else int(PER_MISFIT * sums[0, 0] / PATCH**2)
             # What was once painted over by mistake must come back, and texture invites mistakes.
-            tests = 0 if is_dark else 1 if highest - lowest < EVEN else 2
-            _sow(scratch, tests * PATCH, least + misfit, seeds, y, x)
-            kind = NOTHING
-            for lane in range(PATCH):
-                if scratch[_PEAKS, lane]:
-                    kind = OVER_DARKNESS if is_dark else OVER_SCENE
-            tiles[row, column] = MARKED if mark > MARK else kind
+            tests = 0 if is_dark else 1 if is_even else 2
+            _sow(scratch, tests * PATCH, least + misfit + int(PER_RELIEF * relief), seeds, y, x)
+            if scratch[_FOUND, _HAS_SEEDS]:
+                tiles[row, column] = OVER_DARKNESS if is_dark else OVER_SCENE
 
 
 @kernel
-def _grow(seeds: Bytes, tiles: Bytes, motion: Planes, reach: int, mask: Bytes) -> None:
+def _grow(seeds: Bytes, tiles: Bytes, motion: Planes, window: int, mask: Bytes) -> None:
     """A speck's soft rim goes with it. All stays beside a mark: a clock's digits are ever new."""
     (height, width), (rows, columns) = mask.shape, tiles.shape
     for row in range(rows):
@@ -208,6 +219,8 @@ def _grow(seeds: Bytes, tiles: Bytes, motion: Planes, reach: int, mask: Bytes) -
             kind, left, right = tiles[row, column], max(column - 1, 0), min(column + 1, columns - 1)
             if kind == NOTHING or MARKED in (kind, tiles[row, left], tiles[row, right]):
                 continue
+            # Of a slow speck only the front is new, and in the dark there is nothing to harm.
+            reach = window // 2 + 1 if kind == OVER_DARKNESS else (window + 2) // 4
             # What has just come into view is new without being a speck.
             down, across = round(motion[row, column, DOWN]), round(motion[row, column, ACROSS])
             bottom, end = height - max(down, 0), width - max(across, 0)

@@ -1,18 +1,22 @@
 """Fetches a tile of the last cleaned picture from where it lay, by cubic interpolation."""
 
 import math
+from functools import partial
 
-from unhaze_kernels.clean.fine import MARGIN, Shorts
+from unhaze_kernels.clean.fine import MARGIN, TILE, Shorts
+from unhaze_kernels.clean.motion import ACROSS, DOWN
 from unhaze_kernels.jit import inlined
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.simd.words import WIDTH, Words, load, store
+from unhaze_kernels.types import Planes
 
 PHASES = 32
 """Motion is rounded to this many steps a pixel."""
 # Keys's kernel, sharper than the usual −0.5: what a warp blurs is blurred again in every frame.
 SHARPNESS = -0.6
+_AHEAD = 4 * WIDTH
 
 
 @inlined
@@ -30,8 +34,8 @@ def _weigh(values: list[Words], taps: list[Index]) -> Words:
     return (a + b) + (c + d)
 
 
-@staged
-def _warp_column(
+def _emit_columns(
+    count: int,
     plane: Rows,
     there: list[Index],
     across: list[Index],
@@ -41,29 +45,41 @@ def _warp_column(
     x: Index,
 ) -> None:
     top, left = there
+    columns = range(0, count * WIDTH, WIDTH)
 
-    def along(row: Index) -> Words:
-        return _weigh([load(plane, row, left + step) for step in range(-1, 3)], across)
+    def along(row: Index) -> list[Words]:
+        plane.prefetch(row, left + _AHEAD)
+        return [
+            _weigh([load(plane, row, left + column + step) for step in range(-1, 3)], across)
+            for column in columns
+        ]
 
     def step(row: Index, above: list[Words]) -> list[Words]:
-        four = [*above, along(top + row + 2)]
-        store(strip, row, x, _weigh(four, down))
-        return four[1:]
+        four = [*above, *along(top + row + 2)]
+        strip.prefetch(row, x + _AHEAD)
+        for index, column in enumerate(columns):
+            store(strip, row, x + column, _weigh(four[index::count], down))
+        return four[count:]
 
-    fold(0, rows, [along(top + row) for row in (-1, 0, 1)], step)
+    fold(0, rows, [each for row in (-1, 0, 1) for each in along(top + row)], step)
+
+
+_warp_narrow, _warp_wide = (staged(partial(_emit_columns, count)) for count in (1, 2))
 
 
 @inlined
 def warp_tile(
-    plane: Shorts, y: int, x: int, size: tuple[int, int], motion: tuple[float, float], strip: Shorts
+    plane: Shorts, motion: Planes, row: int, column: int, shifts: tuple[int, int], strip: Shorts
 ) -> None:
-    """`plane` has margins, and so has `strip` at its sides. Pairs are down, then across."""
-    down = math.floor(motion[0] * PHASES + 0.5)
-    across = math.floor(motion[1] * PHASES + 0.5)
+    """`plane` has margins and is subsampled by `shifts`. `strip` has margins at its sides."""
+    size = TILE >> shifts[0], TILE >> shifts[1]
+    y, x = row * size[0], column * size[1]
+    down = math.floor(motion[row, column, DOWN] * (2 * PHASES >> shifts[0]) + 0.5)
+    across = math.floor(motion[row, column, ACROSS] * (2 * PHASES >> shifts[1]) + 0.5)
     top = min(max(MARGIN + y + down // PHASES, 1), plane.shape[0] - size[0] - 2)
     left = min(max(MARGIN + x + across // PHASES, 1), plane.shape[1] - size[1] - 2)
     taps_across, taps_down = _taps(across % PHASES), _taps(down % PHASES)
-    for step in range(0, size[1], WIDTH):
-        _warp_column(
-            plane, (top, left + step), taps_across, taps_down, size[0], strip, MARGIN + x + step
-        )
+    if size[1] > WIDTH:
+        _warp_wide(plane, (top, left), taps_across, taps_down, size[0], strip, MARGIN + x)
+    else:
+        _warp_narrow(plane, (top, left), taps_across, taps_down, size[0], strip, MARGIN + x)

@@ -113,6 +113,12 @@ class Words:
         halves = (_pick(build, product, product, range(first, WIDTH, 2)) for first in (0, 1))
         return Sums(build, build.add(*halves))
 
+    def store_greatest(self, words: Rows, row: Position, column: Position) -> None:
+        greatest = _call(self.builder, "llvm.vector.reduce.smax.v16i16", _SHORT, self.value)
+        self.builder.store(
+            greatest, self.builder.bitcast(words.pointer(row, column, 1), _SHORT.as_pointer())
+        )
+
     def dealt(self, following: "Words") -> list["Words"]:
         """The even and the odd values of both."""
         orders = (range(first, 2 * WIDTH, 2) for first in (0, 1))
@@ -120,11 +126,6 @@ class Words:
             Words(self.builder, _pick(self.builder, self.value, following.value, order))
             for order in orders
         ]
-
-    def doubled(self, half: int) -> "Words":
-        """Each value of the first or the second half, twice."""
-        order = [(half * WIDTH + lane) // 2 for lane in range(WIDTH)]
-        return Words(self.builder, _pick(self.builder, self.value, self.value, order))
 
 
 Operand = Words | Index | int

@@ -108,5 +108,5 @@ def tolerances(noise: Noise, gain: Plane, amount: float, is_alone: bool) -> Tole
         blotch=(0.25 * fine + 0.4) * scale * np.array([has_bands, 1, 1])[:, None, None],
         mixing=effort,
         # Smoothing costs some detail, which a picture that is hardly changed should not pay.
-        smoothing=effort * np.clip(gain - 1, 0, 1) * np.minimum(0.85 * by_plane, 1),
+        smoothing=effort * np.clip(gain - 1, 0, 1) * np.minimum(0.75 * by_plane, 1),
     )
