@@ -3,6 +3,7 @@
 import os
 import time
 import warnings
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -13,6 +14,7 @@ from unhaze.errors import UnhazeError
 from unhaze.files.job import Choices, Job, Observer, Outcome, parse_fps
 from unhaze.files.planning import single_job
 from unhaze.media.kinds import is_still
+from unhaze.media.paths import has_date_of
 from unhaze.media.writing.codecs import Encoding
 
 
@@ -60,6 +62,9 @@ def run_job(job: Job, observer: Observer) -> Outcome:
         from unhaze.files.video import restore_video
 
         frames, found = restore_video(job, observer)
+    with suppress(OSError):
+        if not has_date_of(job.target.stat(), job.dated_as.stat()):
+            found.append("the output could not be given its modification time")
     return Outcome(job, "restored", frames, time.monotonic() - started, (*job.warnings, *found))
 
 

@@ -170,6 +170,15 @@ def test_heic_and_avif_keep_their_exif_profile_and_orientation(tmp_path, name):
     assert scenes.psnr(np.rot90(pixels_of(result), turns), np.rot90(HAZY, -1)) > 33
 
 
+def test_a_heics_exif_that_is_too_long_for_a_jpeg_keeps_what_matters(tmp_path):
+    tags = Image.Exif()
+    tags[ExifTags.IFD.Exif] = {Tag.DateTimeOriginal: TAKEN, Tag.MakerNote: bytes(70_000)}
+    pillow_heif.from_pillow(Image.fromarray(HAZY)).save(tmp_path / "a.heic", exif=tags.tobytes())
+    result, warned = restore_warned(tmp_path / "a.heic")
+    assert warned.endswith("the camera maker's notes")
+    assert exiftool(result)["ExifIFD:DateTimeOriginal"] == TAKEN
+
+
 def flat_heic(path, colour, primaries, transfer):
     samples = np.full((64, 64, 3), np.multiply(colour, 65_535), np.uint16)
     codes = {"color_primaries": primaries, "transfer_characteristics": transfer}

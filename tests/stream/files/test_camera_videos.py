@@ -142,6 +142,15 @@ def test_a_last_frame_of_one_tick_is_shown_as_long_as_the_others(tmp_path):
     assert seconds(restore(source)) == pytest.approx(0.4)
 
 
+@pytest.mark.parametrize("pause_at", [7, 8, 9])
+def test_a_pause_among_reordered_frames_does_not_change_the_length(tmp_path, pause_at):
+    pause = f"-vf 'setpts=N+gte(N\\,{pause_at})*12' -vsync passthrough -x264-params b-adapt=0"
+    result = restore(make(tmp_path / "a.mp4", PATTERN, H264, pause, "-timecode 01:02:03:04"))
+    lengths = [value for tag, value in exiftool(result).items() if tag.endswith("TrackDuration")]
+    assert [seconds(result), *lengths] == pytest.approx([0.88] * 3, abs=0.002)
+    assert len(pictures(result)) == 10
+
+
 @pytest.mark.parametrize("pixel_format", ["yuv444p", "yuv420p10le"])
 def test_ycgco_keeps_its_colours(tmp_path, pixel_format):
     red, green, blue = colour = np.array([200, 90, 30])

@@ -29,6 +29,8 @@ class FrameTimes:
         self._is_counted, self._has_display_times = is_counted, has_display_times(container)
         self._decoder, self._time_base = stream.codec_context, time_base
         self._usual_step = max(1, round(1 / (rate * time_base)))
+        is_exact = container.format.name.startswith("mov") and stream.duration
+        self._end = (stream.start_time or 0) + (stream.duration or 0) if is_exact else 0
 
     def stamped(
         self, frames: Iterator[VideoFrame], on_damage: Callable[[], None]
@@ -36,6 +38,7 @@ class FrameTimes:
         step = self._usual_step
         previous: int | None = None
         steps_back: deque[bool] = deque(maxlen=_RECENT_FRAMES)
+        durations: deque[int] = deque(maxlen=_RECENT_FRAMES)
         for frame, following in pairwise(chain(frames, [None])):
             assert frame is not None
             steps_back.append(following is not None and (following.pts or 0) <= (frame.pts or 0))
@@ -51,6 +54,10 @@ class FrameTimes:
                     pts = previous + (1 if pts == previous else step)
             frame.pts = previous = pts or 0
             frame.time_base = self._time_base
+            durations.append(frame.duration)
+            # MP4's durations are in the order of decoding, so the last frame may have another's.
+            if following is None and 0 < self._end - previous <= max(durations):
+                frame.duration = self._end - previous
             frame.duration = step = self._duration(frame, after)
             yield frame
 

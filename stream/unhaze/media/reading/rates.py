@@ -41,8 +41,7 @@ def stated_rate(container: InputContainer, stream: VideoStream) -> Fraction | No
 
 def real_rate(path: Path, stream: VideoStream, stated: Fraction | None) -> Fraction:
     """Recorders of a varying rate state that of their clock, such as 1000."""
-    average = exact(stream.average_rate or stated or USUAL_RATE)
-    if stated and stated <= _HIGHEST_UNCHECKED and stated <= _FAR_OFF * average:
+    if stated and stated <= _HIGHEST_UNCHECKED:
         return stated
     stamps = {stamp for index, stamp in first_video_packets(path) if index == stream.index}
     steps = [later - at for at, later in pairwise(sorted(s for s in stamps if s is not None))]
@@ -51,6 +50,8 @@ def real_rate(path: Path, stream: VideoStream, stated: Fraction | None) -> Fract
     longest = _FAR_OFF * median_low(steps)
     usual = [step for step in steps if step <= longest]
     measured = len(usual) / (sum(usual) * exact(stream.time_base))
+    if stated and stream.average_rate and _FAR_OFF * exact(stream.average_rate) < stated:
+        measured = max(measured, exact(stream.average_rate))  # The start may be its slowest part.
     if measured > _HIGHEST_RATE or (stated and stated <= _FAR_OFF * measured):
         return stated or USUAL_RATE
     return measured.limit_denominator(1001) or measured

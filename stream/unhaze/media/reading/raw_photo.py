@@ -62,7 +62,8 @@ def read_raw(path: Path) -> Still:
         exif = _exif_from(*tables)
     except _FLAWS:
         return Still(pixels, only_in={"raw": ["the EXIF"]})
-    lost = ["the camera maker's notes"] * (Table.MakerNote in tables[1] or data[4:8] == b"ftyp")
+    has_notes = Table.MakerNote in tables[1] or Tag.DNGPrivateData in tables[0]
+    lost = ["the camera maker's notes"] * (has_notes or data[4:8] == b"ftyp")
     # XMP's orientation and edits are for the sensor's data, and would be applied twice.
     return Still(pixels, exif=exif, only_in={"raw": lost + ["the XMP"] * xmp})
 
@@ -74,8 +75,11 @@ def _tables(data: bytes, preview: Any) -> tuple[list[dict[int, Any]], bool]:
         names = (b"CMT1", b"CMT2", b"CMT4")
         return [dict(_loaded(body_at(canon[_UUID_LENGTH:], name))) for name in names], False
     tags = _loaded(_TIFF_SIGNATURES[data[:2]] + data[4:] if data[:2] in _TIFF_SIGNATURES else b"")
-    if not tags.get_ifd(Table.Exif) and isinstance(preview, bytes):
-        tags = Image.open(io.BytesIO(preview), formats=["JPEG"]).getexif() or tags
+    if isinstance(preview, bytes):
+        # Fujifilm and Panasonic keep most of it in the preview.
+        with suppress(*_FLAWS):
+            own = Image.open(io.BytesIO(preview), formats=["JPEG"]).getexif()
+            tags = max(tags, own, key=lambda each: len(each.get_ifd(Table.Exif)))
     tables = [dict(tags), tags.get_ifd(Table.Exif), tags.get_ifd(Table.GPSInfo)]
     return tables, Tag.XMLPacket in tags
 

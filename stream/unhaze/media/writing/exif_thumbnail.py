@@ -9,7 +9,7 @@ from PIL import ExifTags, Image
 
 Tag = ExifTags.Base
 
-_SIDE = 160
+_USUAL_SIDE, _LONGEST_SIDE = 160, 512
 _QUALITIES = (85, 70, 50, 30)
 
 
@@ -52,9 +52,9 @@ def _thumbnail(pixels: NDArray[Any], old: bytes, room: float) -> bytes | None:
     try:
         side = max(Image.open(io.BytesIO(old), formats=["JPEG"]).size)
     except (OSError, Image.DecompressionBombError):
-        side = _SIDE
+        side = _USUAL_SIDE
     picture = Image.fromarray(pixels)
-    picture.thumbnail((side, side))
+    picture.thumbnail((min(side, _LONGEST_SIDE),) * 2)
     for quality in _QUALITIES:
         file = io.BytesIO()
         picture.save(file, "JPEG", quality=quality, optimize=True)

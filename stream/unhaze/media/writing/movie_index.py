@@ -6,6 +6,7 @@ telemetry. So the index (moov) that it leaves at the end of the file is rebuilt.
 
 import struct
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from unhaze.media.boxes import Box, body_at, boxes_in, joined, spans
 from unhaze.media.reading.movie_boxes import MovieBoxes
+from unhaze.media.writing.movie_length import ending_at
 
 _ON_THE_WAY_TO_SAMPLES = (b"mdia", b"minf", b"stbl")
 _MEDIA_HEADERS = (b"gmhd", b"nmhd")
@@ -36,11 +38,11 @@ def stand_in_name(track: int) -> str:
     return f"{_STAND_IN.decode()}{track};"
 
 
-def finish_movie(path: Path, carried: Carried) -> None:
+def finish_movie(path: Path, carried: Carried, video_end: Fraction) -> None:
     with path.open("r+b") as file:
         outer = {span.kind: span for span in spans(file)}
         start, end = outer[b"ftyp"].end, outer[b"moov"].start
-        boxes = _with_notes(boxes_in(outer[b"moov"].read(file).body), carried)
+        boxes = _with_notes(ending_at(boxes_in(outer[b"moov"].read(file).body), video_end), carried)
         is_long = end + len(_index(boxes, 0, True)) > _LARGEST_SHORT_OFFSET
         distance = len(_index(boxes, 0, is_long))
         _shift(file, start, end, distance)

@@ -150,6 +150,10 @@ class SideTracks:
         if is_cover_art(stream) and self._container.muxer == "matroska":
             self._attach_cover(stream)
             return
+        if is_cover_art(stream) and self._movie.tracks and self._container.is_quicktime:
+            # Unless it is a track of its own, it comes along among the input's tags.
+            self.left_out += ["the chapters' pictures"] * (stream.id in self._movie.tracks)
+            return
         for make in self._routes_for(stream):
             if self._works(stream, make):
                 route = make(self._output)

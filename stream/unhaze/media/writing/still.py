@@ -77,6 +77,9 @@ def _fitted(still: Still, kind: str) -> tuple[Still, list[str]]:
         still = replace(still, exif=_EXIF_PREFIX + with_thumbnail(tiff, pixels, room))
     if still.xmp and not _has_its_parts(still, kind):
         still = replace(still, xmp=without_claims(still.xmp))
+    if still.exif and len(still.exif) > largest and (short := _without_notes(still.exif, largest)):
+        left_out.append("the camera maker's notes")
+        still = replace(still, exif=short)
     if len(still.exif or b"") > largest or (kind == "TIFF" and not _is_intact(still.exif)):
         left_out.append("the EXIF")
         alpha = None if still.alpha is None else still.upright(still.alpha)
@@ -92,6 +95,17 @@ def _fitted(still: Still, kind: str) -> tuple[Still, list[str]]:
 def _has_its_parts(still: Still, kind: str) -> bool:
     extended = any(segment.matches(APP1, EXTENDED_XMP_PREFIX) for segment in still.jpeg.segments)
     return kind == "JPEG" and (extended or bool(still.jpeg.appended))
+
+
+def _without_notes(exif: bytes, largest: float) -> bytes | None:
+    """EXIF from a HEIC can be too long for a JPEG, but not because of its date or its place."""
+    if not _is_intact(exif):
+        return None
+    tags = Image.Exif()
+    tags.load(exif)
+    tags.get_ifd(ExifTags.IFD.Exif).pop(Tag.MakerNote, None)
+    short = tags.tobytes()
+    return short if len(short) <= largest else None
 
 
 def _is_intact(exif: bytes | None) -> bool:

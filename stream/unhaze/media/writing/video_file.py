@@ -46,6 +46,7 @@ class VideoFileSink:
         self.warnings: list[str] = []
         self._side_tracks: SideTracks | None = None
         self._path, self._container, self._carried = path, container, Carried()
+        self._tick, self._last_pts, self._end = video.time_base, -math.inf, 0
         with ExitStack() as opened, encoding(name):
             source = opened.enter_context(open_media(original)) if original else None
             if container is AVCHD and not _suits_avchd(source):
@@ -76,6 +77,8 @@ class VideoFileSink:
         with encoding(self.name):
             for packet in packets:
                 self._decode_order.stamp(packet)
+                if packet.pts is not None and packet.pts > self._last_pts:
+                    self._last_pts, self._end = packet.pts, packet.pts + (packet.duration or 1)
                 if self._side_tracks:
                     self._side_tracks.write_until(float((packet.dts or 0) * packet.time_base))
                 packet.stream = self._stream
@@ -89,7 +92,7 @@ class VideoFileSink:
                 self.warnings += self._side_tracks.warnings
             self._output.close()
             if self._container.is_quicktime:
-                finish_movie(self._path, self._carried)
+                finish_movie(self._path, self._carried, self._end * self._tick)
 
     def close(self) -> None:
         self._opened.close()
