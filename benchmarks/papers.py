@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from brisque import BRISQUE
 from PIL import Image
 from skimage.metrics import mean_squared_error
 
@@ -32,11 +33,11 @@ MOTORCYCLE = {
     "clahe": "0.76 / 13.03",
     "dark-channel": "0.82 / 13.71",
 }
-# Ueki and Ikehara, Table I: UIQM and entropy. ambient-differential stands in for GDCP.
+# Ueki and Ikehara, Table I: UIQM, BRISQUE and entropy. ambient-differential stands in for GDCP.
 TABLE_I = {
-    "weighted-prior": "3.35 / 7.74",
-    "ambient-differential": "2.22 / 7.31",
-    "dark-channel": "1.84 / 7.17",
+    "weighted-prior": "3.35 / 24.4 / 7.74",
+    "ambient-differential": "2.22 / 26.6 / 7.31",
+    "dark-channel": "1.84 / 27.6 / 7.17",
 }
 
 
@@ -119,15 +120,22 @@ def uiqm_over_channels(picture):
     return np.dot(metrics.UIQM_WEIGHTS, parts)
 
 
+class Brisque(BRISQUE):
+    def scale_features(self, features):
+        """Some come as arrays of one value, which NumPy 2.4 no longer takes for numbers."""
+        return super().scale_features(np.hstack(features))
+
+
 def underwater_order(folder):
     pictures = [read(path) for path in stills_in(folder)]
+    figures = metrics.uiqm, uiqm_over_channels, Brisque().score, metrics.entropy
 
     def measure(name, exact):
         results = (restored(picture, name, exact) for picture in pictures)
-        scores = [(metrics.uiqm(r), uiqm_over_channels(r), metrics.entropy(r)) for r in results]
-        return "{:.2f} ({:.2f}) / {:.2f}".format(*np.mean(scores, axis=0))
+        scores = [[figure(result) for figure in figures] for result in results]
+        return "{:.2f} ({:.2f}) / {:.1f} / {:.2f}".format(*np.mean(scores, axis=0))
 
-    title = f"{len(pictures)} underwater stills: UIQM (over channels) / entropy"
+    title = f"{len(pictures)} underwater stills: UIQM (over channels) / BRISQUE / entropy"
     beside_the_paper(title, TABLE_I, measure)
 
 
