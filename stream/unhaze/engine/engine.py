@@ -127,15 +127,17 @@ def _changes_nothing(settings: Settings) -> bool:
 
 def warm_up(settings: Settings, pixel_format: str = "yuv420p") -> None:
     """Load or compile the kernels that such frames need."""
-    engine = Engine(replace(settings, threads=1))
-    ramp = np.linspace(60, 200, 48 * 64 * 3).astype(np.uint8).reshape(48, 64, 3)
+    # A slight denoising might rest, and leave its kernels for a later frame to wait for.
+    denoise = float(settings.in_effect("denoise") > 0)
+    engine = Engine(replace(settings, threads=1, denoise=denoise))
+    ramp = np.linspace(60, 200, 96 * 128 * 3).astype(np.uint8).reshape(96, 128, 3)
     frame = av.VideoFrame.from_ndarray(ramp, format="rgb24").reformat(format=pixel_format)
     # The second frame is the first to use the memory.
     for _ in range(1 if settings.exact else 2):
         engine.process(frame, None)
-    if settings.in_effect("denoise") or settings.despeckle:
+    if denoise or settings.despeckle:
         # Only noisy frames are cleaned, and they are then read at another depth.
-        for grain in np.random.default_rng(0).integers(0, 40, (3, 48, 64, 1), np.uint8):
+        for grain in np.random.default_rng(0).integers(0, 40, (3, 96, 128, 1), np.uint8):
             frame = av.VideoFrame.from_ndarray(ramp + grain, format="rgb24")
             engine.process(frame.reformat(format=pixel_format), None)
 

@@ -1,5 +1,7 @@
 """Denoising and despeckling as a user meets them: a known scene is filmed, spoilt and restored."""
 
+import subprocess
+import sys
 from functools import cache
 
 import av
@@ -196,3 +198,25 @@ def test_threads_and_changed_amounts_do_no_harm():
     for n, frame in enumerate(noisy(film())):
         restorer.denoise, restorer.despeckle = amounts[n // 2]
         assert scenes.psnr(restorer.process(frame), truth[n]) > 24
+
+
+@pytest.mark.parametrize(("denoise", "despeckle"), [(0.01, 0), (0, 1), (1, 1)])
+def test_warming_up_leaves_nothing_to_compile(denoise, despeckle):
+    """In a new process, where a kernel's first use shows even if it comes from the cache."""
+    script = f"""
+import av, numpy as np
+from dataclasses import replace
+from numba.core import event
+from unhaze.engine.engine import Engine, warm_up
+from unhaze.engine.settings import Settings
+
+settings = Settings(denoise={denoise}, despeckle={despeckle})
+warm_up(settings)
+engine = Engine(replace(settings, denoise={float(denoise > 0)}))
+with event.install_recorder("numba:compiler_lock") as loads:
+    for n, noise in enumerate([0, 0, 0, 9, 9, 9, 9]):
+        planes = np.random.default_rng(n).normal(128, noise, (270, 320)).astype(np.uint8)
+        engine.process(av.VideoFrame.from_ndarray(planes, format="yuv420p"), n / 2)
+assert not loads.buffer
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -101,8 +101,8 @@ def tolerances(noise: Noise, gain: Plane, amount: float, is_alone: bool) -> Tole
     # Grain hides bands and blocks, and the past takes the grain.
     has_bands = is_alone or noise.luma < _GRAINY
     return Tolerances(
-        drift=1.6 * slow * scale,
-        spread=1.05 * whole * scale,
+        drift=1.5 * slow * scale,
+        spread=whole * scale,
         outlier=3.2 * whole * scale,
         grain=(0.55 * fine + 0.2) * scale,
         blotch=(0.25 * fine + 0.4) * scale * np.array([has_bands, 1, 1])[:, None, None],
