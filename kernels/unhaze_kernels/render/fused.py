@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhaze_kernels.jit import bound_later, specialised
+from unhaze_kernels.render.adjustment import Adjustment
 from unhaze_kernels.render.bands import RunBands, serially
 from unhaze_kernels.render.maps import Stretching, map_scratch, seek_maps, stretching
 from unhaze_kernels.render.picture import Picture, Variant
@@ -25,8 +26,9 @@ def render(
     strength: float = 1,
     run: RunBands = serially,
     shader: Shader = restored,
+    adjustment: Adjustment | None = None,
 ) -> None:
-    """Write `source + strength · (shaded − source)` to `target`.
+    """Write `source + strength · (shaded − source)` to `target`, with any `adjustment` after it.
 
     Both have the same layout and colours, but `source` may have more bits.
     """
@@ -35,7 +37,7 @@ def render(
         reader, writer = source.widened(), target.widened()
     fields: Any = look
     shapes, columns = tuple([getattr(field, "shape", ()) for field in fields]), reader.width // 2
-    kinds = target.variant, source.planes[0].dtype
+    kinds = target.variant, source.planes[0].dtype, adjustment is not None
     kernel, plan = _prepare(shader, type(look), shapes, *kinds, columns, source.width / 2)
     maps, constants = [], [strength]
     for field, shape in zip(fields, shapes, strict=True):
@@ -46,8 +48,8 @@ def render(
     given = (
         reader.read_only_planes,
         writer.planes,
-        (source.coding.to_rgb, *target.coding[1:], source.coding.limits),
-        tuple(map(float, constants)),
+        (source.coding.to_rgb, *target.coding[1:], source.coding.limits, target.coding.to_rgb),
+        tuple(map(float, (*constants, *(adjustment or ())))),
         tuple(maps),
     )
 
@@ -66,13 +68,14 @@ def _prepare(
     shapes: tuple[tuple[int, ...], ...],
     variant: Variant,
     source_type: np.dtype[Any],
+    is_adjusted: bool,
     columns: int,
     span: float,
 ) -> tuple[Callable[..., None], Stretching]:
     """`shapes` are those of the look's fields."""
     fields = tuple(Field(len(shape) >= 2, shape[0] if len(shape) % 2 else None) for shape in shapes)
     maps = [shape for shape in shapes if len(shape) >= 2]
-    kernel = _compile(Program(shader, look, fields, *variant), source_type)
+    kernel = _compile(Program(shader, is_adjusted, look, fields, *variant), source_type)
     return kernel, stretching(maps, columns, span)
 
 

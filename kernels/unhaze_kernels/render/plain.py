@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from unhaze_kernels.render.adjustment import Adjustment
 from unhaze_kernels.render.picture import Picture
 from unhaze_kernels.types import Floats
 
@@ -12,10 +13,14 @@ def read_rgb(picture: Picture) -> Floats:
     return np.clip(picture.hdr.to_sdr(signal) if picture.hdr else signal, 0, 1)
 
 
-def write_rgb(rgb: Floats, source: Picture, target: Picture) -> None:
+def write_rgb(
+    rgb: Floats, source: Picture, target: Picture, adjustment: Adjustment | None = None
+) -> None:
     """`source` supplies the highlights of an HDR picture."""
     if source.hdr:
         rgb = source.hdr.from_sdr(rgb, _read_signal(source))
+    if adjustment:
+        rgb = np.dstack(adjustment.apply(list(rgb.transpose(2, 0, 1)), source.hdr))
     stored = _transform(rgb, target.coding.from_rgb)
     layout, planes = target.layout, target.visible()
     if layout.order:

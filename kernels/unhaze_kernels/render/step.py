@@ -1,11 +1,13 @@
 """The staged heart of the render: load a vector of blocks, shade them, and store them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from unhaze_kernels.render.adjustment import Adjustment
 from unhaze_kernels.render.blocks import (
     Block,
     load_block,
@@ -30,6 +32,8 @@ from unhaze_kernels.render.storage import Storage, read_storage
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
 
+Shade = Callable[[Pixel], Rgb]
+
 
 class Field(NamedTuple):
     is_map: bool
@@ -41,6 +45,7 @@ class Program(NamedTuple):
     """All that one compiled render is specialised for."""
 
     shader: Shader
+    is_adjusted: bool
     look: Any
     fields: tuple[Field, ...]
     layout: Layout
@@ -63,9 +68,12 @@ def emit_step(
     step: Index,
     x: Index,
 ) -> None:
-    constants = iter(numbers)
+    """`coding` is what `read_storage` reads, and then the target's own matrix to RGB."""
+    constants, rounds = iter(numbers), program.dtype.kind == "u"
     maps = (map_at(widened, program.map_count, index, step) for index in count())
-    storage = read_storage(program.layout, program.dtype, coding, next(constants))
+    storage = read_storage(
+        program.layout, coding[:4], next(constants), rounds and not program.is_adjusted
+    )
     look = program.look(
         *(_take(maps if field.is_map else constants, field.length) for field in program.fields)
     )
@@ -73,12 +81,17 @@ def emit_step(
         prefetch_block(program.layout, planes, rows[0] + 2, x)
     block = load_block(program.layout, source, rows, x)
     is_toned = isinstance(look, TonedLook) and program.shader is restored and not program.hdr
+    shade = partial(_shade, program, look)
     if program.layout == YUV420:
-        result = _shade_ends(program, look, storage, block, is_toned)
+        result = _shade_ends(shade, storage, block, look if is_toned else None)
     elif is_toned:
         result = _tone_ends_and_colour_each(program, look, storage, block)
     else:
-        result = _shade_each(program, look, storage, block)
+        result = _shade_each(program.layout, shade, storage, block)
+    if program.is_adjusted:
+        _, from_rgb, limits, _, to_rgb = coding
+        storage = read_storage(program.layout, (to_rgb, from_rgb, limits, limits), 1, rounds)
+        result = _adjust(program, Adjustment(*constants), storage, result)
     store_block(program.layout, target, rows, x, result)
 
 
@@ -90,19 +103,26 @@ def _mean(values: Sequence[Value]) -> Value:
     return sum(values) * (1 / len(values))
 
 
-def _shade_ends(
-    program: Program, look: Any, storage: Storage, block: Block, is_toned: bool
-) -> Block:
+def _adjust(program: Program, adjustment: Adjustment, storage: Storage, block: Block) -> Block:
+    def shade(pixel: Pixel) -> Rgb:
+        return adjustment.apply(pixel.rgb, program.hdr)
+
+    if program.layout == YUV420:
+        return _shade_ends(shade, storage, block, None)
+    return _shade_each(program.layout, shade, storage, block)
+
+
+def _shade_ends(shade: Shade, storage: Storage, block: Block, toned: TonedLook | None) -> Block:
     ramp, (_, *chroma) = Ramp([pixel[0] for pixel in block]), block[0]
     ends = [Pixel([level, *chroma], storage.to_rgb) for level in ramp.ends]
     first = storage.from_rgb[0]
-    if is_toned:
-        lumas, gains = zip(*(look.tone(end.luma) for end in ends), strict=True)
+    if toned is not None:
+        lumas, gains = zip(*(toned.tone(end.luma) for end in ends), strict=True)
         middle, luma = Pixel([ramp.mean(ramp.ends), *chroma], storage.to_rgb), ramp.mean(lumas)
-        rgb = look.colour(middle, luma, ramp.mean(gains))
+        rgb = toned.colour(middle, luma, ramp.mean(gains))
         levels = _stored_lumas(first, rgb, luma, lumas)
     else:
-        shaded = [_shade(program, look, end) for end in ends]
+        shaded = [shade(end) for end in ends]
         rgb = [ramp.mean(channel) for channel in zip(*shaded, strict=True)]
         levels = [affine(first, end) for end in shaded]
     legal = [storage.legal(0, storage.blend(*pair)) for pair in zip(levels, ramp.ends, strict=True)]
@@ -126,11 +146,11 @@ def _tone_ends_and_colour_each(
     return result
 
 
-def _shade_each(program: Program, look: Look, storage: Storage, block: Block) -> Block:
+def _shade_each(layout: Layout, shade: Shade, storage: Storage, block: Block) -> Block:
     result = []
-    for group in sharing_chroma(program.layout):
+    for group in sharing_chroma(layout):
         pixels = [block[index] for index in group]
-        shaded = [_shade(program, look, Pixel(pixel, storage.to_rgb)) for pixel in pixels]
+        shaded = [shade(Pixel(pixel, storage.to_rgb)) for pixel in pixels]
         mean = [_mean(channel) for channel in zip(*shaded, strict=True)]
         result += storage.group([affine(storage.from_rgb[0], rgb) for rgb in shaded], mean, pixels)
     return result

@@ -1,9 +1,7 @@
 """The way back from shaded colours to stored values: strength, rounding and legal range."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from unhaze_kernels.render.blocks import Block
 from unhaze_kernels.render.picture import Layout
@@ -35,9 +33,7 @@ class Storage(NamedTuple):
         return [[self.legal(0, self.blend(level, pixel[0])), *shared] for level, pixel in pairs]
 
 
-def read_storage(
-    layout: Layout, dtype: np.dtype[Any], coding: Sequence[Rows], strength: Value
-) -> Storage:
+def read_storage(layout: Layout, coding: Sequence[Rows], strength: Value, rounds: bool) -> Storage:
     to_rgb: Matrix
     from_rgb: Matrix
     to_rgb, from_rgb, limits, source_limits = (
@@ -50,7 +46,7 @@ def read_storage(
             [[matrix[0][0] if k == c else 0 for k in range(4)] for c in range(3)]
             for matrix in (to_rgb, from_rgb)
         )
-    rounding = 0.5 if dtype.kind == "u" else 0
+    rounding = 0.5 if rounds else 0
     from_rgb = [[value * strength for value in row] for row in from_rgb]
     from_rgb = [[*row[:3], row[3] + rounding] for row in from_rgb]
     limits = [[limit + rounding for limit in pair] for pair in limits]

@@ -16,6 +16,7 @@ from unhaze.engine.frame_pool import FramePool
 from unhaze.engine.option import Colour
 from unhaze.engine.settings import Settings
 from unhaze.engine.temporal.memory import TemporalMemory
+from unhaze.engine.white import adjustment_of
 from unhaze.engine.workers import RowWorkers
 from unhaze_kernels.estimate import Estimate
 from unhaze_kernels.methods import METHODS
@@ -114,7 +115,7 @@ class Engine:
         if settings.view == "transmission":
             render(source, target, look, 1, run, transmission_as_grey)
         else:
-            render(source, target, look, settings.strength, run)
+            render(source, target, look, settings.strength, run, adjustment=adjustment_of(settings))
 
     def _publish(self, light: Floats, draw_transmission: Callable[[], Plane]) -> None:
         red, green, blue = (min(max(level, 0.0), 1.0) for level in light.tolist())
@@ -122,7 +123,7 @@ class Engine:
 
 
 def _changes_nothing(settings: Settings) -> bool:
-    return settings.strength == 0 and settings.view != "transmission"
+    return not (settings.strength or settings.view == "transmission" or adjustment_of(settings))
 
 
 def warm_up(settings: Settings, pixel_format: str = "yuv420p") -> None:

@@ -16,11 +16,16 @@ View = Literal["restored", "split", "transmission"]
 
 DEFAULT_METHOD = "auto"
 MAX_STRENGTH = 2.0
+ADJUSTMENTS = ("warmth", "tint", "brightness", "contrast", "saturation")
 
 # A statistic is remembered for this many times the smoothing...
 WINDOW_PER_SMOOTHING = 2.5
 # ...and may be measured on the results of this many earlier ones, itself included.
 _LONGEST_CHAIN = 4
+
+
+def _adjustment(help: str) -> Option:
+    return Option(Number(-1, 1), help, in_console=True, kernels=bool)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -68,6 +73,11 @@ class Options:
             kernels=bool,
         ),
     )
+    warmth: float = declare(0.0, _adjustment("Below 0 is bluer, and above is yellower."))
+    tint: float = declare(0.0, _adjustment("Below 0 is greener, and above is more magenta."))
+    brightness: float = declare(0.0, _adjustment("Darkens or lightens, keeping black and white."))
+    contrast: float = declare(0.0, _adjustment("Flattens or steepens the middle tones."))
+    saturation: float = declare(0.0, _adjustment("-1 is grey, and 1 doubles the colour."))
     view: View = declare(  # noqa: RUF009
         "restored", Option(Choice(get_args(View)), "What the output shows.", kernels=str)
     )

@@ -11,6 +11,7 @@ from support.pictures import FORMATS, random_picture, store
 from unhaze_kernels.estimate import NoMemory
 from unhaze_kernels.methods import auto
 from unhaze_kernels.ops.recovery import Recovery, shade_plainly
+from unhaze_kernels.render.adjustment import Adjustment
 from unhaze_kernels.render.fused import render
 from unhaze_kernels.render.picture import HLG, PQ, YUV420
 from unhaze_kernels.render.pixel import clip
@@ -66,6 +67,21 @@ def levels_from_twin(source):
 @pytest.mark.parametrize("size", [(1, 1), (7, 5), (32, 2), (70, 33), (131, 20)])
 def test_every_layout_matches_the_plain_twin(name, size):
     assert levels_from_twin(random_picture(name, *size)) < 2.2
+
+
+@pytest.mark.parametrize(
+    ("name", "curve"),
+    [("yuv420", None), ("yuv422 full", None), ("bgr", None), ("yuv420 10-bit", HLG)],
+)
+def test_an_adjustment_follows_the_strength_as_in_the_plain_twin(name, curve):
+    source = replace(store(name, scenes.veiled(scenes.GREEN_WATER)[:41, :71] / 255), hdr=curve)
+    adjustment = Adjustment.of(0.6, -0.4, 0.5, 0.7, 0.3)
+    fused, restored, plain = blank(source), blank(source), blank(source)
+    render(source, fused, LOOK, 0.6, adjustment=adjustment)
+    render(source, restored, LOOK, 0.6)
+    write_rgb(read_rgb(restored), restored, plain, adjustment)
+    assert levels_apart(fused, plain) < 3.1
+    assert levels_apart(fused, restored) > 20
 
 
 @pytest.mark.parametrize("curve", [HLG, PQ])
