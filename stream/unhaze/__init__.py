@@ -6,17 +6,19 @@ from typing import TYPE_CHECKING, Any
 from unhaze.errors import UnhazeError
 
 if TYPE_CHECKING:
+    from unhaze.engine.settings_file import read_settings
     from unhaze.files.single import restore_file
     from unhaze.live.watch import watch
     from unhaze.restorer import Restorer, restore
 
     __version__: str
 
-__all__ = ["Restorer", "UnhazeError", "restore", "restore_file", "watch"]
+__all__ = ["Restorer", "UnhazeError", "read_settings", "restore", "restore_file", "watch"]
 
 # Loaded on first use: numba and FFmpeg take longer to import than `unhaze --help` may.
 _HOME_OF = {
     "Restorer": "unhaze.restorer",
+    "read_settings": "unhaze.engine.settings_file",
     "restore": "unhaze.restorer",
     "restore_file": "unhaze.files.single",
     "watch": "unhaze.live.watch",

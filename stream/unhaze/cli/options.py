@@ -6,15 +6,23 @@ from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, get_type_hints
 
-from typer import Option
+from typer import Context, Option
 
 from unhaze.engine.option import Colour, Number, Rgb, SmallFile, flag_for
 from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings, settings_from
+from unhaze.engine.settings_file import read_settings
 from unhaze.errors import UnhazeError
 from unhaze.live.address import scheme_of, without_secrets
 
 Command = Callable[..., None]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
+_SettingsFile = Annotated[
+    str | None,
+    Option(
+        "--settings", metavar="FILE.json", help="Picture options from a file. Flags override it."
+    ),
+]
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
 def with_settings(*names: str) -> Callable[[Command], Command]:
@@ -22,18 +30,36 @@ def with_settings(*names: str) -> Callable[[Command], Command]:
 
     def decorate(command: Command) -> Command:
         @wraps(command)
-        def run(**arguments: Any) -> None:
+        def run(context: Context, settings_file: str | None, **arguments: Any) -> None:
             given = {name: _parsed(name, arguments.pop(name)) for name in names}
+            if settings_file is not None:
+                given |= _not_overridden(settings_file, names, context)
             command(settings=settings_from(given), **arguments)
 
+        flags = [
+            *map(_flag, names),
+            inspect.Parameter("settings_file", _KEYWORD, default=None, annotation=_SettingsFile),
+            inspect.Parameter("context", _KEYWORD, annotation=Context),
+        ]
         parameters: list[inspect.Parameter] = []
         for name, parameter in inspect.signature(command).parameters.items():
-            parameters += map(_flag, names) if name == "settings" else [parameter]
+            parameters += flags if name == "settings" else [parameter]
         vars(run)["__signature__"] = inspect.Signature(parameters)
         run.__annotations__ = {each.name: each.annotation for each in parameters}
         return run
 
     return decorate
+
+
+def _not_overridden(path: str, names: tuple[str, ...], context: Context) -> dict[str, Any]:
+    """A flag overrides the file even if it is given its default."""
+    stored = read_settings(path)
+    for name, value in stored.items():
+        if name not in names and value != DEFAULTS[name]:
+            raise UnhazeError(f"{path}: `unhaze {context.info_name}` cannot use {name}")
+    sources = {name: context.get_parameter_source(name) for name in names}
+    typed = {name for name, source in sources.items() if source and source.name != "DEFAULT"}
+    return {name: value for name, value in stored.items() if name not in typed}
 
 
 def _flag(name: str) -> inspect.Parameter:
@@ -49,7 +75,7 @@ def _flag(name: str) -> inspect.Parameter:
     flags = filter(None, [flag_for(name), option.short_flag])
     return inspect.Parameter(
         name,
-        inspect.Parameter.KEYWORD_ONLY,
+        _KEYWORD,
         default=DEFAULTS[name],
         annotation=Annotated[typed, Option(*flags, metavar=option.metavar or metavar, help=words)],
     )

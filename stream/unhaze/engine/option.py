@@ -36,7 +36,8 @@ class Count:
     most: int
 
     def checked(self, name: str, value: Any) -> int:
-        if not (isinstance(value, Integral) and 1 <= int(value) <= self.most):
+        is_whole = isinstance(value, Integral) and not isinstance(value, bool)
+        if not (is_whole and 1 <= int(value) <= self.most):
             raise UnhazeError(f"{name} must be a whole number from 1 to {self.most}, not {value!r}")
         return int(value)
 

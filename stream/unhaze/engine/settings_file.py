@@ -1,0 +1,95 @@
+"""Settings as JSON: an object of options by their Python names, and the format's version."""
+
+import json
+import os
+from collections import Counter
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from unhaze.engine.option import LoadedFile, SmallFile, Switch
+from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings, settings_from
+from unhaze.errors import UnhazeError
+
+VERSION = 1
+_EXAMPLE = '{"version": 1, "warmth": 0.2}'
+_LONGEST_MESSAGE = 240
+
+
+def as_json_object(settings: Settings) -> dict[str, Any]:
+    """The method, and whatever else is not at its default."""
+    found: dict[str, Any] = {"version": VERSION}
+    for name in OPTIONS:
+        value = settings.in_effect(name) if OPTIONS[name].only_for else getattr(settings, name)
+        if isinstance(value, LoadedFile):
+            found[name] = str(value.path.absolute())
+        elif name == "method" or value != DEFAULTS[name]:
+            found[name] = list(value) if isinstance(value, tuple) else value
+    return found
+
+
+def from_json_object(found: object) -> Settings:
+    return settings_from(_options_in(found, Path()))
+
+
+def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The options in a settings file, as keywords: `restore(image, **read_settings(path))`."""
+    file = SmallFile(most_megabytes=1).checked("settings", path)
+    try:
+        return _options_in(_parsed(file.content), file.path.parent)
+    except UnhazeError as error:
+        cause = str(error)
+        cause = cause[:_LONGEST_MESSAGE] + "…" * (len(cause) > _LONGEST_MESSAGE)
+        raise UnhazeError(f"{file.path}: {cause}") from error
+
+
+def _parsed(content: bytes) -> object:
+    try:
+        # Given bytes, this also reads the UTF-16 and the byte-order marks of Windows' editors.
+        return json.loads(content, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        if not error.doc.strip():
+            raise UnhazeError(f"is empty; settings look like {_EXAMPLE}") from error
+        near = error.doc[max(error.pos - 20, 0) : error.pos + 20]
+        raise UnhazeError(
+            f"is not JSON at line {error.lineno}, column {error.colno}, "
+            f"near {' '.join(near.split())!r}; settings look like {_EXAMPLE}"
+        ) from error
+    except UnicodeDecodeError as error:
+        raise UnhazeError("is not text in UTF-8 or UTF-16") from error
+    except (ValueError, RecursionError) as error:
+        raise UnhazeError("holds a number too long, or lists too deep, for any setting") from error
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for name, count in Counter(name for name, _ in pairs).items():
+        if count > 1:
+            raise UnhazeError(f"{name!r} is given more than once")
+    return dict(pairs)
+
+
+def _options_in(found: object, folder: Path) -> dict[str, Any]:
+    """Each is checked alone, since flags may yet change how they go together."""
+    if not isinstance(found, dict):
+        raise UnhazeError(f"settings must be one object, such as {_EXAMPLE}")
+    version = found.get("version", VERSION)
+    if isinstance(version, bool) or version != VERSION:
+        is_later = isinstance(version, int) and version > VERSION
+        hint = "; a newer unhaze may read it" * is_later
+        raise UnhazeError(f"version must be {VERSION}, not {version!r}{hint}")
+    return {key: _checked(key, value, folder) for key, value in found.items() if key != "version"}
+
+
+def _checked(key: str, value: object, folder: Path) -> object:
+    if key not in OPTIONS:
+        near = get_close_matches(str(key).lower(), [*OPTIONS, "version"], 1)
+        hint = f"did you mean {near[0]}?" if near else f"choose from {', '.join(OPTIONS)}"
+        raise UnhazeError(f"unknown setting {key!r}: {hint}")
+    kind = OPTIONS[key].kind
+    if value is None and DEFAULTS[key] is None:
+        return None
+    if isinstance(kind, Switch) and not isinstance(value, bool):
+        raise UnhazeError(f"{key} must be true or false, not {value!r}")
+    if isinstance(kind, SmallFile) and isinstance(value, str):
+        value = folder / value
+    return kind.checked(key, value)
