@@ -1,7 +1,6 @@
 """What the page and the control routes can do to the running pipeline."""
 
 import asyncio
-import json
 import math
 import time
 from collections.abc import Callable
@@ -20,6 +19,7 @@ from unhaze.live.sinks.recording import Recording
 from unhaze.media.paths import writing
 from unhaze.web.console import pictures
 from unhaze.web.console.gallery import Gallery
+from unhaze.web.requests import checked_place, json_object
 
 ADJUSTABLE = [name for name, option in OPTIONS.items() if option.in_console]
 LIGHT_DECIMALS = 3
@@ -45,9 +45,9 @@ class Controls:
         return {"file": self._recording.path.name, "seconds": seconds}
 
     async def change_settings(self, request: web.Request) -> None:
-        changes = await _json_object(request)
+        changes = await json_object(request)
         if "light_at" in changes:
-            across, down = _checked_place(changes.pop("light_at"))
+            across, down = checked_place("light_at", changes.pop("light_at"))
             changes["ambient_light"] = await self._at_full_size(pictures.colour_at, across, down)
         changes = _with_steps_taken(changes, self._session.settings)
         if unknown := changes.keys() - ADJUSTABLE:
@@ -126,23 +126,9 @@ class Controls:
             return await asyncio.to_thread(work, moment, *arguments)
 
 
-async def _json_object(request: web.Request) -> dict[str, Any]:
-    # A form on another site can post text without asking the browser's leave, but not JSON.
-    if request.content_type != "application/json":
-        raise web.HTTPUnsupportedMediaType(text="Send application/json.")
-    try:
-        # Whole numbers of any length would overflow the checks that follow.
-        body = json.loads(await request.read(), parse_int=float)
-    except (ValueError, RecursionError):
-        body = None
-    if not isinstance(body, dict):
-        raise UnhazeError("the request must be a JSON object")
-    return body
-
-
 async def _on_or_off(request: web.Request) -> bool | None:
     """None asks for the opposite of the present state, so that one button does both."""
-    body = await _json_object(request) if await request.read() else {}
+    body = await json_object(request) if await request.read() else {}
     if body.keys() - {"on"} or not isinstance(body.get("on", True), bool):
         raise UnhazeError('send {"on": true} or {"on": false}, or nothing to switch over')
     return body.get("on")
@@ -159,10 +145,3 @@ def _with_steps_taken(changes: dict[str, Any], settings: Settings) -> dict[str, 
                 raise UnhazeError(f"{name}_by must be a number")
             taken[name] = min(max(round(settings.in_effect(name) + step, 6), span.low), span.high)
     return taken
-
-
-def _checked_place(place: object) -> tuple[float, float]:
-    match place:
-        case [float(across), float(down)] if 0 <= across <= 1 and 0 <= down <= 1:
-            return across, down
-    raise UnhazeError("light_at must be two numbers from 0 to 1")

@@ -4,6 +4,7 @@ from html import escape
 
 from unhaze.engine.option import Number
 from unhaze.engine.settings import OPTIONS
+from unhaze.web.pages import slider
 from unhaze_kernels.methods import METHODS
 
 _STEP = 0.05
@@ -14,7 +15,7 @@ _DOCKED = ("strength", "smoothing")
 def fields() -> dict[str, str]:
     """HTML, by its placeholder in index.html."""
     sliders = {
-        name: _slider(name, option.kind, option.help)
+        name: slider(name, name.replace("_", " ").capitalize(), option.help, _STEP)
         for name, option in OPTIONS.items()
         if option.in_console and isinstance(option.kind, Number)
     }
@@ -26,12 +27,3 @@ def fields() -> dict[str, str]:
         "strength": sliders["strength"],
         "more_sliders": "".join(html for name, html in sliders.items() if name not in _DOCKED),
     }
-
-
-def _slider(name: str, span: Number, hint: str) -> str:
-    return (
-        f'<div class="field"><label for="{name}">{name.replace("_", " ").capitalize()}</label>'
-        f'<output id="{name}-value" for="{name}" aria-hidden="true"></output>'
-        f'<input id="{name}" class="percent" type="range" min="{span.low:g}" max="{span.high:g}" '
-        f'step="{_STEP}" title="{escape(hint)}"></div>'
-    )

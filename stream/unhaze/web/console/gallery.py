@@ -1,16 +1,12 @@
 """Hands the newest frame to viewers: encoded on demand, and once for all of them."""
 
 import asyncio
-import os
-import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from unhaze.web.console.pictures import Layer, Moment, Previews
-
-_NICENESS = 8
+from unhaze.web.pictures import give_way
 
 
 @dataclass
@@ -30,7 +26,7 @@ class Gallery:
         self._waiting: set[asyncio.Event] = set()
         self._shown: _Shown | None = None
         self._previews = Previews()
-        self._encoder = ThreadPoolExecutor(1, "unhaze-preview", _give_way)
+        self._encoder = ThreadPoolExecutor(1, "unhaze-preview", give_way)
 
     def publish(self, moment: Moment) -> None:
         self.newest = moment
@@ -74,11 +70,3 @@ class Gallery:
     def _wake(self) -> None:
         for arrived in self._waiting:
             arrived.set()
-
-
-def _give_way() -> None:
-    """On a full machine, previews should thin out before the pipeline does."""
-    # Only Linux applies this to the calling thread, rather than to the whole process.
-    if sys.platform == "linux":
-        with suppress(OSError):
-            os.nice(_NICENESS)

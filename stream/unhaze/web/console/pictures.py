@@ -11,15 +11,13 @@ from simplejpeg import encode_jpeg
 
 from unhaze.engine.engine import CurrentEstimate
 from unhaze.engine.option import Colour
-from unhaze.live.sinks.overlay import SLATE_SHAPE, Pixels, no_signal
+from unhaze.live.sinks.overlay import SLATE_SHAPE, no_signal
 from unhaze.live.sinks.pictures import Reshaper, private_copy, save_png
 from unhaze.media.protocols import Restored
+from unhaze.web.pictures import as_jpeg, colour_around
 
 PREVIEW_SIDE = 1280
-JPEG_QUALITY = 80
 MAP_QUALITY = 95
-# A patch, so that one noisy pixel or a speck in the water is not taken for the light.
-SAMPLE_RADIUS = 0.008
 
 
 class Layer(StrEnum):
@@ -56,12 +54,12 @@ class Previews:
         scaled = self._scaler.reformat(private_copy(frame), width, height, threads=1)
         converted = self._converter.reformat(scaled, format="rgba", threads=1)
         pixels = np.ascontiguousarray(converted.to_ndarray(), np.uint8)
-        return _jpeg(no_signal(pixels[..., :3]) if layer is Layer.NO_SIGNAL else pixels)
+        return as_jpeg(no_signal(pixels[..., :3]) if layer is Layer.NO_SIGNAL else pixels)
 
 
 @cache
 def waiting_slate() -> bytes:
-    return _jpeg(no_signal(np.zeros(SLATE_SHAPE, np.uint8)))
+    return as_jpeg(no_signal(np.zeros(SLATE_SHAPE, np.uint8)))
 
 
 def snapshot(moment: Moment) -> bytes:
@@ -74,17 +72,4 @@ def snapshot(moment: Moment) -> bytes:
 def colour_at(moment: Moment, across: float, down: float) -> Colour:
     """The colour of the original around a place given as shares of its width and height."""
     pixels = Reshaper().to_array(moment.restored.original.frame, "rgb24")
-    height, width, _ = pixels.shape
-    row, column = round(down * (height - 1)), round(across * (width - 1))
-    radius = round(SAMPLE_RADIUS * max(width, height))
-    patch = pixels[
-        max(0, row - radius) : row + radius + 1, max(0, column - radius) : column + radius + 1
-    ]
-    red, green, blue = (np.median(patch, axis=(0, 1)) / 255).tolist()
-    return red, green, blue
-
-
-def _jpeg(pixels: Pixels) -> bytes:
-    """Not with Pillow, which would hold the GIL, and so the pipeline, until it had finished."""
-    layout = "RGBX" if pixels.shape[2] == 4 else "RGB"
-    return bytes(encode_jpeg(pixels, JPEG_QUALITY, layout, "420", fastdct=True))
+    return colour_around(pixels, across, down)

@@ -1,9 +1,6 @@
 """What the console serves. The routes outside /page/ are public, and must keep working."""
 
 from collections.abc import Awaitable, Callable
-from importlib.resources import files
-from pathlib import PurePath
-from string import Template
 from typing import Any
 
 from aiohttp import web
@@ -14,32 +11,15 @@ from unhaze.web.console.fields import fields
 from unhaze.web.console.status import Reporter
 from unhaze.web.console.viewers import Viewers
 from unhaze.web.guard import PUBLIC_STREAM, guard, header_writer
+from unhaze.web.pages import Page
 
 MAX_REQUEST_BYTES = 1024
-# Not from `mimetypes`, which on Windows repeats whatever other programs put in the registry.
-_ASSET_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 
 def build_app(
     token: str | None, needs_token: bool, controls: Controls, reporter: Reporter, viewers: Viewers
 ) -> web.Application:
-    assets = {
-        file.name: file.read_bytes()
-        for file in files("unhaze.web.console").joinpath("page").iterdir()
-    }
-    page = Template(assets["index.html"].decode()).substitute(
-        fields(), base=f"page/{token if needs_token else 'local'}"
-    )
-
-    async def serve_page(request: web.Request) -> web.Response:
-        return web.Response(text=page, content_type="text/html")
-
-    async def serve_asset(request: web.Request) -> web.Response:
-        name = request.match_info["name"]
-        kind = _ASSET_TYPES.get(PurePath(name).suffix)
-        if name not in assets or kind is None:
-            raise web.HTTPNotFound
-        return web.Response(body=assets[name], content_type=kind, charset="utf-8")
+    page = Page("unhaze.web.console", token if token and needs_token else "local", fields())
 
     async def serve_status(request: web.Request) -> web.Response:
         return web.json_response(reporter.public())
@@ -60,7 +40,7 @@ def build_app(
     app.on_response_prepare.append(header_writer(token))
     app.add_routes(
         [
-            web.get("/", serve_page),
+            web.get("/", page.index),
             web.get("/api/status", serve_status),
             web.post("/api/settings", control(controls.change_settings)),
             web.post("/api/bypass", control(controls.switch_bypass)),
@@ -74,7 +54,7 @@ def build_app(
             web.post("/page/{key}/snapshot", controls.snapshot),
             web.post("/page/{key}/record/start", controls.start_recording),
             web.post("/page/{key}/record/stop", controls.stop_recording),
-            web.get("/page/{key}/{name}", serve_asset),
+            web.get("/page/{key}/{name}", page.asset),
         ]
     )
     return app

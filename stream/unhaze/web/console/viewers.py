@@ -7,7 +7,6 @@ stalled one therefore holds nothing but its own connection.
 import asyncio
 import json
 import socket
-import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -18,6 +17,7 @@ from unhaze.web.console import pictures
 from unhaze.web.console.gallery import Gallery
 from unhaze.web.console.pictures import Layer, Moment
 from unhaze.web.console.status import Reporter
+from unhaze.web.pictures import layered
 
 MAX_VIEWERS = 16
 MAX_MESSAGE_BYTES = 64
@@ -97,11 +97,7 @@ class Viewers:
         while True:
             layers = await asked.get()
             seen, jpegs = await self._gallery.after(seen, layers)
-            parts = (
-                struct.pack(">cI", layer.encode(), len(jpeg)) + jpeg
-                for layer, jpeg in zip(layers, jpegs, strict=True)
-            )
-            await page.send_bytes(b"".join(parts))
+            await page.send_bytes(layered(zip(layers, jpegs, strict=True)))
 
     async def _picture_or_slate(self, seen: Moment | None) -> tuple[Moment | None, bytes]:
         """This stream has no other way to say that its picture is frozen."""

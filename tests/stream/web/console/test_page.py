@@ -204,7 +204,8 @@ def test_a_lost_server_is_shown_and_the_page_reconnects(rig, page):
 def test_a_freeze_that_closes_nothing_is_shown_too(rig, visit, frozen, title):
     page = until_live(visit(rig, patient=False))
     thaw, console = threading.Event(), rig.console
-    run = {"server": console._loop.call_soon_threadsafe, "encoder": console.gallery._encoder.submit}
+    loop = console._server._loop
+    run = {"server": loop.call_soon_threadsafe, "encoder": console.gallery._encoder.submit}
     run[frozen](thaw.wait)
     try:
         expect(page.get_by_role("alert")).to_have_text(title)

@@ -1,9 +1,8 @@
 // Bypass, snapshot, record, and copy the command.
 
-import { post } from "./link.js";
-import { complain, setText, tell } from "./notices.js";
-import { clock } from "./recordings.js";
+import { post } from "./server.js";
 import { currentCommand } from "./settings.js";
+import { clock, complain, setText, tell } from "./text.js";
 
 const [bypass, snapshot, record, copy] = ["bypass", "snapshot", "record", "copy"].map(
   (id) => document.getElementById(id),

@@ -1,38 +1,12 @@
 // The connection to the server: status and pictures come down a socket, commands go up by POST.
 
+import { address, decodeLayers, openSocket } from "./server.js";
+
 const SILENCE_MS = 3000;
 const RETRY_MS = 1000;
 // The page asks for each picture, so a slow one gets fewer and never falls behind. A second
 // request in flight hides the round trip.
 const PICTURES_IN_FLIGHT = 2;
-
-const address = (path) => new URL(path, import.meta.url);
-
-export async function post(path, body = {}) {
-  const response = await fetch(address(path), {
-    method: "POST",
-    headers: { "Content-Type": "application/json" },
-    body: JSON.stringify(body),
-  }).catch(() => {
-    throw new Error("The server did not answer.");
-  });
-  if (!response.ok) throw new Error(await response.text());
-  return response;
-}
-
-// A message is a run of parts: one letter that names the layer, a 32-bit length, and a JPEG.
-async function decodeLayers(buffer) {
-  const view = new DataView(buffer);
-  const decoding = [];
-  for (let at = 0; at < buffer.byteLength; ) {
-    const layer = String.fromCharCode(view.getUint8(at));
-    const jpeg = new Uint8Array(buffer, at + 5, view.getUint32(at + 1));
-    const bitmap = createImageBitmap(new Blob([jpeg], { type: "image/jpeg" }));
-    decoding.push(bitmap.then((decoded) => [layer, decoded]));
-    at += 5 + jpeg.length;
-  }
-  return Object.fromEntries(await Promise.all(decoding));
-}
 
 export class Link {
   #page;
@@ -49,8 +23,7 @@ export class Link {
   }
 
   #connect() {
-    const socket = new WebSocket(address("socket").href.replace(/^http/, "ws"));
-    socket.binaryType = "arraybuffer";
+    const socket = openSocket();
     socket.onopen = () => this.#askForPictures();
     socket.onmessage = ({ data }) => this.#receive(socket, data);
     socket.onclose = () => this.#lose();

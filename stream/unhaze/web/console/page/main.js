@@ -3,10 +3,12 @@
 import { forgetActions, showActions } from "./actions.js";
 import { Link } from "./link.js";
 import { blankMeters, showMeters } from "./meters.js";
-import { setText, showProblems, showState } from "./notices.js";
-import { draw, setShape, wantedLayers } from "./picture.js";
+import { showProblems, showState } from "./notices.js";
+import { draw, wantedLayers } from "./picture.js";
 import { showRecordings } from "./recordings.js";
 import { forgetSettings, showSettings } from "./settings.js";
+import { setShape } from "./sides.js";
+import { setText } from "./text.js";
 
 const STALLED_MS = 2500;
 const SHORTCUTS = {

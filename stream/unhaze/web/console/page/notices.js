@@ -1,6 +1,7 @@
-// What the page tells its user: the state of the signal, standing problems, and passing notes.
+// What the page tells its user: the state of the signal, and standing problems.
 
-const TOAST_MS = 5000;
+import { setText, withText } from "./text.js";
+
 const STATES = {
   live: ["Live", "", ""],
   waiting: ["Waiting", "Waiting for the source", "The picture appears as soon as it starts to send."],
@@ -10,14 +11,6 @@ const STATES = {
   expired: ["Offline", "This link has expired", "unhaze was restarted. Open the link that it printed."],
   full: ["Offline", "Too many viewers", "This page connects as soon as another one closes."],
 };
-
-const toast = document.getElementById("toast");
-let toastTimer;
-
-/** Rewriting unchanged text would make a screen reader say it again. */
-export function setText(element, text) {
-  if (element.textContent !== text) element.textContent = text;
-}
 
 export function showState(state) {
   const [short, title, advice] = STATES[state];
@@ -32,23 +25,4 @@ export function showProblems(problems) {
   const list = document.getElementById("problems");
   if (list.textContent === problems.join("")) return;
   list.replaceChildren(...problems.map((problem) => withText("li", problem)));
-}
-
-/** Returns the element that holds `literal`: a file name or a command. */
-export function tell(message, literal = "") {
-  const code = withText("code", literal);
-  toast.replaceChildren(message, literal && code);
-  toast.className = "shown";
-  clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => toast.classList.remove("shown"), TOAST_MS);
-  return code;
-}
-
-export function complain(error) {
-  tell(error.message);
-  toast.classList.add("failure");
-}
-
-export function withText(tag, textContent) {
-  return Object.assign(document.createElement(tag), { textContent });
 }

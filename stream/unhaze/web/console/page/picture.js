@@ -1,13 +1,11 @@
-// The picture: its layers, the divider between them, and full screen.
+// The live picture's layers, and full screen.
+
+import { paint } from "./sides.js";
 
 const LAYERS_OF_VIEW = { compare: "or", restored: "r", transmission: "t" };
-const DIVIDER_KEYS = { ArrowLeft: -2, ArrowRight: 2, PageDown: -10, PageUp: 10, Home: -100, End: 100 };
 const IDLE_MS = 3000;
 
-const picture = document.getElementById("picture");
-const divider = document.getElementById("divider");
 const fullscreen = document.getElementById("fullscreen");
-const pick = document.getElementById("pick");
 const [before, after] = ["before", "after"].map((id) => document.getElementById(id));
 
 // Nothing is estimated during a bypass, so the transmission would stand still.
@@ -20,63 +18,6 @@ export function draw({ o: original, r: restored, t: transmission }) {
   if (original) paint(before, original);
   paint(after, restored ?? transmission);
 }
-
-function paint(canvas, bitmap) {
-  if (canvas.width !== bitmap.width || canvas.height !== bitmap.height) {
-    Object.assign(canvas, { width: bitmap.width, height: bitmap.height });
-  }
-  canvas.getContext("bitmaprenderer").transferFromImageBitmap(bitmap);
-}
-
-export function setShape(width, height) {
-  picture.style.setProperty("--aspect", width / height);
-}
-
-/** Where a pointer is on the picture, from 0 to 1 across and down. */
-function placeOf({ clientX, clientY }) {
-  const box = picture.getBoundingClientRect();
-  const within = (value) => Math.min(Math.max(value, 0), 1);
-  return { x: within((clientX - box.left) / box.width), y: within((clientY - box.top) / box.height) };
-}
-
-function setPicking(isPicking) {
-  pick.setAttribute("aria-pressed", isPicking);
-  document.body.classList.toggle("picking", isPicking);
-}
-
-/** Picking is a mode, which one pick ends, so that a stray tap changes nothing. */
-export function onPick(callback) {
-  const isPicking = () => document.body.classList.contains("picking");
-  pick.addEventListener("click", () => setPicking(!isPicking()));
-  document.addEventListener("keydown", ({ key }) => key === "Escape" && setPicking(false));
-  picture.addEventListener("click", (event) => {
-    if (!isPicking()) return;
-    setPicking(false);
-    callback(placeOf(event));
-  });
-}
-
-function moveDivider(percent) {
-  percent = Math.min(Math.max(percent, 0), 100);
-  picture.style.setProperty("--divider", `${percent}%`);
-  divider.setAttribute("aria-valuenow", Math.round(percent));
-  document.getElementById("before-tag").hidden = percent < 12;
-  document.getElementById("after-tag").hidden = percent > 88;
-}
-
-divider.addEventListener("pointerdown", (event) => divider.setPointerCapture(event.pointerId));
-divider.addEventListener("pointermove", (event) => {
-  if (divider.hasPointerCapture(event.pointerId)) moveDivider(100 * placeOf(event).x);
-});
-divider.addEventListener("keydown", (event) => {
-  if (!(event.key in DIVIDER_KEYS)) return;
-  event.preventDefault();
-  moveDivider(Number(divider.getAttribute("aria-valuenow")) + DIVIDER_KEYS[event.key]);
-});
-
-document.getElementById("views").addEventListener("change", ({ target }) => {
-  document.body.dataset.view = target.value;
-});
 
 fullscreen.hidden = !document.fullscreenEnabled;
 fullscreen.addEventListener("click", () => {

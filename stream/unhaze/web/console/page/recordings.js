@@ -1,13 +1,8 @@
 // Every recording that is running, with the time that its disk has left.
 
-import { withText } from "./notices.js";
+import { clock, withText } from "./text.js";
 
 const LOW_DISK_SECONDS = 15 * 60;
-
-export function clock(seconds) {
-  const digits = new Date(1000 * seconds).toISOString();
-  return digits.slice(seconds < 3600 ? 14 : 11, 19).replace(/^0/, "");
-}
 
 function roughly(seconds) {
   const minutes = Math.floor(seconds / 60);

@@ -1,9 +1,10 @@
 // The method, the sliders and the ambient light. The server's values are the truth, so that every
 // open page agrees.
 
-import { post } from "./link.js";
-import { complain, setText } from "./notices.js";
-import { onPick } from "./picture.js";
+import { post } from "./server.js";
+import { onPick } from "./sides.js";
+import { showPercent, showSlider } from "./sliders.js";
+import { complain, setText } from "./text.js";
 
 const SMOOTHING_STOPS = [0, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10];
 
@@ -44,15 +45,6 @@ export async function currentCommand() {
 export function forgetSettings() {
   status = null;
 }
-
-function showSlider(slider, position, text) {
-  slider.value = position;
-  slider.style.setProperty("--filled", `${(100 * (position - slider.min)) / (slider.max - slider.min)}%`);
-  slider.setAttribute("aria-valuetext", text);
-  setText(document.getElementById(`${slider.id}-value`), text);
-}
-
-const showPercent = (slider, value) => showSlider(slider, value, `${Math.round(100 * value)}%`);
 
 function showSmoothing(seconds) {
   const stop = SMOOTHING_STOPS.findIndex((value) => value >= seconds);
