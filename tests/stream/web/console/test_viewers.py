@@ -188,5 +188,5 @@ def test_closing_does_not_wait_for_viewers(rig, server_log):
     with rig.stalled_viewer(), rig.open(STREAM) as stream:
         next_jpeg(stream)
         rig.session.remove_sink(rig.console)
-        wait_for(lambda: not rig.console._thread.is_alive())
+        wait_for(lambda: not rig.console._server._thread.is_alive())
     assert not server_log()
