@@ -5,7 +5,7 @@ from unhaze.cli.terminal import printable, say
 
 def cameras() -> None:
     """List the cameras, with the numbers that `unhaze live` takes."""
-    from unhaze.live.sources.camera import list_cameras
+    from unhaze.live.sources.camera_list import list_cameras
 
     found = list_cameras()
     for camera in found:

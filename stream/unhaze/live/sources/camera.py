@@ -1,18 +1,17 @@
 """Cameras, through Video4Linux, AVFoundation or DirectShow."""
 
 import errno
-import sys
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from threading import Event
 
 import av
 from av.container import InputContainer
-from av.device import enumerate_input_devices
 
 from unhaze.errors import UnhazeError
 from unhaze.live.feed import SILENCE_SECONDS, Outage, Unit, cause_without_url
+from unhaze.live.sources.camera_list import CameraInfo, find_again, list_cameras, native_driver
 from unhaze.live.sources.demux import QUICK_START, live_units
 
 Size = tuple[int, int]
@@ -21,37 +20,8 @@ DEFAULT_SIZE = (1280, 720)
 DEFAULT_RATE = 30
 # What USB 2 reserves for one camera. Raw video takes two bytes a pixel.
 _RAW_BYTES_PER_SECOND = 24_000_000
-_STABLE_NAMES = Path("/dev/v4l/by-id")
-
-
-@dataclass(frozen=True)
-class CameraInfo:
-    index: int
-    device: str
-    description: str
-
-
-def native_driver() -> str:
-    return {"darwin": "avfoundation", "win32": "dshow"}.get(sys.platform, "v4l2")
-
-
-def list_cameras(driver: str | None = None) -> list[CameraInfo]:
-    driver = driver or native_driver()
-    try:
-        devices = enumerate_input_devices(driver)
-    except (av.FFmpegError, ValueError):
-        return []
-    cameras = [each for each in devices if "video" in each.media_types or not each.media_types]
-    if driver == "v4l2":
-        # The index is the device's number, as in OpenCV, and so may have gaps.
-        indices = [int(each.name.removeprefix("/dev/video")) for each in cameras]
-    else:
-        indices = list(range(len(cameras)))
-    found = [
-        CameraInfo(index, each.name, each.description)
-        for index, each in zip(indices, cameras, strict=True)
-    ]
-    return sorted(found, key=lambda camera: camera.index)
+# In a name, AVFoundation's reader takes these for a number, a keyword, or the microphone's part.
+_MISREAD_NAME = re.compile(r"^\s*[-+]?[0-9]|^none|^default|:")
 
 
 def modes_to_try(driver: str, size: Size | None, rate: float | None) -> list[dict[str, str]]:
@@ -70,6 +40,17 @@ def modes_to_try(driver: str, size: Size | None, rate: float | None) -> list[dic
     return [one | other for one in sizes for other in [*rates, {}]]
 
 
+def _avfoundation_address(
+    camera: CameraInfo, listed: Sequence[CameraInfo]
+) -> tuple[str, dict[str, str]]:
+    """By number only as a last resort: a camera that goes at this instant leaves it to a screen."""
+    if camera.identity.startswith("uid:"):
+        return "none:none", {"video_device_id": camera.identity}
+    name = camera.description
+    is_unique = sum(each.description.startswith(name) for each in listed) == 1
+    return f"{name if is_unique and not _MISREAD_NAME.search(name) else camera.device}:none", {}
+
+
 class Camera:
     def __init__(
         self,
@@ -82,35 +63,45 @@ class Camera:
         self._driver = driver or native_driver()
         self._size = size
         self._modes = modes_to_try(self._driver, size, rate)
-        self._device = self._find(which)
+        self._listed = list_cameras(self._driver)
+        self._camera = self._find(which)
 
     def units(self, stop: Event) -> Iterator[Unit]:
         with self._open() as container:
             yield from live_units(container, stop)
         raise Outage("it stopped sending")
 
-    def _find(self, which: int | str) -> str:
-        if self._driver == "v4l2":
-            device = Path(f"/dev/video{which}" if isinstance(which, int) else which)
-            if not device.exists():
-                raise self._absent()
-            # A camera that is plugged in again may get another number, but keeps this name.
-            links = (each for each in _STABLE_NAMES.glob("*") if each.resolve() == device)
-            return str(next(links, device))
-        for camera in list_cameras(self._driver):
+    def _find(self, which: int | str) -> CameraInfo | Path:
+        for camera in self._listed:
             if which in (camera.index, camera.device, camera.description):
-                is_windows = self._driver == "dshow"
-                return f"video={camera.device}" if is_windows else f"{camera.device}:none"
+                return camera
+        # A link is the user's own lasting name. Any other node explains itself when it is opened.
+        node = Path(f"/dev/video{which}" if isinstance(which, int) else which)
+        if self._driver == "v4l2" and node.exists():
+            return node
         raise self._absent()
+
+    def _address(self) -> tuple[str, dict[str, str]]:
+        """Looked up anew for each try, since numbers shift whenever a camera comes or goes."""
+        if isinstance(self._camera, Path):
+            return str(self._camera), {}
+        listed = list_cameras(self._driver)
+        camera = find_again(self._camera, self._listed, listed)
+        if camera is None:
+            raise self._absent()
+        if self._driver == "avfoundation":
+            return _avfoundation_address(camera, listed)
+        return f"video={camera.device}" if self._driver == "dshow" else camera.device, {}
 
     def _open(self) -> InputContainer:
         for mode in self._modes:
+            device, selection = self._address()
             try:
                 return av.open(
-                    self._device,
+                    device,
                     "r",
                     self._driver,
-                    container_options=QUICK_START | mode,
+                    container_options=QUICK_START | mode | selection,
                     timeout=SILENCE_SECONDS,
                 )
             except (av.FFmpegError, OSError) as error:
