@@ -73,7 +73,7 @@ def measure(
     process = psutil.Popen([*command, *receiver.options, *options])
     out = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     sent, usage, first, last = [], [], None, math.inf
-    started = time.monotonic()
+    started = time.perf_counter()
     try:
         for number, datagrams in enumerate(packetise(itertools.cycle(feed), limit=1400)):
             if first is None and ends_in_video(receiver.ends):
@@ -87,11 +87,11 @@ def measure(
                 if process.poll() is not None:
                     sys.exit("unhaze live ended early")
                 now_using = process.memory_info().rss / 1e6, sum(process.cpu_times()[:2])
-            time.sleep(max(0, started + number / RATE - time.monotonic()))
+            time.sleep(max(0, started + number / RATE - time.perf_counter()))
             # The last frame must come out, as it identifies the others.
             loss = SOAK_LOSS if soak and number < last - 2 * RATE else 0
             for datagram in datagrams:
-                last_in = time.monotonic()
+                last_in = time.perf_counter()
                 if chance.random() >= loss:
                     out.sendto(datagram, (HOST, port))
             sent.append(last_in)

@@ -36,7 +36,7 @@ class Receiver(threading.Thread):
     def run(self) -> None:
         with suppress(OSError):
             for data in self._served() if self._transport else self._pushed():
-                packet = parse(data, time.monotonic())
+                packet = parse(data, time.perf_counter())
                 if packet and packet.marker:
                     self.ends.append((packet.timestamp, packet.arrived))
 
@@ -50,12 +50,12 @@ class Receiver(threading.Thread):
     def _served(self):
         with connected(self.port) as client:
             client.play(self._transport)
-            spoke = time.monotonic()
+            spoke = time.perf_counter()
             while data := client.packet():
                 yield data
-                if client.datagrams and time.monotonic() - spoke > KEEP_ALIVE_SECONDS:
+                if client.datagrams and time.perf_counter() - spoke > KEEP_ALIVE_SECONDS:
                     client.ask("GET_PARAMETER")
-                    spoke = time.monotonic()
+                    spoke = time.perf_counter()
 
 
 class Visitors:
@@ -89,7 +89,7 @@ class Visitors:
                 self.failures.append(error)
 
     def _visit(self, kind: str, chance: random.Random) -> None:
-        came = time.monotonic()
+        came = time.perf_counter()
         leaves = came + chance.uniform(0, LONGEST_VISIT_SECONDS)
         with RtspClient(self._port, 4096 if kind == "stalled" else None) as client:
             client.play("udp" if kind == "udp" else "tcp")
@@ -98,8 +98,8 @@ class Visitors:
             else:
                 while not parse(client.packet(), 0).marker:
                     pass
-                self.waits.append(time.monotonic() - came)
-                while time.monotonic() < leaves and not self._stop.is_set():
+                self.waits.append(time.perf_counter() - came)
+                while time.perf_counter() < leaves and not self._stop.is_set():
                     client.packet()
             if chance.random() < 0.5:
                 client.send("TEARDOWN")

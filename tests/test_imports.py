@@ -81,3 +81,9 @@ def test_the_kernels_know_nothing_of_time_or_the_outside_world(imports):
     used = {target.split(".")[0] for part, target in imports if part.startswith("unhaze_kernels")}
     assert "numba" in used
     assert not used & {"av", "time", "socket", "concurrent", "subprocess"}
+
+
+def test_the_live_side_keeps_off_the_clock_that_is_coarse_on_windows():
+    live = [path for path in SOURCES if "live" in path.relative_to(ROOT).parts]
+    assert len(live) > 50
+    assert [path for path in live if "monotonic(" in path.read_text(encoding="utf-8")] == []

@@ -58,9 +58,9 @@ def free_port():
 
 
 def wait_for(condition, timeout=TIMEOUT):
-    deadline = time.monotonic() + timeout
+    deadline = time.perf_counter() + timeout
     while not (result := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
+        assert time.perf_counter() < deadline, "the condition never came true"
         time.sleep(0.01)
     return result
 
@@ -181,9 +181,9 @@ class Peer:
             self._thread.join()
 
     def beats(self):
-        started = time.monotonic()
+        started = time.perf_counter()
         for beat in itertools.count():
-            if self.stopping.wait(max(0, started + beat / RATE - time.monotonic())):
+            if self.stopping.wait(max(0, started + beat / RATE - time.perf_counter())):
                 return
             yield beat
 

@@ -94,7 +94,7 @@ class Feeder(Peer):
 
 def restored(number, seconds, size=SIZE):
     frame = Normaliser()(numbered_frame(number, size))
-    return Restored(frame, Captured(frame, seconds, time.monotonic()))
+    return Restored(frame, Captured(frame, seconds, time.perf_counter()))
 
 
 def coded_units(count, size=SIZE, arrived=0.0):

@@ -128,15 +128,15 @@ def _newest(session: LiveSession, timeout: float) -> Generator[Restored, None, N
     handover = _Handover()
     session.add_sink(handover)
     with session:
-        waiting_since = time.monotonic()
+        waiting_since = time.perf_counter()
         while not handover.newest.is_finished:
             is_compiling = not session.ready.is_set()
             if restored := handover.newest.take(min(POLL_SECONDS, timeout)):
                 yield restored
-                waiting_since = time.monotonic()
+                waiting_since = time.perf_counter()
             elif session.wait(0):
                 session.close()
             elif is_compiling:
-                waiting_since = time.monotonic()
-            elif time.monotonic() - waiting_since >= timeout:
+                waiting_since = time.perf_counter()
+            elif time.perf_counter() - waiting_since >= timeout:
                 raise UnhazeError(f"{session.status().source}: no frame came for {timeout:g} s")

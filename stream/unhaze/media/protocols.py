@@ -14,7 +14,7 @@ class Captured:
     time: float
     """Seconds on the source's own timeline."""
     arrived: float
-    """`time.monotonic()` when the frame's last byte came in."""
+    """`time.perf_counter()` when the frame's last byte came in."""
 
 
 class Source(Protocol):

@@ -62,7 +62,7 @@ class Keys:
         notes = [sink.failure for sink in status.sinks if sink.failure]
         if status.preparing:
             notes.append(f"preparing {status.preparing}")
-        if time.monotonic() < self._note_until:
+        if time.perf_counter() < self._note_until:
             notes.append(self._note)
         return [*notes, line]
 
@@ -71,7 +71,7 @@ class Keys:
         return words[self._session.status().signal]
 
     def _show(self, note: str, seconds: float) -> None:
-        self._note, self._note_until = note, time.monotonic() + seconds
+        self._note, self._note_until = note, time.perf_counter() + seconds
 
     def _save_snapshot(self) -> str:
         latest = self._session.latest

@@ -32,7 +32,7 @@ class Report:
             self._write(message, stays=True)
 
     def update(self, status: Status) -> None:
-        now = time.monotonic()
+        now = time.perf_counter()
         if (status.signal, status.size) != self._seen:
             self._seen = status.signal, status.size
             self._announce(status)

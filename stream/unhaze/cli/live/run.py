@@ -137,7 +137,7 @@ def _follow(
     """Report until the run is over. Returns whether its duration ran out."""
     ends_at = None
     while not should_stop():
-        now = time.monotonic()
+        now = time.perf_counter()
         if duration and ends_at is None and session.ready.is_set():
             ends_at = now + duration
         if ends_at and now >= ends_at:

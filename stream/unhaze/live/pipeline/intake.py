@@ -34,7 +34,7 @@ class Intake:
                 return
         has_warned, passed_on_at = False, 0.0
         for captured in self._source.frames(stop):
-            now = time.monotonic()
+            now = time.perf_counter()
             self.signal.heard(now)
             if not engine_ready.is_set():
                 self._skipped_while_preparing = self._source.skipped

@@ -59,11 +59,11 @@ class Outlet(Generic[Item]):
 
     def finish(self) -> None:
         """Let the sink take what is waiting, if it is quick about it, and then close."""
-        self._give_up_at = min(self._give_up_at, time.monotonic() + _DRAIN_SECONDS)
+        self._give_up_at = min(self._give_up_at, time.perf_counter() + _DRAIN_SECONDS)
         self._mailbox.close()
 
     def join(self, deadline: float) -> None:
-        self._thread.join(max(0.0, deadline - time.monotonic()))
+        self._thread.join(max(0.0, deadline - time.perf_counter()))
         if self._thread.is_alive():
             self._fail(UnhazeError(f"{self.sink.name} did not close in time"))
 
@@ -81,7 +81,7 @@ class Outlet(Generic[Item]):
     def _deliver(self) -> None:
         idle = getattr(self.sink, "idle", None)
         last_arrived = None
-        while not self._mailbox.is_finished and time.monotonic() < self._give_up_at:
+        while not self._mailbox.is_finished and time.perf_counter() < self._give_up_at:
             item = self._mailbox.take(IDLE_SECONDS)
             if item is None:
                 if idle and not self._mailbox.is_finished:
@@ -91,7 +91,7 @@ class Outlet(Generic[Item]):
             if self._depth == 1 and isinstance(item, Restored):
                 # A frame that pacing repeats has not been delayed.
                 if item.original.arrived != last_arrived:
-                    now = time.monotonic()
+                    now = time.perf_counter()
                     self.delay.add(now, now - item.original.arrived)
                 last_arrived = item.original.arrived
         while self._mailbox.take(0) is not None:

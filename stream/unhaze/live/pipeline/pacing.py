@@ -42,17 +42,17 @@ class Pacer:
         current = newest.take(None)
         if current is None:
             return
-        started, first_time, beat = time.monotonic(), current.time, 0
+        started, first_time, beat = time.perf_counter(), current.time, 0
         while True:
             if self._is_live():
                 yield replace(current, time=first_time + beat / self._fps)
-            late_beat = math.floor((time.monotonic() - started) * self._fps)
+            late_beat = math.floor((time.perf_counter() - started) * self._fps)
             self.missed += max(0, late_beat - beat - 1)
             beat = max(beat + 1, late_beat)
             due = started + beat / self._fps
-            if newest.is_finished or stop.wait(max(0.0, due - time.monotonic())):
+            if newest.is_finished or stop.wait(max(0.0, due - time.perf_counter())):
                 return
-            fresh = newest.take(max(0.0, due + 0.5 / self._fps - time.monotonic()))
+            fresh = newest.take(max(0.0, due + 0.5 / self._fps - time.perf_counter()))
             if fresh is None and newest.is_finished:
                 return
             current = fresh or current

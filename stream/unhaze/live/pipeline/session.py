@@ -13,6 +13,7 @@ from unhaze.live.pipeline.intake import Intake
 from unhaze.live.pipeline.outlet import Fanout, Outlet, Writer
 from unhaze.live.pipeline.pacing import Pacer, as_they_come, check_fps
 from unhaze.live.pipeline.status import Meter, Status
+from unhaze.live.pipeline.timers import fine_timers
 from unhaze.live.pipeline.tuner import Tuner
 from unhaze.media.protocols import Captured, Restored
 
@@ -77,7 +78,7 @@ class LiveSession:
 
     def close(self) -> None:
         """Stop, close the sinks within `CLOSE_SECONDS`, and raise any error that ended the run."""
-        deadline = time.monotonic() + CLOSE_SECONDS
+        deadline = time.perf_counter() + CLOSE_SECONDS
         self.stop()
         # The compiler cannot be interrupted, and holds nothing that needs closing.
         if self.ready.is_set():
@@ -85,7 +86,7 @@ class LiveSession:
         self._sinks.finish()
         self._raw_sinks.finish()
         if self._decoder.is_alive():
-            self._decoder.join(max(0.0, deadline - time.monotonic()))
+            self._decoder.join(max(0.0, deadline - time.perf_counter()))
         for outlet in self._outlets():
             outlet.join(deadline)
         failure, self._failure = self._failure, None
@@ -120,10 +121,10 @@ class LiveSession:
 
     def remove_sink(self, sink: Writer[Restored]) -> None:
         """Wait for the sink to close, for at most `CLOSE_SECONDS`."""
-        self._sinks.remove(sink, time.monotonic() + CLOSE_SECONDS)
+        self._sinks.remove(sink, time.perf_counter() + CLOSE_SECONDS)
 
     def status(self) -> Status:
-        now, latest, intake = time.monotonic(), self.latest, self._intake
+        now, latest, intake = time.perf_counter(), self.latest, self._intake
         signal = intake.signal.state(now) if latest else "waiting"
         sinks = (
             *(outlet.status() for outlet in self._sinks),
@@ -146,7 +147,7 @@ class LiveSession:
         )
 
     def is_live(self) -> bool:
-        return self._intake.signal.state(time.monotonic()) == "live"
+        return self._intake.signal.state(time.perf_counter()) == "live"
 
     def _outlets(self) -> list[Outlet[Any]]:
         return [*self._sinks, *self._raw_sinks]
@@ -161,6 +162,7 @@ class LiveSession:
 
         return Thread(target=run, name=f"unhaze-live-{name}", daemon=True)
 
+    @fine_timers()
     def _restore(self) -> None:
         self._tuner.prepare()
         self.ready.set()
@@ -172,17 +174,17 @@ class LiveSession:
             if self.bypass:
                 frame = captured.frame
                 if not is_repeat:
-                    self._delay.add(now := time.monotonic(), now - captured.arrived)
+                    self._delay.add(now := time.perf_counter(), now - captured.arrived)
             elif last and is_repeat and last.frame is not captured.frame:
                 frame = last.frame
             else:
-                started = time.monotonic()
+                started = time.perf_counter()
                 frame = self._engine.process(captured.frame, captured.time)
-                ended = time.monotonic()
+                ended = time.perf_counter()
                 governor.record(started, ended)
                 self._engine.estimate_interval = governor.estimate_interval
                 self._delay.add(ended, ended - captured.arrived)
-            self._output.add(time.monotonic(), 1)
+            self._output.add(time.perf_counter(), 1)
             self.latest = restored = Restored(frame, captured)
             self._frames += 1
             self._sinks.offer(restored)

@@ -38,7 +38,7 @@ class Server:
 
     async def _show(self, picture: CodedPicture) -> None:
         for viewer in self.playing():
-            viewer.show(picture, time.monotonic())
+            viewer.show(picture, time.perf_counter())
 
     async def _serve(
         self, listener: socket.socket, token: str | None, started: Future[None]
@@ -56,7 +56,7 @@ class Server:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._closing.wait(), _REVIEW_SECONDS)
             for viewer in self._viewers.copy():
-                viewer.drop_if_gone(time.monotonic())
+                viewer.drop_if_gone(time.perf_counter())
         server.close()
         for viewer in self._viewers.copy():
             viewer.drop()

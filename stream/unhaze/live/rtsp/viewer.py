@@ -38,7 +38,7 @@ class Viewer(asyncio.Protocol):
         self._reader = RequestReader()
         self._conversation = Conversation(token, self._reserve)
         self._route: Channel | UdpRoute | None = None
-        self._connected = self._heard = time.monotonic()
+        self._connected = self._heard = time.perf_counter()
         self._needs_keyframe = True
         self._written = 0
         self._unsent: deque[tuple[int, float]] = deque()
@@ -60,7 +60,7 @@ class Viewer(asyncio.Protocol):
             self._route.close()
 
     def data_received(self, data: bytes) -> None:
-        self._heard = time.monotonic()
+        self._heard = time.perf_counter()
         try:
             for request in self._reader.push(data):
                 was_playing = self.is_playing

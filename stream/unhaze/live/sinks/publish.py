@@ -62,7 +62,7 @@ class Publisher:
         packets = self._encoder.encode(restored.frame, restored.original.time - self._start)
         coded = [(bytes(packet), packet.pts, packet.is_keyframe) for packet in packets]
         self._child.send((self._encoder.size, coded))
-        self._unanswered_since = time.monotonic()
+        self._unanswered_since = time.perf_counter()
 
     def _is_answered(self, patience: float) -> bool:
         """Raises `Outage` if the server refused, and `OSError` if the helper is stuck or gone."""
@@ -71,7 +71,7 @@ class Publisher:
         try:
             problem = self._replies.get(timeout=patience)
         except Empty:
-            if time.monotonic() - self._unanswered_since > SILENCE_SECONDS:
+            if time.perf_counter() - self._unanswered_since > SILENCE_SECONDS:
                 raise TimeoutError from None
             return False
         if problem is None:

@@ -18,10 +18,10 @@ class Retry:
 
     @property
     def is_due(self) -> bool:
-        return time.monotonic() >= self._not_before
+        return time.perf_counter() >= self._not_before
 
     def failed(self, cause: str) -> None:
-        self._not_before = time.monotonic() + RETRY_SECONDS
+        self._not_before = time.perf_counter() + RETRY_SECONDS
         if cause not in self._reported:
             self._reported.add(cause)
             self._notify(f"cannot send to {self._name}: {cause}; still trying")

@@ -57,12 +57,12 @@ class ServedStream:
         self._card: VideoFrame | None = None
         # The stream's own clock runs on through outages, and is ahead of the source's by this.
         self._offset: float | None = None
-        self._seconds, self._sent_at = 0.0, time.monotonic()
+        self._seconds, self._sent_at = 0.0, time.perf_counter()
         self._keyframe_at = float("-inf")
 
     def write(self, restored: Restored) -> None:
         self._last = restored.frame
-        self._stale_at = time.monotonic() + _STALE_SECONDS + (1 / self._fps if self._fps else 0)
+        self._stale_at = time.perf_counter() + _STALE_SECONDS + (1 / self._fps if self._fps else 0)
         if self._card:
             self._card = self._encoder = self._offset = None
         if self._has_viewers():
@@ -73,7 +73,7 @@ class ServedStream:
     def idle(self) -> None:
         if not self._has_viewers():
             return
-        if self._last is None or not self._is_live() or time.monotonic() > self._stale_at:
+        if self._last is None or not self._is_live() or time.perf_counter() > self._stale_at:
             if self._card is None:
                 self._card, self._encoder = _card_over(self._last), None
             self._send(self._card, self._running_clock())
@@ -92,17 +92,17 @@ class ServedStream:
 
     def _owes_keyframe(self) -> bool:
         is_awaited = any(viewer.is_joining for viewer in self.server.playing())
-        return is_awaited and time.monotonic() - self._keyframe_at >= _KEYFRAME_GAP_SECONDS
+        return is_awaited and time.perf_counter() - self._keyframe_at >= _KEYFRAME_GAP_SECONDS
 
     def _silence(self) -> float:
-        return time.monotonic() - self._sent_at
+        return time.perf_counter() - self._sent_at
 
     def _running_clock(self) -> float:
         return self._seconds + self._silence()
 
     def _send(self, frame: VideoFrame, seconds: float) -> None:
         self._seconds = max(seconds, self._seconds + _SMALLEST_STEP)
-        self._sent_at = time.monotonic()
+        self._sent_at = time.perf_counter()
         if self._encoder is None or self._encoder.size != even_size(frame):
             self._encoder = LiveEncoder(frame, self._fps, self._bitrate)
         for packet in self._encoder.encode(frame, self._seconds, keyframe=self._owes_keyframe()):

@@ -28,12 +28,12 @@ class VirtualCamera:
 
     def write(self, restored: Restored) -> None:
         self._camera = self._camera or self._open(even_size(restored.frame))
-        self._last = restored.frame, time.monotonic()
+        self._last = restored.frame, time.perf_counter()
         self._camera.send(self._pixels(restored.frame))
 
     def idle(self) -> None:
         """Viewers keep showing the last frame they got, so that one must say it is not live."""
-        if self._last and time.monotonic() - self._last[1] > _LOST_AFTER_SECONDS:
+        if self._last and time.perf_counter() - self._last[1] > _LOST_AFTER_SECONDS:
             self._camera.send(no_signal(self._pixels(self._last[0])))
             self._last = None
 

@@ -97,8 +97,8 @@ def main() -> None:
         if inbox.has_news.wait(_KEY_POLL_SECONDS) and inbox.newest:
             inbox.has_news.clear()
             screen.show(*inbox.newest)
-            shown_at = time.monotonic()
-        elif inbox.newest and shown_at and time.monotonic() - shown_at > _STALLED_SECONDS:
+            shown_at = time.perf_counter()
+        elif inbox.newest and shown_at and time.perf_counter() - shown_at > _STALLED_SECONDS:
             screen.show(no_signal(inbox.newest[0], bgr=True), False)
             shown_at = None
         if key := screen.next_key():

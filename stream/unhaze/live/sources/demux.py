@@ -58,7 +58,7 @@ class Unpacker:
         self._is_first = True
 
     def units(self, packet: "Packet[VideoStream]", stamp: float | None) -> Iterator[Unit]:
-        arrived, keyframe = time.monotonic(), packet.is_keyframe
+        arrived, keyframe = time.perf_counter(), packet.is_keyframe
         try:
             parts = self._to_start_codes.filter(packet) if self._to_start_codes else [packet]
         except FFmpegError:
@@ -98,18 +98,18 @@ def live_units(container: InputContainer, stop: Event) -> Iterator[Unit]:
 def _packets(
     container: InputContainer, stream: VideoStream, stop: Event
 ) -> Iterator["Packet[VideoStream]"]:
-    last_heard = time.monotonic()
+    last_heard = time.perf_counter()
     while not stop.is_set():
         try:
             for packet in container.demux(stream):
                 if stop.is_set():
                     break
                 if packet.size:
-                    last_heard = time.monotonic()
+                    last_heard = time.perf_counter()
                     yield packet
             return
         except BlockingIOError:
             # Cameras on macOS say "try again" between frames, and for ever once unplugged.
-            if time.monotonic() - last_heard > SILENCE_SECONDS:
+            if time.perf_counter() - last_heard > SILENCE_SECONDS:
                 raise Outage("no answer") from None
             stop.wait(_NOT_READY_SECONDS)

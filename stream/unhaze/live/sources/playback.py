@@ -47,7 +47,7 @@ class Playback:
         lateness = 0.0
         with closing(self._laps()) as laps:
             for frame, seconds, file_time in laps:
-                now = time.monotonic()
+                now = time.perf_counter()
                 started = now if started is None else started
                 # After a stall, such as a laptop's sleep, go on from here instead of rushing.
                 if now - started - seconds > lateness + _STALL_SECONDS:
@@ -58,7 +58,7 @@ class Playback:
                 if stop.wait(max(0.0, started + seconds - now)):
                     return
                 frame.pts, frame.time_base = ticks(seconds), TIME_BASE
-                captured = Captured(frame, seconds, time.monotonic())
+                captured = Captured(frame, seconds, time.perf_counter())
                 if self._turn or not self._copier.is_copyable:
                     self.on_untouched(captured)
                 yield captured

@@ -37,14 +37,14 @@ class _TransportStream:
     """The port as a file for FFmpeg to read, which ends when pictures stop coming."""
 
     def __init__(self, port: Port, first: bytes, stop: Event) -> None:
-        self.last_picture = time.monotonic()
+        self.last_picture = time.perf_counter()
         self._port = port
         self._unread = first
         self._stop = stop
 
     def read(self, size: int) -> bytes:
         while not self._unread:
-            if self._stop.is_set() or time.monotonic() - self.last_picture > _REOPEN_SECONDS:
+            if self._stop.is_set() or time.perf_counter() - self.last_picture > _REOPEN_SECONDS:
                 return b""
             datagram = self._port.receive(POLL_SECONDS) or b""
             self._unread = _without_rtp_header(datagram)

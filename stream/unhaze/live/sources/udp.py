@@ -45,7 +45,7 @@ class UdpFeed:
         run_start = run_end = float("-inf")
         while not stop.is_set():
             datagram = port.receive(REORDER_SECONDS / 4 if receiver.is_waiting else POLL_SECONDS)
-            now = time.monotonic()
+            now = time.perf_counter()
             if datagram is None:
                 pictures = receiver.expire(now)
             else:

@@ -49,7 +49,7 @@ class Conformed:
                 for frame in self._filtered(self._clip):
                     if stop.is_set() or (self._end is not None and (frame.pts or 0) >= self._end):
                         return
-                    yield Captured(self._conform(frame), frame.time, time.monotonic())
+                    yield Captured(self._conform(frame), frame.time, time.perf_counter())
             except av.FFmpegError as error:
                 raise UnhazeError(f"{self.name}: cannot convert: {cause_of(error)}") from error
 

@@ -94,7 +94,7 @@ class FrameClock:
         monkeypatch.setattr(Recording, "add", lambda *given: self.frames.append(add(*given)))
         monkeypatch.setattr("unhaze.cli.live.run.time", self)
 
-    def monotonic(self):
+    def perf_counter(self):
         self.now = min(self.now + 1 / 8, len(self.frames) / 8)
         return self.now
 

@@ -65,7 +65,7 @@ class World(Event):
     def is_finished(self):
         return self._next == len(self._arrivals)
 
-    def monotonic(self):
+    def perf_counter(self):
         return self.now
 
     def wait(self, timeout):

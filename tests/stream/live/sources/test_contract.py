@@ -109,7 +109,7 @@ def assert_time_rises(captured):
 @pytest.mark.parametrize("kind", KINDS)
 def test_gives_the_pictures_in_order_and_lets_go(kind, tmp_path, monkeypatch):
     source, sender = kind(tmp_path, monkeypatch)
-    threads, started = set(threading.enumerate()), time.monotonic()
+    threads, started = set(threading.enumerate()), time.perf_counter()
     with sender(), Reader(source) as reader:
         captured = reader.more(12)
     assert in_step(captured) == 1
@@ -117,7 +117,7 @@ def test_gives_the_pictures_in_order_and_lets_go(kind, tmp_path, monkeypatch):
     for each in captured:
         assert (each.frame.width, each.frame.height) == SIZE
         assert (each.frame.format.name, each.frame.color_range) == ("yuv420p", 1)
-        assert started < each.arrived < time.monotonic()
+        assert started < each.arrived < time.perf_counter()
     assert "hunter2" not in source.name
     wait_for(lambda: not any("unhaze" in new.name for new in set(threading.enumerate()) - threads))
 

@@ -28,9 +28,9 @@ pytestmark = pytest.mark.usefixtures("limits")
 
 def test_a_file_plays_whole_and_no_faster_than_its_rate(tmp_path):
     source = open_source(write_clip(tmp_path / "100% a:b.mp4", count=12, rate=40))
-    started = time.monotonic()
+    started = time.perf_counter()
     captured = list(source.frames(Event()))
-    assert time.monotonic() - started >= 11 / 40
+    assert time.perf_counter() - started >= 11 / 40
     assert numbers(captured) == list(range(12))
     assert captured[-1].time == pytest.approx(11 / 40, abs=0.001)
 
@@ -123,7 +123,7 @@ class Clock:
 
     def __init__(self, monkeypatch):
         self.now = 0.0
-        monkeypatch.setattr(playback, "time", SimpleNamespace(monotonic=lambda: self.now))
+        monkeypatch.setattr(playback, "time", SimpleNamespace(perf_counter=lambda: self.now))
 
     def wait(self, seconds):
         self.now += seconds
