@@ -85,7 +85,7 @@ def main() -> None:
     parent = Parent()
     messages = parent.messages()
     try:
-        require_opencv("the window")
+        require_opencv("the window", beside_pyav=False)
     except UnhazeError as error:
         parent.send(("started", str(error)))
         return
