@@ -1,7 +1,10 @@
 """Options that several commands share."""
 
+import glob
 import inspect
-from collections.abc import Callable
+import os
+import sys
+from collections.abc import Callable, Iterable
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, get_type_hints
@@ -13,6 +16,7 @@ from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings, settings_from
 from unhaze.engine.settings_file import read_settings
 from unhaze.errors import UnhazeError
 from unhaze.live.address import scheme_of, without_secrets
+from unhaze.media.paths import natural_order
 
 Command = Callable[..., None]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
@@ -89,7 +93,27 @@ def _parsed(name: str, value: Any) -> Any:
 def local_path(text: str) -> Path:
     if scheme_of(text):
         raise UnhazeError(f"{without_secrets(text)} is a network address: use `unhaze live`")
-    return Path(text)
+    if sys.platform == "win32" and '"' in text:
+        raise UnhazeError(
+            f"{text}: Windows reads a backslash before a closing quote as a quote; leave it out"
+        )
+    # Windows' shells leave this to the program.
+    is_at_home = text.startswith(("~/", f"~{os.sep}")) and not Path("~").exists()
+    return Path(text).expanduser() if is_at_home else Path(text)
+
+
+def local_paths(texts: Iterable[str]) -> list[Path]:
+    """With * and ? expanded, which Windows' shells do not do. Brackets are part of a name."""
+    paths = []
+    for path in map(local_path, texts):
+        top, below = path.anchor, str(path).removeprefix(path.anchor)
+        if os.path.lexists(path) or not {"*", "?"} & set(below):
+            paths.append(path)
+        elif matches := glob.glob(below.replace("[", "[[]"), root_dir=top or None):  # noqa: PTH207
+            paths += sorted((Path(top, match) for match in matches), key=natural_order)
+        else:
+            raise UnhazeError(f"{path}: no file matches")
+    return paths
 
 
 def parse_colour(flag: str, text: str) -> Colour:

@@ -1,5 +1,6 @@
 """Messages to the person at the terminal."""
 
+import io
 import os
 import sys
 
@@ -14,6 +15,12 @@ def fill_closed_streams() -> None:
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
             setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), mode))
+
+
+def escape_what_cannot_be_encoded() -> None:
+    """On Windows, output into a file or a pipe has a code page of some two hundred characters."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def show(text: str) -> None:

@@ -35,6 +35,8 @@ _SIDECAR_SUFFIXES = frozenset({
     ".aae", ".bdm", ".cpi", ".csv", ".db", ".gpx", ".html", ".ini", ".json", ".log", ".lrf",
     ".lrv", ".md", ".mpl", ".pdf", ".py", ".sh", ".srt", ".thm", ".txt", ".xml", ".xmp",
 })  # fmt: skip
+# At the top of every drive that Windows has seen. The first holds what was deleted.
+_WINDOWS_FOLDERS = ("$recycle.bin", "system volume information")
 
 
 def is_still(path: Path) -> bool:
@@ -98,4 +100,4 @@ def stills_in(folder: Path) -> list[Path]:
 
 def _is_hidden(path: Path) -> bool:
     """Includes the "._" files that macOS leaves on memory cards, and our unfinished ones."""
-    return path.name.startswith(".")
+    return path.name.startswith(".") or path.name.lower() in _WINDOWS_FOLDERS

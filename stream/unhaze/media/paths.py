@@ -3,13 +3,16 @@
 import os
 import re
 import stat
+import sys
 import time
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from unhaze.errors import UnhazeError
+from unhaze.media import drives
 
 # Leaves room for the rest of a temporary name within a file system's 255 bytes.
 _LONGEST_STEM = 48
@@ -51,13 +54,20 @@ def is_folder(path: Path) -> bool:
     return os.path.isdir(path)  # noqa: PTH112
 
 
-def identity(path: Path) -> tuple[int, int] | None:
+def identity(path: Path) -> tuple[int, int] | str | None:
     """Equal for all spellings of a file's path and all links to it; None if there is no file."""
     try:
         status = path.stat()
     except (OSError, ValueError):
         return None
-    return status.st_dev, status.st_ino
+    # Some network and cloud drives number no file.
+    return (status.st_dev, status.st_ino) if status.st_ino else spelling(path)
+
+
+def spelling(path: Path) -> str:
+    """The same for all ways to write the path of a file, which need not exist."""
+    text = os.path.realpath(path)
+    return text.lower() if sys.platform in ("win32", "darwin") else text
 
 
 def check_target(target: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
@@ -71,6 +81,19 @@ def check_target(target: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) 
         raise UnhazeError(f"{target}: exists, and is not an ordinary file")
     if not overwrite:
         raise UnhazeError(f"{target}: already exists; use --overwrite to replace it")
+
+
+def check_name(target: Path) -> None:
+    """Raise `UnhazeError` if the drive would not take a file of this name there."""
+    with writing(target):
+        if not target.parent.is_dir():
+            raise UnhazeError(f"{target}: cannot write: there is no folder {target.parent}")
+        if refused := drives.refused_characters(target):
+            raise UnhazeError(
+                f"{target}: cannot write: this drive allows no {' '.join(refused)} in a name"
+            )
+        with suppress(FileNotFoundError):
+            target.lstat()  # Fails in another way if the name is too long.
 
 
 def has_date_of(copy: os.stat_result, original: os.stat_result) -> bool:
@@ -104,29 +127,66 @@ def written_whole(
     the modification time that `dated_as` had at the start, where the file system allows.
     """
     check_target(target, overwrite=overwrite, inputs=inputs)
+    check_name(target)
     partial = hidden_beside(target, ".part")
     with writing(target):
-        if not target.parent.is_dir():
-            raise UnhazeError(f"{target}: cannot write: there is no folder {target.parent}")
         date = dated_as.stat().st_mtime_ns if dated_as else None
-        partial.unlink(missing_ok=True)
-        # Held open so that no later file can be given the same identity.
-        claim = partial.open("xb")
-    ours = identity(partial)
+        claim = _claim(partial, target)
+    is_ours = True
     try:
         with writing(target):
             with claim:
-                yield partial
-                os.fsync(claim.fileno())
-                if identity(partial) != ours:
-                    raise UnhazeError(f"{target}: another run has begun to write this file")
+                try:
+                    with _naming_fat32(target, claim):
+                        yield partial
+                    drives.sync(claim.fileno())
+                finally:
+                    is_ours = _is_named(claim, partial)
+            if not is_ours:
+                raise UnhazeError(f"{target}: another run has begun to write this file")
             if date is not None:
                 with suppress(OSError):
                     os.utime(partial, ns=(time.time_ns(), date))
             check_target(target, overwrite=overwrite)
-            partial.replace(target)
+            drives.replace_patiently(partial, target)
     except BaseException:
-        if identity(partial) == ours:
+        if is_ours:
             with suppress(OSError):
                 partial.unlink()
+        raise
+
+
+def _claim(partial: Path, target: Path) -> BinaryIO:
+    """To be held open, so that no later file can be given the same number."""
+    try:
+        if sys.platform == "win32" and target.exists():
+            target.rename(target)  # Fails now if it would after the work.
+        partial.unlink(missing_ok=True)
+    except OSError as error:
+        if drives.is_in_use(error):
+            raise UnhazeError(
+                f"{target}: cannot write: a player, another run or some other program has it open"
+            ) from error
+        raise
+    return partial.open("xb")
+
+
+def _is_named(file: BinaryIO, path: Path) -> bool:
+    """Both numbers are read now: on FAT32 and exFAT, macOS renumbers a file at its first write."""
+    try:
+        return os.path.samestat(os.fstat(file.fileno()), path.stat())
+    except OSError:
+        return False
+
+
+@contextmanager
+def _naming_fat32(target: Path, file: BinaryIO) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, UnhazeError) as error:
+        if drives.met_fat32_limit(error.__cause__ or error, os.fstat(file.fileno()).st_size):
+            raise UnhazeError(
+                f"{target}: cannot write: a FAT32 drive holds no file over 4 GB; "
+                "write to another drive, or format this one as exFAT"
+            ) from error
         raise

@@ -74,7 +74,7 @@ def restore(
     from unhaze.files.planning import archive_jobs, is_single, single_job
 
     choices = Choices(settings, Encoding(codec, crf, preset), overwrite, parse_fps(fps))
-    sources = list(map(options.local_path, inputs))
+    sources = options.local_paths(inputs)
     target = None if output is None else options.local_path(output)
     single = is_single(sources, output)
     if single:

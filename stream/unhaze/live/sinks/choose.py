@@ -8,9 +8,9 @@ from unhaze.errors import UnhazeError
 from unhaze.live.address import refuse_bare_address, refuse_mistyped_url, scheme_of, without_secrets
 from unhaze.live.feed import Notify
 from unhaze.live.sinks import datagram, publish
-from unhaze.live.sinks.files import check_recordable, dated_name, spelling, unused
+from unhaze.live.sinks.files import check_recordable, dated_name, unused
 from unhaze.live.sinks.recording import Recording
-from unhaze.media.paths import check_target, identity, is_folder, writing
+from unhaze.media.paths import check_target, identity, is_folder, spelling, writing
 from unhaze.media.protocols import Sink
 
 
@@ -28,7 +28,7 @@ def open_sink(
         shown = without_secrets(text)
         raise UnhazeError(f"cannot send to {shown}: an output's URL starts with {known}")
     refuse_bare_address(text, "rtp")
-    return Recording(Path(text), overwrite, fps)
+    return Recording(Path(text), overwrite, fps, notify)
 
 
 def check_distinct(source: str, outputs: Iterable[str]) -> None:

@@ -4,6 +4,7 @@ import itertools
 import os
 import time
 from collections.abc import Collection
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,8 @@ import av
 from unhaze.errors import UnhazeError
 from unhaze.live.address import refuse_mistyped_url
 from unhaze.live.feed import TIME_BASE
-from unhaze.media.paths import check_target, writing
+from unhaze.media.drives import met_fat32_limit
+from unhaze.media.paths import check_name, check_target, spelling, writing
 
 if TYPE_CHECKING:
     from av import Packet
@@ -47,9 +49,8 @@ def check_recordable(path: Path, overwrite: bool) -> None:
         endings = ", ".join(_CONTAINERS)
         raise UnhazeError(f"{path}: a recording's name ends in {endings}")
     check_target(path, overwrite=overwrite)
+    check_name(path)
     with writing(path):
-        if not path.parent.is_dir():
-            raise UnhazeError(f"{path}: cannot write: there is no folder {path.parent}")
         if path.exists():
             path.open("ab").close()
         else:
@@ -68,17 +69,19 @@ def unused(path: Path, reserved: Collection[Path] = ()) -> Path:
     )
 
 
-def spelling(path: Path) -> str:
-    """The same for all ways to write the path of a file, which need not exist."""
-    return os.path.normcase(os.path.realpath(path))
-
-
 def dated_name(suffix: str) -> str:
     return time.strftime(f"unhaze-%Y%m%d-%H%M%S{suffix}")
 
 
 def fresh_path(folder: Path, suffix: str) -> Path:
     return unused(folder / dated_name(suffix))
+
+
+FILE_IS_FULL = "a FAT32 drive holds no file over 4 GB"
+
+
+class FileFull(UnhazeError):
+    """The file has been closed and still plays, and the drive may have room for another."""
 
 
 class GrowingFile:
@@ -105,8 +108,18 @@ class GrowingFile:
         packet.pts -= self._start
         packet.dts -= self._start
         packet.stream = self._stream
-        self._container.mux(packet)
+        try:
+            self._container.mux(packet)
+        except (av.FFmpegError, OSError) as error:
+            if not met_fat32_limit(error, os.fstat(self._file.fileno()).st_size):
+                raise
+            # Left as a kill would leave it: there is no room for the index of a clean close.
+            self._file.close()
+            with suppress(av.FFmpegError, OSError, ValueError):
+                self._container.close()
+            raise FileFull(f"{self._file.name}: {FILE_IS_FULL}") from error
 
     def close(self) -> None:
-        with self._file:
-            self._container.close()
+        if not self._file.closed:
+            with self._file:
+                self._container.close()

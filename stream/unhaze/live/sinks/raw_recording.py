@@ -7,7 +7,14 @@ from av import FFmpegError
 
 from unhaze.live.decoding import new_decoder
 from unhaze.live.feed import Notify, Unit, ticks
-from unhaze.live.sinks.files import GrowingFile, can_hold, check_recordable, unused
+from unhaze.live.sinks.files import (
+    FILE_IS_FULL,
+    FileFull,
+    GrowingFile,
+    can_hold,
+    check_recordable,
+    unused,
+)
 from unhaze.live.sinks.recording import RECORDING_DEPTH, Recording
 from unhaze.media.protocols import Captured
 
@@ -33,20 +40,25 @@ class RawRecording:
         self._notify = notify
         self._part: _Copy | Recording | None = None
         self._codec: str | None = None
+        self._is_full = False
 
     def write(self, picture: Unit | Captured) -> None:
         if isinstance(picture, Captured):
             if not isinstance(self._part, Recording):
-                self._part = Recording(*self._next_part("h264"))
+                self._part = Recording(*self._next_part("h264"), notify=self._notify)
                 self._codec = None
             self._part.add(picture.frame, picture.time)
+            self.path = self._part.path
             return
         if picture.codec != self._codec and picture.keyframe and (shape := _shape_of(picture)):
             size, reordering = shape
             file = GrowingFile(*self._next_part(picture.codec), picture.codec, size)
             self._part, self._codec = _Copy(file, reordering), picture.codec
         if isinstance(self._part, _Copy) and picture.codec == self._codec:
-            self._part.add(picture)
+            try:
+                self._part.add(picture)
+            except FileFull:
+                self._codec, self._is_full = None, True
 
     def close(self) -> None:
         part, self._part = self._part, None
@@ -56,13 +68,14 @@ class RawRecording:
     def _next_part(self, codec: str) -> tuple[Path, bool]:
         """Close the current file. Returns the next one's path, and whether it may be replaced."""
         is_first = self._part is None
+        was_full, self._is_full = self._is_full, False
         self.close()
         if not can_hold(self._path, codec):
             path, why = self._path.with_suffix(".mkv"), f"{self._path.suffix} cannot hold {codec}"
         elif is_first:
             return self._path, self._overwrite
         else:
-            path, why = self._path, f"the feed changed to {codec}"
+            path, why = self._path, FILE_IS_FULL if was_full else f"the feed changed to {codec}"
         self.path = path = unused(path)
         self._notify(f"{why}, so the raw recording is in {path}")
         return path, False
@@ -115,4 +128,8 @@ class _Copy:
         self._last_dts = dts
         packet = self._held.popleft().packet()
         packet.pts, packet.dts, packet.duration = max(shown[0], dts), dts, step
-        self._file.write(packet)
+        try:
+            self._file.write(packet)
+        except FileFull:
+            self._held.clear()
+            raise

@@ -4,8 +4,9 @@ from pathlib import Path
 
 from av import VideoFrame
 
+from unhaze.live.feed import Notify
 from unhaze.live.sinks.encoder import LiveEncoder
-from unhaze.live.sinks.files import GrowingFile, check_recordable
+from unhaze.live.sinks.files import FILE_IS_FULL, FileFull, GrowingFile, check_recordable, unused
 from unhaze.media.protocols import Restored
 
 RECORDING_DEPTH = 8
@@ -17,10 +18,19 @@ class Recording:
 
     depth = RECORDING_DEPTH
 
-    def __init__(self, path: Path, overwrite: bool = False, fps: float | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        overwrite: bool = False,
+        fps: float | None = None,
+        notify: Notify = lambda message: None,
+    ) -> None:
         check_recordable(path, overwrite)
         self.name = str(path)
+        self._first_path = path
         self.path = path
+        """The file that is being written now."""
+        self._notify = notify
         self._overwrite = overwrite
         self._fps = fps
         self._opened: tuple[LiveEncoder, GrowingFile] | None = None
@@ -33,8 +43,12 @@ class Recording:
             encoder = LiveEncoder(frame, self._fps, for_network=False)
             self._opened = encoder, GrowingFile(self.path, self._overwrite, "h264", encoder.size)
         encoder, file = self._opened
-        for packet in encoder.encode(frame, seconds):
-            file.write(packet)
+        try:
+            for packet in encoder.encode(frame, seconds):
+                file.write(packet)
+        except FileFull:
+            self._opened, self._overwrite, self.path = None, False, unused(self._first_path)
+            self._notify(f"{FILE_IS_FULL}, so the recording goes on in {self.path}")
 
     def close(self) -> None:
         if self._opened:

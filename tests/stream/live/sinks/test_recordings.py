@@ -6,6 +6,7 @@ import av
 import numpy as np
 import pytest
 
+from support.file_limit import fat32_of
 from support.live_peers import RATE, coded_pictures, jpegs, read_clip, write_clip
 from support.live_runs import numbers, restored
 from unhaze import UnhazeError
@@ -167,3 +168,26 @@ def test_a_change_of_codec_goes_on_in_a_file_that_can_hold_it(tmp_path):
             assert container.streams.video[0].codec_context.name == codec
         assert numbers(read_clip(tmp_path / name)) == list(range(60))
     assert "raw-2.ts" in notices[0] and "raw.mkv" in notices[1]
+
+
+@every_container
+@pytest.mark.parametrize("is_raw", [False, True])
+def test_at_the_limit_of_fat32_a_recording_goes_on(tmp_path, monkeypatch, suffix, is_raw):
+    def run(name):
+        notices, path = [], tmp_path / f"{name}{suffix}"
+        if is_raw:
+            laps = [unit for lap in range(4) for unit in units("h264", lap * 60 / RATE)]
+            record(RawRecording(path, False, notices.append), laps)
+        else:
+            frames = [restored(n % 60, n / RATE) for n in range(240)]
+            record(Recording(path, notify=notices.append), frames)
+        return path, notices
+
+    whole, _ = run("whole")
+    with fat32_of(monkeypatch, whole.stat().st_size * 3 // 4):
+        first, (notice,) = run("dive")
+    assert "FAT32" in notice
+    assert notice.endswith(f"dive-2{suffix}")
+    before, after = numbers(read_clip(first)), numbers(read_clip(first.with_stem("dive-2")))
+    assert (before[:60], after[-1]) == (list(range(60)), 59)
+    assert len(before) + len(after) >= 240 - RATE
