@@ -26,7 +26,7 @@ def kernel(function: Function) -> Function:
     Call it with one set of types only, and use `specialised` for each other set: two processes that
     cache different ones at the same moment can give both the same file.
     """
-    folder = _cache_folder()
+    folder = cache_folder()
     with _config_lock:
         # numba reads this once, as it decorates. Other libraries keep their own setting.
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
@@ -66,7 +66,7 @@ def cpu_features() -> str:
 
 
 @cache
-def _cache_folder() -> str | None:
+def cache_folder() -> str | None:
     """A writable folder named after all of this package's source.
 
     numba checks only the file that holds a kernel, and would go on running stale code after a

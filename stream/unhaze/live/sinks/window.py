@@ -35,11 +35,15 @@ class Controls(Protocol):
         """What to show in place of the picture, if that is not live."""
 
 
+def has_display() -> bool:
+    return sys.platform != "linux" or bool(os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY"))
+
+
 class Window:
     name = "the window"
 
     def __init__(self, title: str, controls: Controls) -> None:
-        if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
+        if not has_display():
             raise UnhazeError(f"there is no display for a window: {_ALTERNATIVES}")
         self._controls = controls
         self._reshaper = Reshaper()

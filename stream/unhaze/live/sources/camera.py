@@ -40,6 +40,12 @@ def modes_to_try(driver: str, size: Size | None, rate: float | None) -> list[dic
     return [one | other for one in sizes for other in [*rates, {}]]
 
 
+def permission_cure(driver: str) -> str:
+    if driver == "v4l2":
+        return "add yourself to the video group (sudo usermod -aG video $USER) and log in again"
+    return "allow it in the system's privacy settings"
+
+
 def _avfoundation_address(
     camera: CameraInfo, listed: Sequence[CameraInfo]
 ) -> tuple[str, dict[str, str]]:
@@ -119,11 +125,7 @@ class Camera:
         if error.errno == errno.EBUSY:
             return UnhazeError(f"{self.name} is busy: close the other program that is using it")
         if error.errno in (errno.EACCES, errno.EPERM):
-            cure = (
-                "add yourself to the video group (sudo usermod -aG video $USER) and log in again"
-                if self._driver == "v4l2"
-                else "allow it in the system's privacy settings"
-            )
+            cure = permission_cure(self._driver)
             return UnhazeError(f"no permission to use {self.name}: {cure}")
         if error.errno == errno.ENOTTY:
             return UnhazeError(f"cannot open {self.name}: that device is not a camera")

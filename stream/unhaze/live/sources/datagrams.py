@@ -21,7 +21,7 @@ class Port:
         except (OSError, UnicodeError) as error:
             raise UnhazeError(f"cannot listen on {name}: {cause_without_url(error)}") from None
         try:
-            self._enlarge_buffer()
+            enlarge_buffer(self._socket)
             if ipaddress.ip_address(address[0]).is_multicast:
                 self._join_group(str(address[0]), port)
             else:
@@ -41,15 +41,6 @@ class Port:
     def close(self) -> None:
         self._socket.close()
 
-    def _enlarge_buffer(self) -> None:
-        """A keyframe comes as one burst. Linux caps the request silently; macOS refuses it."""
-        for size in (RECEIVE_BUFFER_BYTES, RECEIVE_BUFFER_BYTES // 4):
-            try:
-                return self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
-            except OSError:
-                continue
-        return None
-
     def _join_group(self, group: str, port: int) -> None:
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         self._socket.bind(("", port))
@@ -58,6 +49,16 @@ class Port:
             self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
         else:
             self._socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, request)
+
+
+def enlarge_buffer(receiver: socket.socket) -> None:
+    """A keyframe comes as one burst. Linux caps the request silently; macOS refuses it."""
+    for size in (RECEIVE_BUFFER_BYTES, RECEIVE_BUFFER_BYTES // 4):
+        try:
+            return receiver.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
+        except OSError:
+            continue
+    return None
 
 
 def _explain(error: OSError, port: int) -> str:

@@ -1,0 +1,1 @@
+"""The checks of `unhaze doctor`. Each imports what it needs itself, since that may be broken."""
