@@ -140,7 +140,7 @@ class Settings(Options):
     @property
     def memory_seconds(self) -> float:
         """How far back earlier frames can still affect the picture."""
-        return self.smoothing * WINDOW_PER_SMOOTHING * _LONGEST_CHAIN
+        return 0 if self.exact else self.smoothing * WINDOW_PER_SMOOTHING * _LONGEST_CHAIN
 
 
 _FIELDS = sorted(fields(Settings), key=lambda each: each.name != "method")

@@ -8,6 +8,8 @@ from typing import Literal
 
 from unhaze.engine.settings import Settings
 from unhaze.errors import UnhazeError
+from unhaze.files.trimming import Trim
+from unhaze.media.kinds import is_still
 from unhaze.media.writing.codecs import Encoding
 
 DEFAULT_FPS = Fraction(30)
@@ -22,6 +24,9 @@ class Choices:
     encoding: Encoding = field(default_factory=Encoding)
     overwrite: bool = False
     fps: Fraction | None = None
+    trim: Trim = field(default_factory=Trim)
+    max_size: int | None = None
+    """In bytes."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,10 @@ class Job:
     """Stills that are read as one clip, in which case `source` only names them."""
     warnings: tuple[str, ...] = ()
     """Of what planning passed over."""
+
+    @property
+    def stills(self) -> tuple[Path, ...]:
+        return self.frames or ((self.source,) if is_still(self.source) else ())
 
     @property
     def dated_as(self) -> Path:
@@ -55,6 +64,9 @@ class Observer:
 
     def compiling(self) -> None:
         """The kernels are not in the cache yet."""
+
+    def look(self) -> None:
+        """Called often while a job runs. Raising `UnhazeError` calls it off."""
 
     def advanced(self, job: Job, frames: int, share: float | None) -> None:
         """`share` is how much of the job is done, from 0 to 1, if that is known."""

@@ -3,18 +3,24 @@
 import os
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from pathlib import Path
+from threading import Event
 
 from unhaze.engine.keywords import taking
+from unhaze.engine.option import Switch
 from unhaze.engine.settings import DEFAULT_METHOD, Options, settings_from
-from unhaze.errors import UnhazeError
+from unhaze.errors import Cancelled, UnhazeError
+from unhaze.files.byte_counts import parse_max_size
 from unhaze.files.job import Choices, Job, Observer, Outcome, parse_fps
 from unhaze.files.planning import single_job
+from unhaze.files.trimming import Time, parse_trim
 from unhaze.media.kinds import is_still
 from unhaze.media.paths import has_date_of
+from unhaze.media.sizes import parse_size
 from unhaze.media.writing.codecs import Encoding
 
 
@@ -29,6 +35,27 @@ class _Arguments(Options):
     preset: str | None = None
     fps: float | Fraction | None = None
     overwrite: bool = False
+    start: Time | None = None
+    end: Time | None = None
+    size: str | tuple[int, int] | None = None
+    max_size: int | str | None = None
+    hardware: bool = False
+    on_progress: Callable[[float | None], object] | None = None
+    on_warning: Callable[[str], object] | None = None
+    cancel: Event | None = None
+
+
+class _Caller(Observer):
+    def __init__(self, given: _Arguments) -> None:
+        self._given = given
+
+    def look(self) -> None:
+        if self._given.cancel and self._given.cancel.is_set():
+            raise Cancelled(f"{os.fspath(self._given.source)}: cancelled")
+
+    def advanced(self, job: Job, frames: int, share: float | None) -> None:
+        if self._given.on_progress:
+            self._given.on_progress(share)
 
 
 @taking(_Arguments)
@@ -39,25 +66,46 @@ def restore_file(given: _Arguments) -> Path:
     it is whole. The other arguments are the options of `unhaze restore`.
 
     Raises `UnhazeError` for a file or an argument that cannot be used. Damage, and anything that
-    the target's format cannot hold, is reported as a `UserWarning`.
+    the target's format cannot hold, is reported as a `UserWarning`, or given to `on_warning`.
+
+    `on_progress` is called from another thread with the share that is done, or None if that is not
+    known. Setting `cancel` stops the work, leaves no file, and raises `unhaze.errors.Cancelled`.
     """
-    settings, encoding = settings_from(vars(given)), Encoding(given.codec, given.crf, given.preset)
-    choices = Choices(settings, encoding, given.overwrite, parse_fps(given.fps))
+    hardware = Switch().checked("hardware", given.hardware)
+    choices = Choices(
+        settings_from(vars(given)),
+        Encoding(given.codec, given.crf, given.preset, parse_size(given.size), hardware),
+        given.overwrite,
+        parse_fps(given.fps),
+        parse_trim(given.start, given.end),
+        parse_max_size(given.max_size),
+    )
     output = None if given.target is None else _as_path("target", given.target)
     job = single_job([_as_path("source", given.source)], output, choices)
-    for warning in run_job(job, Observer()).warnings:
-        warnings.warn(f"{job.source}: {warning}", stacklevel=3)
+    caller = _Caller(given)
+    outcome = run_job(job, caller)
+    caller.advanced(job, outcome.frames, 1.0)
+    for warning in outcome.warnings:
+        if given.on_warning:
+            given.on_warning(warning)
+        else:
+            warnings.warn(f"{job.source}: {warning}", stacklevel=3)
     return job.target
 
 
 def run_job(job: Job, observer: Observer) -> Outcome:
     """Raise `UnhazeError` if it fails."""
     started = time.monotonic()
+    observer.look()
     # Stills need Pillow, which a video's start-up can do without.
     if is_still(job.target):
         from unhaze.files.still import restore_still
 
         frames, found = restore_still(job, observer)
+    elif job.choices.max_size:
+        from unhaze.files.size_limit import restore_within
+
+        frames, found = restore_within(job, job.choices.max_size, observer)
     else:
         from unhaze.files.video import restore_video
 

@@ -1,16 +1,23 @@
 """Restore one still into another."""
 
+from bisect import bisect_right
 from dataclasses import replace
+from pathlib import Path
 
 import av
 
 from unhaze.errors import UnhazeError
+from unhaze.files.byte_counts import cannot_fit, shortfall, spelt
 from unhaze.files.job import Job, Observer
 from unhaze.files.restoring import restore_pixels
 from unhaze.media.kinds import STILL_FORMATS, is_still
 from unhaze.media.paths import cause_of, check_readable, written_whole
 from unhaze.media.reading.still import read_still
-from unhaze.media.writing.still import write_still
+from unhaze.media.still import Still
+from unhaze.media.writing.smaller_still import fitted
+from unhaze.media.writing.still import LOSSY, write_still
+
+_QUALITIES = range(10, 101)
 
 
 def restore_still(job: Job, observer: Observer) -> tuple[int, list[str]]:
@@ -25,6 +32,8 @@ def restore_still(job: Job, observer: Observer) -> tuple[int, list[str]]:
             f"the name must end in one of {' '.join(STILL_FORMATS)}"
         )
     still = read_still(job.source)
+    if bounds := job.choices.encoding.size:
+        still = fitted(still, bounds)
     with written_whole(
         job.target, overwrite=job.choices.overwrite, inputs=[job.source], dated_as=job.source
     ) as partial:
@@ -33,6 +42,24 @@ def restore_still(job: Job, observer: Observer) -> tuple[int, list[str]]:
         restored = replace(still, pixels=still.as_stored(upright))
         try:
             warnings = write_still(restored, partial, kind)
+            if (limit := job.choices.max_size) and partial.stat().st_size > limit:
+                warnings += _shrink(job, restored, partial, kind, limit)
         except (ValueError, av.FFmpegError) as error:
             raise UnhazeError(f"{job.target}: cannot write: {cause_of(error)}") from error
+        observer.look()
     return 1, [*still.warnings, *warnings]
+
+
+def _shrink(job: Job, still: Still, partial: Path, kind: str, limit: int) -> list[str]:
+    """Write it again at the best quality that fits."""
+
+    def size_at(quality: int) -> int:
+        write_still(still, partial, kind, quality)
+        return partial.stat().st_size
+
+    fitting = _QUALITIES[: bisect_right(_QUALITIES, limit, key=size_at)] if kind in LOSSY else ()
+    if not fitting:
+        cure = "a smaller --size" if kind in LOSSY else "a .jpg, or a smaller --size"
+        least = spelt(partial.stat().st_size)
+        raise cannot_fit(job.source, limit, f"as {kind} it takes at least {least}; try {cure}")
+    return shortfall(size_at(fitting[-1]), limit)

@@ -1,73 +1,123 @@
 """Restore one clip into one video file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
 
 from unhaze.files.job import DEFAULT_FPS, Job, Observer
-from unhaze.files.offline import run_offline
+from unhaze.files.offline import FileSink, run_offline
 from unhaze.files.restoring import restoring_with
-from unhaze.media.clip import Clip
-from unhaze.media.kinds import is_still
+from unhaze.files.trimming import Trim, locate
+from unhaze.media.clip import Clip, time_of
 from unhaze.media.paths import written_whole
-from unhaze.media.protocols import Restored
+from unhaze.media.protocols import Captured, Restored
 from unhaze.media.reading.video_file import VideoFile
+from unhaze.media.span import Span
 from unhaze.media.writing.conformed import Conformed
-from unhaze.media.writing.containers import container_for
+from unhaze.media.writing.containers import Container, container_for
+from unhaze.media.writing.hardware import on_hardware
 from unhaze.media.writing.output_video import OutputVideo, plan_video
 from unhaze.media.writing.video_file import VideoFileSink
 
 
 @dataclass(frozen=True)
-class Opened:
-    clip: Clip
+class Plan:
+    job: Job
+    container: Container
     video: OutputVideo
-    sink: VideoFileSink
+    seconds: float | None
+    """The output's length, where that is known beforehand."""
 
-    def warnings(self) -> list[str]:
-        return [*self.video.warnings, *self.sink.warnings, *self.clip.warnings()]
+    @property
+    def warm_up(self) -> Fraction:
+        """Seconds that are restored and discarded, so that a trim begins as in a whole run."""
+        return Fraction(self.job.choices.settings.memory_seconds)
+
+    def sink(self, partial: Path) -> VideoFileSink:
+        original = None if self.job.stills else self.job.source
+        return VideoFileSink(partial, str(self.job.target), self.container, self.video, original)
+
+
+def open_clip(job: Job) -> Clip:
+    if job.stills:
+        from unhaze.media.reading.numbered_frames import NumberedFrames  # Video needs no Pillow.
+
+        return NumberedFrames(job.stills, job.choices.fps or DEFAULT_FPS)
+    return VideoFile(job.source, fps=job.choices.fps)
+
+
+def plan_for(job: Job, clip: Clip, observer: Observer) -> Plan:
+    encoding = job.choices.encoding
+    container = container_for(job.target, encoding.codec)
+    span = locate(clip, job.choices.trim, observer.look)
+    video = plan_video(clip, container, encoding, span)
+    if encoding.hardware:
+        video = on_hardware(video, encoding.crf)
+    end = clip.duration if span.end is None else span.end - time_of(clip.first)
+    seconds = float(end - video.skipped) if end and end > video.skipped else None
+    return Plan(job, container, video, seconds)
 
 
 @contextmanager
-def opened(job: Job) -> Iterator[Opened]:
-    """Open both ends, which the block must close. The target appears if the block ends well."""
-    choices = job.choices
-    stills = job.frames or ((job.source,) if is_still(job.source) else ())
-    with ExitStack() as on_failure:
-        clip: Clip
-        if stills:
-            from unhaze.media.reading.numbered_frames import (
-                NumberedFrames,  # Video needs no Pillow.
-            )
+def writing_for(job: Job) -> Iterator[Path]:
+    """The file to write. It becomes the target if the block ends well."""
+    with written_whole(
+        job.target,
+        overwrite=job.choices.overwrite,
+        inputs=(job.source, *job.stills),
+        dated_as=job.dated_as,
+    ) as partial:
+        yield partial
 
-            clip = NumberedFrames(stills, choices.fps or DEFAULT_FPS)
-        else:
-            clip = VideoFile(job.source, fps=choices.fps)
-        on_failure.callback(clip.close)
-        container = container_for(job.target, choices.encoding.codec)
-        video = plan_video(clip, container, choices.encoding)
-        inputs = (job.source, *stills)
-        with written_whole(
-            job.target, overwrite=choices.overwrite, inputs=inputs, dated_as=job.dated_as
-        ) as partial:
-            original = None if stills else job.source
-            sink = VideoFileSink(partial, str(job.target), container, video, original)
-            on_failure.pop_all()
-            yield Opened(clip, video, sink)
+
+@contextmanager
+def closed_on_failure(clip: Clip) -> Iterator[None]:
+    """Once a clip is being decoded, only the thread that does so may close it."""
+    with ExitStack() as stack:
+        stack.callback(clip.close)
+        yield
+        stack.pop_all()
+
+
+def rewind(clip: Clip, plan: Plan) -> None:
+    """To where reading must begin. Planning a trim leaves a clip elsewhere."""
+    if plan.job.choices.trim != Trim():
+        # A tick earlier, as deinterlacing needs the frame before.
+        clip.seek(max(plan.video.skipped - plan.warm_up - clip.time_base, Fraction(0)))
 
 
 def restore_video(job: Job, observer: Observer) -> tuple[int, list[str]]:
     """Return the number of frames and the warnings."""
-    frames = 0
-    with opened(job) as ends:
-        start, duration = ends.clip.first.time, ends.clip.duration
+    clip = open_clip(job)
+    with ExitStack() as stack:
+        with closed_on_failure(clip):
+            plan = plan_for(job, clip, observer)
+            partial = stack.enter_context(writing_for(job))
+            rewind(clip, plan)
+            sink = plan.sink(partial)
+        frames = restore_frames(plan, clip, sink, observer)
+    return frames, [*plan.video.warnings, *sink.warnings, *clip.warnings()]
 
-        def count(restored: Restored) -> None:
-            nonlocal frames
-            frames += 1
-            share = min(1, (restored.original.time - start) / duration) if duration else None
-            observer.advanced(job, frames, share)
 
-        restoring = restoring_with(job.choices.settings, observer)
-        run_offline(Conformed(ends.clip, ends.video), restoring, ends.sink, count)
-    return frames, ends.warnings()
+def restore_frames(
+    plan: Plan, clip: Clip, sink: FileSink, observer: Observer, segment: Span | None = None
+) -> int:
+    """Write the planned frames or a `segment` of them, close both ends, and count the frames."""
+    span, trimmed_at = segment or plan.video.span, plan.video.span.start
+    start = time_of(clip.first) if span.start is None else span.start
+    read = Span(None if trimmed_at is None else trimmed_at - plan.warm_up, span.end)
+    restoring, frames = restoring_with(plan.job.choices.settings, observer), 0
+
+    def after_warming_up(captured: Iterable[Captured]) -> Iterator[Restored]:
+        return (each for each in restoring(captured) if time_of(each.original.frame) >= start)
+
+    def count(restored: Restored) -> None:
+        nonlocal frames
+        frames += 1
+        done = float(time_of(restored.original.frame) - start)
+        observer.advanced(plan.job, frames, min(1, done / plan.seconds) if plan.seconds else None)
+
+    run_offline(Conformed(clip, plan.video, read), after_warming_up, sink, count, observer.look)
+    return frames

@@ -34,6 +34,15 @@ class Clip(Protocol):
     def __iter__(self) -> Iterator[VideoFrame]:
         """Every frame, once, with a duration and a timestamp that always rises."""
 
+    def seek(self, seconds: Fraction | float) -> None:
+        """Make the next iteration begin no later than this long after the first frame."""
+
     def warnings(self) -> list[str]: ...
 
     def close(self) -> None: ...
+
+
+def time_of(frame: VideoFrame) -> Fraction:
+    """The exact seconds of a clip's frame."""
+    assert frame.pts is not None and frame.time_base
+    return frame.pts * frame.time_base

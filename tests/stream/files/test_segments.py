@@ -27,6 +27,8 @@ from unhaze.engine.settings import Settings
 from unhaze.files.cluster import tasks
 from unhaze.files.cluster.segments import Keyframes, cut
 from unhaze.files.job import Choices, Job
+from unhaze.files.trimming import parse_trim
+from unhaze.media.sizes import parse_size
 from unhaze.media.writing.codecs import Encoding
 
 SLOW_DIVE = "-f lavfi -i testsrc2=64x48:2:d=64"
@@ -89,6 +91,29 @@ def test_joined_segments_are_the_local_runs_file(tmp_path, name, making, target,
     assert checksums(ours["streams"][1]) == checksums(theirs["streams"][1])
     pairs = zip(pictures(order.job.target), pictures(local), strict=True)
     assert min(psnr(*pair) for pair in pairs) > (32 if encoding.get("crf") else 99)
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(("start", "end"), [(10.5, 60), (0, 50), (17, None)])
+def test_a_trimmed_and_scaled_clip_is_divided_too(tmp_path, start, end):
+    hiss = "-f lavfi -i anoisesrc=r=8000:d=64"
+    source = make(tmp_path / "a.mkv", SLOW_DIVE, hiss, H264, "-x264-params open-gop=1:keyint=9")
+    order = order_for(source, "b.mp4", crf=0, size=parse_size("32x24"))
+    choices = replace(order.job.choices, trim=parse_trim(start, end), settings=Settings(warmth=1))
+    order = replace(order, job=replace(order.job, choices=choices))
+    segments = tasks.plan(order, 3)
+    done = [tasks.restore_segment(order, *numbered) for numbered in enumerate(segments)]
+    tasks.join(order, 3)
+
+    options = {"start": start, "end": end, "size": "32x24", "crf": 0, "strength": 1, "warmth": 1}
+    local, _ = restore_warned(source, "local.mp4", **options)
+    ours, theirs = probe(order.job.target), probe(local)
+    assert [part.warnings for part in done] == [()] * 3
+    assert times(ours["video"]) == times(theirs["video"])
+    assert checksums(ours["streams"][1]) == checksums(theirs["streams"][1])
+    assert psnr(pictures(order.job.target, 32, 24), pictures(local, 32, 24)) > 45
+    limited = replace(order.job, choices=replace(choices, max_size=10**6))
+    assert tasks.plan(replace(order, job=limited), 3) == []
 
 
 @needs_ffmpeg

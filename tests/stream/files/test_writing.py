@@ -2,13 +2,16 @@
 
 import os
 import sys
+import threading
 from pathlib import Path
 
 import av
 import pytest
 
-from support.ffmpeg_tools import make, needs_ffmpeg, pictures, restore
+from support.ffmpeg_tools import H264, PATTERN, TONE, make, needs_ffmpeg, pictures, restore
+from support.restore_command import wait_until
 from unhaze import UnhazeError, restore_file
+from unhaze.errors import Cancelled
 from unhaze.media.paths import written_whole
 from unhaze.media.writing.video_encoder import VideoEncoder
 
@@ -137,3 +140,22 @@ def test_of_two_runs_writing_one_file_the_later_wins(tmp_path):
         assert not target.exists()
         partial.write_text("later")
     assert (os.listdir(tmp_path), target.read_text()) == (["b.mp4"], "later")  # noqa: PTH208
+
+
+def test_a_caller_hears_of_progress_and_warnings(tmp_path):
+    shares, warned = [], []
+    clip = make(tmp_path / "a.mp4", PATTERN, TONE, H264)
+    restore(clip, "b.gif", start=0.2, on_progress=shares.append, on_warning=warned.append)
+    assert shares == pytest.approx([0, 0.2, 0.4, 0.6, 0.8, 1])
+    assert len(warned) == 1
+    assert warned[0].startswith("left out of the .gif file")
+
+
+@pytest.mark.parametrize("options", [{}, {"max_size": "9kB"}])
+def test_a_cancelled_run_leaves_no_file_and_no_thread(tmp_path, options):
+    cancel, clip = threading.Event(), make(tmp_path / "a.mp4")
+    with pytest.raises(Cancelled, match=r"a\.mp4: cancelled"):
+        restore(clip, "b.mp4", cancel=cancel, on_progress=lambda share: cancel.set(), **options)
+    assert list(tmp_path.iterdir()) == [clip]
+    stages = ("unhaze-decode", "unhaze-restore", "unhaze-encode")
+    wait_until(lambda: not any(thread.name in stages for thread in threading.enumerate()))

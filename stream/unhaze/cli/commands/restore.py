@@ -40,6 +40,19 @@ Fps = Annotated[
     str | None,
     Option(metavar="RATE", help="Rate of numbered frames (30 by default), or of a bare stream."),
 ]
+Start = Annotated[
+    str | None, Option(metavar="TIME", help="Keep the frames from here on: 90, 1:30 or 0:01:30.5.")
+]
+End = Annotated[str | None, Option(metavar="TIME", help="Keep the frames before this time.")]
+Size = Annotated[
+    str | None, Option(metavar="720p|WxH", help="Scale down to fit inside this; never enlarges.")
+]
+MaxSize = Annotated[
+    str | None, Option(metavar="BYTES", help="The most that each output may take, as in 25MB.")
+]
+Hardware = Annotated[
+    bool, Option("--hardware", help="Encode with the graphics hardware, if there is any.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that already exist.")]
 Scheduler = Annotated[
     str | None,
@@ -56,6 +69,11 @@ def restore(
     output: Output = None,
     *,
     settings: Settings,
+    start: Start = None,
+    end: End = None,
+    size: Size = None,
+    max_size: MaxSize = None,
+    hardware: Hardware = False,
     codec: Codec = None,
     crf: Crf = None,
     preset: Preset = None,
@@ -69,11 +87,21 @@ def restore(
     from unhaze.cli.file_report import FileReport
     from unhaze.cli.interrupts import exiting_on_interrupt
     from unhaze.files.archive import run_here, unfinished
+    from unhaze.files.byte_counts import parse_max_size
     from unhaze.files.head_start import loading_numba
     from unhaze.files.job import Choices, parse_fps
     from unhaze.files.planning import archive_jobs, is_single, single_job
+    from unhaze.files.trimming import parse_trim
+    from unhaze.media.sizes import parse_size
 
-    choices = Choices(settings, Encoding(codec, crf, preset), overwrite, parse_fps(fps))
+    choices = Choices(
+        settings,
+        Encoding(codec, crf, preset, parse_size(size), hardware),
+        overwrite,
+        parse_fps(fps),
+        parse_trim(start, end),
+        parse_max_size(max_size),
+    )
     sources = options.local_paths(inputs)
     target = None if output is None else options.local_path(output)
     single = is_single(sources, output)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from unhaze.media.packets import has_display_times
 from unhaze.media.reading.opening import main_video, open_media
+from unhaze.media.span import Span
 
 LONGEST_SECONDS = 60
 # Any shorter, and warming up would take much of the time.
@@ -26,12 +27,24 @@ class Segment:
     share: float
     """Of the whole clip."""
 
+    def within(self, kept: Span, tick: Fraction) -> Span:
+        return Span(
+            kept.start if self.start is None else self.start * tick,
+            kept.end if self.end is None else self.end * tick,
+        )
+
 
 @dataclass(frozen=True)
 class Keyframes:
     times: list[int]
     end: int
     tick: Fraction
+
+    def within(self, kept: Span) -> "Keyframes":
+        """The first is only where the part that is kept begins, and is never sought."""
+        first = self.times[0] if kept.start is None else int(kept.start / self.tick)
+        end = self.end if kept.end is None else int(kept.end / self.tick)
+        return Keyframes([first, *(at for at in self.times if first < at < end)], end, self.tick)
 
 
 def find_keyframes(path: Path) -> Keyframes | None:

@@ -3,8 +3,8 @@
 import json
 import socket
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import astuple, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -14,17 +14,12 @@ import av
 from unhaze.errors import UnhazeError
 from unhaze.files.cluster.segments import Segment, cut, find_keyframes
 from unhaze.files.job import Job, Observer
-from unhaze.files.offline import run_offline
-from unhaze.files.restoring import restoring_with
 from unhaze.files.single import run_job
-from unhaze.files.video import opened
-from unhaze.media.kinds import is_still
+from unhaze.files.trimming import Trim, locate
+from unhaze.files.video import closed_on_failure, plan_for, restore_frames, rewind, writing_for
 from unhaze.media.paths import check_target, identity, writing, written_whole
-from unhaze.media.protocols import Captured, Restored
 from unhaze.media.reading.video_file import VideoFile
-from unhaze.media.writing.conformed import Conformed
 from unhaze.media.writing.containers import container_for
-from unhaze.media.writing.output_video import plan_video
 from unhaze.media.writing.segment_file import SegmentSink, read_segment
 
 MATCHING_PACKAGES = ("unhaze", "av")
@@ -53,15 +48,21 @@ def installed_versions() -> tuple[str, ...]:
 def plan(order: Order, workers: int) -> list[Segment]:
     """Fewer than two segments mean that the job is to be done whole."""
     job = order.job
-    with _working_on(order):
+    with _working_on(order) as watch:
         container = container_for(job.target, job.choices.encoding.codec)
         # A container without timestamps moves each frame according to those before it.
-        if job.frames or is_still(job.source) or job.choices.fps or not container.keeps_timestamps:
+        if job.stills or job.choices.fps or not container.keeps_timestamps:
+            return []
+        # A size is shared out over the whole clip, and workers' hardware may differ.
+        if job.choices.max_size or job.choices.encoding.hardware:
             return []
         try:
             keyframes = find_keyframes(job.source)
         except av.FFmpegError:
             return []
+        if keyframes and job.choices.trim != Trim():
+            with VideoFile(job.source) as clip:
+                keyframes = keyframes.within(locate(clip, job.choices.trim, watch.look))
         return cut(keyframes, workers, job.choices.settings.memory_seconds) if keyframes else []
 
 
@@ -77,23 +78,20 @@ def restore_segment(order: Order, number: int, segment: Segment) -> Done:
     job = order.job
 
     def work(watch: _Watch) -> Done:
-        container = container_for(job.target, job.choices.encoding.codec)
-        restoring = restoring_with(job.choices.settings, watch)
-
-        def after_warming_up(frames: Iterable[Captured]) -> Iterator[Restored]:
-            for restored in restoring(frames):
-                watch.look()
-                if segment.start is None or (restored.original.frame.pts or 0) >= segment.start:
-                    yield restored
-
         clip = VideoFile(job.source)
-        video = plan_video(clip, container, job.choices.encoding)
-        if segment.warm_from is not None:
-            clip.skip_to(segment.warm_from)
-        with written_whole(_segment_path(order, number), overwrite=True) as partial:
-            sink = SegmentSink(partial, str(job.target), container, video)
-            run_offline(Conformed(clip, video, segment.end), after_warming_up, sink)
-        return Done(sink.frames, tuple(clip.warnings()))
+        with ExitStack() as stack:
+            with closed_on_failure(clip):
+                planned = plan_for(job, clip, watch)
+                if segment.warm_from is None:
+                    rewind(clip, planned)
+                else:
+                    clip.skip_to(segment.warm_from)
+                path = _segment_path(order, number)
+                partial = stack.enter_context(written_whole(path, overwrite=True))
+                sink = SegmentSink(partial, str(job.target), planned.container, planned.video)
+            span = segment.within(planned.video.span, clip.time_base)
+            frames = restore_frames(planned, clip, sink, watch, span)
+        return Done(frames, tuple(clip.warnings()))
 
     return _only_once(order, str(number), work)
 
@@ -102,14 +100,15 @@ def join(order: Order, count: int) -> Done:
     """Hand the segments' packets to the sink of a local run, in place of its own encoder's."""
 
     def work(job: Job, watch: _Watch) -> Done:
-        with opened(job) as ends, closing(ends.sink) as sink:
-            ends.clip.close()
+        with VideoFile(job.source) as clip:
+            planned = plan_for(job, clip, watch)
+        with writing_for(job) as partial, closing(planned.sink(partial)) as sink:
             for number in range(count):
                 watch.look()
                 path = _segment_path(order, number)
-                sink.write_packets(read_segment(path, sink.codec_header, ends.video.time_base))
+                sink.write_packets(read_segment(path, sink.codec_header, planned.video.time_base))
             sink.finish()
-        return Done(0, tuple(ends.warnings()))
+        return Done(0, (*planned.video.warnings, *sink.warnings))
 
     return _delivered(order, "joined", work)
 
@@ -151,9 +150,6 @@ class _Watch(Observer):
     def __init__(self, order: Order) -> None:
         self._order = order
         self._looked = time.monotonic()
-
-    def advanced(self, job: Job, frames: int, share: float | None) -> None:
-        self.look()
 
     def look(self) -> None:
         if time.monotonic() - self._looked > _LOOK_EVERY_SECONDS:

@@ -25,8 +25,8 @@ _MOST_PACKETS_AHEAD, _MOST_BYTES_AHEAD = 1000, 50_000_000
 _SLACK_SECONDS = 0.5
 
 # A step in timestamps outside these seconds means that two recordings were joined.
-_LONGEST_OVERLAP = Fraction(1, 2)
-_LONGEST_GAP = 60
+LONGEST_OVERLAP = Fraction(1, 2)
+LONGEST_GAP = 60
 
 
 def read_packets(
@@ -150,4 +150,4 @@ class _Splicer:
         return True
 
     def _follows(self, index: int, time: Fraction) -> bool:
-        return -_LONGEST_OVERLAP <= time - self._expected[index] <= _LONGEST_GAP
+        return -LONGEST_OVERLAP <= time - self._expected[index] <= LONGEST_GAP

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from unhaze.media.boxes import Box, body_at, boxes_in, spans
+from unhaze.media.boxes import Box, body_at, boxes_in, joined, spans
 
 _LARGEST_NOTE, _LARGEST_INDEX = 64_000_000, 1_000_000_000
 _NOTES = (b"udta", b"meta", b"uuid", b"sefd")
@@ -37,6 +37,17 @@ class MovieBoxes:
     def format_of(self, track: int) -> bytes:
         """The four letters that say what the track's samples are."""
         return body_at(self.tracks.get(track, b""), b"mdia", b"minf", b"stbl", b"stsd")[12:16]
+
+    def drop_times(self) -> list[str]:
+        """Take out the notes that a trim makes untrue, and name those that are not made anew."""
+        lost = []
+        for at, box in enumerate(self.inner):
+            notes = boxes_in(box.body) if box.kind == b"udta" else []
+            if any(note.kind in (b"chpl", b"HMMT") for note in notes):
+                lost += ["GoPro's HiLight marks"] * any(body_at(box.body, b"HMMT")[:4])
+                kept = [note for note in notes if note.kind not in (b"chpl", b"HMMT")]
+                self.inner[at] = Box(box.kind, joined(kept))
+        return lost
 
     def names(self) -> list[str]:
         """For the notes that only another MP4 or MOV can hold."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -24,15 +25,21 @@ class NumberedFrames:
         self._unread: list[UnhazeError] = []
         self._flaws: list[str] = []
         self._has_transparency = False
-        self._rest = self._read(stills)
-        first = next(self._rest, None)
+        self._stills = stills
+        rest = self._read(0)
+        first = next(rest, None)
         if first is None:
             raise self._unread[0]
         self.first = first
+        self._frames: Iterator[VideoFrame] = chain([first], rest)
 
     def __iter__(self) -> Iterator[VideoFrame]:
-        yield self.first
-        yield from self._rest
+        return self._frames
+
+    def seek(self, seconds: Fraction | float) -> None:
+        self._unread, self._flaws = [], []
+        number = int(seconds * self.rate)
+        self._frames = self._read(number and number + (self.first.pts or 0))
 
     def warnings(self) -> list[str]:
         gaps = [f"a frame is left out: {error}" for error in self._unread]
@@ -41,8 +48,8 @@ class NumberedFrames:
     def close(self) -> None:
         """No file stays open between frames."""
 
-    def _read(self, stills: Sequence[Path]) -> Iterator[VideoFrame]:
-        for number, path in enumerate(stills):
+    def _read(self, start: int) -> Iterator[VideoFrame]:
+        for number, path in enumerate(self._stills[start:], start):
             try:
                 still = read_still(path)
                 pixels = still.as_rgb()

@@ -1,7 +1,9 @@
 """Every frame of a local video file, in order, with timestamps that always rise."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from fractions import Fraction
+from functools import cached_property
 from itertools import chain, dropwhile
 from pathlib import Path
 from typing import Self, cast
@@ -12,7 +14,7 @@ from av.container import Flags, InputContainer
 from av.video.stream import VideoStream
 
 from unhaze.errors import UnhazeError
-from unhaze.media.clip import Traits
+from unhaze.media.clip import Traits, time_of
 from unhaze.media.packets import Packet, has_display_times, has_running_clock
 from unhaze.media.reading.damage import Damage
 from unhaze.media.reading.decoding import decode
@@ -20,6 +22,7 @@ from unhaze.media.reading.demuxing import read_packets
 from unhaze.media.reading.frame_times import FrameTimes
 from unhaze.media.reading.opening import main_video, open_media
 from unhaze.media.reading.rates import USUAL_RATE, exact, is_bare, real_rate, stated_rate
+from unhaze.media.reading.seeking import can_seek, from_last_keyframe
 from unhaze.media.reading.ycgco import without_ycgco
 
 # The other bare streams get true times from FFmpeg, which knows of repeated fields.
@@ -33,7 +36,7 @@ Sieve = Callable[[VideoStream, Iterator[Packet]], Iterator[Packet]]
 class VideoFile:
     """Opening decodes the first frame, so an unreadable file raises `UnhazeError` at once.
 
-    It can be iterated over once.
+    It can be iterated over once, and once more after each `seek`.
     """
 
     def __init__(
@@ -45,11 +48,9 @@ class VideoFile:
         """`fps` is for a bare stream, in place of any rate that it states."""
         self.path = path
         self._sieve = sieve
-        self._container = container = open_media(path)
+        self._container = container = _open(path)
         try:
             self._stream = stream = main_video(container, path)
-            if not has_display_times(container):
-                container.flags &= ~cast(int, Flags.gen_pts.value)
             stated = fps or stated_rate(container, stream)
             if is_bare(container):
                 self.rate = stated or USUAL_RATE
@@ -63,11 +64,10 @@ class VideoFile:
             self._is_rate_assumed = is_bare(container) and not stated
             is_counted = bool(fps) or container.format.name in _UNTIMED_FORMATS
             self.time_base = exact((not is_counted and stream.time_base) or 1 / self.rate)
-            self._times = FrameTimes(container, stream, self.rate, self.time_base, is_counted)
+            self._is_counted = is_counted
             self.duration = None if is_counted else _duration_of(container, stream)
             """Seconds, or None where the file does not say."""
             self.traits = _traits_of(container, stream, stated)
-            self._damage = Damage(container, stream)
             frames = self._decoded(self._packets())
             first = next(frames, None)
             if first is None:
@@ -87,6 +87,25 @@ class VideoFile:
     def __iter__(self) -> Iterator[VideoFrame]:
         return self._frames
 
+    def seek(self, seconds: Fraction | float) -> None:
+        """Start at a keyframe no later than this long after the first frame.
+
+        A file that cannot seek is read from its start, if possible without being decoded.
+        """
+        time = time_of(self.first) + Fraction(seconds)
+        if seconds > 0 and not self._is_counted:
+            for margin in _SEEK_MARGINS_SECONDS if self._can_seek else ():
+                with suppress(av.FFmpegError):
+                    stamp = int((time - margin) / self.time_base)
+                    self._container.seek(stamp, stream=self._stream)
+                    if self._starts_by(time):
+                        return
+            self._reopen()
+            if self._starts_by(time):
+                return
+        self._reopen()
+        self._frames = self._decoded(self._packets())
+
     def skip_to(self, keyframe: int) -> None:
         """Start at the keyframe with this timestamp instead."""
         # Formats with no index land only near the time that is asked for.
@@ -97,11 +116,7 @@ class VideoFile:
             )
             packet = next(packets, None)
             if packet is not None and packet.pts == keyframe:
-                self._damage = Damage(self._container, self._stream)
-                # In an open group of pictures, the earlier frames that follow need the last group.
-                index = self._stream.index
-                own = (p for p in packets if p.stream.index != index or (p.pts or 0) > keyframe)
-                self._frames = self._decoded(chain([packet], own))
+                self._frames = self._decoded(chain([packet], packets), is_midway=True)
                 return
         raise UnhazeError(f"{self.path}: cannot seek to {float(keyframe * self.time_base):.1f} s")
 
@@ -114,6 +129,25 @@ class VideoFile:
         # The generator refers back to this object, which would keep the decoder's memory alive.
         self._frames = iter(())
 
+    @cached_property
+    def _can_seek(self) -> bool:
+        return can_seek(self._container, self.path, self._stream.index)
+
+    def _reopen(self) -> None:
+        container, index = _open(self.path), self._stream.index
+        self.close()
+        self._container, self._stream = container, cast(VideoStream, container.streams[index])
+
+    def _starts_by(self, time: Fraction) -> bool:
+        """Go on from here, and return whether no frame from `time` on is missed."""
+        packets = from_last_keyframe(self._packets(), self._stream.index, time)
+        frames = self._decoded(packets, is_midway=True) if packets else iter(())
+        first = next(frames, None)
+        if first is None or time_of(first) > time:
+            return False
+        self._frames = chain([first], frames)
+        return True
+
     def _is_keyframe_from(self, start: int, packet: Packet) -> bool:
         is_video = packet.stream.index == self._stream.index
         return is_video and packet.is_keyframe and (packet.pts or 0) >= start
@@ -121,12 +155,32 @@ class VideoFile:
     def _packets(self) -> Iterator[Packet]:
         return read_packets(self._container, lambda: self._damage.note())
 
-    def _decoded(self, packets: Iterator[Packet]) -> Iterator[VideoFrame]:
+    def _decoded(self, packets: Iterator[Packet], is_midway: bool = False) -> Iterator[VideoFrame]:
         """The whole way from every track's packets to frames."""
-        damage = self._damage
-        packets = self._sieve(self._stream, damage.watching_packets(packets))
-        frames = map(without_ycgco, decode(self.path, self._stream, packets, damage.note))
-        return damage.watching_frames(self._times.stamped(frames, damage.note))
+        container, stream = self._container, self._stream
+        self._damage = damage = Damage(container, stream)
+        times = FrameTimes(container, stream, self.rate, self.time_base, self._is_counted)
+        packets = damage.watching_packets(packets)
+        packets = self._sieve(stream, _self_contained(packets) if is_midway else packets)
+        frames = map(without_ycgco, decode(self.path, stream, packets, damage.note))
+        return damage.watching_frames(times.stamped(frames, damage.note))
+
+
+def _open(path: Path) -> InputContainer:
+    container = open_media(path)
+    if not has_display_times(container):
+        container.flags &= ~cast(int, Flags.gen_pts.value)
+    return container
+
+
+def _self_contained(packets: Iterator[Packet]) -> Iterator[Packet]:
+    """In an open group of pictures, the earlier frames that follow a keyframe need the last one."""
+    keyframe = next(packets)
+    since = keyframe.pts
+    yield keyframe
+    yield from dropwhile(
+        lambda p: since is not None and p.pts is not None and p.pts < since, packets
+    )
 
 
 def _duration_of(container: InputContainer, stream: VideoStream) -> float | None:

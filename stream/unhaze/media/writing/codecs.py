@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from unhaze.errors import UnhazeError
+from unhaze.media.sizes import Bounds
 
 PRESETS = (
     "ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower", "veryslow"
@@ -103,6 +104,8 @@ class Encoding:
     codec: str | None = None
     crf: int | None = None
     preset: str | None = None
+    size: Bounds | None = None
+    hardware: bool = False
 
     def __post_init__(self) -> None:
         if self.codec is not None:

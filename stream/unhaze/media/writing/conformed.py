@@ -20,11 +20,12 @@ from numpy.typing import NDArray
 
 from unhaze.engine.frames import plane_rows
 from unhaze.errors import UnhazeError
-from unhaze.media.clip import Clip
+from unhaze.media.clip import Clip, time_of
 from unhaze.media.filters import Filters
 from unhaze.media.paths import cause_of
 from unhaze.media.pixels import depth_of, holds_rgb, swscale_matrix, tag_for_scaler
 from unhaze.media.protocols import Captured
+from unhaze.media.span import Span
 from unhaze.media.writing.output_video import OutputVideo
 
 _CAREFULLY = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INP
@@ -33,10 +34,10 @@ _SAME_SHAPE = 0.02
 
 
 class Conformed:
-    def __init__(self, clip: Clip, video: OutputVideo, end: int | None = None) -> None:
-        """Frames stop before the timestamp `end`."""
+    def __init__(self, clip: Clip, video: OutputVideo, span: Span) -> None:
+        """Only the frames within `span` are given."""
         self.name = str(clip.path)
-        self._clip, self._video, self._end = clip, video, end
+        self._clip, self._video, self._span = clip, video, span
         self._reformatter = VideoReformatter()
         self._first_shape = clip.first.width / clip.first.height
         self._filters = list(video.turns)
@@ -44,12 +45,14 @@ class Conformed:
             self._filters.insert(0, "bwdif=mode=send_frame:deint=interlaced")
 
     def frames(self, stop: Event) -> Iterator[Captured]:
+        start, end = self._span.limits
         with closing(self._clip):
             try:
                 for frame in self._filtered(self._clip):
-                    if stop.is_set() or (self._end is not None and (frame.pts or 0) >= self._end):
+                    if stop.is_set() or time_of(frame) >= end:
                         return
-                    yield Captured(self._conform(frame), frame.time, time.perf_counter())
+                    if time_of(frame) >= start:
+                        yield Captured(self._conform(frame), frame.time, time.perf_counter())
             except av.FFmpegError as error:
                 raise UnhazeError(f"{self.name}: cannot convert: {cause_of(error)}") from error
 

@@ -31,6 +31,11 @@ class Container:
     def is_quicktime(self) -> bool:
         return self.muxer in ("mp4", "mov")
 
+    @property
+    def lean_sound(self) -> str | None:
+        """The encoder for sound that has to be small."""
+        return "aac" if self.may_copy("aac") else "libopus" if self.may_copy("opus") else None
+
     def may_copy(self, codec: str) -> bool:
         return any(fnmatch(codec, pattern) for pattern in self.copies)
 

@@ -10,9 +10,12 @@ from av.container import OutputContainer
 from av.stream import Stream
 
 from unhaze.media.packets import Packet
+from unhaze.media.span import WHOLE, Span
 
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 _BITS_PER_SECOND_PER_CHANNEL = 96_000
+_LEAN_BITS_PER_SECOND_PER_CHANNEL = 48_000
+_WORTHWHILE_SHRINKING = 1.25
 _RATE_FOR_ANY_CODEC = 48_000
 # A smaller step between the sound's timestamps is rounding; a larger one is a gap to keep.
 _SHORTEST_GAP_SECONDS = 0.05
@@ -25,8 +28,26 @@ _PLAIN_STYLE = (
 )
 
 
+def lean_bit_rate(sound: Stream) -> int:
+    decoder = cast(AudioStream, sound).codec_context
+    return _LEAN_BITS_PER_SECOND_PER_CHANNEL * decoder.channels if decoder else 0
+
+
+def is_worth_shrinking(sound: Stream) -> bool:
+    stated = sound.codec_context.bit_rate if sound.codec_context else None
+    return not stated or stated > _WORTHWHILE_SHRINKING * lean_bit_rate(sound)
+
+
 class SoundConverter:
-    def __init__(self, source: Stream, output: OutputContainer, encoder: str) -> None:
+    def __init__(
+        self,
+        source: Stream,
+        output: OutputContainer,
+        encoder: str,
+        span: Span = WHOLE,
+        is_lean: bool = False,
+    ) -> None:
+        """Only the samples within `span` are kept."""
         self._decoder = decoder = cast(AudioStream, source).codec_context
         if decoder is None or not decoder.sample_rate or decoder.channels not in _LAYOUTS:
             raise ValueError("no decoder, no sound, or too many channels")
@@ -37,7 +58,9 @@ class SoundConverter:
         self._encoder = context = stream.codec_context
         context.layout = _LAYOUTS[decoder.channels]
         stream.time_base = context.time_base = Fraction(1, rate)
-        context.bit_rate = _BITS_PER_SECOND_PER_CHANNEL * decoder.channels
+        bits = _LEAN_BITS_PER_SECOND_PER_CHANNEL if is_lean else _BITS_PER_SECOND_PER_CHANNEL
+        context.bit_rate = bits * decoder.channels
+        self._limits = [limit * rate for limit in span.limits]
         if encoder == "flac" and decoder.format and decoder.format.bits > 16:
             context.format = "s32"
         self._resampler: av.AudioResampler | None = None
@@ -70,9 +93,21 @@ class SoundConverter:
                 or stated - self._next_sample > _SHORTEST_GAP_SECONDS * rate
             ):
                 self._next_sample = stated
-            frame.pts, frame.time_base = self._next_sample, Fraction(1, rate)
+            at = self._next_sample
             self._next_sample += frame.samples
-            yield from self.stream.encode(frame)
+            first, last = (round(min(max(limit - at, 0), frame.samples)) for limit in self._limits)
+            if first < last:
+                kept = frame if last - first == frame.samples else _part(frame, first, last)
+                kept.pts, kept.time_base = at + first, Fraction(1, rate)
+                yield from self.stream.encode(kept)
+
+
+def _part(frame: av.AudioFrame, first: int, last: int) -> av.AudioFrame:
+    each = 1 if frame.format.is_planar else frame.layout.nb_channels
+    samples = frame.to_ndarray()[:, first * each : last * each].copy()
+    part = av.AudioFrame.from_ndarray(samples, frame.format.name, frame.layout.name)
+    part.rate = frame.rate
+    return part
 
 
 class SubtitleConverter:

@@ -8,10 +8,11 @@ from av.video.reformatter import ColorRange
 
 from unhaze.engine.frames import BT601, colour_of
 from unhaze.media.camcorder import camcorder_block
-from unhaze.media.clip import Clip
+from unhaze.media.clip import Clip, time_of
 from unhaze.media.filters import FieldOrder, field_order_of
 from unhaze.media.pixels import chroma_of, depth_of, holds_rgb, is_grey, is_partly_transparent
 from unhaze.media.side_data import Orientation, hdr10_parameters, not_carried, orientation_of
+from unhaze.media.span import Span
 from unhaze.media.writing.codecs import CODECS, Codec, Encoding, Options
 from unhaze.media.writing.containers import Container
 
@@ -36,8 +37,11 @@ class ColourTags:
 @dataclass(frozen=True)
 class OutputVideo:
     codec: str
+    encoder: str
     options: Options
     pixel_format: str
+    encoder_format: str
+    """`pixel_format`, or the same samples as the encoder wants them laid out."""
     picture_size: tuple[int, int]
     size: tuple[int, int]
     """`picture_size`, padded to what the codec demands."""
@@ -50,6 +54,10 @@ class OutputVideo:
     time_base: Fraction
     origin: Fraction
     """Seconds taken off every timestamp."""
+    span: Span
+    """The part of the input that is kept, in every track."""
+    skipped: Fraction
+    """Seconds of video before `span`."""
     field_order: FieldOrder | None
     """None if the frames are progressive, or are made so."""
     display_matrix: tuple[int, ...] | None
@@ -58,9 +66,11 @@ class OutputVideo:
     camcorder_block: bytes | None
     """The first frame's."""
     warnings: tuple[str, ...]
+    has_lean_sound: bool = False
+    """The sound is compressed anew, to leave room for the picture."""
 
 
-def plan_video(clip: Clip, container: Container, encoding: Encoding) -> OutputVideo:
+def plan_video(clip: Clip, container: Container, encoding: Encoding, span: Span) -> OutputVideo:
     first = clip.first
     name = encoding.codec or _default_codec(first, container)
     codec = CODECS[name]
@@ -81,9 +91,14 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding) -> OutputVi
     turned = None if container.keeps_rotation else orientation
     keeps_aspect = codec.keeps_pixel_aspect or container.is_quicktime or container.muxer == "avi"
     (width, height), pixel_aspect = _shape(clip, turned, keeps_aspect)
+    full_height = height
+    if encoding.size:
+        is_sideways = bool(orientation and not turned and orientation.swaps_sides)
+        width, height = encoding.size.fit((width, height), is_sideways, pixel_aspect, multiple=2)
     size = _padded(width, height, codec, chroma)
     turns = turned.filters if turned else ()
-    keeps_fields = first.interlaced_frame and codec.keeps_fields and not turns and height % 4 == 0
+    keeps_rows = not turns and height == full_height and height % 4 == 0
+    keeps_fields = first.interlaced_frame and codec.keeps_fields and keeps_rows
     field_order = field_order_of(first) if keeps_fields else None
     colour, tags = _colours(clip, name, for_playing, size)
 
@@ -110,11 +125,14 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding) -> OutputVi
     if not container.keeps_timestamps:
         # AVI can leave beats empty, and so keep a varying rate.
         beats = (container.muxer == "avi" and clip.traits.stated_rate) or clip.rate
-        time_base, origin = 1 / beats, (first.pts or 0) * clip.time_base
+        time_base, origin = 1 / beats, time_of(first)
+    pixel_format = f"yuv{chroma}p" + (f"{depth}le" if depth > 8 else "")
     return OutputVideo(
         codec=name,
+        encoder=codec.encoder,
         options=options,
-        pixel_format=f"yuv{chroma}p" + (f"{depth}le" if depth > 8 else ""),
+        pixel_format=pixel_format,
+        encoder_format="pal8" if name == "gif" else pixel_format,
         picture_size=(width, height),
         size=size,
         colour=colour,
@@ -122,7 +140,9 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding) -> OutputVi
         pixel_aspect=pixel_aspect,
         rate=clip.rate,
         time_base=container.tick or time_base,
-        origin=origin,
+        origin=origin if span.start is None else span.start,
+        span=span,
+        skipped=Fraction(0) if span.start is None else span.start - time_of(first),
         field_order=field_order,
         display_matrix=orientation.matrix if orientation and not turned else None,
         turns=turns,

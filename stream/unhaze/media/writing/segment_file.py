@@ -19,7 +19,6 @@ from av.video.codeccontext import VideoCodecContext
 from unhaze.errors import UnhazeError
 from unhaze.media.packets import Packet
 from unhaze.media.protocols import Restored
-from unhaze.media.writing.codecs import CODECS
 from unhaze.media.writing.containers import Container
 from unhaze.media.writing.output_video import OutputVideo
 from unhaze.media.writing.video_encoder import VideoEncoder, encoding
@@ -31,8 +30,7 @@ _WANTS_HEADER_APART = cast(int, FormatFlags.global_header.value)
 class SegmentSink:
     def __init__(self, path: Path, name: str, container: Container, video: OutputVideo) -> None:
         self.name = name
-        self.frames = 0
-        context = cast(VideoCodecContext, av.CodecContext.create(CODECS[video.codec].encoder, "w"))
+        context = cast(VideoCodecContext, av.CodecContext.create(video.encoder, "w"))
         if av.ContainerFormat(container.muxer, "w").flags & _WANTS_HEADER_APART:
             context.flags |= Flags.global_header
         with encoding(name):
@@ -44,7 +42,6 @@ class SegmentSink:
     def write(self, restored: Restored) -> None:
         with encoding(self.name):
             self._store(self._encoder.encode(restored))
-        self.frames += 1
 
     def finish(self) -> None:
         with encoding(self.name):

@@ -7,6 +7,7 @@ lets segments that other machines encoded be joined by the same code as a local 
 import io
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -24,12 +25,18 @@ from unhaze.media.reading.movie_boxes import MovieBoxes
 from unhaze.media.reading.opening import codec_of, is_cover_art
 from unhaze.media.reading.rates import exact
 from unhaze.media.writing.containers import Container
-from unhaze.media.writing.converters import SoundConverter, SubtitleConverter
+from unhaze.media.writing.converters import SoundConverter, SubtitleConverter, is_worth_shrinking
 from unhaze.media.writing.movie_index import stand_in_name
+from unhaze.media.writing.output_video import OutputVideo
 from unhaze.media.writing.tags import copy_track_tags
 from unhaze.media.writing.track_names import APPLE_NOTES, describe
 
 _NOTICEABLE_OFFSET_SECONDS = 0.1
+# Tracks lie up to this far apart in a file, and a subtitle may have been showing for as long.
+_REACH_SECONDS = 60
+# A decoder needs this much of the sound before the first sample that is heard.
+_RUN_UP_SECONDS = Fraction(1, 10)
+_UNCOMPRESSED = ("pcm_s", "pcm_u", "pcm_f", "pcm_alaw", "pcm_mulaw")
 
 
 class Route(Protocol):
@@ -77,45 +84,40 @@ class SideTracks:
     def __init__(
         self,
         source: InputContainer,
-        video: Stream,
+        main: Stream,
         output: OutputContainer,
         container: Container,
-        origin: Fraction,
+        video: OutputVideo,
         movie: MovieBoxes,
     ) -> None:
         """Add to `output` a stream for each of `source`'s that it can hold."""
         self._source, self._output = source, output
-        self._container, self._origin, self._movie = container, origin, movie
-        self._played_to = max(map(_end_of, (video, *source.streams.audio)))
+        self._main, self._container, self._video, self._movie = main, container, video, movie
+        self._played_to = max(map(_end_of, (main, *source.streams.audio)))
         self._tracks: dict[int, _Track] = {}
         self.left_out: list[str] = []
         self.warnings: list[str] = []
         for stream in source.streams:
             is_needed = not _is_bookkeeping(stream, movie.format_of(stream.id))
-            if stream.index != video.index and is_needed:
+            if stream.index != main.index and is_needed:
                 self._add(stream)
-            # The video's timestamps are needed to mend a running clock as the source does.
-            if stream.index not in self._tracks and not has_running_clock(source):
-                stream.discard = Discard.all
-        self._packets = (
-            packet
-            for packet in (read_packets(source) if self._tracks else ())
-            if packet.stream.index in self._tracks
-        )
+        self._packets = self._read() if self._tracks else iter(())
         self._written_to = float("-inf")
+        self.sound_bytes = 0
+
+    def seek(self, start: Fraction) -> None:
+        """Spare the reading of what lies long before `start`."""
+        tick = exact(self._main.time_base or Fraction(1))
+        stamp = int((start - _REACH_SECONDS) / tick)
+        if self._tracks and stamp > (self._main.start_time or 0):
+            with suppress(av.FFmpegError):
+                self._source.seek(stamp, stream=self._main)
 
     def write_until(self, seconds: float) -> None:
         while self._written_to <= seconds:
             packet = next(self._packets, None)
             if packet is None:
                 return
-            if is_cover_art(packet.stream):
-                packet.pts = packet.dts = 0
-            elif packet.pts is None and packet.dts is None:
-                continue
-            else:
-                self._cut_to_its_end(packet)
-                move(packet, -round(self._origin / packet.time_base))
             stamp = packet.pts if packet.dts is None else packet.dts
             self._written_to = float((stamp or 0) * packet.time_base)
             self._write(self._tracks[packet.stream.index], packet)
@@ -125,8 +127,47 @@ class SideTracks:
         for track in self._tracks.values():
             self._write(track, None)
 
+    def _read(self) -> Iterator[Packet]:
+        """The packets that are kept, at their times in the output."""
+        # The video's timestamps are needed to mend a running clock as the source does.
+        for stream in () if has_running_clock(self._source) else self._source.streams:
+            if stream.index not in self._tracks:
+                stream.discard = Discard.all
+        _, end = self._video.span.limits
+        for packet in read_packets(self._source):
+            stamp = packet.dts if packet.pts is None else packet.pts
+            if packet.stream.index not in self._tracks:
+                continue
+            if is_cover_art(packet.stream):
+                packet.pts = packet.dts = 0
+                yield packet
+            elif stamp is not None:
+                time = stamp * packet.time_base
+                if time > end + _REACH_SECONDS:
+                    return
+                if time < end and self._cut_to_the_start(packet, time):
+                    self._cut_to_its_end(packet)
+                    move(packet, -round(self._video.origin / packet.time_base))
+                    yield packet
+
+    def _cut_to_the_start(self, packet: Packet, time: Fraction) -> bool:
+        """Return whether any of it is kept."""
+        start = self._video.span.start
+        if start is None or time >= start:
+            return True
+        left = time + (packet.duration or 0) * packet.time_base - start
+        # Readers of telemetry differ on edit lists, so it is shortened as a subtitle is.
+        if packet.stream.type != "audio":
+            packet.duration = max(round(left / packet.time_base), 0)
+            packet.pts = packet.dts = round(start / packet.time_base)
+            return packet.duration > 0
+        # An edit list hides what lies before zero, and a converter cuts it off.
+        is_converted = isinstance(self._tracks[packet.stream.index].route, SoundConverter)
+        return (self._container.is_quicktime or is_converted) and left > -_RUN_UP_SECONDS
+
     def _cut_to_its_end(self, packet: Packet) -> None:
-        room = self._tracks[packet.stream.index].end / exact(packet.time_base) - (packet.pts or 0)
+        end = min(self._tracks[packet.stream.index].end, self._video.span.limits[1])
+        room = end / exact(packet.time_base) - (packet.pts or 0)
         if 1 <= room < (packet.duration or 0):
             packet.duration = int(room)
 
@@ -144,6 +185,7 @@ class SideTracks:
             if track.last_dts is not None:
                 dts = max(dts, track.last_dts + least_step)
             packet.pts = packet.dts = track.last_dts = dts
+            self.sound_bytes += packet.size if stream.type == "audio" else 0
             self._output.mux_one(packet)
 
     def _add(self, stream: Stream) -> None:
@@ -189,12 +231,27 @@ class SideTracks:
             copyable = container.muxer == "matroska"
         else:
             copyable = is_cover_art(stream) and container.muxer == "mp4"
-        if copyable:
+        if stream.type == "audio":
+            yield from self._routes_for_sound(stream, copyable)
+        elif copyable:
             yield partial(_Copy, stream)
-        if stream.type == "audio" and container.sound:
-            yield partial(SoundConverter, stream, encoder=container.sound)
         if stream.type == "subtitle" and container.subtitles:
             yield partial(SubtitleConverter, stream, encoder=container.subtitles)
+
+    def _routes_for_sound(
+        self, stream: Stream, copyable: bool
+    ) -> Iterator[Callable[[OutputContainer], Route]]:
+        container, video = self._container, self._video
+        converted = partial(SoundConverter, stream, span=video.span.counted_from(video.origin))
+        if video.has_lean_sound and container.lean_sound and is_worth_shrinking(stream):
+            yield partial(converted, encoder=container.lean_sound, is_lean=True)
+        if copyable:
+            # Its packets can be long, and it loses nothing by being cut between samples.
+            if not video.span.is_whole and codec_of(stream).startswith(_UNCOMPRESSED):
+                yield partial(converted, encoder=codec_of(stream))
+            yield partial(_Copy, stream)
+        if container.sound:
+            yield partial(converted, encoder=container.sound)
 
     def _works(self, stream: Stream, make: Callable[[OutputContainer], Route]) -> bool:
         """A muxer refuses a track only as it writes the header, so try that on a scratch file."""

@@ -27,6 +27,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "WEBP": {"quality": 95, "exact": True},
     "BMP": {},
 }
+LOSSY = ("JPEG", "WEBP")
 _LONGEST_SIDES = {"JPEG": 65_500, "WEBP": 16_383}
 _COMPRESSION_LEVEL = 3
 _EXIF_PREFIX = b"Exif\0\0"
@@ -35,8 +36,11 @@ _INCHES_PER_METRE = 39.3701
 _TIFF_DEFLATE, _TIFF_DIFFERENCES, _TIFF_PLAIN_ALPHA, _TIFF_INCHES = 8, 2, 2, 2
 
 
-def write_still(still: Still, path: Path, kind: str) -> list[str]:
-    """Write in Pillow's format `kind`, and return warnings about what that cannot hold."""
+def write_still(still: Still, path: Path, kind: str, quality: int | None = None) -> list[str]:
+    """Write in Pillow's format `kind`, and return warnings about what that cannot hold.
+
+    A `quality` is for the `LOSSY` kinds, and puts a small file before fine detail in the colour.
+    """
     if max(still.pixels.shape[:2]) > _LONGEST_SIDES.get(kind, math.inf):
         raise ValueError(f"{kind} holds at most {_LONGEST_SIDES[kind]} pixels a side")
     still, left_out = _fitted(still, kind)
@@ -49,6 +53,8 @@ def write_still(still: Still, path: Path, kind: str) -> list[str]:
         tags = {"exif": still.exif, "xmp": still.xmp, "icc_profile": still.profile}
         given = tags | {"dpi": still.dpi}
         options = {name: value for name, value in given.items() if value} | _OPTIONS[kind]
+        if quality is not None:
+            options |= {"quality": quality, "subsampling": "4:2:0", "optimize": True}
         file = io.BytesIO()
         Image.fromarray(samples).save(file, kind, **options)
         path.write_bytes(

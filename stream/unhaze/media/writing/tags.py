@@ -6,6 +6,7 @@ from av.stream import Stream
 from unhaze.media.camcorder import recording_time
 from unhaze.media.writing.containers import Container
 from unhaze.media.writing.output_video import OutputVideo
+from unhaze.media.writing.timecode import advanced
 
 # These describe how the input was stored, and would be untrue of the output.
 _STALE = (
@@ -46,7 +47,9 @@ def copy_file_tags(
     tags = _lasting(source.metadata)
     every = [tags, *(_lasting(stream.metadata) for stream in source.streams)]
     if timecode := next((found["timecode"] for found in every if "timecode" in found), None):
-        tags["timecode"] = timecode
+        tags["timecode"] = advanced(timecode, video.skipped, video.rate)
+        if "timecode" in (own := output.streams.video[0].metadata):
+            own["timecode"] = tags["timecode"]
     if recorded := recording_time(video.camcorder_block or b""):
         output.metadata["creation_time"] = f"{recorded:%Y-%m-%dT%H:%M:%S}.000000Z"
     output.metadata.update(tags)
@@ -58,11 +61,14 @@ def copy_file_tags(
     lost = [f"the {words}" for name, words in _WORTH_A_WARNING.items() if name in parts]
     if container.keeps_tags:
         lost.clear()
-    chapters = source.chapters()
+    chapters, (start, end) = [], video.span.limits
+    for chapter in source.chapters():
+        tick = chapter["time_base"] or 1
+        if chapter["end"] * tick > start and chapter["start"] * tick < end:
+            chapter["start"] = round((max(chapter["start"] * tick, start) - video.origin) / tick)
+            chapter["end"] = round((min(chapter["end"] * tick, end) - video.origin) / tick)
+            chapters.append(chapter)
     if container.keeps_chapters:
-        for chapter in chapters:
-            shift = round(video.origin / (chapter["time_base"] or 1))
-            chapter["start"], chapter["end"] = chapter["start"] - shift, chapter["end"] - shift
         output.set_chapters(chapters)
     elif chapters:
         lost.append("the chapters")

@@ -24,21 +24,27 @@ from unhaze.media.writing.output_video import OutputVideo
 _FIELD_CODES = {None: 1, "tff": 2, "bff": 3}
 
 
+class EncoderRefuses(UnhazeError):
+    pass
+
+
 @contextmanager
 def encoding(name: str) -> Iterator[None]:
     """Turn FFmpeg's failures into one line that names the output."""
     try:
         yield
+    except EncoderRefuses as error:
+        raise EncoderRefuses(f"{name}: cannot write: {error}") from error
     except (av.FFmpegError, OSError) as error:
         raise UnhazeError(f"{name}: cannot write: {cause_of(error)}") from error
 
 
 class VideoEncoder:
     def __init__(self, context: VideoCodecContext, video: OutputVideo) -> None:
-        """Set up and open `context`, an encoder of `video.codec`."""
+        """Set up and open `context`, which is a `video.encoder`."""
         os.environ.setdefault("SVT_LOG", "0")  # The AV1 encoder has no option to be quiet.
         context.width, context.height = video.size
-        context.pix_fmt = "pal8" if video.codec == "gif" else video.pixel_format
+        context.pix_fmt = video.encoder_format
         context.time_base, context.framerate = video.time_base, video.rate
         context.sample_aspect_ratio = video.pixel_aspect
         context.colorspace, context.color_range = video.tags.matrix, video.tags.range
@@ -53,7 +59,7 @@ class VideoEncoder:
             context.open()
         except av.FFmpegError as error:
             shape = f"{video.size[0]}x{video.size[1]} at {float(video.rate):g} frames/s"
-            raise OSError(f"the {video.codec} encoder refuses {shape}") from error
+            raise EncoderRefuses(f"the {video.codec} encoder refuses {shape}") from error
         self._context, self._video = context, video
         self._field_marker: Filters | None = None
         self._durations: dict[int | None, int] = {}

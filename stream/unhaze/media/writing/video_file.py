@@ -21,7 +21,7 @@ from unhaze.media.reading.opening import (
     main_video,
     open_media,
 )
-from unhaze.media.writing.codecs import CODECS
+from unhaze.media.reading.seeking import can_seek
 from unhaze.media.writing.containers import AVCHD, TS, Container
 from unhaze.media.writing.decode_order import DecodeOrder
 from unhaze.media.writing.movie_index import Carried, finish_movie
@@ -44,9 +44,11 @@ class VideoFileSink:
         """Write to `path`, called `name` in messages, with the other tracks of `original`."""
         self.name = name
         self.warnings: list[str] = []
+        self.video_bytes = self.sound_bytes = 0
         self._side_tracks: SideTracks | None = None
         self._path, self._container, self._carried = path, container, Carried()
         self._tick, self._last_pts, self._end = video.time_base, -math.inf, 0
+        self._cut_at = video.span.counted_from(video.origin).end
         with ExitStack() as opened, encoding(name):
             source = opened.enter_context(open_media(original)) if original else None
             if container is AVCHD and not _suits_avchd(source):
@@ -81,6 +83,7 @@ class VideoFileSink:
                     self._last_pts, self._end = packet.pts, packet.pts + (packet.duration or 1)
                 if self._side_tracks:
                     self._side_tracks.write_until(float((packet.dts or 0) * packet.time_base))
+                self.video_bytes += packet.size
                 packet.stream = self._stream
                 self._output.mux_one(packet)
 
@@ -90,12 +93,15 @@ class VideoFileSink:
             if self._side_tracks:
                 self._side_tracks.finish()
                 self.warnings += self._side_tracks.warnings
+                self.sound_bytes = self._side_tracks.sound_bytes
             self._output.close()
             if self._container.is_quicktime:
-                finish_movie(self._path, self._carried, self._end * self._tick)
+                finish_movie(self._path, self._carried, self._cut_at or self._end * self._tick)
 
     def close(self) -> None:
         self._opened.close()
+        # An encoder completes its log of a first pass only as it is freed.
+        del self._encoder, self._stream, self._output, self._side_tracks
 
     def _abandon(self) -> None:
         with suppress(av.FFmpegError):
@@ -104,9 +110,7 @@ class VideoFileSink:
     def _add_video(self, container: Container, video: OutputVideo) -> None:
         self._stream = stream = cast(
             VideoStream,
-            self._output.add_stream(
-                CODECS[video.codec].encoder, video.rate, time_base=video.time_base
-            ),
+            self._output.add_stream(video.encoder, video.rate, time_base=video.time_base),
         )
         if video.codec == "hevc" and container.is_quicktime:
             stream.codec_context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1.
@@ -123,9 +127,13 @@ class VideoFileSink:
         self._carried = Carried(movie if movie.tracks else None, main.id, place_of(source))
         copy_track_tags(main, self._stream)
         left_out = copy_file_tags(source, self._output, container, video) + movie.unmovable
+        if not video.span.is_whole:
+            left_out += movie.drop_times()
         if not container.is_quicktime:
             left_out += movie.names()
-        self._side_tracks = SideTracks(source, main, self._output, container, video.origin, movie)
+        self._side_tracks = SideTracks(source, main, self._output, container, video, movie)
+        if video.span.start is not None and can_seek(source, path, main.index):
+            self._side_tracks.seek(video.span.start)
         if names := dict.fromkeys(self._side_tracks.left_out + left_out):
             suffix = Path(self.name).suffix
             self.warnings.append(f"left out of the {suffix} file: {', '.join(names)}")

@@ -1,0 +1,74 @@
+"""Find a hardware encoder that works. FFmpeg lists them all, whatever the machine has."""
+
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import cast
+
+import av
+from av.codec.context import Flags
+from av.video.codeccontext import VideoCodecContext
+
+from unhaze.engine.frames import plane_rows
+from unhaze.media.protocols import Captured, Restored
+from unhaze.media.writing.codecs import CODECS, Options
+from unhaze.media.writing.output_video import OutputVideo
+from unhaze.media.writing.video_encoder import EncoderRefuses, VideoEncoder
+
+
+@dataclass(frozen=True)
+class Maker:
+    encoder: str
+    """With {} for the codec's name."""
+    options: Options = field(default_factory=dict)
+
+
+MAKERS = [
+    Maker("{}_videotoolbox"),
+    Maker("{}_nvenc"),
+    Maker("{}_qsv"),
+    Maker("{}_amf", {"rc": "vbr_peak"}),
+    Maker("{}_mf", {"hw_encoding": "1"}),
+]
+_INTERLEAVED = {"yuv420p": "nv12", "yuv420p10le": "p010le"}
+# A bit rate is the one measure of quality that they all take. These stand for the default crf.
+_BITS_PER_PIXEL = {"h264": 0.2, "hevc": 0.14, "av1": 0.12, "vp9": 0.14}
+_CRF_PER_HALVING = 6
+_LEAST_BIT_RATE, _MOST_BIT_RATE = 200_000, 400_000_000
+
+
+def on_hardware(video: OutputVideo, crf: int | None) -> OutputVideo:
+    """With the first encoder that can write this very video, or else with a warning."""
+    if video.codec not in _BITS_PER_PIXEL or crf == 0 or video.field_order:
+        kind = "lossless" if crf == 0 else "interlaced" if video.field_order else video.codec
+        cause = f"hardware is not used for {kind} video"
+    else:
+        steps = 0 if crf is None else crf - CODECS[video.codec].default_crf
+        bits = _BITS_PER_PIXEL[video.codec] * 0.5 ** (steps / _CRF_PER_HALVING)
+        rate = round(bits * video.size[0] * video.size[1] * video.rate)
+        options = {"b": str(min(max(rate, _LEAST_BIT_RATE), _MOST_BIT_RATE)), "bf": "0"}
+        for maker in MAKERS:
+            candidate = replace(
+                video,
+                encoder=maker.encoder.format(video.codec),
+                encoder_format=_INTERLEAVED[video.pixel_format],
+                options=options | maker.options,
+            )
+            if _works(candidate):
+                return candidate
+        cause = f"no hardware encoder here takes this {video.codec} video"
+    return replace(video, warnings=(*video.warnings, f"{cause}, so software encoded it"))
+
+
+def _works(video: OutputVideo) -> bool:
+    """Some open, and fail only on their first frame."""
+    frame = av.VideoFrame(*video.size, video.pixel_format)
+    for plane in frame.planes:
+        plane_rows(plane)[:] = 0
+    frame.pts, frame.duration, frame.time_base = 0, 1, video.time_base
+    try:
+        context = cast(VideoCodecContext, av.CodecContext.create(video.encoder, "w"))
+        context.flags |= Flags.global_header
+        encoder = VideoEncoder(context, replace(video, origin=Fraction(0)))
+        return bool(encoder.encode(Restored(frame, Captured(frame, 0, 0))) + encoder.flush())
+    except (av.FFmpegError, EncoderRefuses, ValueError):
+        return False
