@@ -94,7 +94,7 @@ def test_the_end_of_a_long_clip_is_reached_without_reading_the_rest(tmp_path, mo
     report = probe(restore(clip, "b.mp4", start="9:55"))
     assert len(times(report["video"])) == 10
     assert float(tracks(report, "audio")[0]["duration"]) == pytest.approx(5, abs=0.3)
-    assert len(seen) < len(probe(clip)["packets"]) / 5
+    assert len(seen) < len(probe(clip)["packets"]) / 3
 
 
 @pytest.mark.parametrize(

@@ -31,9 +31,10 @@ def _is_one_recording(path: Path, video_index: int) -> bool:
     with open_media(path) as container:
         wanted = (container.duration or 0) // av.time_base // _SECONDS_PER_PROBE
         probes = min(max(wanted, _FEWEST_PROBES), _MOST_PROBES)
+        size = container.size or 0
         try:
             for probe in range(probes):
-                container.seek(container.size * probe // probes, unsupported_byte_offset=True)
+                container.seek(size * probe // probes, unsupported_byte_offset=True)
                 packets = islice(container.demux(video_index), _PACKETS_PER_PROBE)
                 times += islice(filter(None, (_seconds(each, each.dts) for each in packets)), 1)
         except av.FFmpegError:
