@@ -58,11 +58,27 @@ class Engine:
         self._cleaner = Cleaner()
         self._remembered_for: object = None
         self._last: Estimate | None = None
+        self._cleaned: Picture | None = None
 
     def process(self, frame: av.VideoFrame, time: float | None) -> av.VideoFrame:
         source = self._converter.readable(frame)
         target = self._pool.blank_like(source)
         self._restore(frames.as_picture(source), frames.as_picture(target), time)
+        return self._converter.like(frame, target)
+
+    def render_again(self, frame: av.VideoFrame) -> av.VideoFrame:
+        """The frame last processed, with the present strength and adjustments. No time passes."""
+        assert self._last
+        settings, source = self.settings, self._converter.readable(frame)
+        target = self._pool.blank_like(source)
+        given, result = frames.as_picture(source), frames.as_picture(target)
+        if _changes_nothing(settings):
+            given.copy_to(result)
+        else:
+            run = partial(self._workers.run, source.width * source.height)
+            look, adjustment = self._last.look, adjustment_of(settings)
+            cleaned = self._cleaned or given
+            render(cleaned, result, look, settings.strength, run, adjustment=adjustment)
         return self._converter.like(frame, target)
 
     def process_array(
@@ -110,7 +126,8 @@ class Engine:
         look, cells = self._last.look, thumbnail.mean
         self._publish(self._last.light, lambda: shade_plainly(look, cells, transmission_as_grey)[0])
         self._cleaner.restoration = look, cells
-        source = cleaned or self._cleaner.start(source, settings, run)
+        uncleaned, source = source, cleaned or self._cleaner.start(source, settings, run)
+        self._cleaned = None if source is uncleaned else source
         run = partial(run, meanwhile=self._memory.catch_up)
         if settings.view == "transmission":
             render(source, target, look, 1, run, transmission_as_grey)

@@ -13,6 +13,7 @@ from unhaze.errors import UnhazeError
 
 VERSION = 1
 _EXAMPLE = '{"version": 1, "warmth": 0.2}'
+_HINT = f"; settings look like {_EXAMPLE}"
 _LONGEST_MESSAGE = 240
 
 
@@ -36,24 +37,24 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The options in a settings file, as keywords: `restore(image, **read_settings(path))`."""
     file = SmallFile(most_megabytes=1).checked("settings", path)
     try:
-        return _options_in(_parsed(file.content), file.path.parent)
+        return _options_in(parsed_json(file.content, _HINT), file.path.parent)
     except UnhazeError as error:
         cause = str(error)
         cause = cause[:_LONGEST_MESSAGE] + "…" * (len(cause) > _LONGEST_MESSAGE)
         raise UnhazeError(f"{file.path}: {cause}") from error
 
 
-def _parsed(content: bytes) -> object:
+def parsed_json(content: bytes, hint: str = "") -> object:
     try:
         # Given bytes, this also reads the UTF-16 and the byte-order marks of Windows' editors.
         return json.loads(content, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         if not error.doc.strip():
-            raise UnhazeError(f"is empty; settings look like {_EXAMPLE}") from error
+            raise UnhazeError(f"is empty{hint}") from error
         near = error.doc[max(error.pos - 20, 0) : error.pos + 20]
         raise UnhazeError(
             f"is not JSON at line {error.lineno}, column {error.colno}, "
-            f"near {' '.join(near.split())!r}; settings look like {_EXAMPLE}"
+            f"near {' '.join(near.split())!r}{hint}"
         ) from error
     except UnicodeDecodeError as error:
         raise UnhazeError("is not text in UTF-8 or UTF-16") from error

@@ -6,7 +6,7 @@ from functools import cached_property
 from statistics import median_high
 
 from unhaze.engine.cleaning.noise import Noise, measure_noise, restoring_gain, tolerances
-from unhaze.engine.settings import Settings
+from unhaze.engine.settings import ADJUSTMENTS, Settings
 from unhaze.engine.temporal.clock import Clock
 from unhaze.engine.temporal.statistic import has_ticked
 from unhaze_kernels.clean.denoise import denoise
@@ -53,6 +53,10 @@ def _kind_of(picture: Picture) -> tuple[object, ...]:
     return picture.width, picture.height, picture.variant, picture.coding.to_rgb.tobytes()
 
 
+def _bearing_on_noise(settings: Settings) -> list[object]:
+    return [value for name, value in vars(settings).items() if name not in ADJUSTMENTS]
+
+
 def _despeckles(settings: Settings) -> bool:
     return settings.despeckle > 0 and settings.smoothing > 0
 
@@ -74,7 +78,7 @@ class Cleaner:
     def __init__(self) -> None:
         self._clock = Clock()
         self._store: _Store | None = None
-        self._planned_for: Settings | None = None
+        self._planned_for: list[object] = []
         self._forget()
 
     def _forget(self) -> None:
@@ -111,7 +115,7 @@ class Cleaner:
         is_resting = self._table is None and not _despeckles(settings)
         is_due = (
             self._age <= _FIRST_MEASUREMENTS
-            or settings is not self._planned_for
+            or _bearing_on_noise(settings) != self._planned_for
             or has_ticked(
                 self._measured_at, self._clock.now, _RESTING_PERIOD if is_resting else _PERIOD
             )
@@ -175,7 +179,7 @@ class Cleaner:
 
     def _plan(self, planar: Picture, motion: Motion | None, settings: Settings) -> None:
         now, noise = self._clock.now, measure_noise(planar, motion)
-        self._measured_at, self._planned_for = now, settings
+        self._measured_at, self._planned_for = now, _bearing_on_noise(settings)
         if motion:
             self._noises.append((now, noise))
             while now - self._noises[0][0] > min(_NOISE_WINDOW, 2 * settings.smoothing):

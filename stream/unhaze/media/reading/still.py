@@ -43,7 +43,8 @@ def read_rgb(path: Path) -> NDArray[Any]:
     return read_still(path).as_rgb()
 
 
-def read_still(path: Path) -> Still:
+def read_still(path: Path, least_side: int | None = None) -> Still:
+    """With `least_side`, a JPEG is decoded faster, at a size whose sides are at least that."""
     check_readable(path)
     try:
         # Given a name, Pillow maps a plain TIFF into memory, and garbles one that lies sideways.
@@ -57,6 +58,8 @@ def read_still(path: Path) -> Still:
                 return read_raw(path)
             with Image.open(file, formats=sorted({*STILL_FORMATS.values(), "AVIF"})) as image:
                 check_size(path, *image.size, MAX_STILL_PIXELS)
+                if least_side and isinstance(image, JpegImageFile):
+                    image.draft(None, (least_side, least_side))
                 return _read(path, image)
     except Image.DecompressionBombError as error:
         raise too_large(path, MAX_STILL_PIXELS) from error

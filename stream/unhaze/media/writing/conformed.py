@@ -52,7 +52,7 @@ class Conformed:
                     if stop.is_set() or time_of(frame) >= end:
                         return
                     if time_of(frame) >= start:
-                        yield Captured(self._conform(frame), frame.time, time.perf_counter())
+                        yield Captured(self.conform(frame), frame.time, time.perf_counter())
             except av.FFmpegError as error:
                 raise UnhazeError(f"{self.name}: cannot convert: {cause_of(error)}") from error
 
@@ -76,7 +76,7 @@ class Conformed:
                     result.time_base = self._clip.time_base
                     yield result
 
-    def _conform(self, frame: VideoFrame) -> VideoFrame:
+    def conform(self, frame: VideoFrame) -> VideoFrame:
         video, colour = self._video, self._video.colour
         wanted = swscale_matrix(colour.matrix)
         tag_for_scaler(frame)
