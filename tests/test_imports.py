@@ -10,7 +10,7 @@ ROOT = Path(__file__).parent.parent
 LAYERS = [
     ["unhaze.__main__"],
     ["unhaze.cli"],
-    ["unhaze.web.console"],
+    ["unhaze.web.console", "unhaze.web.studio"],
     ["unhaze.web"],
     ["unhaze.files.cluster", "unhaze.live.watch"],
     ["unhaze.files", "unhaze.live.pipeline", "unhaze.compare"],

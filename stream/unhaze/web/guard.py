@@ -1,8 +1,10 @@
-"""Who may use the console.
+"""Who may use a page.
 
-On loopback, anyone on this machine may, but not a web site open in their browser: a foreign Origin
-is a cross-site request, and a foreign Host is DNS rebinding. Elsewhere, requests need the token.
-Whoever gives the token may come from any origin, as a ground station's page does.
+The studio reads people's files, so it always needs its token, and serves only its own page.
+
+The console: on loopback, anyone on this machine may, but not a web site open in their browser: a
+foreign Origin is a cross-site request, and a foreign Host is DNS rebinding. Elsewhere, requests
+need the token. Whoever gives the token may come from any origin, as a ground station's page does.
 """
 
 import re
@@ -15,6 +17,7 @@ from unhaze.errors import UnhazeError
 from unhaze.live.access import is_loopback, is_token
 
 PUBLIC_STREAM = "/stream.mjpg"
+_NEEDS_TOKEN = "Open the whole link that unhaze printed, with its token."
 _HOST_HEADER = re.compile(r"(?:\[([^\]]+)\]|([^:]+))(?::[0-9]+)?")
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -41,10 +44,21 @@ def guard(token: str | None, is_required: bool) -> Middleware:
             _check_local(request, is_required)
         elif request.method == "OPTIONS":
             return web.Response(status=204)
-        try:
-            return await handler(request)
-        except UnhazeError as error:
-            raise web.HTTPBadRequest(text=displayable(str(error))) from error
+        return await _answer(request, handler)
+
+    return admit
+
+
+def strict_guard(token: str, is_local: bool) -> Middleware:
+    @web.middleware
+    async def admit(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if not _carries(request, token):
+            raise web.HTTPForbidden(text=_NEEDS_TOKEN)
+        if is_local and not _names_loopback(request):
+            raise web.HTTPForbidden(text="This page answers only to localhost.")
+        if _is_cross_site(request):
+            raise web.HTTPForbidden(text="Pages of other sites may not use this one.")
+        return await _answer(request, handler)
 
     return admit
 
@@ -68,18 +82,29 @@ def displayable(text: str) -> str:
     return text.encode(errors="replace").decode()
 
 
+async def _answer(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except UnhazeError as error:
+        raise web.HTTPBadRequest(text=displayable(str(error))) from error
+
+
 def _check_local(request: web.Request, needs_token: bool) -> None:
-    host = request.headers.get("Host", "")
     if needs_token:
-        raise web.HTTPForbidden(text="Open the whole link that unhaze printed, with its token.")
-    if not _names_loopback(host):
+        raise web.HTTPForbidden(text=_NEEDS_TOKEN)
+    if not _names_loopback(request):
         raise web.HTTPForbidden(text="This console answers only to localhost.")
-    if request.headers.get("Origin") not in (None, f"http://{host}", f"https://{host}"):
+    if _is_cross_site(request):
         raise web.HTTPForbidden(text="Pages of other sites need the token of --token.")
 
 
-def _names_loopback(host: str) -> bool:
-    match = _HOST_HEADER.fullmatch(host)
+def _is_cross_site(request: web.Request) -> bool:
+    host = request.headers.get("Host", "")
+    return request.headers.get("Origin") not in (None, f"http://{host}", f"https://{host}")
+
+
+def _names_loopback(request: web.Request) -> bool:
+    match = _HOST_HEADER.fullmatch(request.headers.get("Host", ""))
     return match is not None and is_loopback(match[1] or match[2])
 
 

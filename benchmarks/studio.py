@@ -1,0 +1,191 @@
+"""How quickly does the studio answer? Real Chromium on the same machine, with 1080p H.264.
+
+    python benchmarks/studio.py
+
+Each time runs from the event in the page to the picture's arrival on its canvas.
+"""
+
+import os
+import random
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import av
+import psutil
+from playwright.sync_api import sync_playwright
+
+DEMO = Path(__file__).parents[1] / "demo_videos/underwater.mp4"
+SECONDS, RATE, FILES, TRIES = 20, 30, 1000, 30
+# A camera's, and x264's default.
+KEYFRAME_INTERVALS = (30, 250)
+TIMED = """async (act) => {
+    const viewer = document.getElementById("viewer");
+    const renderer = ImageBitmapRenderingContext.prototype, draw = renderer.transferFromImageBitmap;
+    const start = performance.now();
+    await new Promise((resolve) => {
+        renderer.transferFromImageBitmap = function (bitmap) {
+            draw.call(this, bitmap);
+            resolve();
+        };
+        const [what, share] = act;
+        if (what === "seek") window.seek(share);
+        else {
+            const slider = document.getElementById(what);
+            slider.value = share;
+            slider.dispatchEvent(new Event("input"));
+        }
+    });
+    renderer.transferFromImageBitmap = draw;
+    return performance.now() - start;
+}"""
+EXPOSE_SEEK = """async () => {
+    const base = document.querySelector("script").src;
+    window.seek = (await import(new URL("playback.js", base))).seek;
+    window.view = (await import(new URL("viewer.js", base))).view;
+}"""
+SCREEN_IS_FULL = """() => {
+    const first = document.elementFromPoint(60, innerHeight / 2)?.closest(".grid");
+    const seen = [...(first?.children ?? [])].filter((tile) => {
+        const {top, bottom} = tile.getBoundingClientRect();
+        return bottom > 60 && top < innerHeight;
+    });
+    return seen.length && seen.every((tile) => tile.matches(".drawn")) && seen.length;
+}"""
+
+
+def make_clip(path, seconds, keyframe_interval):
+    """At 20 Mbit/s with grain, as an action camera records."""
+    with av.open(DEMO) as source, av.open(path, "w") as target:
+        options = {"preset": "superfast", "g": str(keyframe_interval), "sc_threshold": "0"}
+        size = {"width": 1920, "height": 1080, "bit_rate": 20_000_000}
+        stream = target.add_stream("libx264", RATE, options, **size)
+        graph = av.filter.Graph()
+        graph.link_nodes(
+            graph.add_buffer(template=source.streams.video[0]),
+            graph.add("scale", "1920:1080"),
+            graph.add("noise", "alls=5:allf=t"),
+            graph.add("buffersink"),
+        ).configure()
+        frames = list(source.decode(video=0))
+        for number in range(seconds * RATE):
+            graph.vpush(frames[number % len(frames)])
+            frame = graph.vpull()
+            frame.pts, frame.time_base, frame.pict_type = number, 1 / stream.average_rate, 0
+            target.mux(stream.encode(frame))
+        target.mux(stream.encode(None))
+
+
+def report(title, milliseconds, limit=None):
+    median, worst = statistics.median(milliseconds), max(milliseconds)
+    target = f" (target {limit})" if limit else ""
+    print(f"{title}: median {median:.0f} ms, worst {worst:.0f} of {len(milliseconds)}{target}")
+
+
+def settle(page):
+    started = time.perf_counter()
+    page.wait_for_selector("#viewer[aria-busy=false]")
+    return 1000 * (time.perf_counter() - started)
+
+
+def measure_viewer(page, name):
+    print(name)
+    chance = random.Random(0)
+    page.get_by_title(name, exact=True).click()
+    page.evaluate(EXPOSE_SEEK)
+    settle(page)
+    seeks = [page.evaluate(TIMED, ["seek", chance.uniform(0, SECONDS)]) for _ in range(TRIES)]
+    report("  seek", seeks, 500)
+    page.evaluate(TIMED, ["seek", SECONDS - 5])
+    report("  from a seek until it matches the export", [settle(page)])
+    for slider in ("warmth", "strength", "denoise"):
+        times = []
+        for _ in range(TRIES):
+            # Some pauses are long enough for the matching to begin, and get in the way.
+            time.sleep(chance.uniform(0, 0.4))
+            times.append(page.evaluate(TIMED, [slider, round(chance.uniform(0.1, 1), 2)]))
+        report(f"  {slider} slider", times, 100)
+    page.evaluate(TIMED, ["seek", 0])
+    first = page.evaluate("view.frame.serial")
+    page.keyboard.press(" ")
+    time.sleep(5)
+    serial, reached = page.evaluate("[view.frame.serial, view.frame.time]")
+    print(f"  5 s of playing: {(serial - first) / 5:.0f} pictures a second, up to {reached:.1f} s")
+    page.keyboard.press("Escape")
+
+
+def open_folder(page, folder):
+    page.keyboard.press("Control+o")
+    page.wait_for_selector("#starts button")
+    page.wait_for_timeout(300)
+    page.fill("#path", str(folder))
+    started = time.perf_counter()
+    page.click("#choose")
+    page.wait_for_selector(f"#folder-name:text-is('{folder.name}')")
+    tiles = page.wait_for_function(SCREEN_IS_FULL, polling=50).json_value()
+    return tiles, 1000 * (time.perf_counter() - started)
+
+
+def measure_browsing(page, server, folder):
+    tiles, milliseconds = open_folder(page, folder)
+    print(f"first screen of {FILES} clips, {tiles} tiles: {milliseconds:.0f} ms (target 2000)")
+    browsers = [each for each in psutil.Process().children(True) if "chrom" in each.name()]
+    height = page.evaluate("document.getElementById('gallery').scrollHeight")
+    screens, readings = range(0, height, 800), []
+    for number, top in enumerate(screens):
+        page.evaluate("(top) => document.getElementById('gallery').scrollTo(0, top)", top)
+        page.wait_for_function(SCREEN_IS_FULL, polling=100)
+        if number % (len(screens) // 5) == 2:
+            theirs = sum(each.memory_full_info().uss for each in browsers if each.is_running())
+            readings.append(f"{server.memory_info().rss / 1e6:.0f} + {theirs / 1e6:.0f}")
+    print("MB of unhaze + Chromium, while scrolling through all:", ", ".join(readings))
+    readings = []
+    page.keyboard.press("Enter")
+    for number in range(100):
+        page.wait_for_selector(f"#file-facts:text-matches('^{number + 1} of.*1080')")
+        if number % 20 == 19:
+            readings.append(f"{server.memory_info().rss / 1e6:.0f}")
+        page.keyboard.press("PageDown")
+    print("MB of unhaze, while viewing 100 clips in turn:", ", ".join(readings))
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
+        long, many = Path(scratch, "long"), Path(scratch, "many")
+        long.mkdir()
+        many.mkdir()
+        names = [f"a keyframe in {interval} frames.mp4" for interval in KEYFRAME_INTERVALS]
+        for name, interval in zip(names, KEYFRAME_INTERVALS, strict=True):
+            make_clip(long / name, SECONDS, interval)
+        for number in range(FILES):
+            os.link(long / names[0], many / f"GX01{number:04}.MP4")
+        command = [sys.executable, "-m", "unhaze", "studio", long, "--no-browser"]
+        environment = os.environ | {"XDG_DATA_HOME": scratch}
+        with psutil.Popen(command, stderr=subprocess.PIPE, text=True, env=environment) as server:
+            try:
+                link = re.search(r"http\S+", server.stderr.readline())[0]
+                browser = driver.chromium.launch(
+                    executable_path=shutil.which("chromium"),
+                    args=["--disable-background-networking"],
+                )
+                page = browser.new_page(viewport={"width": 1440, "height": 860}, bypass_csp=True)
+                page.set_default_timeout(300_000)
+                page.goto(link)
+                # The kernels are loaded, or compiled, as it starts.
+                while server.cpu_percent(1) > 10:
+                    pass
+                print(f"load on {os.cpu_count()} cores: {psutil.getloadavg()[0]:.1f}")
+                for name in names:
+                    measure_viewer(page, name)
+                measure_browsing(page, server, many)
+            finally:
+                server.terminate()
+
+
+if __name__ == "__main__":
+    main()

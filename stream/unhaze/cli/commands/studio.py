@@ -1,0 +1,48 @@
+"""`unhaze studio`"""
+
+from contextlib import suppress
+from typing import Annotated
+
+from typer import Argument, Option
+
+from unhaze.cli import options
+from unhaze.cli.terminal import say, warn
+
+Paths = Annotated[
+    list[str] | None,
+    Argument(metavar="[PATH...]", help="Folders, videos or photos. Without any, the page asks."),
+]
+Web = Annotated[
+    str,
+    Option(
+        metavar="[HOST:]PORT",
+        show_default=False,
+        help="Where to serve the page. By default on any free port of 127.0.0.1.",
+    ),
+]
+NoBrowser = Annotated[bool, Option("--no-browser", help="Only print the link.")]
+
+# Windows cannot interrupt a wait that has no end.
+_POLL_SECONDS = 0.2
+
+
+def studio(paths: Paths = None, web: Web = "", no_browser: NoBrowser = False) -> None:
+    """Preview, adjust, trim and export clips and photos in the browser."""
+    import webbrowser
+    from threading import Thread
+
+    from unhaze.cli.interrupts import exiting_on_interrupt
+    from unhaze.web.studio import Studio
+
+    opened = list(map(options.local_path, paths or []))
+    with exiting_on_interrupt(), Studio(opened, web) as running:
+        say(f"The studio is at {running.url}")
+        say("Keep this window open while you work. Quit in the page, or Ctrl-C here, ends it.")
+        if not no_browser:
+            # Some browsers do not return until they are closed.
+            Thread(target=webbrowser.open, args=[running.url], daemon=True).start()
+        with suppress(KeyboardInterrupt):
+            while not running.quitting.wait(_POLL_SECONDS):
+                pass
+        if unfinished := len(running.workspace.exports.pending):
+            warn(f"unfinished exports were cancelled: {unfinished}")

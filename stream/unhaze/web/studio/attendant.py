@@ -1,0 +1,170 @@
+"""Serves one page's viewer over a WebSocket, from a thread of its own.
+
+Pictures go down as binary messages, and all else as JSON. Of the pictures that were asked for
+while the last was being made, only the newest is made.
+"""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import closing, suppress
+from functools import partial
+from threading import Condition, Thread
+from typing import Any
+
+from aiohttp import WSMsgType, web
+
+from unhaze.engine.option import Number
+from unhaze.errors import UnhazeError
+from unhaze.web.guard import displayable
+from unhaze.web.requests import checked_place, parsed_object
+from unhaze.web.studio.edits import SECONDS, settings_of
+from unhaze.web.studio.viewer import Viewer, Wish
+from unhaze.web.studio.workspace import Workspace
+
+Order = Wish | Callable[[], None]
+
+_MAX_MESSAGE_BYTES = 4096
+_MOST_ORDERS = 16
+_SIDE = Number(1, 8192)
+# Settling waits this long for a hand to leave the slider.
+_IDLE_SECONDS = 0.25
+# A seek is given up for a newer one only after this, or scrubbing would never show a picture.
+_PATIENCE_SECONDS = 1.0
+
+
+class Attendant:
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._viewer = Viewer()
+        self._orders: deque[Order] = deque()
+        self._changed = Condition()
+        self._has_left = False
+        self._wish: Wish | None = None
+        self._loop = asyncio.get_running_loop()
+        self._page = web.WebSocketResponse(compress=False, max_msg_size=_MAX_MESSAGE_BYTES)
+
+    async def serve(self, request: web.Request) -> web.StreamResponse:
+        await self._page.prepare(request)
+        Thread(target=self._work, name="unhaze-viewer", daemon=True).start()
+        try:
+            async for message in self._page:
+                if message.type != WSMsgType.TEXT:
+                    break
+                try:
+                    self._take(self._order_of(parsed_object(message.data)))
+                except UnhazeError as error:
+                    await self._page.send_json({"complaint": displayable(str(error))})
+        finally:
+            with self._changed:
+                self._has_left = True
+                self._changed.notify()
+        return self._page
+
+    def _order_of(self, body: dict[str, Any]) -> Order:
+        match body:
+            case {"do": "show", "box": [width, height], "serial": float(serial)}:
+                centre = body.get("centre")
+                return Wish(
+                    serial,
+                    self._workspace.library.find(body.get("item")),
+                    SECONDS.checked("time", body.get("time")),
+                    settings_of(body.get("settings")),
+                    (round(_SIDE.checked("box", width)), round(_SIDE.checked("box", height))),
+                    None if centre is None else checked_place("centre", centre),
+                    body.get("playing") is True,
+                    body.get("compare") is True,
+                )
+            case {"do": "white", "at": place}:
+                return partial(self._pick_white, *checked_place("at", place))
+            case {"do": "save"}:
+                return self._save_frame
+            case {"do": "close"}:
+                return self._viewer.close
+        raise UnhazeError("the viewer knows no such order")
+
+    def _take(self, order: Order) -> None:
+        with self._changed:
+            if isinstance(order, Wish) and self._orders and isinstance(self._orders[-1], Wish):
+                self._orders.pop()
+            if len(self._orders) >= _MOST_ORDERS:
+                raise UnhazeError("Still busy with the last requests.")
+            self._orders.append(order)
+            self._changed.notify()
+
+    def _work(self) -> None:
+        with closing(self._viewer):
+            pause = _IDLE_SECONDS
+            while True:
+                with self._changed:
+                    self._changed.wait_for(
+                        lambda: self._orders or self._has_left,
+                        pause if self._viewer.is_unsettled else None,
+                    )
+                    if self._has_left:
+                        return
+                    order = self._orders.popleft() if self._orders else None
+                pause = _IDLE_SECONDS if order else 0
+                self._carry_out(order or self._settle)
+
+    def _carry_out(self, order: Order) -> None:
+        try:
+            if isinstance(order, Wish):
+                self._show(order)
+            else:
+                order()
+        except Exception as error:
+            # Even a fault of our own must leave the page able to show the next file.
+            self._viewer.close()
+            if wish := self._wish:
+                why = displayable(wish.item.why(error))
+                self._send({"failure": why, "item": wish.item.id, "serial": wish.serial})
+
+    def _show(self, wish: Wish) -> None:
+        self._wish, give_up_at = wish, time.monotonic() + _PATIENCE_SECONDS
+
+        def is_wanted() -> bool:
+            with self._changed:
+                # An order such as saving the frame is about this very frame.
+                is_outdated = bool(self._orders) and (
+                    isinstance(self._orders[0], Wish) or self._orders[0] == self._viewer.close
+                )
+            return not (self._has_left or (is_outdated and time.monotonic() > give_up_at))
+
+        self._send(self._viewer.show(wish, is_wanted))
+
+    def _settle(self) -> None:
+        if picture := self._viewer.settle():
+            self._send(picture)
+
+    def _pick_white(self, across: float, down: float) -> None:
+        assert self._wish
+        try:
+            self._send({"white": self._viewer.white_at(across, down), "item": self._wish.item.id})
+        except UnhazeError as error:
+            self._send({"complaint": str(error)})
+
+    def _save_frame(self) -> None:
+        try:
+            target = self._viewer.save_frame(self._workspace.destination)
+            self._send({"saved": displayable(str(target))})
+            self._send(self._viewer.picture())
+        except UnhazeError as error:
+            self._send({"complaint": displayable(str(error))})
+
+    def _send(self, message: bytes | dict[str, Any]) -> None:
+        """Waits until the page has taken it, so that a slow page gets fewer pictures."""
+        if self._has_left:
+            return
+        page = self._page
+        sending = (
+            page.send_bytes(message) if isinstance(message, bytes) else page.send_json(message)
+        )
+        try:
+            sent = asyncio.run_coroutine_threadsafe(sending, self._loop)
+        except RuntimeError:  # The server has stopped.
+            sending.close()
+            return
+        with suppress(Exception):
+            sent.result()

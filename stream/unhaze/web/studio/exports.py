@@ -1,0 +1,149 @@
+"""The export queue. It has a thread of its own, so it needs no page to be open."""
+
+import time
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+from threading import Event
+from typing import Any, Literal
+
+from unhaze.errors import Cancelled
+from unhaze.files.single import restore_file
+from unhaze.web.pictures import give_way
+from unhaze.web.studio.edits import Edit
+from unhaze.web.studio.library import Item
+from unhaze.web.studio.presets import Preset
+
+State = Literal["waiting", "running", "done", "failed", "cancelled"]
+
+# The pace of the first moments is mostly that of opening the file.
+_LEAST_SECONDS_TO_JUDGE = 1.0
+_ids = count(1)
+
+
+@dataclass(eq=False)
+class Export:
+    item: Item
+    edit: Edit
+    preset: Preset
+    target: Path
+    overwrite: bool
+    work: float
+    """For estimating the time: the bytes of the source that are to be read."""
+    id: int = field(default_factory=lambda: next(_ids))
+    state: State = "waiting"
+    share: float | None = None
+    warnings: list[str] = field(default_factory=list)
+    error: str | None = None
+    bytes_written: int | None = None
+    seconds: float = 0.0
+    cancel: Event = field(default_factory=Event)
+    _first_report: tuple[float, float] | None = None
+
+    @property
+    def is_pending(self) -> bool:
+        return self.state in ("waiting", "running")
+
+    @property
+    def seconds_left(self) -> float | None:
+        if self.state != "running" or self._first_report is None or not self.share:
+            return None
+        since, share_then = self._first_report
+        elapsed, done = time.monotonic() - since, self.share - share_then
+        if elapsed < _LEAST_SECONDS_TO_JUDGE or done <= 0:
+            return None
+        return elapsed * (1 - self.share) / done
+
+    def run(self) -> None:
+        if self.cancel.is_set():
+            return
+        self.state, started = "running", time.monotonic()
+        try:
+            source = self.item.checked_path()
+            restore_file(
+                source,
+                self.target,
+                **vars(self.edit.settings),
+                **self.preset.keywords_for(source),
+                start=self.edit.start,
+                end=self.edit.end,
+                overwrite=self.overwrite,
+                on_progress=self._advance,
+                on_warning=self.warnings.append,
+                cancel=self.cancel,
+            )
+            self.bytes_written, self.seconds = (
+                self.target.stat().st_size,
+                time.monotonic() - started,
+            )
+            self.state = "done"
+        except Cancelled:
+            self.state = "cancelled"
+        except Exception as error:
+            self.error = self.item.why(error).removeprefix(f"{self.target}: ")
+            self.state = "failed"
+
+    def stop(self) -> None:
+        self.cancel.set()
+        if self.state == "waiting":
+            self.state = "cancelled"
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            "item": self.item.id,
+            "name": self.target.name,
+            "state": self.state,
+            "share": self.share,
+            "seconds_left": self.seconds_left,
+            "bytes": self.bytes_written,
+            "warnings": list(self.warnings),
+            "error": self.error,
+        }
+
+    def _advance(self, share: float | None) -> None:
+        self.share = share
+        if share and self._first_report is None:
+            self._first_report = time.monotonic(), share
+
+
+class Exports:
+    def __init__(self) -> None:
+        self.all: list[Export] = []
+        self._worker = ThreadPoolExecutor(1, "unhaze-export", give_way)
+
+    @property
+    def pending(self) -> list[Export]:
+        return [export for export in self.all if export.is_pending]
+
+    @property
+    def seconds_left(self) -> float | None:
+        """For the whole queue, if those that wait go at the pace of the others."""
+        spent = sum(each.seconds for each in self.all if each.state == "done")
+        work = sum(each.work for each in self.all if each.state == "done")
+        left = 0.0
+        for export in self.pending:
+            if (own := export.seconds_left) is not None and export.share is not None:
+                spent, work = spent + own, work + export.work * (1 - export.share)
+                left += own
+            elif work:
+                left += export.work * spent / work
+            else:
+                return None
+        return left
+
+    def add(self, exports: Iterable[Export]) -> None:
+        for export in exports:
+            self.all.append(export)
+            self._worker.submit(export.run)
+
+    def forget_finished(self) -> None:
+        self.all = self.pending
+
+    def close(self) -> None:
+        """Waits until the unfinished file has been removed."""
+        for export in self.pending:
+            export.stop()
+        self._worker.shutdown()

@@ -1,0 +1,113 @@
+// The keyboard. Most keys press a button, so that they do nothing where it is absent or disabled.
+
+import { redo, undo } from "./edits.js";
+import { endCopying, selectAll } from "./gallery.js";
+import { aimWith } from "./panel.js";
+import { byId } from "./parts.js";
+import { INSTANT, seek, skip, step } from "./playback.js";
+import { showQueue } from "./queue.js";
+import { withText } from "./text.js";
+import { panByStep, view } from "./viewer.js";
+
+const press = (selector) => () => {
+  const button = document.querySelector(selector);
+  if (button.getClientRects().length) button.click();
+};
+
+const EVERYWHERE = { e: press("#export"), q: press("#show-queue"), "?": press("#show-keys"), "ctrl+o": press("#open") };
+const KEYS = {
+  welcome: { "ctrl+o": press("#open-first") },
+  gallery: {
+    ...EVERYWHERE,
+    "ctrl+a": selectAll,
+    "ctrl+enter": press("#copy-apply"),
+    "ctrl+z": () => undo(),
+    "ctrl+shift+z": () => redo(),
+    escape: endCopying,
+  },
+  viewer: {
+    ...EVERYWHERE,
+    " ": press("#play"),
+    arrowleft: () => step(-1),
+    arrowright: () => step(1),
+    "shift+arrowleft": () => skip(-1),
+    "shift+arrowright": () => skip(1),
+    "ctrl+arrowleft": () => panByStep(-1, 0),
+    "ctrl+arrowright": () => panByStep(1, 0),
+    "ctrl+arrowup": () => panByStep(0, -1),
+    "ctrl+arrowdown": () => panByStep(0, 1),
+    home: () => seek(view.item.edit.start ?? 0),
+    end: () => seek((view.item.edit.end ?? Infinity) - INSTANT),
+    pageup: press("#previous"),
+    pagedown: press("#next"),
+    1: press('[value="compare"]'),
+    2: press('[value="restored"]'),
+    z: press("#zoom"),
+    i: press("#mark-in"),
+    o: press("#mark-out"),
+    x: press("#untrim"),
+    s: press("#save-frame"),
+    w: press("#pick"),
+    r: press("#reset"),
+    c: press("#copy"),
+    "ctrl+z": press("#undo"),
+    "ctrl+shift+z": press("#redo"),
+    "ctrl+y": press("#redo"),
+    escape: press("#back"),
+  },
+};
+
+const HELP = {
+  "Arrows, Enter": "Move in the gallery, and open",
+  "Space, Ctrl+A": "Select a file, or all",
+  "Page Up, Down": "Previous or next file",
+  Esc: "Back to the gallery",
+  Space: "Play or pause",
+  "← →": "One frame; with Shift, a second",
+  "Home, End": "The first or last frame kept",
+  "I, O, X": "Start here, end here, keep all",
+  S: "Save the frame as a photo",
+  "1, 2": "Compare, or restored alone",
+  Z: "100%; Ctrl+arrows move about",
+  W: "Pick white; arrows, then Enter",
+  "Ctrl+Z": "Undo; with Shift, redo",
+  R: "Reset the settings",
+  C: "Copy them; Ctrl+Enter applies",
+  "E, Q": "Export, and the queue",
+};
+
+function nameOf({ key, ctrlKey, metaKey, shiftKey }) {
+  // Which characters need Shift depends on the keyboard's language.
+  const isShifted = shiftKey && (key.length > 1 || ctrlKey || metaKey);
+  return `${ctrlKey || metaKey ? "ctrl+" : ""}${isShifted ? "shift+" : ""}${key.toLowerCase()}`;
+}
+
+let isTabbing = false;
+
+/** Whether the focused control has a use of its own for the key. */
+function isForControl({ key, target }) {
+  // After a click on a button, Space is still expected to play.
+  if (key === " ") return isTabbing && target.matches("button, summary");
+  return /^(Arrow|Home|End|Page)/.test(key) && target.matches("input, #divider");
+}
+
+function onKey(event) {
+  if (event.key === "Tab") isTabbing = true;
+  if (event.altKey || document.querySelector("dialog[open]")) return;
+  let act = KEYS[document.body.dataset.screen]?.[nameOf(event)];
+  if (document.body.classList.contains("picking") && aimWith(event)) act = () => {};
+  else if (event.key === "Escape" && !byId("queue").hidden) act = () => showQueue(false);
+  else if (!act || isForControl(event)) return;
+  event.preventDefault();
+  if (!event.repeat || event.key.length > 1 || event.ctrlKey || event.metaKey) act();
+}
+
+// Ahead of the other listeners, one of which ends the picking on Escape.
+document.addEventListener("keydown", onKey, { capture: true });
+document.addEventListener("pointerdown", () => (isTabbing = false));
+
+byId("show-keys").addEventListener("click", () => byId("keys").showModal());
+for (const [keys, words] of Object.entries(HELP)) {
+  const row = byId("keys").querySelector("dl").appendChild(document.createElement("div"));
+  row.append(withText("dt", /Mac|iPad/.test(navigator.platform) ? keys.replace("Ctrl", "⌘") : keys), withText("dd", words));
+}

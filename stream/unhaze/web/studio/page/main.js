@@ -1,0 +1,114 @@
+// Moves between the screens. The address's fragment names the open file, so Back and Reload work.
+
+import { allSaved, commit } from "./edits.js";
+import { offerExport } from "./exporter.js";
+import { beginCopying, focusTile, items, selection, showGallery, showSelection } from "./gallery.js";
+import "./keys.js";
+import { showPanel } from "./panel.js";
+import { ask, byId, counted, question } from "./parts.js";
+import { pickFolder } from "./picker.js";
+import { pause } from "./playback.js";
+import { isPending, showQueue } from "./queue.js";
+import { keepAsking, onStatus, refreshStatus, status } from "./status.js";
+import { complain, setText } from "./text.js";
+import { clearFilmstrip } from "./timeline.js";
+import { onFrame, openItem, view } from "./viewer.js";
+
+let opened = null;
+let isOpening = false;
+
+function showScreen() {
+  if (!opened) return;
+  commit();
+  const left = view.item;
+  const item = items.find(({ id }) => `#${id}` === location.hash) ?? null;
+  const screen = item ? "viewer" : opened.path ? "gallery" : "welcome";
+  document.body.dataset.screen = screen;
+  document.title = [item?.name ?? opened.title, "unhaze studio"].filter(Boolean).join(" · ");
+  showSelection();
+  showQueue(false);
+  clearFilmstrip();
+  openItem(item);
+  showPanel();
+  if (screen === "welcome") byId("open-first").focus();
+  else if (screen === "gallery") focusTile(items.includes(left) ? left : undefined);
+  else if (!left) byId("stage").focus();
+}
+
+function adopt(gallery) {
+  if (gallery.opening <= opened?.opening) return;
+  opened = gallery;
+  showGallery(gallery);
+  showScreen();
+}
+
+async function load(path, body) {
+  isOpening = true;
+  try {
+    await allSaved();
+    adopt(await ask(path, body));
+  } finally {
+    isOpening = false;
+  }
+}
+
+function chooseFolder() {
+  pickFolder({
+    title: "Open a card or a folder",
+    button: "Open this folder",
+    from: opened.path,
+    isSource: true,
+    accept: (path) => load("open", { path }),
+    after: () => focusTile(),
+  });
+}
+
+function turn(by) {
+  const item = items[items.indexOf(view.item) + by];
+  if (item) location.replace(`#${item.id}`);
+}
+
+async function quit() {
+  await Promise.all([allSaved(), refreshStatus()]);
+  const unfinished = status.exports.filter(isPending).length;
+  const text = `Quitting now cancels ${counted(unfinished, "export")}. Those that are done are kept.`;
+  if (unfinished && !(await question("Still exporting", text, { "": "Keep going", quit: "Quit anyway" }))) return;
+  await ask("quit");
+  opened = null;
+  document.body.dataset.screen = "ended";
+}
+
+onFrame(() => {
+  const { item, frame } = view;
+  const at = items.indexOf(item);
+  setText(byId("file-name"), item.name);
+  setText(byId("file-facts"), [`${at + 1} of ${items.length}`, frame?.size.join(" × ")].filter(Boolean).join(" · "));
+  byId("previous").disabled = at === 0;
+  byId("next").disabled = at === items.length - 1;
+  byId("copy").disabled = items.length < 2 || !byId("failure").hidden;
+});
+
+onStatus(({ opening, may_browse: mayBrowse }) => {
+  byId("open").disabled = byId("open-other").hidden = !mayBrowse;
+  // Another tab has opened another folder.
+  if (opening > opened?.opening && !isOpening) load("gallery").catch(complain);
+});
+
+for (const id of ["open", "open-first", "open-other"]) byId(id).addEventListener("click", chooseFolder);
+byId("back").addEventListener("click", () => (location.hash = ""));
+byId("previous").addEventListener("click", () => turn(-1));
+byId("next").addEventListener("click", () => turn(1));
+byId("quit").addEventListener("click", () => quit().catch(complain));
+byId("copy").addEventListener("click", () => {
+  beginCopying(view.item);
+  location.hash = "";
+});
+byId("export").addEventListener("click", () => {
+  pause();
+  const chosen = view.item ? [view.item] : selection();
+  offerExport(chosen.length ? chosen : items);
+});
+addEventListener("hashchange", showScreen);
+
+load("gallery").catch(complain);
+keepAsking();

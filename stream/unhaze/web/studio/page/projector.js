@@ -1,0 +1,50 @@
+// The socket to the server's viewer. Of pictures that come faster than they are drawn, the newest wins.
+
+import { decodeLayers, openSocket } from "./server.js";
+
+const RETRY_MS = 1000;
+
+export class Projector {
+  #page;
+  #socket;
+  #undrawn = null;
+  #isDrawing = false;
+
+  /** `page` has onOpen(), onPicture(layers) and onNews(news). */
+  constructor(page) {
+    this.#page = page;
+  }
+
+  get isOpen() {
+    return this.#socket?.readyState === WebSocket.OPEN;
+  }
+
+  connect() {
+    if (this.#socket) return;
+    const socket = openSocket();
+    socket.onopen = () => this.#page.onOpen();
+    socket.onmessage = ({ data }) => (typeof data === "string" ? this.#page.onNews(JSON.parse(data)) : this.#draw(data));
+    socket.onclose = () =>
+      setTimeout(() => {
+        this.#socket = null;
+        if (document.body.dataset.screen === "viewer") this.connect();
+      }, RETRY_MS);
+    this.#socket = socket;
+  }
+
+  send(order) {
+    if (this.isOpen) this.#socket.send(JSON.stringify(order));
+  }
+
+  async #draw(message) {
+    this.#undrawn = message;
+    if (this.#isDrawing) return;
+    this.#isDrawing = true;
+    while (this.#undrawn) {
+      const decoding = decodeLayers(this.#undrawn);
+      this.#undrawn = null;
+      await decoding.then((layers) => this.#page.onPicture(layers)).catch(console.error);
+    }
+    this.#isDrawing = false;
+  }
+}

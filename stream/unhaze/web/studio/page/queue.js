@@ -1,0 +1,90 @@
+// The export queue, as the server reports it.
+
+import { items } from "./gallery.js";
+import { ask, byId, counted, fromTemplate, sentence } from "./parts.js";
+import { onStatus, refreshStatus } from "./status.js";
+import { complain, setText, withText } from "./text.js";
+import { showMarks } from "./tiles.js";
+
+const [panel, opener] = ["queue", "show-queue"].map(byId);
+const rows = new Map();
+
+export const isPending = ({ state }) => state === "waiting" || state === "running";
+
+export function showQueue(isShown) {
+  if (!isShown && panel.contains(document.activeElement)) opener.focus();
+  panel.hidden = !isShown;
+  opener.ariaExpanded = isShown;
+}
+
+function timeLeft(seconds) {
+  if (seconds < 60) return `${Math.max(1, Math.round(seconds))} s left`;
+  const minutes = Math.round(seconds / 60);
+  return minutes < 60 ? `${minutes} min left` : `${Math.floor(minutes / 60)} h ${minutes % 60} min left`;
+}
+
+function size(bytes) {
+  if (bytes < 1e6) return `${Math.ceil(bytes / 1e3)} kB`;
+  return bytes < 1e9 ? `${(bytes / 1e6).toFixed(1)} MB` : `${(bytes / 1e9).toFixed(2)} GB`;
+}
+
+function stateInWords({ state, share, seconds_left: left, bytes }) {
+  if (state === "done") return `Done · ${size(bytes)}`;
+  if (state !== "running") return sentence(state);
+  if (!share) return "Starting…";
+  return `${Math.floor(100 * share)}%${left === null ? "" : ` · ${timeLeft(left)}`}`;
+}
+
+const order = (path, body) => ask(path, body).then(refreshStatus).catch(complain);
+
+function showExport(entry) {
+  if (!rows.has(entry.id)) {
+    const row = panel.querySelector("ol").appendChild(fromTemplate("export-row"));
+    Object.assign(row.querySelector("bdi"), { textContent: entry.name, title: entry.name });
+    row.querySelector("button").addEventListener("click", () => order("cancel", { id: entry.id }));
+    rows.set(entry.id, row);
+  }
+  const row = rows.get(entry.id);
+  if (row.dataset.state === entry.state && entry.state !== "running") return;
+  row.dataset.state = entry.state;
+  setText(row.querySelector(".state"), stateInWords(entry));
+  row.querySelector("button").hidden = !isPending(entry);
+  Object.assign(row.querySelector("progress"), { hidden: entry.state !== "running", value: entry.share ?? 0 });
+  const lines = [entry.error, ...entry.warnings].filter(Boolean);
+  row.querySelector("ul").replaceChildren(...lines.map((line) => withText("li", sentence(line))));
+  const item = entry.state === "done" && items.find(({ id }) => id === entry.item);
+  if (item) showMarks(Object.assign(item, { isExported: true }));
+}
+
+onStatus(({ exports, seconds_left: left, may_browse: mayBrowse }) => {
+  const listed = new Set(exports.map(({ id }) => id));
+  for (const [id, row] of rows) if (!listed.has(id) && rows.delete(id)) row.remove();
+  exports.forEach(showExport);
+
+  const count = (test) => exports.filter(test).length;
+  const pending = count(isPending);
+  const [done, failed] = ["done", "failed"].map((wanted) => count(({ state }) => state === wanted));
+  const warned = count(({ warnings }) => warnings.length);
+  const running = exports.find(({ state }) => state === "running");
+  const summary = pending
+    ? [`${exports.length - pending + 1} of ${exports.length}`, left && timeLeft(left)]
+    : [`${done} done`, failed && `${failed} failed`, warned && `${warned} with warnings`];
+  setText(byId("queue-summary"), summary.filter(Boolean).join(" · "));
+  setText(opener.querySelector("span"), pending ? `Exporting ${summary[0]}` : failed ? `${failed} failed` : counted(done, "export"));
+  opener.style.setProperty("--done", `${(100 * (exports.length - pending + (running?.share ?? 0))) / exports.length}%`);
+  opener.classList.toggle("troubled", failed + warned > 0);
+  opener.hidden = !exports.length;
+  if (!exports.length) showQueue(false);
+  byId("cancel-all").hidden = panel.querySelector(":scope > p").hidden = !pending;
+  byId("clear").hidden = pending === exports.length;
+  byId("reveal").hidden = !mayBrowse;
+});
+
+opener.addEventListener("click", () => {
+  showQueue(panel.hidden);
+  if (!panel.hidden) byId("hide-queue").focus();
+});
+byId("hide-queue").addEventListener("click", () => showQueue(false));
+byId("cancel-all").addEventListener("click", () => order("cancel"));
+byId("clear").addEventListener("click", () => order("clear"));
+byId("reveal").addEventListener("click", () => order("reveal"));

@@ -1,0 +1,116 @@
+// The timeline: its filmstrip, the playhead, and the marks between which a clip is exported.
+
+import { change, commit, isTrimmed, onEdit, propose } from "./edits.js";
+import { byId, within } from "./parts.js";
+import { INSTANT, pause, seek } from "./playback.js";
+import { clock, setText } from "./text.js";
+import { release, want } from "./thumbnails.js";
+import { onFrame, picturesOwed, saveFrame, view } from "./viewer.js";
+
+const MOST_PICTURES = 40;
+
+const [timeline, filmstrip, playhead] = ["timeline", "filmstrip", "playhead"].map(byId);
+
+let stripOf = null;
+// A mark is set from the server's answer, so that it lies exactly between two frames.
+let marking = null;
+let isDragging = false;
+
+function exactly(seconds) {
+  const hundredths = Math.round(100 * seconds);
+  return `${clock(Math.floor(hundredths / 100))}.${String(hundredths % 100).padStart(2, "0")}`;
+}
+
+export function clearFilmstrip() {
+  release(filmstrip);
+  stripOf = marking = null;
+}
+
+function fillFilmstrip({ length, size: [width, height] }) {
+  stripOf = view.item;
+  const count = within(Math.round(filmstrip.clientWidth / ((filmstrip.clientHeight * width) / height)), 1, MOST_PICTURES);
+  want(filmstrip, { item: stripOf.id, settings: stripOf.edit.settings, parts: count });
+}
+
+function show() {
+  const { item, frame } = view;
+  if (!frame?.length) return;
+  const { start, end } = item.edit;
+  const now = picturesOwed() && !view.isPlaying ? view.time : frame.time;
+  const along = { now, start: start ?? 0, end: end ?? frame.length };
+  for (const [name, time] of Object.entries(along)) {
+    timeline.style.setProperty(`--${name}`, `${within((100 * time) / frame.length, 0, 100)}%`);
+  }
+  Object.assign(playhead, { ariaValueMax: frame.length, ariaValueNow: frame.time, ariaValueText: exactly(frame.time) });
+  setText(byId("now"), exactly(frame.time));
+  setText(byId("length"), exactly(frame.length));
+  timeline.classList.toggle("trimmed", isTrimmed(item));
+  byId("untrim").hidden = !isTrimmed(item);
+  setText(byId("untrim").querySelector("span"), `Keeps ${exactly(along.end - along.start)}`);
+}
+
+/** A mark that passes the other one lifts it. */
+function marksAt(which, frame) {
+  const { start, end } = view.item.edit;
+  if (which === "start") return { start: frame.time || null, end: end > frame.time + INSTANT ? end : null };
+  return { end: frame.is_last ? null : frame.ends_at, start: start < frame.ends_at - INSTANT ? start : null };
+}
+
+function applyMark() {
+  if (!marking || !view.frame) return;
+  const isArrived = picturesOwed() === 0;
+  if (isArrived || (isDragging && view.frame.serial > marking.after)) {
+    propose(view.item, marksAt(marking.which, view.frame));
+  }
+  if (isDragging || !isArrived) return;
+  marking = null;
+  commit();
+}
+
+function mark(which) {
+  pause();
+  marking = { which };
+  applyMark();
+}
+
+function dragTo({ clientX }) {
+  const { left, width } = timeline.getBoundingClientRect();
+  const { start, end } = view.item.edit;
+  let time = ((clientX - left - (marking?.grip ?? 0)) / width) * view.frame.length;
+  if (marking?.which === "start") time = Math.min(time, (end ?? Infinity) - INSTANT);
+  if (marking?.which === "end") time = Math.max(time - INSTANT, start ?? 0);
+  seek(time);
+  show();
+}
+
+timeline.addEventListener("pointerdown", (event) => {
+  if (!view.frame) return;
+  const which = { "in-handle": "start", "out-handle": "end" }[event.target.id];
+  const edge = event.target.getBoundingClientRect()[which === "start" ? "right" : "left"];
+  marking = which ? { which, grip: event.clientX - edge, after: view.frame.serial + picturesOwed() } : null;
+  isDragging = true;
+  timeline.setPointerCapture(event.pointerId);
+  dragTo(event);
+});
+timeline.addEventListener("pointermove", (event) => isDragging && view.frame && dragTo(event));
+timeline.addEventListener("lostpointercapture", () => {
+  isDragging = false;
+  byId("stage").focus();
+  applyMark();
+});
+
+byId("mark-in").addEventListener("click", () => mark("start"));
+byId("mark-out").addEventListener("click", () => mark("end"));
+byId("untrim").addEventListener("click", () => change(view.item, { start: null, end: null }));
+byId("save-frame").addEventListener("click", () => {
+  pause();
+  saveFrame();
+});
+
+onEdit(show);
+onFrame(() => {
+  if (!view.frame) clearFilmstrip();
+  else if (view.frame.length && stripOf !== view.item) fillFilmstrip(view.frame);
+  applyMark();
+  show();
+});

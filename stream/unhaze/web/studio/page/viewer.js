@@ -1,0 +1,160 @@
+// The viewer's picture: which file and moment it shows, and how much of it.
+
+import { change, onEdit } from "./edits.js";
+import { byId, sentence, within } from "./parts.js";
+import { Projector } from "./projector.js";
+import { paint, placeOf, setPicking, setShape } from "./sides.js";
+import { complain, setText, tell } from "./text.js";
+
+// A wait that is shorter than this needs no notice.
+const NOTICE_MS = 500;
+const PAN_STEP = 0.1;
+
+const [viewer, stage, picture, working, failure] = ["viewer", "stage", "picture", "working", "failure"].map(byId);
+
+/** `frame` is what the server said of the picture on screen, and `time` what was last asked for. */
+export const view = { item: null, frame: null, time: 0, isPlaying: false };
+
+const listeners = [];
+let centre = null;
+let serial = 0;
+let firstSerial = 0;
+let noticeTimer = null;
+
+export const onFrame = (listener) => listeners.push(listener);
+export const picturesOwed = () => serial - (view.frame?.serial ?? firstSerial);
+const room = () => [stage.clientWidth, stage.clientHeight].map((side) => within(Math.round(side * devicePixelRatio), 1, 8192));
+
+const projector = new Projector({
+  onOpen: () => request(),
+
+  onPicture({ j: frame, r: restored, o: original }) {
+    if (frame.item !== view.item?.id || frame.serial <= firstSerial) {
+      for (const bitmap of [restored, original]) bitmap?.close();
+      return;
+    }
+    setShape(restored.width, restored.height);
+    picture.style.setProperty("--true-width", `${restored.width / devicePixelRatio}px`);
+    paint(byId("after"), restored);
+    if (original) paint(byId("before"), original);
+    viewer.classList.toggle("zoomed", frame.is_zoomed);
+    show(frame);
+  },
+
+  onNews(news) {
+    if (news.complaint) complain(new Error(sentence(news.complaint)));
+    if (news.saved) tell("Frame saved as a photo", news.saved);
+    if (news.item !== view.item?.id) return;
+    if (news.white) change(view.item, { settings: withoutZeros({ ...view.item.edit.settings, ...news.white }) });
+    if (news.failure) show(null, news.failure);
+  },
+});
+
+function withoutZeros(settings) {
+  for (const name of ["warmth", "tint"]) if (!settings[name]) delete settings[name];
+  return settings;
+}
+
+function show(frame, why = "") {
+  view.frame = frame;
+  viewer.classList.toggle("shown", frame !== null);
+  viewer.classList.toggle("clip", view.item.is_clip && !why);
+  failure.hidden = !why;
+  byId("settings").disabled = byId("export").disabled = Boolean(why);
+  setText(failure.querySelector("p"), sentence(why));
+  showWork();
+  for (const listener of listeners) listener();
+}
+
+function showWork() {
+  const { frame, isPlaying } = view;
+  const isWaiting = failure.hidden && (!frame || picturesOwed() > 0);
+  const isRough = frame !== null && !frame.is_exact && !isPlaying;
+  viewer.ariaBusy = isWaiting || isRough;
+  clearTimeout(noticeTimer);
+  if (!isWaiting && !isRough) working.hidden = true;
+  setText(working, isWaiting ? "Working…" : "Matching the export…");
+  if (isWaiting || isRough) noticeTimer = setTimeout(() => (working.hidden = false), NOTICE_MS);
+  if (isPlaying) working.hidden = true;
+}
+
+export function request(time = view.time) {
+  if (!view.item) return;
+  view.time = Math.max(time, 0);
+  projector.send({
+    do: "show",
+    serial: ++serial,
+    item: view.item.id,
+    time: view.time,
+    settings: view.item.edit.settings,
+    box: room(),
+    centre,
+    playing: view.isPlaying,
+    compare: document.body.dataset.view === "compare",
+  });
+  showWork();
+}
+
+/** With null, the server lets go of the file. */
+export function openItem(item) {
+  Object.assign(view, { item, frame: null, isPlaying: false });
+  firstSerial = serial;
+  setPicking(false);
+  setCentre(null);
+  if (!item) return projector.send({ do: "close" });
+  show(null);
+  projector.connect();
+  request(item.edit.start ?? 0);
+}
+
+export const pickWhite = ({ x, y }) => projector.send({ do: "white", at: [x, y] });
+
+export function saveFrame() {
+  projector.send({ do: "save" });
+  tell("Saving the frame…");
+}
+
+function setCentre(place) {
+  const margins = place && room().map((side, axis) => Math.min(0.5, side / 2 / view.frame.size[axis]));
+  centre = place?.map((share, axis) => within(share, margins[axis], 1 - margins[axis])) ?? null;
+  byId("zoom").ariaPressed = centre !== null;
+}
+
+function toggleZoom({ x, y } = { x: 0.5, y: 0.5 }) {
+  if (!view.frame) return;
+  setCentre(centre ? null : [x, y]);
+  request();
+}
+
+/** By so many of the screen's own pixels. */
+function pan(across, down) {
+  if (!centre || !view.frame) return;
+  setCentre([across, down].map((pixels, axis) => centre[axis] + pixels / view.frame.size[axis]));
+  request();
+}
+
+export const panByStep = (across, down) => pan(...room().map((side, axis) => PAN_STEP * side * [across, down][axis]));
+
+let grabbedAt = null;
+picture.addEventListener("pointerdown", (event) => {
+  if (!centre || event.target.closest("#divider")) return;
+  grabbedAt = event;
+  picture.setPointerCapture(event.pointerId);
+});
+picture.addEventListener("pointermove", (event) => {
+  if (!picture.hasPointerCapture(event.pointerId)) return;
+  pan((grabbedAt.clientX - event.clientX) * devicePixelRatio, (grabbedAt.clientY - event.clientY) * devicePixelRatio);
+  grabbedAt = event;
+});
+picture.addEventListener("dblclick", (event) => event.target.closest("#divider") || toggleZoom(placeOf(event)));
+byId("zoom").addEventListener("click", () => toggleZoom());
+byId("views").addEventListener("change", () => request());
+new ResizeObserver(() => view.frame && request()).observe(stage);
+
+let shownSettings = null;
+onEdit((item) => {
+  if (item !== view.item || item.edit.settings === shownSettings) return;
+  shownSettings = item.edit.settings;
+  request();
+});
+onFrame(() => view.frame || (shownSettings = null));

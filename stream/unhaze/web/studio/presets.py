@@ -1,0 +1,38 @@
+"""The three ways to export, as keywords of `restore_file`."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from unhaze.engine.option import Choice, Number
+from unhaze.media.kinds import is_still
+from unhaze.media.writing.containers import default_suffix
+
+_MEGABYTES = Number(0.01, 1_000_000)
+_SHARING_CRF = 23
+
+
+@dataclass(frozen=True)
+class Preset:
+    label: str = ""
+    """Goes into the file's name. Only full quality has none, and keeps the kind of file."""
+    for_all: dict[str, Any] = field(default_factory=dict)
+    for_clips: dict[str, Any] = field(default_factory=dict)
+
+    def suffix_for(self, source: Path) -> str:
+        if not self.label:
+            return default_suffix(source, None)
+        return ".jpg" if is_still(source) else ".mp4"
+
+    def keywords_for(self, source: Path) -> dict[str, Any]:
+        return self.for_all | ({} if is_still(source) else self.for_clips)
+
+
+def preset_of(name: object, megabytes: object) -> Preset:
+    match Choice(("full", "share", "limit")).checked("preset", name):
+        case "share":
+            return Preset("-1080p", {"size": "1080p"}, {"crf": _SHARING_CRF})
+        case "limit":
+            limit = _MEGABYTES.checked("the size limit in MB", megabytes)
+            return Preset(f"-{limit:g}MB", {"max_size": round(limit * 1_000_000)})
+    return Preset()

@@ -1,0 +1,106 @@
+"""A file with an engine, which knows whether its picture is yet the one that an export makes.
+
+The engine remembers earlier frames. So after a jump its picture is close at once, but is the
+export's only when it has been through all the frames that it would remember.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from av import VideoFrame
+
+from unhaze.engine.engine import Engine
+from unhaze.engine.settings import ADJUSTMENTS, Settings
+from unhaze.web.studio.footage import SLACK_SECONDS, open_footage
+from unhaze.web.studio.library import Item
+
+
+def unadjusted(settings: Settings) -> Settings:
+    """The adjustments come last, so nothing that is remembered depends on them."""
+    return replace(settings, **dict.fromkeys(ADJUSTMENTS, 0))  # type: ignore[arg-type]
+
+
+class Take:
+    restored: VideoFrame
+
+    def __init__(self, item: Item, settings: Settings) -> None:
+        self.item = item
+        self.footage = open_footage(item.checked_path())
+        self._engine = Engine(settings)
+        self._covers: tuple[float, float] | None = None
+        """When the restored frame begins and ends."""
+        self._unbroken_since = math.inf
+
+    @property
+    def settings(self) -> Settings:
+        return self._engine.settings
+
+    @property
+    def is_exact(self) -> bool:
+        return self._is_restored and self.is_warm_for(self.footage.time, self.settings)
+
+    def is_warm_for(self, seconds: float, settings: Settings) -> bool:
+        """Whether stepping on to that time would give the export's picture."""
+        remembered_from = max(0, seconds - settings.memory_seconds)
+        is_alike = unadjusted(settings) == unadjusted(self.settings)
+        return is_alike and self._unbroken_since <= remembered_from + SLACK_SECONDS
+
+    def show(
+        self, seconds: float, settings: Settings, is_wanted: Callable[[], bool] = lambda: True
+    ) -> None:
+        self.footage.go_to(seconds, is_wanted)
+        self.restore(settings)
+
+    def restore(self, settings: Settings) -> None:
+        """Restore the frame on which the footage stands, as cheaply as the change allows."""
+        footage, engine, earlier = self.footage, self._engine, self.settings
+        if self._is_restored and settings == earlier:
+            return
+        engine.settings = settings
+        is_alike = unadjusted(settings) == unadjusted(earlier)
+        only_blends = unadjusted(settings) == replace(
+            unadjusted(earlier), strength=settings.strength
+        )
+        if self._is_restored and only_blends:
+            self.restored = engine.render_again(footage.frame())
+            # The cleaning follows the strength.
+            if not is_alike and (settings.in_effect("denoise") or settings.despeckle):
+                self._unbroken_since = math.inf
+            return
+        gap = footage.time - self._covers[1] if self._covers else math.inf
+        # Across the few frames that playing drops, the memory keeps the picture steady.
+        if not (only_blends and 0 <= gap < 1):
+            engine.reset()
+            self._unbroken_since = footage.time
+        elif gap > 0 or not is_alike or self._unbroken_since == math.inf:
+            self._unbroken_since = footage.ends_at
+        self._covers = None
+        self.restored = engine.process(footage.frame(), footage.clock_time)
+        self._covers = footage.time, footage.ends_at
+
+    def rewind_for(self, seconds: float, settings: Settings) -> None:
+        """Go back to where the memory of the frame at that time begins."""
+        self.footage.seek(max(0, seconds - settings.memory_seconds))
+        self._covers, self._unbroken_since = None, math.inf
+        self._engine.settings = settings
+
+    def approach(self, seconds: float, settings: Settings) -> None:
+        """Do one frame's work towards that time, after `rewind_for`."""
+        if self._is_restored or self.footage.is_before(seconds - settings.memory_seconds):
+            self.footage.step()
+        if not self.footage.is_before(seconds - settings.memory_seconds):
+            self.restore(settings)
+
+    def accept_as_exact(self) -> None:
+        """A damaged file may never let a seek go back as far as was asked."""
+        self._unbroken_since = min(
+            self._unbroken_since, self.footage.time - self.settings.memory_seconds
+        )
+
+    def close(self) -> None:
+        self.footage.close()
+
+    @property
+    def _is_restored(self) -> bool:
+        return self._covers is not None and self._covers[0] == self.footage.time

@@ -1,0 +1,105 @@
+"""Small restored pictures: the gallery's tiles and the filmstrip."""
+
+import asyncio
+import json
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import replace
+from threading import Event, Lock
+
+import numpy as np
+
+from unhaze.engine.engine import Engine
+from unhaze.engine.settings import Settings
+from unhaze.engine.workers import default_threads
+from unhaze.errors import Cancelled, UnhazeError
+from unhaze.web.pictures import give_way, layered
+from unhaze.web.studio.display import Display, Size, jpeg_for_page
+from unhaze.web.studio.footage import Footage, open_footage
+from unhaze.web.studio.library import Item
+
+TILE, STRIP_CELL = (480, 360), (256, 160)
+_QUALITY = 82
+# About 10 MB.
+_MOST_KEPT = 300
+# Each may hold a whole photo.
+_MOST_THREADS = 4
+
+Visit = Callable[[Footage, Callable[[], bool]], Iterator[None]]
+"""Moves the footage to each frame that is to be shown, for as long as it is wanted."""
+
+
+class Thumbnails:
+    def __init__(self) -> None:
+        threads = min(default_threads(), _MOST_THREADS)
+        self._pool = ThreadPoolExecutor(threads, "unhaze-thumbnail", give_way)
+        self._kept: OrderedDict[Hashable, bytes] = OrderedDict()
+        self._lock = Lock()
+
+    async def tile(self, item: Item, settings: Settings, seconds: float) -> bytes:
+        def visit(footage: Footage, is_wanted: Callable[[], bool]) -> Iterator[None]:
+            footage.go_to(seconds, is_wanted)
+            yield
+
+        return await self._picture(item, settings, TILE, seconds, visit)
+
+    async def filmstrip(self, item: Item, settings: Settings, count: int) -> bytes:
+        """Side by side, a frame from each of so many equal parts: a keyframe, if it has one."""
+
+        def visit(footage: Footage, is_wanted: Callable[[], bool]) -> Iterator[None]:
+            span, seeking_helps = (footage.length or 0) / count, True
+            for part in range(count):
+                if part and span > 1 and seeking_helps:
+                    reached = footage.time
+                    footage.seek((part + 1) * span)
+                    seeking_helps = footage.time > 0 or reached < span
+                while footage.is_before(part * span) and is_wanted():
+                    footage.step()
+                yield
+
+        return await self._picture(item, settings, STRIP_CELL, count, visit)
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+    async def _picture(
+        self, item: Item, settings: Settings, box: Size, which: float, visit: Visit
+    ) -> bytes:
+        has_left = Event()
+
+        def fetch() -> bytes:
+            key = item, item.checked_path().stat().st_mtime_ns, settings, box, which
+            with self._lock:
+                picture = self._kept.pop(key, None)
+            picture = picture or _draw(item, settings, box, visit, lambda: not has_left.is_set())
+            with self._lock:
+                self._kept[key] = picture
+                if len(self._kept) > _MOST_KEPT:
+                    self._kept.popitem(last=False)
+            return picture
+
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._pool, fetch)
+        except Exception as error:
+            raise UnhazeError(item.why(error)) from error
+        finally:
+            has_left.set()
+
+
+def _draw(
+    item: Item, settings: Settings, box: Size, visit: Visit, is_wanted: Callable[[], bool]
+) -> bytes:
+    # A method sees the same 160 cells at any size, and shrinking removes the noise.
+    engine = Engine(replace(settings, smoothing=0, denoise=0, despeckle=0, threads=1))
+    display, pictures = Display(), []
+    with closing(open_footage(item.path, min(box))) as footage:
+        geometry = footage.geometry
+        for _ in visit(footage, is_wanted):
+            if not is_wanted():
+                raise Cancelled
+            small = display.pixels(footage.frame(), geometry, geometry.inside(box))
+            pictures.append(engine.process_array(small, None))
+        facts = json.dumps({"length": footage.length}).encode()
+    return layered([("j", facts), ("r", jpeg_for_page(np.hstack(pictures), geometry, _QUALITY))])

@@ -1,0 +1,44 @@
+import shutil
+
+import pytest
+
+from support.live_peers import TIMEOUT
+
+# Keeps the browser from calling home.
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+# Not for the whole session: Playwright keeps an event loop running on the main thread.
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("no chromium on PATH")
+    playwright.expect.set_options(timeout=1000 * TIMEOUT)
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium, args=[*QUIET, "--disable-quic"])
+
+
+@pytest.fixture
+def new_page(browser):
+    """Gives a blank page. Any script error or request to another address fails the test."""
+    contexts, faults = [], []
+
+    def new_page(port, **options):
+        contexts.append(
+            browser.new_context(**{"viewport": {"width": 1100, "height": 560}, **options})
+        )
+        contexts[-1].set_default_timeout(1000 * TIMEOUT)
+        page = contexts[-1].new_page()
+        page.on("pageerror", faults.append)
+        page.on(
+            "console", lambda entry: "Security Policy" in entry.text and faults.append(entry.text)
+        )
+        page.on("request", lambda sent: f"127.0.0.1:{port}/" in sent.url or faults.append(sent.url))
+        return page
+
+    yield new_page
+    for context in contexts:
+        context.close()
+    assert not faults

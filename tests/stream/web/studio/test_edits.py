@@ -1,0 +1,85 @@
+"""Edits outlast a restart, and their stored form stays readable."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from support.restore_command import files_in
+from unhaze.engine.settings import Settings
+from unhaze.errors import UnhazeError
+from unhaze.web.studio.edits import Edit, read_edit
+
+SAMPLE = Path(__file__).parents[3] / "samples/studio-edit-1.json"
+EDIT = {
+    "settings": {"method": "dark-channel", "strength": 0.8, "warmth": 0.25},
+    "start": 0.5,
+    "end": 1.5,
+}
+UNTOUCHED = {"settings": {}, "start": None, "end": None}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_version_1_is_read(tmp_path, encoding):
+    (tmp_path / "edit.json").write_text(SAMPLE.read_text("utf-8"), encoding)
+    settings = Settings("dark-channel", strength=0.8, warmth=0.25)
+    assert read_edit(tmp_path / "edit.json") == Edit(settings, 0.5, 1.5)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"version": 2}, "version"),
+        ({"version": True}, "version"),
+        ({"strat": 1}, "unknown key 'strat'"),
+        ({"settings": {"warmth": "0,25"}}, "warmth must be a number"),
+        ({"start": 2}, "end must be later than start"),
+    ],
+)
+def test_a_wrong_value_is_named(tmp_path, change, cause):
+    (tmp_path / "edit.json").write_text(json.dumps(json.loads(SAMPLE.read_bytes()) | change))
+    with pytest.raises(UnhazeError, match=rf"edit\.json: .*{cause}"):
+        read_edit(tmp_path / "edit.json")
+
+
+def test_an_edit_follows_its_file_to_another_drive_but_not_to_a_namesake(open_studio, card):
+    clip = (card / "DCIM/dive.mp4").rename(card / "DCIM/Plongée 2.mp4")
+    before, rig = files_in(card), open_studio(card)
+    rig.do("edits", **{rig.id_of(clip.name): EDIT})
+    (stored,) = rig.edits.iterdir()
+    assert json.loads(stored.read_bytes()) == json.loads(SAMPLE.read_bytes())
+    assert files_in(card) == before
+
+    copy = shutil.copytree(card, card.parent / "F")
+    assert open_studio(copy).items()[clip.name]["edit"] == EDIT
+    clip.write_bytes(clip.read_bytes()[:-1] + b"\x07")
+    assert open_studio(card).items()[clip.name]["edit"] == UNTOUCHED
+
+
+def test_a_reset_leaves_nothing_stored(rig):
+    for edit in (EDIT, UNTOUCHED):
+        rig.do("edits", **{rig.id_of("dive.mp4"): edit})
+    assert not files_in(rig.edits)
+
+
+@pytest.mark.parametrize("content", [b'{"version": 2}', b'{"version": 1, "sett', b"\xff"])
+def test_an_unreadable_edit_is_named_and_kept_and_costs_no_other(open_studio, card, content):
+    rig = open_studio(card)
+    rig.do("edits", **{rig.id_of("dive.mp4"): EDIT})
+    (stored,) = rig.edits.iterdir()
+    rig.do("edits", **{rig.id_of("fog.jpg"): EDIT})
+    stored.write_bytes(content)
+    rig = open_studio(card)
+    (note,) = rig.do("gallery")["notes"]
+    assert "dive.mp4 were not loaded" in note
+    assert [item["edit"] for item in rig.items().values()] == [UNTOUCHED, EDIT, UNTOUCHED]
+    rig.do("edits", **{rig.id_of("dive.mp4"): EDIT})
+    assert stored.with_suffix(".unread").read_bytes() == content
+
+
+def test_an_edit_that_cannot_be_stored_says_so_and_still_holds(rig):
+    rig.edits.write_text("a file, where the folder should be")
+    code, answer = rig.post("edits", **{rig.id_of("dive.mp4"): EDIT})
+    assert (code, b"cannot write" in answer) == (400, True)
+    assert rig.items()["dive.mp4"]["edit"] == EDIT

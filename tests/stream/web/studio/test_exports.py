@@ -1,0 +1,99 @@
+"""The export queue."""
+
+import shutil
+from threading import Event
+
+import pytest
+from PIL import Image
+
+from support.ffmpeg_tools import H264, make, probe
+from support.live_peers import TIMEOUT
+from support.restore_command import files_in
+from unhaze.web.studio.exports import Export
+
+
+def export(rig, *names, preset="full", **options):
+    return rig.do("export", items=[rig.id_of(name) for name in names], preset=preset, **options)
+
+
+def test_nothing_is_replaced_unasked(rig):
+    rig.out.mkdir()
+    earlier = rig.out / "fog.unhazed.jpg"
+    earlier.write_text("earlier")
+    assert export(rig, "reef.png", "fog.jpg") == {"existing": [earlier.name]}
+    assert rig.exports() == []
+    export(rig, "fog.jpg", existing="keep")
+    rig.finished_exports()
+    assert (earlier.read_text(), files_in(rig.out)) == (
+        "earlier",
+        {earlier.name, "fog-2.unhazed.jpg"},
+    )
+    export(rig, "fog.jpg", existing="replace")
+    rig.finished_exports()
+    assert earlier.read_bytes() == (rig.out / "fog-2.unhazed.jpg").read_bytes()
+
+
+def test_an_opened_file_is_never_replaced_even_when_asked(open_studio, card, tmp_path):
+    (tmp_path / "out").mkdir()
+    opened = shutil.copy(card / "DCIM/fog.jpg", tmp_path / "out/fog.unhazed.jpg")
+    rig = open_studio(card, opened)
+    export(rig, "fog.jpg", existing="replace")
+    assert [each["name"] for each in rig.finished_exports()] == ["fog-2.unhazed.jpg"]
+    assert opened.read_bytes() == (card / "DCIM/fog.jpg").read_bytes()
+
+
+def test_namesakes_are_all_kept_and_a_failure_costs_no_other(open_studio, card):
+    shutil.copy(card / "DCIM/fog.jpg", card / "FOG.jpg")
+    (card / "cut.mp4").write_bytes((card / "DCIM/dive.mp4").read_bytes()[:3000])
+    rig = open_studio(card)
+    export(rig, "cut.mp4", "FOG.jpg", "fog.jpg")
+    failed, *others = rig.finished_exports()
+    assert (failed["state"], failed["error"][:9]) == ("failed", "its index")
+    assert [each["state"] for each in others] == ["done", "done"]
+    assert files_in(rig.out) == {"FOG.unhazed.jpg", "fog-2.unhazed.jpg"}
+
+
+def test_sharing_gives_1080p_in_common_formats_and_names_what_was_lost(open_studio, card):
+    make(card / "large.mkv", "-f lavfi -i testsrc2=2048x1152:25:d=0.12", H264)
+    Image.new("RGBA", (1200, 2400), (90, 120, 140, 100)).save(card / "tall.png")
+    rig = open_studio(card)
+    export(rig, "large.mkv", "tall.png", preset="share")
+    _, photo = rig.finished_exports()
+    video = probe(rig.out / "large-1080p.unhazed.mp4")["video"]
+    assert (video["codec_name"], video["width"], video["height"]) == ("h264", 1920, 1080)
+    assert Image.open(rig.out / "tall-1080p.unhazed.jpg").width <= 1080
+    assert "transparency" in photo["warnings"][0]
+
+
+def test_a_size_limit_is_kept(rig):
+    export(rig, "dive.mp4")
+    export(rig, "dive.mp4", preset="limit", megabytes=0.03)
+    whole, limited = rig.finished_exports()
+    assert whole["bytes"] > 30_000 >= (rig.out / limited["name"]).stat().st_size
+    code, answer = rig.post("export", items=[], preset="limit", megabytes=None)
+    assert (code, answer.startswith(b"the size limit in MB must be a number")) == (400, True)
+
+
+@pytest.mark.parametrize("how", ["cancel", "close"])
+def test_stopping_midway_leaves_no_file(rig, monkeypatch, how):
+    midway, advance = Event(), Export._advance
+
+    def held(self, share):
+        advance(self, share)
+        if share and share > 0.3:
+            midway.set()
+            self.cancel.wait(TIMEOUT)
+
+    monkeypatch.setattr(Export, "_advance", held)
+    export(rig, "dive.mp4", "fog.jpg")
+    assert midway.wait(TIMEOUT)
+    running, waiting = rig.exports()
+    assert (running["state"], waiting["state"]) == ("running", "waiting")
+    assert 0.3 < running["share"] < 1
+    if how == "cancel":
+        rig.do("cancel")
+        rig.finished_exports()
+    else:
+        rig.studio.close()
+    assert [each.state for each in rig.studio.workspace.exports.all] == ["cancelled"] * 2
+    assert not files_in(rig.out)

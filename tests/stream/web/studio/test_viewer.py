@@ -1,0 +1,157 @@
+"""The viewer shows what an export holds."""
+
+import json
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from PIL import ExifTags, Image, ImageCms
+
+import unhaze
+from support.console_rig import pixels
+from support.ffmpeg_tools import H264, HEVC, make, needs_ffmpeg, pictures, psnr
+from support.live_peers import SIZE, number_of, read_clip, write_clip
+from support.scenes import veiled
+from support.studio_rig import layers_of
+from unhaze.engine.settings import Settings
+from unhaze.web.studio.library import Item
+from unhaze.web.studio.viewer import Viewer, Wish
+
+pytestmark = needs_ffmpeg
+
+UNTOUCHED = Settings(strength=0)
+# Short, so that catching up starts in the middle of the clip.
+EDITED = Settings("dark-channel", smoothing=0.1, denoise=1, strength=0.9, warmth=0.3)
+
+
+class Looking:
+    def __init__(self):
+        self.viewer = Viewer()
+
+    def at(self, path, time=0, settings=UNTOUCHED, box=(999, 999), centre=None):
+        wish = Wish(1, Item(path, path.parent), time, settings, box, centre, False, True)
+        layers = layers_of(self.viewer.show(wish, lambda: True))
+        self.facts, self.jpeg = json.loads(layers["j"]), layers["r"]
+        return pixels(self.jpeg)
+
+    def settled(self):
+        while self.viewer.is_unsettled:
+            self.viewer.settle()
+        return self.restored()
+
+    def restored(self):
+        return self.viewer._shown[1].restored.to_ndarray().astype(int)
+
+
+@pytest.fixture
+def look():
+    looking = Looking()
+    yield looking
+    looking.viewer.close()
+
+
+@pytest.fixture(scope="module")
+def numbered(tmp_path_factory):
+    return write_clip(tmp_path_factory.mktemp("clips") / "numbered.mp4", 90)
+
+
+@pytest.fixture(scope="module")
+def changing(numbered):
+    """Grainy, and in a light that drifts, so that each frame depends on the earlier ones."""
+    filters = "-vf eq=brightness=0.12*sin(3*t):eval=frame,noise=alls=9:allf=t"
+    clip = make(numbered.with_name("changing.mp4"), "-i", numbered, filters, H264, "-g 12 -crf 12")
+    exported = unhaze.restore_file(clip, clip.with_name("whole.mkv"), crf=0, **vars(EDITED))
+    return clip, [frame.to_ndarray().astype(int) for frame in read_clip(exported)]
+
+
+def test_after_any_jump_it_settles_on_the_exported_frame(look, changing):
+    clip, exported = changing
+    for number in (70, 20, 89, 45, 0):
+        look.at(clip, number / 30, EDITED)
+        assert look.facts["is_exact"] == (number == 0)
+        assert number == 0 or psnr(look.restored(), exported[number]) < 45
+        assert psnr(look.settled(), exported[number]) > 55
+
+
+def test_steps_and_adjustments_stay_exact_at_once(look, changing):
+    clip, exported = changing
+    look.at(clip, 2, replace(EDITED, warmth=0))
+    look.settled()
+    for number in (60, 61, 62):
+        look.at(clip, number / 30, EDITED)
+        assert look.facts["is_exact"]
+        assert psnr(look.restored(), exported[number]) > 55
+
+
+@pytest.mark.parametrize("earlier", [{"strength": 0}, {"denoise": 0}, {"method": "auto"}])
+def test_other_changes_settle_again_even_midway(look, changing, earlier):
+    clip, exported = changing
+    look.at(clip, 2, replace(EDITED, **earlier))
+    for _ in range(25):
+        look.viewer.settle()
+    look.at(clip, 2, EDITED)
+    assert psnr(look.settled(), exported[60]) > 55
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("a.mp4", f"{H264} -g 12"),
+        ("a.mts", f"{H264} -g 12"),
+        ("a.h264", H264),
+        ("a.mov", "-c:v prores"),
+        ("a.mkv", f"{HEVC} -pix_fmt yuv420p10le"),
+        ("a.avi", "-c:v mjpeg -q:v 2"),
+        ("a.mpg", "-c:v mpeg2video -q:v 2"),
+    ],
+)
+def test_it_reaches_any_frame_of_any_codec(look, numbered, tmp_path, name, encoding):
+    clip = make(tmp_path / name, "-i", numbered, encoding)
+    for number in (50, 49, 3, 89, 0):
+        assert number_of(look.at(clip, (number + 0.5) / 30)) == number
+        assert look.facts["is_last"] == (number == 89)
+    assert look.facts["length"] == pytest.approx(3, abs=0.1)
+    assert number_of(look.at(clip, 1000)) == 89
+
+
+def test_a_step_is_one_frame_at_a_varying_rate(look, numbered, tmp_path):
+    gaps = r"-vf select=lt(mod(n\\,20)\\,2) -vsync vfr"
+    clip = make(tmp_path / "gaps.mkv", "-i", numbered, gaps, H264)
+    forth = [number_of(look.at(clip))]
+    forth += [number_of(look.at(clip, look.facts["ends_at"])) for _ in range(4)]
+    back = [number_of(look.at(clip, look.facts["time"] - 0.001)) for _ in range(4)]
+    assert (forth, back) == ([0, 1, 20, 21, 40], [21, 20, 1, 0])
+
+
+@pytest.mark.parametrize("degrees", [90, 180, 270])
+def test_a_turned_clip_stands_as_in_a_player(look, numbered, tmp_path, degrees):
+    clip = make(tmp_path / "a.mp4", "-i", numbered, f"-c copy -metadata:s:v rotate={degrees}")
+    size = SIZE if degrees == 180 else SIZE[::-1]
+    assert psnr(look.at(clip), pictures(clip, *size)[0]) > 38
+
+
+def test_wide_pixels_are_shown_wide(look, tmp_path):
+    clip = write_clip(tmp_path / "wide.mp4", 2, pixel_aspect=Fraction(3, 2))
+    assert look.at(clip).shape == (96, 240, 3)
+
+
+@pytest.mark.parametrize("mode", ["RGB", "L"])
+def test_a_photo_is_upright_and_as_it_is_exported(look, tmp_path, mode):
+    exif, photo = Image.Exif(), tmp_path / "a.jpg"
+    exif[ExifTags.Base.Orientation] = 6
+    Image.fromarray(veiled()).convert(mode).save(photo, exif=exif)
+    exported = Image.open(unhaze.restore_file(photo, tmp_path / "b.png", **vars(EDITED)))
+    expected = np.rot90(np.asarray(exported.convert("RGB")), -1).astype(int)
+    look.at(photo, settings=replace(EDITED, strength=0.2))
+    look.at(photo, settings=EDITED)
+    look.settled()
+    assert psnr(look.at(photo, settings=EDITED), expected) > 34
+
+
+def test_a_photo_brings_its_colour_profile_and_zooms_to_its_own_pixels(look, tmp_path):
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    Image.fromarray(veiled()).save(tmp_path / "a.png", icc_profile=profile)
+    corner = look.at(tmp_path / "a.png", box=(100, 80), centre=(1, 0))
+    assert psnr(corner, veiled()[:80, -100:].astype(int)) > 38
+    assert profile in look.jpeg
