@@ -66,8 +66,11 @@ class Engine:
         self._restore(frames.as_picture(source), frames.as_picture(target), time)
         return self._converter.like(frame, target)
 
-    def render_again(self, frame: av.VideoFrame) -> av.VideoFrame:
-        """The frame last processed, with the present strength and adjustments. No time passes."""
+    def render_again(self, frame: av.VideoFrame, is_draft: bool = False) -> av.VideoFrame:
+        """The frame last processed, with the present strength and adjustments. No time passes.
+
+        A draft is that frame at another size, and is not cleaned.
+        """
         assert self._last
         settings, source = self.settings, self._converter.readable(frame)
         target = self._pool.blank_like(source)
@@ -77,7 +80,7 @@ class Engine:
         else:
             run = partial(self._workers.run, source.width * source.height)
             look, adjustment = self._last.look, adjustment_of(settings)
-            cleaned = self._cleaned or given
+            cleaned = given if is_draft else self._cleaned or given
             render(cleaned, result, look, settings.strength, run, adjustment=adjustment)
         return self._converter.like(frame, target)
 

@@ -61,10 +61,6 @@ def _layout_and_bits(pixel_format: str) -> tuple[Layout, int] | None:
     return _PACKED.get(pixel_format)
 
 
-def is_hdr(frame: av.VideoFrame) -> bool:
-    return frame.color_trc in _HDR_CURVES
-
-
 def as_picture(frame: av.VideoFrame) -> Picture:
     """A view of a frame that `readable` has passed."""
     known = _layout_and_bits(frame.format.name)

@@ -10,7 +10,7 @@ from unhaze.cli.terminal import say, warn
 
 Paths = Annotated[
     list[str] | None,
-    Argument(metavar="[PATH...]", help="Folders, videos or photos. Without any, the page asks."),
+    Argument(metavar="PATH", help="Folders, videos or photos. Without any, the page asks."),
 ]
 Web = Annotated[
     str,

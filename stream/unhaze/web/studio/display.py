@@ -3,17 +3,16 @@
 from dataclasses import dataclass
 from fractions import Fraction
 from io import BytesIO
-from typing import Any
 
 import numpy as np
 from av import VideoFrame
 from av.video.reformatter import Interpolation, VideoReformatter
 from PIL import Image
 
-from unhaze.engine.frames import BT709, is_hdr
 from unhaze.media.pixels import tag_for_scaler
 from unhaze.media.side_data import Orientation
 from unhaze.web.pictures import Pixels, as_jpeg
+from unhaze.web.studio.tones import HLG, PQ, tone_mapped
 
 Size = tuple[int, int]
 
@@ -60,17 +59,14 @@ class Display:
     ) -> Pixels:
         width, height = size[::-1] if geometry.is_sideways else size
         tag_for_scaler(frame)
-        # The scaler then maps the tones, as a player does for an ordinary screen.
-        to_sdr: dict[str, Any] = {"dst_color_trc": BT709, "dst_color_primaries": BT709}
-        scaled = self._scaler.reformat(
-            frame,
-            width,
-            height,
-            "rgb24",
-            interpolation=None if is_hurried else _CAREFULLY,
-            **to_sdr if is_hdr(frame) else {},
-        )
+        is_hdr = frame.color_trc in (PQ, HLG)
+        # Asked for care, the scaler loses the red and green of 16-bit RGB that it need not scale.
+        layout, care = ("rgb48le", Interpolation.AREA) if is_hdr else ("rgb24", _CAREFULLY)
+        method = None if is_hurried else care
+        scaled = self._scaler.reformat(frame, width, height, layout, interpolation=method)
         pixels = scaled.to_ndarray()
+        if is_hdr:
+            pixels = tone_mapped(pixels, frame.color_trc, frame.color_primaries)
         if geometry.turn and geometry.turn.filters:
             a, b, _, c, d = (-1 if value < 0 else 1 for value in geometry.turn.matrix[:5])
             pixels = pixels.swapaxes(0, 1)[::b, ::c] if geometry.is_sideways else pixels[::d, ::a]

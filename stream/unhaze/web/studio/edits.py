@@ -103,8 +103,10 @@ class Edits:
         for item, edit in edits.items():
             try:
                 place = self._place(item)
-            except (OSError, UnhazeError):
-                continue  # A file that cannot be read has nothing to file an edit under.
+            except (OSError, UnhazeError) as error:
+                if os.path.lexists(item.path):
+                    continue  # A broken file has nothing to file an edit under, or to edit.
+                raise UnhazeError(f"{item.path}: is gone; was its card taken out?") from error
             with writing(place):
                 self._store(place, item.path.name, edit)
 

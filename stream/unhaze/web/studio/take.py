@@ -5,7 +5,6 @@ export's only when it has been through all the frames that it would remember.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 from av import VideoFrame
@@ -31,6 +30,9 @@ class Take:
         self._covers: tuple[float, float] | None = None
         """When the restored frame begins and ends."""
         self._unbroken_since = math.inf
+        self.is_draft = False
+        """Whether `restored` is only a small copy."""
+        self._small: VideoFrame | None = None
 
     @property
     def settings(self) -> Settings:
@@ -38,7 +40,8 @@ class Take:
 
     @property
     def is_exact(self) -> bool:
-        return self._is_restored and self.is_warm_for(self.footage.time, self.settings)
+        is_warm = self.is_warm_for(self.footage.time, self.settings)
+        return self._is_restored and is_warm and not self.is_draft
 
     def is_warm_for(self, seconds: float, settings: Settings) -> bool:
         """Whether stepping on to that time would give the export's picture."""
@@ -46,16 +49,13 @@ class Take:
         is_alike = unadjusted(settings) == unadjusted(self.settings)
         return is_alike and self._unbroken_since <= remembered_from + SLACK_SECONDS
 
-    def show(
-        self, seconds: float, settings: Settings, is_wanted: Callable[[], bool] = lambda: True
-    ) -> None:
-        self.footage.go_to(seconds, is_wanted)
-        self.restore(settings)
+    def restore(self, settings: Settings, draft_scale: float | None = None) -> None:
+        """Restore the frame on which the footage stands, as cheaply as the change allows.
 
-    def restore(self, settings: Settings) -> None:
-        """Restore the frame on which the footage stands, as cheaply as the change allows."""
+        With `draft_scale`, a change of strength or adjustments is made on a copy of that scale.
+        """
         footage, engine, earlier = self.footage, self._engine, self.settings
-        if self._is_restored and settings == earlier:
+        if self._is_restored and settings == earlier and (draft_scale or not self.is_draft):
             return
         engine.settings = settings
         is_alike = unadjusted(settings) == unadjusted(earlier)
@@ -63,7 +63,9 @@ class Take:
             unadjusted(earlier), strength=settings.strength
         )
         if self._is_restored and only_blends:
-            self.restored = engine.render_again(footage.frame())
+            self.is_draft = draft_scale is not None
+            source = self._shrunk(draft_scale) if draft_scale else footage.frame()
+            self.restored = engine.render_again(source, self.is_draft)
             # The cleaning follows the strength.
             if not is_alike and (settings.in_effect("denoise") or settings.despeckle):
                 self._unbroken_since = math.inf
@@ -75,7 +77,7 @@ class Take:
             self._unbroken_since = footage.time
         elif gap > 0 or not is_alike or self._unbroken_since == math.inf:
             self._unbroken_since = footage.ends_at
-        self._covers = None
+        self._covers, self._small, self.is_draft = None, None, False
         self.restored = engine.process(footage.frame(), footage.clock_time)
         self._covers = footage.time, footage.ends_at
 
@@ -100,6 +102,13 @@ class Take:
 
     def close(self) -> None:
         self.footage.close()
+
+    def _shrunk(self, scale: float) -> VideoFrame:
+        frame = self.footage.frame()
+        width, height = (2 * math.ceil(scale * side / 2) for side in (frame.width, frame.height))
+        if self._small is None or self._small.width != width:
+            self._small = frame.reformat(width, height, interpolation="AREA")
+        return self._small
 
     @property
     def _is_restored(self) -> bool:

@@ -1,6 +1,7 @@
 """What one page looks at. It answers quickly, and then works its way to the export's picture."""
 
 import json
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,7 @@ from unhaze.web.studio.take import Take, unadjusted
 from unhaze.web.studio.targets import frame_target
 
 _PAUSED_QUALITY = 93
+_LEAST_PIXELS_FOR_DRAFTS = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -58,14 +60,18 @@ class Viewer:
             self.close()
             take = Take(wish.item, wish.settings)
         self._shown = wish, take
-        take.show(wish.time, wish.settings, is_wanted)
+        take.footage.go_to(wish.time, is_wanted)
+        take.restore(wish.settings, self._draft_scale())
         return self.picture()
 
     def settle(self) -> bytes | None:
         """Do one frame's work. The last call gives the export's picture."""
         wish, take = self._present()
         seconds, settings = take.footage.time, wish.settings
-        if take.footage.is_last and seconds == 0:
+        if take.is_draft and take.is_warm_for(seconds, settings):
+            take.restore(settings)
+            return self.picture()
+        if take.footage.length is None:
             take.rewind_for(seconds, settings)
             take.restore(settings)
             return self.picture()
@@ -87,9 +93,9 @@ class Viewer:
     def white_at(self, across: float, down: float) -> dict[str, float]:
         """The warmth and tint that make this place of the shown picture colourless."""
         wish, take = self._present()
-        take.restore(unadjusted(wish.settings))
+        take.restore(unadjusted(wish.settings), self._draft_scale())
         colour = colour_around(self._side("r", take.restored), across, down)
-        take.restore(wish.settings)
+        take.restore(wish.settings, self._draft_scale())
         warmth, tint = neutralising(colour)
         return {"warmth": round(warmth, 2), "tint": round(tint, 2)}
 
@@ -111,6 +117,14 @@ class Viewer:
                 take.close()
         self._shown = self._behind = self._heading_for = None
         self._sides.clear()
+
+    def _draft_scale(self) -> float | None:
+        """None if the whole frame is quick enough for a slider, or is needed."""
+        wish, take = self._present()
+        geometry = take.footage.geometry
+        if wish.centre or math.prod(geometry.stored) < _LEAST_PIXELS_FOR_DRAFTS:
+            return None
+        return geometry.inside(wish.box)[0] / geometry.size[0]
 
     def _present(self) -> tuple[Wish, Take]:
         if self._shown is None:

@@ -78,6 +78,11 @@ def test_an_unreadable_edit_is_named_and_kept_and_costs_no_other(open_studio, ca
     assert stored.with_suffix(".unread").read_bytes() == content
 
 
+def test_an_edit_of_a_file_that_has_gone_says_so(rig, card):
+    shutil.rmtree(card)
+    assert b"was its card taken out?" in rig.post("edits", **{rig.id_of("dive.mp4"): EDIT})[1]
+
+
 def test_an_edit_that_cannot_be_stored_says_so_and_still_holds(rig):
     rig.edits.write_text("a file, where the folder should be")
     code, answer = rig.post("edits", **{rig.id_of("dive.mp4"): EDIT})

@@ -12,7 +12,7 @@ import unhaze
 from support.console_rig import pixels
 from support.ffmpeg_tools import H264, HEVC, make, needs_ffmpeg, pictures, psnr
 from support.live_peers import SIZE, number_of, read_clip, write_clip
-from support.scenes import veiled
+from support.scenes import BLUE_WATER, veiled
 from support.studio_rig import layers_of
 from unhaze.engine.settings import Settings
 from unhaze.web.studio.library import Item
@@ -84,6 +84,18 @@ def test_steps_and_adjustments_stay_exact_at_once(look, changing):
         assert psnr(look.restored(), exported[number]) > 55
 
 
+def test_a_large_picture_follows_a_slider_as_a_draft(look, changing, monkeypatch):
+    monkeypatch.setattr("unhaze.web.studio.viewer._LEAST_PIXELS_FOR_DRAFTS", 0)
+    clip, exported = changing
+    unadjusted = look.at(clip, 0, replace(EDITED, warmth=0), (80, 80)).astype(int)
+    draft = look.at(clip, 0, EDITED, (80, 80)).astype(int)
+    assert (look.facts["is_exact"], look.restored().shape[1]) == (False, 80)
+    assert psnr(look.settled(), exported[0]) > 55
+    final = look.at(clip, 0, EDITED, (80, 80))
+    errors = [abs((each - final).mean(axis=(0, 1))).max() for each in (draft, unadjusted)]
+    assert errors[0] < 2 < 5 < errors[1]
+
+
 @pytest.mark.parametrize("earlier", [{"strength": 0}, {"denoise": 0}, {"method": "auto"}])
 def test_other_changes_settle_again_even_midway(look, changing, earlier):
     clip, exported = changing
@@ -129,6 +141,18 @@ def test_a_turned_clip_stands_as_in_a_player(look, numbered, tmp_path, degrees):
     clip = make(tmp_path / "a.mp4", "-i", numbered, f"-c copy -metadata:s:v rotate={degrees}")
     size = SIZE if degrees == 180 else SIZE[::-1]
     assert psnr(look.at(clip), pictures(clip, *size)[0]) > 38
+
+
+@pytest.mark.parametrize("transfer", ["smpte2084", "arib-std-b67"])
+def test_hdr_looks_like_the_picture_that_it_was_made_from(look, tmp_path, transfer):
+    scene = (veiled(BLUE_WATER, 0.3) * 0.75).astype(np.uint8)
+    Image.fromarray(scene).save(tmp_path / "a.png")
+    to_hdr = f"zscale=agamma=0:tin=bt709:pin=bt709:p=bt2020:t={transfer}:m=bt2020nc:r=tv:npl=203"
+    tags = f"-color_trc {transfer} -color_primaries bt2020 -colorspace bt2020nc"
+    coding = f"-vf format=gbrp,{to_hdr},format=yuv420p10le {tags} -c:v ffv1"
+    assert (
+        psnr(look.at(make(tmp_path / "a.mkv", "-i", tmp_path / "a.png", coding)), scene * 1.0) > 30
+    )
 
 
 def test_wide_pixels_are_shown_wide(look, tmp_path):

@@ -11,6 +11,7 @@ import { pause } from "./playback.js";
 import { isPending, showQueue } from "./queue.js";
 import { keepAsking, onStatus, refreshStatus, status } from "./status.js";
 import { complain, setText } from "./text.js";
+import { redrawEdited } from "./tiles.js";
 import { clearFilmstrip } from "./timeline.js";
 import { onFrame, openItem, view } from "./viewer.js";
 
@@ -30,6 +31,7 @@ function showScreen() {
   clearFilmstrip();
   openItem(item);
   showPanel();
+  if (!item) redrawEdited();
   if (screen === "welcome") byId("open-first").focus();
   else if (screen === "gallery") focusTile(items.includes(left) ? left : undefined);
   else if (!left) byId("stage").focus();

@@ -7,6 +7,7 @@ import { release, want } from "./thumbnails.js";
 
 const itemOf = new WeakMap();
 const near = new Set();
+const outdated = new Set();
 
 const watcher = new IntersectionObserver(
   (entries) => {
@@ -66,5 +67,11 @@ function draw(item) {
 onEdit((item) => {
   item.isExported = false;
   showMarks(item);
-  if (near.has(item)) draw(item);
+  outdated.add(item);
+  if (document.body.dataset.screen === "gallery") redrawEdited();
 });
+
+export function redrawEdited() {
+  for (const item of outdated) if (near.has(item)) draw(item);
+  outdated.clear();
+}

@@ -33,6 +33,9 @@ const projector = new Projector({
       for (const bitmap of [restored, original]) bitmap?.close();
       return;
     }
+    // A file that was cut off claims to be longer than it is.
+    if (frame.length && frame.is_last) view.item.length = frame.ends_at;
+    frame.length = view.item.length ?? frame.length;
     setShape(restored.width, restored.height);
     picture.style.setProperty("--true-width", `${restored.width / devicePixelRatio}px`);
     paint(byId("after"), restored);

@@ -1,0 +1,54 @@
+"""HDR for an ordinary screen. FFmpeg's scaler takes seconds to prepare this, and shifts hues."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unhaze.web.pictures import Pixels
+
+# FFmpeg's codes.
+PQ, HLG, BT2020 = 16, 18, 9
+
+_WHITE_NITS, _HLG_PEAK_NITS, _PQ_PEAK_NITS = 203, 1000, 10_000  # ITU-R BT.2408
+_HLG_SYSTEM_GAMMA, _SCREEN_GAMMA = 1.2, 2.4
+_BT2020_LUMA = np.array([0.2627, 0.678, 0.0593], np.float32)
+_BT2020_TO_BT709 = np.array(
+    [[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]], np.float32
+)
+# Light up to this share of white is shown as it is, and all above it shares the rest.
+_KNEE = 0.6
+_BRIGHTEST, _LEVELS = 4, 65_536
+
+
+def tone_mapped(signal: NDArray[Any], transfer: int, primaries: int) -> Pixels:
+    """From 16-bit RGB in PQ or HLG."""
+    light = _light_of(transfer).take(signal)
+    if transfer == HLG:
+        luminance = np.einsum("...c,c", light, _BT2020_LUMA)[..., None]
+        light *= luminance ** (_HLG_SYSTEM_GAMMA - 1) * (_HLG_PEAK_NITS / _WHITE_NITS)
+    if primaries == BT2020:
+        light = light @ _BT2020_TO_BT709.T
+    light *= _LEVELS / _BRIGHTEST
+    return _screen_levels().take(light.astype(np.int32), mode="clip")
+
+
+@cache
+def _light_of(transfer: int) -> NDArray[np.float32]:
+    """By ITU-R BT.2100: PQ's as a share of white, and HLG's as a share of the scene's peak."""
+    signal = np.linspace(0, 1, _LEVELS)
+    if transfer == HLG:
+        upper = (np.exp((signal - 0.55991073) / 0.17883277) + 0.28466892) / 12
+        return np.where(signal <= 0.5, signal**2 / 3, upper).astype(np.float32)
+    power = signal ** (32 / 2523)
+    share = np.maximum(power - 107 / 128, 0) / (2413 / 128 - 2392 / 128 * power)
+    return np.asarray(share ** (8192 / 1305) * _PQ_PEAK_NITS / _WHITE_NITS, np.float32)
+
+
+@cache
+def _screen_levels() -> Pixels:
+    light = np.arange(_LEVELS) * _BRIGHTEST / _LEVELS
+    rolled_off = _KNEE + (1 - _KNEE) * np.tanh((light - _KNEE) / (1 - _KNEE))
+    shown = np.where(light < _KNEE, light, rolled_off)
+    return np.asarray(np.rint(255 * shown ** (1 / _SCREEN_GAMMA)), np.uint8)
