@@ -95,7 +95,7 @@ def _measure_light(thumbnail: Thumbnail) -> Colour:
     """The colour of the deepest places, where depth is told by how colour changes with blur."""
     # A cell's own range stands in for the steepest gradient in it.
     filled = fill_holes(dilate(thumbnail.high[1] - thumbnail.low[1], window_reach(WINDOW)))
-    depth = (filled.mean() - filled) / max(np.ptp(filled), _FLAT)
+    depth = (filled.mean() - filled) / max(float(np.ptp(filled)), _FLAT)
     slopes = np.einsum("cyx,yx->c", thumbnail.mean, depth) / depth.size
     slopes /= max(np.square(depth).mean(), _FLAT)
     weights = np.tanh(4 * abs(slopes))

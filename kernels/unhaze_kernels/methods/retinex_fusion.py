@@ -72,7 +72,7 @@ def _log_surround(picture: Planes, memory: Memory) -> Planes:
         first, second = (
             np.log(gaussian_blur(small, sigma / 8) + LOG_OFFSET) for sigma in FAR_SIGMAS
         )
-        return first + second  # type: ignore[no-any-return]
+        return first + second  # type: ignore[no-any-return, unused-ignore]
 
     far = resize(memory.statistic("far surround", measure_far), near.shape[1:])
     surround: Planes = (np.log(near + LOG_OFFSET) + far) / 3

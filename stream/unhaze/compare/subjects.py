@@ -10,6 +10,7 @@ from av import FFmpegError, VideoFrame
 from av.video.reformatter import Interpolation, VideoReformatter
 
 from unhaze.errors import UnhazeError
+from unhaze.media.clip import time_of
 from unhaze.media.kinds import files_under, is_media, is_still
 from unhaze.media.paths import cause_of, check_readable, is_folder
 from unhaze.media.pixels import tag_for_scaler
@@ -124,7 +125,8 @@ def _read(path: Path, warn: Warn) -> Iterator[tuple[Picture, float]]:
         try:
             for frame in video:
                 picture = _as_rgb(frame, reformatter).to_ndarray()
-                yield np.ascontiguousarray(np.rot90(picture, quarter_turns), np.uint8), frame.time
+                upright = np.ascontiguousarray(np.rot90(picture, quarter_turns), np.uint8)
+                yield upright, float(time_of(frame))
         except FFmpegError as error:
             raise UnhazeError(f"{path}: cannot convert: {cause_of(error)}") from error
         finally:

@@ -4,12 +4,20 @@ from typing import TYPE_CHECKING, Any
 
 import av
 from av.container import InputContainer
+from av.stream import Stream
 
 # Generic only in PyAV's type stubs.
 if TYPE_CHECKING:
     Packet = av.Packet[Any]
 else:
     Packet = av.Packet
+
+
+def stream_of(packet: Packet) -> Stream:
+    """Of a packet that was read from a container. One made by hand has none."""
+    stream: Stream | None = packet.stream
+    assert stream is not None
+    return stream
 
 
 def has_running_clock(container: InputContainer) -> bool:

@@ -20,6 +20,8 @@ _LONGEST_STEM = 48
 
 def cause_of(error: BaseException) -> str:
     """The system's or FFmpeg's own words, without the error number and the file name."""
+    if isinstance(error, FileNotFoundError):
+        return "no such file or directory"  # Windows has several sentences for it.
     words = getattr(error, "strerror", None) or str(error) or type(error).__name__
     return words[0].lower() + words[1:] if words[1:2].islower() else words
 

@@ -34,7 +34,7 @@ def studio(paths: Paths = None, web: Web = "", no_browser: NoBrowser = False) ->
     from unhaze.cli.interrupts import exiting_on_interrupt
     from unhaze.web.studio import Studio
 
-    opened = list(map(options.local_path, paths or []))
+    opened = options.local_paths(paths or [])
     with exiting_on_interrupt(), Studio(opened, web) as running:
         say(f"The studio is at {running.url}")
         say("Keep this window open while you work. Quit in the page, or Ctrl-C here, ends it.")

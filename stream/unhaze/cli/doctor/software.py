@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 _MODULES = {"pillow": "PIL.Image", "pillow-heif": "pillow_heif", "scikit-image": "skimage"}
 _EXTRAS = {"cluster": "distributed", "raw": "rawpy", "virtualcam": "pyvirtualcam"}
-_HARDWARE_ENCODER = re.compile(r"(h264|hevc|av1|vp9)_(videotoolbox|nvenc|qsv|amf|mf)")
 # Some hardware refuses anything smaller.
 _TRIAL_SIZE = (320, 240)
 
@@ -54,6 +53,8 @@ def extras() -> Iterator[Finding]:
 def encoders() -> Iterator[Finding]:
     import av
 
+    from unhaze.media.writing.hardware import MAKERS
+
     working = [
         name
         for name, codec in CODECS.items()
@@ -63,8 +64,8 @@ def encoders() -> Iterator[Finding]:
     if broken := [name for name in CODECS if name not in working]:
         cure = f"choose another --codec, or {reinstalling('av')}"
         yield Finding(f"cannot write {', '.join(broken)}", cure, "h264" in broken)
-    listed = sorted(filter(_HARDWARE_ENCODER.fullmatch, av.codecs_available))
-    hardware = [name for name in listed if _encodes(name, {"hw_encoding": "1"})]
+    offered = {maker.encoder.format(name): maker.options for maker in MAKERS for name in CODECS}
+    hardware = [encoder for encoder, options in offered.items() if _encodes(encoder, options)]
     yield Finding(f"hardware: {', '.join(hardware) or 'none'}")
 
 
@@ -91,11 +92,11 @@ def _encodes(encoder: str, options: dict[str, str]) -> bool:
     try:
         context = cast("VideoCodecContext", av.CodecContext.create(encoder, "w"))
         formats = [each.name for each in context.codec.video_formats or ()]
-        context.pix_fmt = "nv12" if "nv12" in formats or not formats else formats[0]
+        context.pix_fmt = layout = "nv12" if "nv12" in formats or not formats else formats[0]
         context.width, context.height = _TRIAL_SIZE
         context.time_base, context.framerate = Fraction(1, 30), Fraction(30)
-        context.options = options
-        frame = av.VideoFrame(*_TRIAL_SIZE, context.pix_fmt)
+        context.options = dict(options)
+        frame = av.VideoFrame(*_TRIAL_SIZE, layout)
         for plane in frame.planes:
             plane.update(bytes(plane.buffer_size))
         return bool(context.encode(frame) + context.encode(None))

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from unhaze.media.packets import has_display_times
 from unhaze.media.reading.opening import main_video, open_media
+from unhaze.media.reading.rates import exact
 from unhaze.media.span import Span
 
 LONGEST_SECONDS = 60
@@ -72,7 +73,7 @@ def find_keyframes(path: Path) -> Keyframes | None:
                 times.append(packet.pts)
             end = max(end, packet.pts)
         is_rising = all(one < next_one for one, next_one in pairwise(times))
-        return Keyframes(times, end, video.time_base) if times and is_rising else None
+        return Keyframes(times, end, exact(video.time_base)) if times and is_rising else None
 
 
 def cut(keyframes: Keyframes, workers: int, warm_up_seconds: float) -> list[Segment]:

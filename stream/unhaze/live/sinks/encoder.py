@@ -3,7 +3,7 @@
 import statistics
 from collections import deque
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from av import CodecContext, VideoFrame
 from av.video.codeccontext import VideoCodecContext
@@ -15,7 +15,7 @@ from unhaze.live.normalising import PIXEL_FORMAT
 from unhaze.live.sinks.pictures import Reshaper, even_size
 
 if TYPE_CHECKING:
-    from av import Packet, VideoStream
+    from av import Packet
 
 KEYFRAME_SECONDS = 1.0
 
@@ -58,7 +58,7 @@ class LiveEncoder:
 
     def encode(
         self, frame: VideoFrame, seconds: float, keyframe: bool = False
-    ) -> list["Packet[VideoStream]"]:
+    ) -> list["Packet[Any]"]:
         pts = ticks(seconds)
         if self._last_pts is not None:
             pts = max(pts, self._last_pts + _SMALLEST_STEP)

@@ -11,6 +11,7 @@ from av.container import InputContainer
 from unhaze.live.decoding import prepared
 from unhaze.live.feed import SILENCE_SECONDS, Outage, Unit
 from unhaze.media.reading.opening import is_cover_art
+from unhaze.media.reading.rates import exact
 
 if TYPE_CHECKING:
     from av import Packet
@@ -73,7 +74,7 @@ class Unpacker:
                 stamp,
                 arrived,
                 new_clock=self._is_first,
-                pixel_aspect=self._pixel_aspect,
+                pixel_aspect=exact(self._pixel_aspect) if self._pixel_aspect else None,
             )
             self._is_first = False
 

@@ -13,6 +13,7 @@ from unhaze.live.feed import TIME_BASE, Notify, Unit, ticks
 from unhaze.live.normalising import Normaliser
 from unhaze.live.sources import backlog
 from unhaze.live.sources.copying import LONGEST_PAUSE_SECONDS, Copier
+from unhaze.media.clip import time_of
 from unhaze.media.packets import Packet
 from unhaze.media.protocols import Captured
 from unhaze.media.reading.video_file import VideoFile
@@ -72,7 +73,8 @@ class Playback:
             self._should_be_at, previous = -math.inf, math.inf
             with VideoFile(self._path, self._to_decode) as video:
                 for frame in video:
-                    step, previous = frame.time - previous, frame.time
+                    stated = float(time_of(frame))
+                    step, previous = stated - previous, stated
                     step = step if 0 < step < LONGEST_PAUSE_SECONDS else duration
                     seconds = 0.0 if seconds is None else seconds + max(step, _SMALLEST_STEP)
                     duration = min(float(frame.duration * video.time_base), LONGEST_PAUSE_SECONDS)

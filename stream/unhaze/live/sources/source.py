@@ -22,6 +22,7 @@ from unhaze.live.normalising import Normaliser
 from unhaze.live.sources.backlog import Backlog
 from unhaze.live.sources.timeline import Timeline
 from unhaze.media.protocols import Captured
+from unhaze.media.reading.rates import exact
 
 RETRY_SECONDS = 0.25
 _RELEASE_SECONDS = 0.3
@@ -63,7 +64,7 @@ class FeedSource:
             for unit, frame in self._decoded(stop):
                 seconds = max(_time_of(frame, unit), seconds + _SMALLEST_STEP)
                 pixel_aspect = unit.pixel_aspect or unit.decoder.sample_aspect_ratio
-                frame = self._normalise(frame, pixel_aspect)
+                frame = self._normalise(frame, exact(pixel_aspect) if pixel_aspect else None)
                 frame.pts, frame.time_base = ticks(seconds), TIME_BASE
                 captured = Captured(frame, seconds, unit.arrived)
                 if not unit.is_copyable:

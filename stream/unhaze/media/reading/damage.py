@@ -7,7 +7,7 @@ from av import VideoFrame
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
-from unhaze.media.packets import Packet
+from unhaze.media.packets import Packet, stream_of
 
 _SAME_SPOT_SECONDS = 2.0
 _MOST_SPOTS_NAMED = 5
@@ -46,7 +46,7 @@ class Damage:
         """Takes those of every track, and passes on the video's."""
         for packet in packets:
             self._see_packet(packet)
-            if packet.stream.index == self._video_index:
+            if stream_of(packet).index == self._video_index:
                 yield packet
 
     def watching_frames(self, frames: Iterator[VideoFrame]) -> Iterator[VideoFrame]:
@@ -57,7 +57,7 @@ class Damage:
         self._cut_off = self._read_to < self._promised_end - slack
 
     def _see_packet(self, packet: Packet) -> None:
-        is_video = packet.stream.index == self._video_index
+        is_video = stream_of(packet).index == self._video_index
         stamp = packet.dts if packet.pts is None else packet.pts
         time = self._read_to if stamp is None else float(stamp * packet.time_base)
         if packet.is_corrupt:
@@ -72,11 +72,12 @@ class Damage:
             self._read_to = max(self._read_to, end)
 
     def _see_frame(self, frame: VideoFrame) -> None:
+        shown_at = frame.time or 0.0
         # Matroska skips what it cannot parse in silence: bytes and frames are both missing.
-        is_late = frame.time - self._shown_to > self._frame_seconds / 2
-        if is_late and any(self._shown_to <= at <= frame.time + 1 for at in self._skipped_at):
+        is_late = shown_at - self._shown_to > self._frame_seconds / 2
+        if is_late and any(self._shown_to <= at <= shown_at + 1 for at in self._skipped_at):
             self.note()
-        self._shown_to = frame.time
+        self._shown_to = shown_at
         if frame.is_corrupt:
             self.note()
         self._frame_seconds = float(frame.duration * (frame.time_base or 0))

@@ -12,7 +12,7 @@ from itertools import chain
 import av
 from av.container import InputContainer
 
-from unhaze.media.packets import Packet, has_running_clock, move
+from unhaze.media.packets import Packet, has_running_clock, move, stream_of
 
 _MOST_FAILURES_IN_A_ROW = 100
 
@@ -57,8 +57,8 @@ def _without_strays(packets: Iterator[Packet], on_damage: Callable[[], None]) ->
     ahead: deque[Packet] = deque()
     last: dict[int, tuple[int, int]] = {}
     while (packet := ahead.popleft() if ahead else next(packets, None)) is not None:
-        index = packet.stream.index
-        if packet.dts is not None and packet.stream.type in _LONGEST_RUN:
+        index = stream_of(packet).index
+        if packet.dts is not None and stream_of(packet).type in _LONGEST_RUN:
             if index in last and _jumps(*last[index], packet.dts):
                 run, after = _until_next_jump(packet, _peek(ahead, packets))
                 if after is not None and _put_back(run, last[index][0], after):
@@ -87,10 +87,10 @@ def _until_next_jump(first: Packet, coming: Iterator[Packet]) -> tuple[list[Pack
     """The run of packets that `first` begins, and the time after it if the run is short."""
     run = [first]
     for packet in coming:
-        if packet.stream.index == first.stream.index and packet.dts is not None:
+        if stream_of(packet).index == stream_of(first).index and packet.dts is not None:
             if _jumps(run[-1].dts or 0, run[-1].duration or 0, packet.dts):
                 return run, packet.dts
-            if len(run) == _LONGEST_RUN[first.stream.type]:
+            if len(run) == _LONGEST_RUN[stream_of(first).type]:
                 break
             run.append(packet)
     return run, None
@@ -108,7 +108,7 @@ def _put_back(run: list[Packet], before: int, after: int) -> bool:
         assert packet.dts is not None
         packet.dts += shift
         # A picture's display time can be judged only after decoding.
-        if packet.stream.type == "audio":
+        if stream_of(packet).type == "audio":
             packet.pts = packet.dts
     return bool(abs(shift) * tick > LEAST_DAMAGE_SECONDS)
 
@@ -129,16 +129,16 @@ class _Splicer:
         """Return False for sound that would overlap the last recording's, and so make it drift."""
         if packet.dts is None:
             return True
-        index, tick = packet.stream.index, packet.time_base
+        index, tick = stream_of(packet).index, packet.time_base
         time = packet.dts * tick
         shift = self._shift.get(index, self._newest_shift)
-        if packet.stream.type not in ("video", "audio"):
+        if stream_of(packet).type not in ("video", "audio"):
             shift = self._newest_shift
         elif index in self._expected and not self._follows(index, time + shift):
             if not self._follows(index, time + self._newest_shift):
                 self._newest_shift = self._expected[index] - time
             shift = self._newest_shift
-            if packet.stream.type == "audio":
+            if stream_of(packet).type == "audio":
                 self._catching_up.add(index)
         self._shift[index] = shift
         length = (packet.duration or 1) * tick

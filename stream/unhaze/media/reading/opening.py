@@ -15,6 +15,7 @@ from av.video.stream import VideoStream
 
 from unhaze.errors import UnhazeError
 from unhaze.media.kinds import is_still, is_video
+from unhaze.media.packets import stream_of
 from unhaze.media.paths import cause_of, check_readable
 from unhaze.media.reading.limits import MAX_VIDEO_PIXELS, check_size
 
@@ -102,7 +103,7 @@ def first_video_packets(path: Path) -> list[tuple[int, int | None]]:
         for packet in islice(container.demux(container.streams.video), _SAMPLED_PACKETS):
             if packet.size:
                 found.append(
-                    (packet.stream.index, packet.pts if packet.dts is None else packet.dts)
+                    (stream_of(packet).index, packet.pts if packet.dts is None else packet.dts)
                 )
     return found
 

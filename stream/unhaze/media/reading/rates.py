@@ -4,7 +4,6 @@ from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
 from statistics import median_low
-from typing import cast
 
 from av.container import InputContainer
 from av.format import Flags
@@ -27,7 +26,7 @@ def exact(ratio: Fraction | AVRational) -> Fraction:
 def is_bare(container: InputContainer) -> bool:
     """A stream with no container around it, and so no timestamps."""
     name = container.format.name
-    has_none = container.format.flags & cast(int, Flags.no_timestamps.value)
+    has_none = container.format.flags & int(Flags.no_timestamps.value)
     return bool(has_none) or name.endswith("_pipe") or name == "mpjpeg"
 
 

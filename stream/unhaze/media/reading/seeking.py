@@ -8,7 +8,7 @@ from pathlib import Path
 import av
 from av.container import InputContainer
 
-from unhaze.media.packets import Packet, has_running_clock
+from unhaze.media.packets import Packet, has_running_clock, stream_of
 from unhaze.media.reading.demuxing import LONGEST_GAP, LONGEST_OVERLAP
 from unhaze.media.reading.opening import open_media
 from unhaze.media.reading.rates import is_bare
@@ -49,7 +49,7 @@ def from_last_keyframe(
     held: list[Packet] = []
     size = 0
     for packet in packets:
-        is_video = packet.stream.index == video_index
+        is_video = stream_of(packet).index == video_index
         shown, decoded = (_seconds(packet, stamp) for stamp in (packet.pts, packet.dts))
         shown = decoded if shown is None else shown
         if is_video and packet.is_keyframe and shown is not None and shown <= time:

@@ -15,7 +15,7 @@ from av.video.stream import VideoStream
 
 from unhaze.errors import UnhazeError
 from unhaze.media.clip import Traits, time_of
-from unhaze.media.packets import Packet, has_display_times, has_running_clock
+from unhaze.media.packets import Packet, has_display_times, has_running_clock, stream_of
 from unhaze.media.reading.damage import Damage
 from unhaze.media.reading.decoding import decode
 from unhaze.media.reading.demuxing import read_packets
@@ -149,7 +149,7 @@ class VideoFile:
         return True
 
     def _is_keyframe_from(self, start: int, packet: Packet) -> bool:
-        is_video = packet.stream.index == self._stream.index
+        is_video = stream_of(packet).index == self._stream.index
         return is_video and packet.is_keyframe and (packet.pts or 0) >= start
 
     def _packets(self) -> Iterator[Packet]:
@@ -169,7 +169,7 @@ class VideoFile:
 def _open(path: Path) -> InputContainer:
     container = open_media(path)
     if not has_display_times(container):
-        container.flags &= ~cast(int, Flags.gen_pts.value)
+        container.flags &= ~int(Flags.gen_pts.value)
     return container
 
 

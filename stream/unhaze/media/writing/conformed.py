@@ -52,7 +52,9 @@ class Conformed:
                     if stop.is_set() or time_of(frame) >= end:
                         return
                     if time_of(frame) >= start:
-                        yield Captured(self.conform(frame), frame.time, time.perf_counter())
+                        yield Captured(
+                            self.conform(frame), float(time_of(frame)), time.perf_counter()
+                        )
             except av.FFmpegError as error:
                 raise UnhazeError(f"{self.name}: cannot convert: {cause_of(error)}") from error
 

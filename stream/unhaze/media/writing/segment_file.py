@@ -24,7 +24,7 @@ from unhaze.media.writing.output_video import OutputVideo
 from unhaze.media.writing.video_encoder import VideoEncoder, encoding
 
 _RECORD = struct.Struct("<qqI?")
-_WANTS_HEADER_APART = cast(int, FormatFlags.global_header.value)
+_WANTS_HEADER_APART = int(FormatFlags.global_header.value)
 
 
 class SegmentSink:

@@ -18,7 +18,7 @@ from av.container import InputContainer, OutputContainer
 from av.rational import AVRational
 from av.stream import Discard, Stream
 
-from unhaze.media.packets import Packet, has_running_clock, move
+from unhaze.media.packets import Packet, has_running_clock, move, stream_of
 from unhaze.media.reading.damage import clock_time
 from unhaze.media.reading.demuxing import read_packets
 from unhaze.media.reading.movie_boxes import MovieBoxes
@@ -120,7 +120,7 @@ class SideTracks:
                 return
             stamp = packet.pts if packet.dts is None else packet.dts
             self._written_to = float((stamp or 0) * packet.time_base)
-            self._write(self._tracks[packet.stream.index], packet)
+            self._write(self._tracks[stream_of(packet).index], packet)
 
     def finish(self) -> None:
         self.write_until(float("inf"))
@@ -136,9 +136,9 @@ class SideTracks:
         _, end = self._video.span.limits
         for packet in read_packets(self._source):
             stamp = packet.dts if packet.pts is None else packet.pts
-            if packet.stream.index not in self._tracks:
+            if stream_of(packet).index not in self._tracks:
                 continue
-            if is_cover_art(packet.stream):
+            if is_cover_art(stream_of(packet)):
                 packet.pts = packet.dts = 0
                 yield packet
             elif stamp is not None:
@@ -157,16 +157,16 @@ class SideTracks:
             return True
         left = time + (packet.duration or 0) * packet.time_base - start
         # Readers of telemetry differ on edit lists, so it is shortened as a subtitle is.
-        if packet.stream.type != "audio":
+        if stream_of(packet).type != "audio":
             packet.duration = max(round(left / packet.time_base), 0)
             packet.pts = packet.dts = round(start / packet.time_base)
             return packet.duration > 0
         # An edit list hides what lies before zero, and a converter cuts it off.
-        is_converted = isinstance(self._tracks[packet.stream.index].route, SoundConverter)
+        is_converted = isinstance(self._tracks[stream_of(packet).index].route, SoundConverter)
         return (self._container.is_quicktime or is_converted) and left > -_RUN_UP_SECONDS
 
     def _cut_to_its_end(self, packet: Packet) -> None:
-        end = min(self._tracks[packet.stream.index].end, self._video.span.limits[1])
+        end = min(self._tracks[stream_of(packet).index].end, self._video.span.limits[1])
         room = end / exact(packet.time_base) - (packet.pts or 0)
         if 1 <= room < (packet.duration or 0):
             packet.duration = int(room)
@@ -180,7 +180,7 @@ class SideTracks:
             if not self._container.keeps_timestamps:
                 self._check_sync(track, packet)
             packet.stream = stream
-            packet.rescale_ts(AVRational(stream.time_base))
+            packet.rescale_ts(AVRational(stream.time_base.numerator, stream.time_base.denominator))
             dts = (packet.pts or 0) if packet.dts is None else packet.dts
             if track.last_dts is not None:
                 dts = max(dts, track.last_dts + least_step)

@@ -112,4 +112,4 @@ def _with_palette(frame: VideoFrame) -> VideoFrame:
     colours = np.reshape(picture.getpalette() or [], (-1, 3))
     palette = np.full((256, 4), 255, np.uint8)
     palette[: len(colours), 1:] = colours
-    return VideoFrame.from_ndarray((np.asarray(picture), palette), "pal8")  # type: ignore[arg-type]
+    return VideoFrame.from_ndarray((np.asarray(picture), palette), "pal8")  # type: ignore[arg-type, unused-ignore]

@@ -7,6 +7,7 @@ from pathlib import Path
 from av import VideoFrame
 
 from unhaze.errors import UnhazeError
+from unhaze.media.clip import time_of
 from unhaze.media.kinds import is_still
 from unhaze.media.reading.opening import main_video, open_media
 from unhaze.media.reading.still import read_still
@@ -91,7 +92,7 @@ class _Clip(Footage):
             self._conformed = Conformed(file, video, WHOLE)
             turn = Orientation(video.display_matrix) if video.display_matrix else None
             self.geometry = Geometry(video.size, video.pixel_aspect, turn)
-            self._origin = file.first.time
+            self._origin = float(time_of(file.first))
             self._begin()
         except BaseException:
             file.close()
@@ -114,10 +115,12 @@ class _Clip(Footage):
             return
         self._present, self._next = self._next, next(self._frames, None)
         self._ready = None
-        self.time, self.is_last = self._present.time - self._origin, self._next is None
-        self.clock_time = self._present.time
+        self.clock_time = float(time_of(self._present))
+        self.time, self.is_last = self.clock_time - self._origin, self._next is None
         lasts = float(self._present.duration * self._file.time_base)
-        self.ends_at = self._next.time - self._origin if self._next else self.time + lasts
+        self.ends_at = (
+            float(time_of(self._next)) - self._origin if self._next else self.time + lasts
+        )
 
     def seek(self, seconds: float) -> None:
         self._file.seek(seconds)
