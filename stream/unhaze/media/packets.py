@@ -1,5 +1,6 @@
 """Packets, and the clocks that stamp them."""
 
+from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 import av
@@ -18,6 +19,11 @@ def stream_of(packet: Packet) -> Stream:
     stream: Stream | None = packet.stream
     assert stream is not None
     return stream
+
+
+def bit_of(flag: Enum) -> int:
+    """The stubs of PyAV 18 and 19 disagree about the type of a flag's value."""
+    return int(flag.value)
 
 
 def has_running_clock(container: InputContainer) -> bool:

@@ -10,6 +10,7 @@ from av.format import Flags
 from av.rational import AVRational
 from av.video.stream import VideoStream
 
+from unhaze.media.packets import bit_of
 from unhaze.media.reading.opening import first_video_packets
 
 USUAL_RATE = Fraction(25)
@@ -26,7 +27,7 @@ def exact(ratio: Fraction | AVRational) -> Fraction:
 def is_bare(container: InputContainer) -> bool:
     """A stream with no container around it, and so no timestamps."""
     name = container.format.name
-    has_none = container.format.flags & int(Flags.no_timestamps.value)
+    has_none = container.format.flags & bit_of(Flags.no_timestamps)
     return bool(has_none) or name.endswith("_pipe") or name == "mpjpeg"
 
 

@@ -15,7 +15,7 @@ from av.video.stream import VideoStream
 
 from unhaze.errors import UnhazeError
 from unhaze.media.clip import Traits, time_of
-from unhaze.media.packets import Packet, has_display_times, has_running_clock, stream_of
+from unhaze.media.packets import Packet, bit_of, has_display_times, has_running_clock, stream_of
 from unhaze.media.reading.damage import Damage
 from unhaze.media.reading.decoding import decode
 from unhaze.media.reading.demuxing import read_packets
@@ -169,7 +169,7 @@ class VideoFile:
 def _open(path: Path) -> InputContainer:
     container = open_media(path)
     if not has_display_times(container):
-        container.flags &= ~int(Flags.gen_pts.value)
+        container.flags &= ~bit_of(Flags.gen_pts)
     return container
 
 

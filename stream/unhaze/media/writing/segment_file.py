@@ -17,14 +17,14 @@ from av.format import Flags as FormatFlags
 from av.video.codeccontext import VideoCodecContext
 
 from unhaze.errors import UnhazeError
-from unhaze.media.packets import Packet
+from unhaze.media.packets import Packet, bit_of
 from unhaze.media.protocols import Restored
 from unhaze.media.writing.containers import Container
 from unhaze.media.writing.output_video import OutputVideo
 from unhaze.media.writing.video_encoder import VideoEncoder, encoding
 
 _RECORD = struct.Struct("<qqI?")
-_WANTS_HEADER_APART = int(FormatFlags.global_header.value)
+_WANTS_HEADER_APART = bit_of(FormatFlags.global_header)
 
 
 class SegmentSink:
