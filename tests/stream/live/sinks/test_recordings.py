@@ -1,4 +1,5 @@
 import shutil
+import sys
 from datetime import UTC, datetime
 from threading import Event
 
@@ -42,7 +43,8 @@ def times(frames):
 
 @every_container
 def test_frames_keep_their_times_and_colour_tags(tmp_path, suffix):
-    path, seconds = tmp_path / f"100% dive:1{suffix}", [0, 0.033, 0.1, 0.133, 4, 4.05]
+    name = "100% dive" if sys.platform == "win32" else "100% dive:1"
+    path, seconds = tmp_path / f"{name}{suffix}", [0, 0.033, 0.1, 0.133, 4, 4.05]
     record(Recording(path), [restored(n, 70 + time) for n, time in enumerate(seconds)])
     frames = read_clip(path)
     assert numbers(frames) == list(range(6))
