@@ -17,6 +17,7 @@ def dask_setup(worker):
     write, begun = SegmentSink.write, Counter()
 
     def witnessed(sink, restored):
+        sink.frames = getattr(sink, "frames", -1) + 1
         if sink.frames == PARTWAY:
             begun[sink.name] += 1
             with Path("witnessed").open("a") as notes:
