@@ -40,6 +40,7 @@ _BLOCKY_BITS_PER_PIXEL = 0.015
 @dataclass(frozen=True)
 class _Result:
     frames: int
+    seconds: float
     size: int
     video_bytes: int
     sound_bytes: int
@@ -69,7 +70,7 @@ def restore_within(job: Job, limit: int, observer: Observer) -> tuple[int, list[
         plan = plan_for(job, clip, observer)
     if plan.seconds:
         frames_take = plan.seconds * plan.video.rate * _LEAST_BYTES_PER_FRAME
-        if (least := plan.seconds * _sound_rates(plan)[0] / 8 + frames_take) > limit:
+        if (least := _sound_bytes(plan, plan.seconds)[0] + frames_take) > limit:
             raise _too_long(plan, limit, least)
     with writing_for(job) as partial, TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         log = Path(folder, "pass")
@@ -86,9 +87,10 @@ def _shrunk(
     if CODECS[video.codec].crfs is None or plan.job.choices.encoding.crf == 0:
         cause = f"its quality is fixed, and takes {spelt(result.size)}; use h264 with a crf above 0"
         raise cannot_fit(plan.job.source, limit, cause)
-    seconds = plan.seconds or float(result.frames / video.rate)
+    # A file that is cut off claims to be longer, and one that starts late ends later.
+    seconds = min(result.seconds, plan.seconds or float(result.frames / video.rate))
     rest = float(result.size - result.video_bytes)
-    lean = seconds * _sound_rates(plan)[1] / 8
+    lean = _sound_bytes(plan, seconds)[1]
     if result.sound_bytes > max(_SOUNDS_SHARE * limit, 1.25 * lean) and lean:
         note = "its sound was compressed further, to leave room for the picture"
         video = replace(video, has_lean_sound=True, warnings=(*video.warnings, note))
@@ -121,20 +123,22 @@ def _run(plan: Plan, partial: Path, observer: Observer) -> _Result:
         sink = plan.sink(partial)
     frames = restore_frames(plan, clip, sink, observer)
     warnings = [*plan.video.warnings, *sink.warnings, *clip.warnings()]
-    return _Result(frames, partial.stat().st_size, sink.video_bytes, sink.sound_bytes, warnings)
+    sizes = partial.stat().st_size, sink.video_bytes, sink.sound_bytes
+    return _Result(frames, float(sink.seconds), *sizes, warnings)
 
 
-def _sound_rates(plan: Plan) -> tuple[int, int]:
-    """The least bits a second that it is known to need, and what it takes once it is made lean."""
+def _sound_bytes(plan: Plan, seconds: float) -> tuple[float, float]:
+    """The least that it is known to need, and what it takes once it is made lean."""
     if plan.job.stills or not plan.container.lean_sound:
         return 0, 0
-    least = lean = 0
+    least = lean = 0.0
     with open_media(plan.job.source) as source:
         for track in source.streams.audio:
             stated = (track.codec_context and track.codec_context.bit_rate) or 0
-            least += min(stated, lean_bit_rate(track))
-            lean += lean_bit_rate(track) if is_worth_shrinking(track) else stated
-    return least, lean
+            lasts = min(float((track.duration or 0) * (track.time_base or 0)) or seconds, seconds)
+            least += lasts * min(stated, lean_bit_rate(track))
+            lean += lasts * (lean_bit_rate(track) if is_worth_shrinking(track) else stated)
+    return least / 8, lean / 8
 
 
 def _remarks(plan: Plan, result: _Result, limit: int) -> list[str]:

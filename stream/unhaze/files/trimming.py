@@ -47,19 +47,22 @@ def _seconds(name: str, value: object) -> Fraction:
 
 def locate(clip: Clip, trim: Trim, look: Callable[[], None]) -> Span:
     """From the first frame that is kept to the first that is not. It may leave `clip` anywhere."""
-    zero = time_of(clip.first)
+    zero, lasts = time_of(clip.first), clip.duration
 
     def first_frame_from(seconds: Fraction) -> Fraction | None:
+        nonlocal lasts
         clip.seek(max(seconds - _SLACK, Fraction(0)))
         for frame in clip:
             look()
             if time_of(frame) - zero > seconds - _SLACK:
                 return time_of(frame)
+            # A file that is cut off claims to be longer.
+            lasts = float(time_of(frame) + frame.duration * clip.time_base - zero)
         return None
 
     start = first_frame_from(trim.start) if trim.start else zero
     if start is None:
-        length = f"; it lasts {clock_time(clip.duration)}" if clip.duration else ""
+        length = f"; it lasts {clock_time(lasts)}" if lasts else ""
         raise UnhazeError(
             f"{clip.path}: has no frame from {clock_time(float(trim.start))} on{length}"
         )

@@ -8,6 +8,8 @@ from PIL import ExifTags, Image
 
 from support.ffmpeg_tools import (
     H264,
+    HEVC,
+    PATTERN,
     checksums,
     make,
     needs_ffmpeg,
@@ -212,6 +214,16 @@ def test_the_first_encoder_that_works_is_used(busy, tmp_path, monkeypatch):
     assert psnr(pictures(result), pictures(clip)) > 38
     limited = restore(busy, tmp_path / "c.mp4", hardware=True, max_size="70kB")
     assert 56_000 <= limited.stat().st_size <= 70_000
+
+
+def test_hardware_names_the_hdr_levels_that_it_loses(tmp_path, monkeypatch):
+    stand_in = hardware.Maker("libx265", {"x265-params": "log-level=none"})
+    monkeypatch.setattr(hardware, "MAKERS", [stand_in])
+    monkeypatch.setitem(hardware._INTERLEAVED, "yuv420p10le", "yuv420p10le")
+    clip = make(tmp_path / "a.mp4", PATTERN, f"{HEVC}:max-cll=1000,400 -pix_fmt yuv420p10le")
+    result, warned = restore_warned(clip, "b.mp4", hardware=True)
+    assert "left out: the HDR10 light levels" in warned
+    assert probe(result)["video"]["pix_fmt"] == "yuv420p10le"
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,7 @@ def test_the_end_of_a_long_clip_is_reached_without_reading_the_rest(tmp_path, mo
     clip = make(tmp_path / name, long, H264, "-g 10 -c:a aac -aac_coder fast")
     seen, read_packets = [], video_file.read_packets
     monkeypatch.setattr(video_file, "read_packets", counted)
-    monkeypatch.setattr("unhaze.media.writing.side_tracks.read_packets", counted)
+    monkeypatch.setattr("unhaze.media.writing.side_packets.read_packets", counted)
     report = probe(restore(clip, "b.mp4", start="9:55"))
     assert len(times(report["video"])) == 10
     assert float(tracks(report, "audio")[0]["duration"]) == pytest.approx(5, abs=0.3)
@@ -207,6 +207,13 @@ def test_an_end_past_the_clip_is_its_end_but_an_empty_part_is_refused(tmp_path):
     with pytest.raises(UnhazeError, match="no frame begins between"):
         restore(clip, "c.mp4", start=0.09, end=0.1)
     assert {path.name for path in tmp_path.iterdir()} == {"a.mp4", "b.mp4"}
+
+
+def test_a_clip_that_is_cut_off_is_refused_with_its_real_length(tmp_path):
+    clip = make(tmp_path / "a.mkv", MOVING, "-c:v mjpeg")
+    clip.write_bytes(clip.read_bytes()[: clip.stat().st_size // 3])
+    with pytest.raises(UnhazeError, match=r"no frame from 0:03\.0 on; it lasts 0:01\.\d"):
+        restore(clip, "b.mp4", start=3)
 
 
 @pytest.mark.parametrize("time", [90.5, "90.5", "90.5s", "1:30.5", "0:01:30.50", Fraction(181, 2)])

@@ -33,6 +33,7 @@ _INTERLEAVED = {"yuv420p": "nv12", "yuv420p10le": "p010le"}
 # A bit rate is the one measure of quality that they all take. These stand for the default crf.
 _BITS_PER_PIXEL = {"h264": 0.2, "hevc": 0.14, "av1": 0.12, "vp9": 0.14}
 _CRF_PER_HALVING = 6
+_HDR10_PARAMETERS = ("master-display", "max-cll")
 _LEAST_BIT_RATE, _MOST_BIT_RATE = 200_000, 400_000_000
 
 
@@ -46,12 +47,15 @@ def on_hardware(video: OutputVideo, crf: int | None) -> OutputVideo:
         bits = _BITS_PER_PIXEL[video.codec] * 0.5 ** (steps / _CRF_PER_HALVING)
         rate = round(bits * video.size[0] * video.size[1] * video.rate)
         options = {"b": str(min(max(rate, _LEAST_BIT_RATE), _MOST_BIT_RATE)), "bf": "0"}
+        has_hdr10 = any(map(video.options.get("x265-params", "").count, _HDR10_PARAMETERS))
+        lost = ["left out: the HDR10 light levels, which only software writes"] * has_hdr10
         for maker in MAKERS:
             candidate = replace(
                 video,
                 encoder=maker.encoder.format(video.codec),
                 encoder_format=_INTERLEAVED[video.pixel_format],
                 options=options | maker.options,
+                warnings=(*video.warnings, *lost),
             )
             if _works(candidate):
                 return candidate

@@ -7,7 +7,6 @@ lets segments that other machines encoded be joined by the same code as a local 
 import io
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -18,9 +17,8 @@ from av.container import InputContainer, OutputContainer
 from av.rational import AVRational
 from av.stream import Discard, Stream
 
-from unhaze.media.packets import Packet, has_running_clock, move, stream_of
+from unhaze.media.packets import Packet, stream_of
 from unhaze.media.reading.damage import clock_time
-from unhaze.media.reading.demuxing import read_packets
 from unhaze.media.reading.movie_boxes import MovieBoxes
 from unhaze.media.reading.opening import codec_of, is_cover_art
 from unhaze.media.reading.rates import exact
@@ -28,14 +26,11 @@ from unhaze.media.writing.containers import Container
 from unhaze.media.writing.converters import SoundConverter, SubtitleConverter, is_worth_shrinking
 from unhaze.media.writing.movie_index import stand_in_name
 from unhaze.media.writing.output_video import OutputVideo
+from unhaze.media.writing.side_packets import Wanted, side_packets
 from unhaze.media.writing.tags import copy_track_tags
 from unhaze.media.writing.track_names import APPLE_NOTES, describe
 
 _NOTICEABLE_OFFSET_SECONDS = 0.1
-# Tracks lie up to this far apart in a file, and a subtitle may have been showing for as long.
-_REACH_SECONDS = 60
-# A decoder needs this much of the sound before the first sample that is heard.
-_RUN_UP_SECONDS = Fraction(1, 10)
 _UNCOMPRESSED = ("pcm_s", "pcm_u", "pcm_f", "pcm_alaw", "pcm_mulaw")
 
 
@@ -73,8 +68,6 @@ class _StandIn(_Copy):
 @dataclass
 class _Track:
     route: Route
-    end: Fraction | float
-    """Seconds at which the input stops playing it, which may be within its last sample."""
     last_dts: int | None = None
     played: float = 0
     """Seconds of it so far."""
@@ -92,7 +85,7 @@ class SideTracks:
     ) -> None:
         """Add to `output` a stream for each of `source`'s that it can hold."""
         self._source, self._output = source, output
-        self._main, self._container, self._video, self._movie = main, container, video, movie
+        self._container, self._video, self._movie = container, video, movie
         self._played_to = max(map(_end_of, (main, *source.streams.audio)))
         self._tracks: dict[int, _Track] = {}
         self.left_out: list[str] = []
@@ -101,17 +94,16 @@ class SideTracks:
             is_needed = not _is_bookkeeping(stream, movie.format_of(stream.id))
             if stream.index != main.index and is_needed:
                 self._add(stream)
-        self._packets = self._read() if self._tracks else iter(())
+        wanted = {
+            index: Wanted(
+                self._end_for(source.streams[index]),
+                container.is_quicktime or isinstance(track.route, SoundConverter),
+            )
+            for index, track in self._tracks.items()
+        }
+        self._packets = side_packets(source, wanted, video.span, video.origin)
         self._written_to = float("-inf")
         self.sound_bytes = 0
-
-    def seek(self, start: Fraction) -> None:
-        """Spare the reading of what lies long before `start`."""
-        tick = exact(self._main.time_base or Fraction(1))
-        stamp = int((start - _REACH_SECONDS) / tick)
-        if self._tracks and stamp > (self._main.start_time or 0):
-            with suppress(av.FFmpegError):
-                self._source.seek(stamp, stream=self._main)
 
     def write_until(self, seconds: float) -> None:
         while self._written_to <= seconds:
@@ -126,50 +118,6 @@ class SideTracks:
         self.write_until(float("inf"))
         for track in self._tracks.values():
             self._write(track, None)
-
-    def _read(self) -> Iterator[Packet]:
-        """The packets that are kept, at their times in the output."""
-        # The video's timestamps are needed to mend a running clock as the source does.
-        for stream in () if has_running_clock(self._source) else self._source.streams:
-            if stream.index not in self._tracks:
-                stream.discard = Discard.all
-        _, end = self._video.span.limits
-        for packet in read_packets(self._source):
-            stamp = packet.dts if packet.pts is None else packet.pts
-            if stream_of(packet).index not in self._tracks:
-                continue
-            if is_cover_art(stream_of(packet)):
-                packet.pts = packet.dts = 0
-                yield packet
-            elif stamp is not None:
-                time = stamp * packet.time_base
-                if time > end + _REACH_SECONDS:
-                    return
-                if time < end and self._cut_to_the_start(packet, time):
-                    self._cut_to_its_end(packet)
-                    move(packet, -round(self._video.origin / packet.time_base))
-                    yield packet
-
-    def _cut_to_the_start(self, packet: Packet, time: Fraction) -> bool:
-        """Return whether any of it is kept."""
-        start = self._video.span.start
-        if start is None or time >= start:
-            return True
-        left = time + (packet.duration or 0) * packet.time_base - start
-        # Readers of telemetry differ on edit lists, so it is shortened as a subtitle is.
-        if stream_of(packet).type != "audio":
-            packet.duration = max(round(left / packet.time_base), 0)
-            packet.pts = packet.dts = round(start / packet.time_base)
-            return packet.duration > 0
-        # An edit list hides what lies before zero, and a converter cuts it off.
-        is_converted = isinstance(self._tracks[stream_of(packet).index].route, SoundConverter)
-        return (self._container.is_quicktime or is_converted) and left > -_RUN_UP_SECONDS
-
-    def _cut_to_its_end(self, packet: Packet) -> None:
-        end = min(self._tracks[stream_of(packet).index].end, self._video.span.limits[1])
-        room = end / exact(packet.time_base) - (packet.pts or 0)
-        if 1 <= room < (packet.duration or 0):
-            packet.duration = int(room)
 
     def _write(self, track: _Track, source: Packet | None) -> None:
         stream = track.route.stream
@@ -204,7 +152,7 @@ class SideTracks:
                     route.stream.time_base = stream.time_base
                     route.stream.metadata["handler_name"] = stand_in_name(stream.id)
                 if stream.type != "attachment":
-                    self._tracks[stream.index] = _Track(route, self._end_for(stream))
+                    self._tracks[stream.index] = _Track(route)
                 return
         self.left_out.append(describe(stream, self._movie.format_of(stream.id)))
 

@@ -26,6 +26,7 @@ from unhaze.media.writing.containers import AVCHD, TS, Container
 from unhaze.media.writing.decode_order import DecodeOrder
 from unhaze.media.writing.movie_index import Carried, finish_movie
 from unhaze.media.writing.output_video import OutputVideo
+from unhaze.media.writing.side_packets import skip_towards
 from unhaze.media.writing.side_tracks import SideTracks
 from unhaze.media.writing.tags import copy_file_tags, copy_track_tags, place_of
 from unhaze.media.writing.video_encoder import VideoEncoder, encoding
@@ -71,6 +72,11 @@ class VideoFileSink:
     def codec_header(self) -> bytes:
         return self._stream.codec_context.extradata or b""
 
+    @property
+    def seconds(self) -> Fraction:
+        """Where the video ends."""
+        return self._cut_at or self._end * self._tick
+
     def write(self, restored: Restored) -> None:
         with encoding(self.name):
             self.write_packets(self._encoder.encode(restored))
@@ -96,7 +102,7 @@ class VideoFileSink:
                 self.sound_bytes = self._side_tracks.sound_bytes
             self._output.close()
             if self._container.is_quicktime:
-                finish_movie(self._path, self._carried, self._cut_at or self._end * self._tick)
+                finish_movie(self._path, self._carried, self.seconds)
 
     def close(self) -> None:
         self._opened.close()
@@ -133,7 +139,7 @@ class VideoFileSink:
             left_out += movie.names()
         self._side_tracks = SideTracks(source, main, self._output, container, video, movie)
         if video.span.start is not None and can_seek(source, path, main.index):
-            self._side_tracks.seek(video.span.start)
+            skip_towards(source, main, video.span.start)
         if names := dict.fromkeys(self._side_tracks.left_out + left_out):
             suffix = Path(self.name).suffix
             self.warnings.append(f"left out of the {suffix} file: {', '.join(names)}")
