@@ -14,6 +14,7 @@ from typing import BinaryIO
 from unhaze.errors import UnhazeError
 from unhaze.media import drives
 
+_LONGEST_NAME = 255
 # Leaves room for the rest of a temporary name within a file system's 255 bytes.
 _LONGEST_STEM = 48
 
@@ -94,8 +95,10 @@ def check_name(target: Path) -> None:
             raise UnhazeError(
                 f"{target}: cannot write: this drive allows no {' '.join(refused)} in a name"
             )
+        if len(target.name) > _LONGEST_NAME:
+            raise UnhazeError(f"{target}: cannot write: file name too long")
         with suppress(FileNotFoundError):
-            target.lstat()  # Fails in another way if the name is too long.
+            target.lstat()  # Fails in another way on a drive that counts bytes, or allows fewer.
 
 
 def has_date_of(copy: os.stat_result, original: os.stat_result) -> bool:

@@ -60,7 +60,10 @@ def test_each_option_does_what_it_does_in_python(clip, capsys, flags, options):
     ("arguments", "cause"),
     [
         ("nothing.mp4", "nothing.mp4: no such file"),
-        ("new\x1b[2Jline.mp4", r"new\x1b[2Jline.mp4: no such file"),
+        (
+            "new\x1b[2Jline.mp4",
+            rf"new\x1b[2Jline.mp4: {'invalid' if os.name == 'nt' else 'no such file'}",
+        ),
         ("missing/ -o restored", "missing: no such file"),
         ("dive.mp4 -o dive.mp4 --overwrite", "dive.mp4: is the input"),
         ("dive.mp4 -o nowhere/b.mp4", "b.mp4: cannot write"),

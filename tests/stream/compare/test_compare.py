@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -171,7 +172,9 @@ def test_without_opencv_only_clahe_is_missing(run, monkeypatch):
     ("arguments", "cause"),
     [
         ("missing.png", "missing.png: no such file"),
-        pytest.param("x" * 300, "file name too long", id="long name"),
+        pytest.param(
+            "x" * 300, "no such file" if os.name == "nt" else "file name too long", id="long name"
+        ),
         ("rtsp://me:secret@127.0.0.1/a", "rtsp://me:***@127.0.0.1/a is a network address"),
         ("empty", "empty: no pictures or clips"),
         ("tiny.png", "tiny.png: 96×5 is too small"),
