@@ -45,10 +45,11 @@ def render(
             maps.append(np.ascontiguousarray(field, np.float32).ravel())
         else:
             constants += field.tolist() if shape else [field]
+    coding = (source.coding.to_rgb, *target.coding[1:], source.coding.limits)
     given = (
         reader.read_only_planes,
         writer.planes,
-        (source.coding.to_rgb, *target.coding[1:], source.coding.limits, target.coding.to_rgb),
+        (*coding, target.coding.to_rgb) if adjustment else coding,
         tuple(map(float, (*constants, *(adjustment or ())))),
         tuple(maps),
     )

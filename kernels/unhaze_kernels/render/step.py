@@ -68,7 +68,7 @@ def emit_step(
     step: Index,
     x: Index,
 ) -> None:
-    """`coding` is what `read_storage` reads, and then the target's own matrix to RGB."""
+    """`coding` is what `read_storage` reads, and if adjusted, the target's matrix to RGB."""
     constants, rounds = iter(numbers), program.dtype.kind == "u"
     maps = (map_at(widened, program.map_count, index, step) for index in count())
     storage = read_storage(
