@@ -31,7 +31,7 @@ def main() -> None:
         expect.set_options(timeout=600_000)
         page.goto(studio.url)
         page.get_by_title("underwater.mp4", exact=True).click()
-        page.wait_for_selector("#filmstrip:not([width='0'])")
+        page.wait_for_selector("#filmstrip.drawn")
         strip = page.locator("#timeline").bounding_box()
         for share, button in [(0.16, "#mark-in"), (0.8, "#mark-out"), (0.42, "#clock")]:
             page.mouse.click(strip["x"] + share * strip["width"], strip["y"] + 20)

@@ -76,7 +76,7 @@ def test_from_a_folder_to_a_trimmed_and_adjusted_export(open_studio, card, visit
 
     open_file(page, "dive.mp4")
     expect(page.locator("#gallery")).to_be_hidden()
-    expect(page.locator("#filmstrip")).not_to_have_attribute("width", "0")
+    expect(page.locator("#filmstrip")).to_have_class("drawn")
     strip = shown(page, "filmstrip")
     parts = np.hsplit(strip, strip.shape[1] // SIZE[0])
     assert len(parts) > 5

@@ -23,13 +23,18 @@ function exactly(seconds) {
 
 export function clearFilmstrip() {
   release(filmstrip);
+  filmstrip.className = "";
   stripOf = marking = null;
 }
 
 function fillFilmstrip({ length, size: [width, height] }) {
   stripOf = view.item;
   const count = within(Math.round(filmstrip.clientWidth / ((filmstrip.clientHeight * width) / height)), 1, MOST_PICTURES);
-  want(filmstrip, { item: stripOf.id, settings: stripOf.edit.settings, parts: count });
+  // The present picture stands in for them all, since a long clip's strip takes a moment.
+  const cell = Math.round(filmstrip.clientWidth / count);
+  Object.assign(filmstrip, { width: cell * count, height: filmstrip.clientHeight, className: "waiting" });
+  for (let at = 0; at < count; at += 1) filmstrip.getContext("2d").drawImage(byId("after"), at * cell, 0, cell, filmstrip.height);
+  want(filmstrip, { item: stripOf.id, settings: stripOf.edit.settings, parts: count }, () => (filmstrip.className = "drawn"));
 }
 
 function show() {
