@@ -40,9 +40,13 @@ def file_url(path: Path) -> str:
     return f"file:{path.absolute()}"
 
 
-def open_media(path: Path) -> InputContainer:
-    """Open `path` for reading, or raise `UnhazeError` with its name and the cause."""
-    return _open(path, {"max_pixels": str(MAX_VIDEO_PIXELS)})
+def open_media(path: Path, is_hurried: bool = False) -> InputContainer:
+    """Open `path` for reading, or raise `UnhazeError` with its name and the cause.
+
+    In a hurry, FFmpeg decodes no frame to learn about the video, and so knows less.
+    """
+    hurry = {"skip_frame": "all"} if is_hurried else {}
+    return _open(path, {"max_pixels": str(MAX_VIDEO_PIXELS)} | hurry)
 
 
 def _open(path: Path, options: dict[str, str]) -> InputContainer:

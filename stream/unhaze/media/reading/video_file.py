@@ -44,11 +44,15 @@ class VideoFile:
         path: Path,
         sieve: Sieve = lambda stream, packets: packets,
         fps: Fraction | None = None,
+        is_hurried: bool = False,
     ) -> None:
-        """`fps` is for a bare stream, in place of any rate that it states."""
+        """`fps` is for a bare stream, in place of any rate that it states.
+
+        In a hurry, the frames' times may be off: that is for a look at the first.
+        """
         self.path = path
         self._sieve = sieve
-        self._container = container = _open(path)
+        self._container = container = _open(path, is_hurried)
         try:
             self._stream = stream = main_video(container, path)
             stated = fps or stated_rate(container, stream)
@@ -166,8 +170,8 @@ class VideoFile:
         return damage.watching_frames(times.stamped(frames, damage.note))
 
 
-def _open(path: Path) -> InputContainer:
-    container = open_media(path)
+def _open(path: Path, is_hurried: bool = False) -> InputContainer:
+    container = open_media(path, is_hurried)
     if not has_display_times(container):
         container.flags &= ~bit_of(Flags.gen_pts)
     return container

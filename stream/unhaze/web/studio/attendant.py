@@ -31,7 +31,7 @@ _SIDE = Number(1, 8192)
 # Settling waits this long for a hand to leave the slider.
 _IDLE_SECONDS = 0.25
 # A seek is given up for a newer one only after this, or scrubbing would never show a picture.
-_PATIENCE_SECONDS = 1.0
+_PATIENCE_SECONDS = 0.4
 
 
 class Attendant:

@@ -1,7 +1,9 @@
 """A clip or a photo to move about in. Its frames are those that an export would restore."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 from av import VideoFrame
@@ -85,8 +87,8 @@ class _Clip(Footage):
     _ready: VideoFrame | None
     """The present frame, once it has been converted."""
 
-    def __init__(self, path: Path) -> None:
-        self._file = file = VideoFile(path)
+    def __init__(self, file: VideoFile) -> None:
+        self._file = file
         try:
             video = plan_video(file, MP4, Encoding(), WHOLE)
             self._conformed = Conformed(file, video, WHOLE)
@@ -138,6 +140,18 @@ class _Clip(Footage):
         self.step()
 
 
-def open_footage(path: Path, least_side: int | None = None) -> Footage:
-    """With `least_side`, a photo may be read at any size down to that."""
-    return _Photo(path, least_side) if is_still(path) else _Clip(path)
+def open_footage(path: Path) -> Footage:
+    return _Photo(path, None) if is_still(path) else _Clip(VideoFile(path))
+
+
+def open_for_a_glance(path: Path, least_side: int) -> Footage:
+    """Several times as quickly, but only the first frame, and at any size down to `least_side`."""
+    if is_still(path):
+        return _Photo(path, least_side)
+    with suppress(UnhazeError):
+        file = VideoFile(path, lambda stream, packets: islice(packets, 1), is_hurried=True)
+        # One packet may be only one field.
+        if file.duration and not file.first.interlaced_frame:
+            return _Clip(file)
+        file.close()
+    return open_footage(path)

@@ -3,10 +3,12 @@
 import asyncio
 import json
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Generator, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from threading import Event, Lock
 
 import numpy as np
@@ -17,7 +19,7 @@ from unhaze.engine.workers import default_threads
 from unhaze.errors import Cancelled, UnhazeError
 from unhaze.web.pictures import give_way, layered
 from unhaze.web.studio.display import Display, Size, jpeg_for_page
-from unhaze.web.studio.footage import Footage, open_footage
+from unhaze.web.studio.footage import Footage, open_footage, open_for_a_glance
 from unhaze.web.studio.library import Item
 
 TILE, STRIP_CELL = (480, 360), (256, 160)
@@ -27,8 +29,8 @@ _MOST_KEPT = 300
 # Each may hold a whole photo.
 _MOST_THREADS = 4
 
-Visit = Callable[[Footage, Callable[[], bool]], Iterator[None]]
-"""Moves the footage to each frame that is to be shown, for as long as it is wanted."""
+Visit = Callable[[Callable[[], bool]], Generator[Footage, None, None]]
+"""Stands on each frame that is to be shown, for as long as it is wanted."""
 
 
 class Thumbnails:
@@ -39,26 +41,11 @@ class Thumbnails:
         self._lock = Lock()
 
     async def tile(self, item: Item, settings: Settings, seconds: float) -> bytes:
-        def visit(footage: Footage, is_wanted: Callable[[], bool]) -> Iterator[None]:
-            footage.go_to(seconds, is_wanted)
-            yield
-
+        visit = partial(_frame_at, item.path, seconds)
         return await self._picture(item, settings, TILE, seconds, visit)
 
     async def filmstrip(self, item: Item, settings: Settings, count: int) -> bytes:
-        """Side by side, a frame from each of so many equal parts: a keyframe, if it has one."""
-
-        def visit(footage: Footage, is_wanted: Callable[[], bool]) -> Iterator[None]:
-            span, seeking_helps = (footage.length or 0) / count, True
-            for part in range(count):
-                if part and span > 1 and seeking_helps:
-                    reached = footage.time
-                    footage.seek((part + 1) * span)
-                    seeking_helps = footage.time > 0 or reached < span
-                while footage.is_before(part * span) and is_wanted():
-                    footage.step()
-                yield
-
+        visit = partial(_frames_along, item.path, count)
         return await self._picture(item, settings, STRIP_CELL, count, visit)
 
     def close(self) -> None:
@@ -73,7 +60,7 @@ class Thumbnails:
             key = item, item.checked_path().stat().st_mtime_ns, settings, box, which
             with self._lock:
                 picture = self._kept.pop(key, None)
-            picture = picture or _draw(item, settings, box, visit, lambda: not has_left.is_set())
+            picture = picture or _draw(settings, box, visit, lambda: not has_left.is_set())
             with self._lock:
                 self._kept[key] = picture
                 if len(self._kept) > _MOST_KEPT:
@@ -88,18 +75,41 @@ class Thumbnails:
             has_left.set()
 
 
-def _draw(
-    item: Item, settings: Settings, box: Size, visit: Visit, is_wanted: Callable[[], bool]
-) -> bytes:
+def _frame_at(
+    path: Path, seconds: float, is_wanted: Callable[[], bool]
+) -> Generator[Footage, None, None]:
+    with closing(open_footage(path) if seconds else open_for_a_glance(path, min(TILE))) as footage:
+        footage.go_to(seconds, is_wanted)
+        yield footage
+
+
+def _frames_along(
+    path: Path, count: int, is_wanted: Callable[[], bool]
+) -> Generator[Footage, None, None]:
+    """One from each of so many equal parts: a keyframe, if it has one."""
+    with closing(open_footage(path)) as footage:
+        span, seeking_helps = (footage.length or 0) / count, True
+        for part in range(count):
+            if part and span > 1 and seeking_helps:
+                reached = footage.time
+                footage.seek((part + 1) * span)
+                seeking_helps = footage.time > 0 or reached < span
+            while footage.is_before(part * span) and is_wanted():
+                footage.step()
+            yield footage
+
+
+def _draw(settings: Settings, box: Size, visit: Visit, is_wanted: Callable[[], bool]) -> bytes:
+    """The frames side by side."""
     # A method sees the same 160 cells at any size, and shrinking removes the noise.
     engine = Engine(replace(settings, smoothing=0, denoise=0, despeckle=0, threads=1))
     display, pictures = Display(), []
-    with closing(open_footage(item.path, min(box))) as footage:
-        geometry = footage.geometry
-        for _ in visit(footage, is_wanted):
+    with closing(visit(is_wanted)) as stops:
+        for footage in stops:
             if not is_wanted():
                 raise Cancelled
+            geometry, length = footage.geometry, footage.length
             small = display.pixels(footage.frame(), geometry, geometry.inside(box))
             pictures.append(engine.process_array(small, None))
-        facts = json.dumps({"length": footage.length}).encode()
-    return layered([("j", facts), ("r", jpeg_for_page(np.hstack(pictures), geometry, _QUALITY))])
+    jpeg = jpeg_for_page(np.hstack(pictures), geometry, _QUALITY)
+    return layered([("j", json.dumps({"length": length}).encode()), ("r", jpeg)])

@@ -1,6 +1,8 @@
 """The viewer shows what an export holds."""
 
+import asyncio
 import json
+from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
 
@@ -16,6 +18,7 @@ from support.scenes import BLUE_WATER, veiled
 from support.studio_rig import layers_of
 from unhaze.engine.settings import Settings
 from unhaze.web.studio.library import Item
+from unhaze.web.studio.thumbnails import Thumbnails
 from unhaze.web.studio.viewer import Viewer, Wish
 
 pytestmark = needs_ffmpeg
@@ -42,6 +45,12 @@ class Looking:
 
     def restored(self):
         return self.viewer._shown[1].restored.to_ndarray().astype(int)
+
+
+def tile_of(path):
+    with closing(Thumbnails()) as thumbnails:
+        layers = layers_of(asyncio.run(thumbnails.tile(Item(path, path.parent), UNTOUCHED, 0)))
+    return json.loads(layers["j"]), pixels(layers["r"])
 
 
 @pytest.fixture
@@ -120,6 +129,8 @@ def test_other_changes_settle_again_even_midway(look, changing, earlier):
 )
 def test_it_reaches_any_frame_of_any_codec(look, numbered, tmp_path, name, encoding):
     clip = make(tmp_path / name, "-i", numbered, encoding)
+    facts, picture = tile_of(clip)
+    assert (number_of(picture), facts["length"]) == (0, pytest.approx(3, abs=0.1))
     for number in (50, 49, 3, 89, 0):
         assert number_of(look.at(clip, (number + 0.5) / 30)) == number
         assert look.facts["is_last"] == (number == 89)
@@ -141,6 +152,7 @@ def test_a_turned_clip_stands_as_in_a_player(look, numbered, tmp_path, degrees):
     clip = make(tmp_path / "a.mp4", "-i", numbered, f"-c copy -metadata:s:v rotate={degrees}")
     size = SIZE if degrees == 180 else SIZE[::-1]
     assert psnr(look.at(clip), pictures(clip, *size)[0]) > 38
+    assert psnr(tile_of(clip)[1], pictures(clip, *size)[0]) > 32
 
 
 @pytest.mark.parametrize("transfer", ["smpte2084", "arib-std-b67"])
@@ -157,7 +169,7 @@ def test_hdr_looks_like_the_picture_that_it_was_made_from(look, tmp_path, transf
 
 def test_wide_pixels_are_shown_wide(look, tmp_path):
     clip = write_clip(tmp_path / "wide.mp4", 2, pixel_aspect=Fraction(3, 2))
-    assert look.at(clip).shape == (96, 240, 3)
+    assert look.at(clip).shape == tile_of(clip)[1].shape == (96, 240, 3)
 
 
 @pytest.mark.parametrize("mode", ["RGB", "L"])
