@@ -36,11 +36,9 @@ COUNT_DRAWS = """
 """
 
 
-def make_clip(path):
-    """At an ROV camera's size and bit rate, with grain, which makes JPEG work harder."""
-    with av.open(DEMO) as source, av.open(path, "w") as target:
-        options = {"preset": "veryfast", "tune": "zerolatency"}
-        stream = target.add_stream("libx264", 30, options, width=1920, height=1080, bit_rate=10**7)
+def grainy_1080p():
+    """The demo dive's frames. Grain makes codecs work as hard as a camera's pictures do."""
+    with av.open(DEMO) as source:
         graph = av.filter.Graph()
         graph.link_nodes(
             graph.add_buffer(template=source.streams.video[0]),
@@ -50,7 +48,16 @@ def make_clip(path):
         ).configure()
         for frame in source.decode(video=0):
             graph.vpush(frame)
-            target.mux(stream.encode(graph.vpull()))
+            yield graph.vpull()
+
+
+def make_clip(path):
+    """At an ROV camera's size and bit rate."""
+    with av.open(path, "w") as target:
+        options = {"preset": "veryfast", "tune": "zerolatency"}
+        stream = target.add_stream("libx264", 30, options, width=1920, height=1080, bit_rate=10**7)
+        for frame in grainy_1080p():
+            target.mux(stream.encode(frame))
         target.mux(stream.encode(None))
 
 

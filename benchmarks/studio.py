@@ -5,6 +5,7 @@
 Each time runs from the event in the page to the picture's arrival on its canvas.
 """
 
+import itertools
 import os
 import random
 import re
@@ -18,10 +19,10 @@ from pathlib import Path
 
 import av
 import psutil
+from console import grainy_1080p
 from playwright.sync_api import sync_playwright
 
-DEMO = Path(__file__).parents[1] / "demo_videos/underwater.mp4"
-SECONDS, RATE, FILES, TRIES = 20, 30, 1000, 30
+SECONDS, RATE, FILES, TRIES = 20, 30, 1000, 20
 # A camera's, and x264's default.
 KEYFRAME_INTERVALS = (30, 250)
 TIMED = """async (act) => {
@@ -61,21 +62,12 @@ SCREEN_IS_FULL = """() => {
 
 def make_clip(path, seconds, keyframe_interval):
     """At 20 Mbit/s with grain, as an action camera records."""
-    with av.open(DEMO) as source, av.open(path, "w") as target:
+    with av.open(path, "w") as target:
         options = {"preset": "superfast", "g": str(keyframe_interval), "sc_threshold": "0"}
         size = {"width": 1920, "height": 1080, "bit_rate": 20_000_000}
         stream = target.add_stream("libx264", RATE, options, **size)
-        graph = av.filter.Graph()
-        graph.link_nodes(
-            graph.add_buffer(template=source.streams.video[0]),
-            graph.add("scale", "1920:1080"),
-            graph.add("noise", "alls=5:allf=t"),
-            graph.add("buffersink"),
-        ).configure()
-        frames = list(source.decode(video=0))
-        for number in range(seconds * RATE):
-            graph.vpush(frames[number % len(frames)])
-            frame = graph.vpull()
+        frames = (frame for _ in itertools.count() for frame in grainy_1080p())
+        for number, frame in zip(range(seconds * RATE), frames, strict=False):
             frame.pts, frame.time_base, frame.pict_type = number, 1 / stream.average_rate, 0
             target.mux(stream.encode(frame))
         target.mux(stream.encode(None))

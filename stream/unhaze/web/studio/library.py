@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import stat
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,7 +15,7 @@ from unhaze.media.paths import cause_of, check_readable, is_folder, natural_orde
 
 MAX_FILES = 10_000
 MAX_SEARCH_SECONDS = 10.0
-_SYSTEM_FOLDERS = ("$recycle.bin", "system volume information", "lost+found", "appdata")
+_SYSTEM_FOLDERS = ("$recycle.bin", "system volume information", "lost+found")
 _MAC_PACKAGES = (".app", ".photoslibrary", ".imovielibrary", ".fcpbundle")
 
 
@@ -90,7 +92,7 @@ def listing(folder: Path) -> tuple[list[Path], list[Path]]:
                 path = folder / entry.name
                 if is_media(path) and not is_folder(path):
                     files += [path] * (not is_clutter(path))
-                elif _is_for_people(entry.name.lower()) and is_folder(path):
+                elif _is_for_people(entry) and is_folder(path):
                     folders.append(path)
     except (OSError, ValueError) as error:
         raise UnhazeError(f"{folder}: {cause_of(error)}") from error
@@ -101,7 +103,12 @@ def listing(folder: Path) -> tuple[list[Path], list[Path]]:
     return sorted(folders, key=by_name), sorted(files, key=by_name)
 
 
-def _is_for_people(name: str) -> bool:
+def _is_for_people(entry: os.DirEntry[str]) -> bool:
+    if sys.platform == "win32":
+        attributes = entry.stat(follow_symlinks=False).st_file_attributes
+        if attributes & stat.FILE_ATTRIBUTE_HIDDEN:
+            return False
+    name = entry.name.lower()
     return not (name.startswith(".") or name in _SYSTEM_FOLDERS or name.endswith(_MAC_PACKAGES))
 
 
