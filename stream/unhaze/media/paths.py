@@ -78,12 +78,20 @@ def check_target(target: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) 
     existing = identity(target)
     if existing is None:
         return
-    if any(identity(path) == existing for path in inputs):
+    if any(identity(path) == existing or _differs_only_in_case(path, target) for path in inputs):
         raise UnhazeError(f"{target}: is the input, which is never overwritten")
     if not target.is_file():
         raise UnhazeError(f"{target}: exists, and is not an ordinary file")
     if not overwrite:
         raise UnhazeError(f"{target}: already exists; use --overwrite to replace it")
+
+
+def _differs_only_in_case(path: Path, other: Path) -> bool:
+    """Some drivers for exFAT and network drives give each spelling of a file another number."""
+    if path.name.casefold() != other.name.casefold() or identity(path) is None:
+        return False
+    looks = [(os.path.realpath(each).casefold(), each.stat().st_size) for each in (path, other)]
+    return looks[0] == looks[1]
 
 
 def check_name(target: Path) -> None:

@@ -58,6 +58,13 @@ def test_a_drive_that_numbers_no_file_loses_no_folder_and_no_input(monkeypatch, 
         restore_file("card/a2.png", "out/../card/a2.png", overwrite=True)
 
 
+def test_the_input_is_safe_where_each_spelling_has_its_own_number():
+    # Where case matters, a copy is what such a drive shows for the other spelling.
+    Path("card/A2.PNG").write_bytes(Path("card/a2.png").read_bytes())
+    with pytest.raises(UnhazeError, match="is the input"):
+        restore_file("card/a2.png", "card/A2.PNG", overwrite=True)
+
+
 @pytest.mark.parametrize(("number", "works"), [(errno.EINVAL, True), (errno.EIO, False)])
 def test_a_drive_need_not_offer_syncing_but_must_not_fail_at_it(monkeypatch, capsys, number, works):
     def refuse(descriptor):
