@@ -1,7 +1,7 @@
 """Figures of picture quality. A picture here is H×W×3 RGB in 8 bits.
 
-Published code for UIQM and UCIQE disagrees widely. docs/compare.md states the variants used here,
-whose values compare with each other but not with a paper's table.
+Published code for UIQM and UCIQE disagrees widely. The values of these variants compare with each
+other, but not with a paper's table.
 """
 
 from typing import Any
@@ -56,7 +56,10 @@ def uism(picture: Picture) -> float:
 
 
 def uiconm(levels: NDArray[Any]) -> float:
-    """UIQM's contrast: the entropy of the blocks' Michelson contrast."""
+    """UIQM's contrast: the entropy of the blocks' Michelson contrast.
+
+    It peaks at a contrast of 0.37, so a harsh picture scores less.
+    """
     low, high = _block_ranges(levels)
     contrast = np.divide(high - low, high + low, out=np.ones_like(high), where=high > low)
     return float(np.mean(contrast * np.log(1 / contrast)))

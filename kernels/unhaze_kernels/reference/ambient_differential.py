@@ -1,4 +1,15 @@
-"""Peng, Cosman: Single Image Restoration Using Scene Ambient Light Differential (2016)."""
+"""Peng, Cosman: Single Image Restoration Using Scene Ambient Light Differential (2016).
+
+- The paper takes the light as given. Without one, the depth-dependent colour estimator of Peng,
+  Cao and Cosman (2018) is used.
+- Eqs. 5 and 6 divide by max(A, 1 − A).
+- Eq. 7's stretch is skipped when the map is flat or below 0.1, where it would divide by zero or
+  invert the map.
+- Eq. 8's σ holds standard deviations, as with variances it would hardly ever apply. Lab is taken
+  from the clipped picture without undoing its gamma.
+- Fast: a cell's range stands for its gradient. Eq. 8 fades in as D_σ goes from −0.3 to 0.3, since
+  its jump at 0 would flicker.
+"""
 
 import cv2
 import numpy as np

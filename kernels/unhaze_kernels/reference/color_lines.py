@@ -1,4 +1,17 @@
-"""Santra, Chanda: Single Image Dehazing with Varying Atmospheric Light Intensity (2015)."""
+"""Santra, Chanda: Single Image Dehazing with Varying Atmospheric Light Intensity (2015).
+
+- The source leaves out the eight tests' thresholds, so those below are ours.
+- RANSAC's line is fitted again to all its inliers.
+- Only patches whose dark value is above 0.45 of the largest vote on the direction.
+- Σ holds the variance itself, the scale that α fits. The published β of 10⁻⁵ drives the veil
+  negative when few patches are valid.
+- Eq. 10 removes 0.9 of the veil, as the author's later code does.
+- 1 − Y is floored at 0.05, and a gamma follows.
+- With too few valid patches it falls back to the dark channel.
+- Fast: stride 8, no β, and the same solver as weighted-prior. The tests and the fall-back pass by
+  degrees around their limits, or the picture would flicker. While the scene moves, the shifts are
+  gathered over the smoothing time, each as a share of its patch's brightness.
+"""
 
 from typing import NamedTuple
 

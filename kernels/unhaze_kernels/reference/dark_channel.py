@@ -1,4 +1,7 @@
-"""He, Sun, Tang: Single Image Haze Removal Using Dark Channel Prior (2011)."""
+"""He, Sun, Tang: Single Image Haze Removal Using Dark Channel Prior (2011).
+
+A guided filter refines the map, in place of soft matting.
+"""
 
 from unhaze_kernels.reference import steps
 from unhaze_kernels.reference.result import Array, Result

@@ -1,4 +1,10 @@
-"""Gaya et al.: Single Image Restoration for Participating Media Based on Prior Fusion (2019)."""
+"""Gaya et al.: Single Image Restoration for Participating Media Based on Prior Fusion (2019).
+
+- The light is shades of grey, and soft matting is solved at half the working size.
+- A·t is floored in eq. 14's numerator too, as in the authors' 2015 code.
+- Eq. 14 often exceeds 1, so the result is divided by its 99th percentile when that does.
+- Fast: matting's model, a map that is linear in colour, is fitted over wide windows.
+"""
 
 import numpy as np
 

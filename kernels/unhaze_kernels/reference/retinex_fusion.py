@@ -1,4 +1,8 @@
-"""Ko: Fusion of Dehazing and Retinex using Transmission for Visibility Enhancement."""
+"""Ko: Fusion of Dehazing and Retinex using Transmission for Visibility Enhancement.
+
+- The surrounds are Gaussians, and each channel's retinex is stretched with both ends clipped.
+- Fast: a guided filter of the same reach takes the cross-bilateral filter's place.
+"""
 
 from itertools import product
 

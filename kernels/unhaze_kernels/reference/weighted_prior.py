@@ -1,4 +1,16 @@
-"""Ueki, Ikehara: Weighted Generalization of Dark Channel Prior with Adaptive Color Correction."""
+"""Ueki, Ikehara: Weighted Generalization of Dark Channel Prior with Adaptive Color Correction.
+
+- Eq. 8's branches follow the prose: a strong cast takes the statistical light.
+- Eq. 10 is used only when red is the weakest channel. Eqs. 10 to 12 are clamped to 5..250.
+- Eq. 14 takes the maximum over channels, and the refined map never falls below it.
+- Eq. 16 is floored so that no weight exceeds 1.
+- Gamma and CLAHE apply to the picture, not to the map. CLAHE changes luma alone: a curve for each
+  channel gives rainbow skies, which the paper does not show.
+- A given light replaces the tentative one. The second is always estimated, on the corrected
+  picture: by eq. 12 under a strong cast, else by the dark channel in eq. 15's window.
+- Fast: WLS by four steps of multigrid conjugate gradients. CLAHE is exact at three levels of each
+  cell, and a parabola between them.
+"""
 
 import math
 
