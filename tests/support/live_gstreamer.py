@@ -42,7 +42,7 @@ def rtsp_server(port, description, mode="play"):
     """Serves `description` at /video to pilot:hunter2; in "record" mode, publishers feed it."""
     import pytest
 
-    if not shutil.which(SYSTEM_PYTHON):
+    if sys.platform == "win32" or not shutil.which(SYSTEM_PYTHON):
         pytest.skip("GStreamer's RTSP server needs the system's Python")
     command = [SYSTEM_PYTHON, "-I", __file__, str(port), description, mode]
     with _running(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:

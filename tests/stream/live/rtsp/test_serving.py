@@ -214,13 +214,13 @@ def test_a_stalled_viewer_delays_nobody_and_resumes_at_a_keyframe(stream, port, 
 
 def test_udp_goes_only_to_the_address_that_asked(stream, port):
     with socket.socket(type=socket.SOCK_DGRAM) as bystander, RtspClient(port) as client:
+        client.datagrams = socket.socket(type=socket.SOCK_DGRAM)
+        client.datagrams.bind((HOST, 0))
+        number = client.datagrams.getsockname()[1]
         try:
-            bystander.bind(("127.0.0.2", 0))
+            bystander.bind(("127.0.0.2", number))
         except OSError:
             pytest.skip("this system has one loopback address")
-        number = bystander.getsockname()[1]
-        client.datagrams = socket.socket(type=socket.SOCK_DGRAM)
-        client.datagrams.bind((HOST, number))
         offer = f"RTP/AVP;unicast;destination=127.0.0.2;client_port={number}-{number}"
         assert (client.ask("SETUP", f"Transport: {offer}"), client.ask("PLAY")) == (200, 200)
         stream.write(restored(4, 0))
