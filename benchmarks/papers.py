@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from brisque import BRISQUE
+from motorcycle import photograph_and_depth
 from PIL import Image
 from skimage.metrics import mean_squared_error
 
@@ -22,9 +23,6 @@ from unhaze.engine.settings import Settings
 from unhaze.media.kinds import stills_in
 from unhaze.media.reading.still import read_rgb
 from unhaze_kernels import metrics
-
-sys.path.append(str(Path(__file__).parents[1] / "demo_videos"))
-from scene import photograph_and_depth
 
 SIDE = 640
 # Gaya et al., Table 1, Motorcycle: SSIM and CIEDE2000.

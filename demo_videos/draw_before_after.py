@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 import unhaze
 
 HERE = Path(__file__).parent
-CLIPS = ("fog", "underwater", "sandstorm")
+CLIPS = {"underwater": "real water", "fog": "simulated fog", "sandstorm": "simulated sand"}
 FRAME = 45
 WIDTH, HEIGHT, GAP = 640, 360, 6
 
@@ -38,9 +38,9 @@ def main() -> None:
         Path(sys.argv[1]) if len(sys.argv) > 1 else HERE.parent / "docs/images/before-after.jpg"
     )
     sheet = Image.new("RGB", (len(CLIPS) * (WIDTH + GAP) - GAP, 2 * HEIGHT + GAP), "white")
-    for column, name in enumerate(CLIPS):
+    for column, (name, medium) in enumerate(CLIPS.items()):
         before, after = before_and_after(HERE / f"{name}.mp4")
-        sheet.paste(labelled(before, f"{name}, simulated"), (column * (WIDTH + GAP), 0))
+        sheet.paste(labelled(before, medium), (column * (WIDTH + GAP), 0))
         sheet.paste(labelled(after, "restored"), (column * (WIDTH + GAP), HEIGHT + GAP))
     target.parent.mkdir(parents=True, exist_ok=True)
     sheet.save(target, quality=86, optimize=True, progressive=True)

@@ -12,15 +12,21 @@ from sound import RATE, ambience
 
 SECONDS, FPS = 5, 30
 BT709 = 1
-# The ceiling keeps the four clips under 6 MB together.
-X264 = {"crf": "17", "preset": "slow", "maxrate": "2000k", "bufsize": "2000k", "g": "150"}
-CREDIT = "Middlebury 2014 Motorcycle (Scharstein et al.); motion, medium and sound are simulated"
+# The ceiling keeps the four clips near 4 MB together.
+X264 = {"crf": "17", "preset": "slow", "maxrate": "1500k", "bufsize": "1500k", "g": "150"}
+PHOTOGRAPHS = {"clear": "trail", "fog": "trail", "underwater": "coral", "sandstorm": "camels"}
+CREDITS = {
+    "trail": "Aitzol Berasategi, CC BY 4.0",
+    "coral": "Pseudopanax, public domain",
+    "camels": "Alexandr Frolov, CC BY-SA 4.0",
+}
 
 
-def make_clip(name: str, scene: Scene, path: Path) -> None:
-    weather = Weather(MEDIA[name])
+def make_clip(name: str, path: Path) -> None:
+    photograph = PHOTOGRAPHS[name]
+    scene, weather = Scene(photograph), Weather(MEDIA[name])
     with av.open(path, "w", options={"movflags": "faststart"}) as container:
-        container.metadata["comment"] = CREDIT
+        container.metadata["comment"] = f"Simulated from a photograph by {CREDITS[photograph]}"
         video = container.add_stream("libx264", rate=FPS, options=X264)
         video.width, video.height, video.pix_fmt = WIDTH, HEIGHT, "yuv420p"
         tags = video.codec_context
@@ -47,10 +53,9 @@ def make_clip(name: str, scene: Scene, path: Path) -> None:
 def main() -> None:
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
     folder.mkdir(parents=True, exist_ok=True)
-    scene = Scene()
     for name in MEDIA:
         path = folder / f"{name}.mp4"
-        make_clip(name, scene, path)
+        make_clip(name, path)
         print(f"{path}: {path.stat().st_size / 1e6:.2f} MB")
 
 

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from scene import HEIGHT, WIDTH, Floats
+from depth import Floats
+from scene import HEIGHT, WIDTH
 
 Colour = tuple[float, float, float]
 
@@ -21,11 +22,9 @@ class Medium:
     lighting: Colour = (1, 1, 1)
     """What is left of the daylight by the time it reaches the scene."""
     attenuation: Colour = (0, 0, 0)
-    """Per metre, of the light from the scene."""
+    """Per unit of depth, of the light from the scene."""
     scatter: Colour = (0, 0, 0)
-    """Per metre, of the ambient light into the line of sight."""
-    begins: float = 0
-    """Metres from the lens."""
+    """Per unit of depth, of the ambient light into the line of sight."""
     patchiness: float = 0
     wind: int = 1
     """Picture widths per loop."""
@@ -39,30 +38,20 @@ class Medium:
 MEDIA = {
     "clear": Medium(),
     "fog": Medium(
-        ambient=(0.62, 0.65, 0.69),
+        ambient=(0.60, 0.63, 0.67),
         lighting=(0.90, 0.94, 1.0),
-        attenuation=(0.38, 0.38, 0.39),
-        scatter=(0.38, 0.38, 0.39),
-        begins=1.5,
+        attenuation=(1.4, 1.4, 1.43),
+        scatter=(1.4, 1.4, 1.43),
         patchiness=0.13,
         halo=0.15,
     ),
-    "underwater": Medium(
-        ambient=(0.025, 0.30, 0.36),
-        lighting=(0.52, 1.0, 1.08),
-        attenuation=(0.62, 0.27, 0.27),
-        scatter=(0.40, 0.32, 0.33),
-        begins=1.15,
-        patchiness=0.04,
-        halo=0.25,
-        specks=140,
-    ),
+    # The photograph's water is real, and only the snow is added.
+    "underwater": Medium(ambient=(0.025, 0.30, 0.30), specks=140),
     "sandstorm": Medium(
-        ambient=(0.60, 0.37, 0.15),
-        lighting=(0.98, 0.80, 0.52),
-        attenuation=(0.36, 0.38, 0.42),
-        scatter=(0.36, 0.38, 0.42),
-        begins=1.35,
+        ambient=(0.60, 0.39, 0.18),
+        lighting=(0.98, 0.82, 0.58),
+        attenuation=(1.3, 1.37, 1.52),
+        scatter=(1.3, 1.37, 1.52),
         patchiness=0.16,
         wind=2,
         halo=0.15,
@@ -84,7 +73,7 @@ class Weather:
 
     def film(self, scene: Floats, depth: Floats, phase: float) -> Floats:
         medium = self._medium
-        path = ((depth - medium.begins) * self._density(phase))[..., None]
+        path = (depth * self._density(phase))[..., None]
         lit = scene * np.array(medium.lighting, np.float32)
         lit += (cv2.GaussianBlur(lit, (0, 0), 3) - lit) * (medium.halo * path / path.max())
         direct = lit * np.exp(-path * np.array(medium.attenuation, np.float32))

@@ -1,7 +1,7 @@
 """Quiet synthetic ambience that loops without a click."""
 
 import numpy as np
-from scene import Floats
+from depth import Floats
 
 RATE = 48_000
 # Cut-off in hertz, loudness, and how much of it comes in gusts.
