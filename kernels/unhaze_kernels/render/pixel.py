@@ -29,6 +29,12 @@ def affine(row: Sequence[Value], channels: Sequence[Value]) -> Value:
     return row[0] * channels[0] + (row[1] * channels[1] + (row[2] * channels[2] + row[3]))
 
 
+def yuv_to_rgb(matrix: Matrix) -> Matrix:
+    """Tells the compiler that Y counts alike in all three, that red has no U, and blue no V."""
+    (luma, _, *red), (_, *green), (_, blue, _, offset) = matrix
+    return [[luma, 0, *red], [luma, *green], [luma, blue, 0, offset]]
+
+
 class Pixel:
     """Stored channels, and the matrix that turns them into red, green and blue."""
 

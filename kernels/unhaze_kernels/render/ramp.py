@@ -5,7 +5,6 @@ at both ends, and so cannot overshoot at an edge as a tangent would.
 """
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 
@@ -14,12 +13,18 @@ from unhaze_kernels.render.pixel import Value
 _FLAT = 1e-5
 
 
+def _of_four(combine: np.ufunc, levels: Sequence[Value]) -> Value:
+    a, b, c, d = levels
+    return combine(combine(a, b), combine(c, d))
+
+
 class Ramp:
     def __init__(self, levels: Sequence[Value]) -> None:
-        low, high = self.ends = reduce(np.minimum, levels), reduce(np.maximum, levels)
+        low, high = self.ends = _of_four(np.minimum, levels), _of_four(np.maximum, levels)
+        self.mean_level = _of_four(np.add, levels) * 0.25
         self._rises = [level - low for level in levels]
         self._per_rise = 1 / (high - low + _FLAT)
-        self._middle = sum(self._rises) * (1 / len(levels)) * self._per_rise
+        self._middle = (self.mean_level - low) * self._per_rise
 
     def each(self, at_ends: Sequence[Value]) -> list[Value]:
         """A value for every pixel, from those at the two `ends`."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from unhaze_kernels.render.blocks import Block
 from unhaze_kernels.render.picture import Layout
-from unhaze_kernels.render.pixel import Matrix, Rgb, Value, affine, clip
+from unhaze_kernels.render.pixel import Matrix, Rgb, Value, affine, clip, yuv_to_rgb
 from unhaze_kernels.simd.rows import Rows
 
 
@@ -46,6 +46,8 @@ def read_storage(layout: Layout, coding: Sequence[Rows], strength: Value, rounds
             [[matrix[0][0] if k == c else 0 for k in range(4)] for c in range(3)]
             for matrix in (to_rgb, from_rgb)
         )
+    else:
+        to_rgb = yuv_to_rgb(to_rgb)
     rounding = 0.5 if rounds else 0
     from_rgb = [[value * strength for value in row] for row in from_rgb]
     from_rgb = [[*row[:3], row[3] + rounding] for row in from_rgb]

@@ -12,7 +12,7 @@ from unhaze_kernels.jit import bound_later, specialised
 from unhaze_kernels.render.bands import RunBands, serially
 from unhaze_kernels.render.blocks import load_block, prefetch_block, sharing_chroma
 from unhaze_kernels.render.picture import HdrCurve, Layout, Picture
-from unhaze_kernels.render.pixel import affine, clip
+from unhaze_kernels.render.pixel import affine, clip, yuv_to_rgb
 from unhaze_kernels.simd.buffers import scratch_rows
 from unhaze_kernels.simd.lanes import LANES, Lanes
 from unhaze_kernels.simd.loops import Index, fold
@@ -141,13 +141,13 @@ def _emit_down(
         prefetch_block(layout, planes, top + ahead, x)
     blocks = [load_block(layout, planes, pair, x) for pair in rows]
     for c in range(3):
-        upper, middle, lower = (
-            ((block[0][c] + block[1][c]) + (block[2][c] + block[3][c])) for block in blocks
-        )
-        strip.store(c, x, (upper + lower + middle * middle_weight) * 0.25)
+        samples = [group[0] for group in sharing_chroma(layout)] if c else range(4)
+        upper, middle, lower = (sum(block[index][c] for index in samples) for block in blocks)
+        strip.store(c, x, (upper + lower + middle * middle_weight) * (1 / len(samples)))
     if not extremes:
         return
-    matrix = to_rgb.constants(3, 4)
+    given = to_rgb.constants(3, 4)
+    matrix = given if layout.order else yuv_to_rgb(given)
     for first in (3, 6):
         extreme = _COMBINE[first]
         # Of pixels that share their chroma, the one with the least luma is least in every colour.

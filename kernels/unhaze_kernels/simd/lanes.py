@@ -21,6 +21,9 @@ _FAST = ("nnan", "ninf", "nsz", "contract")
 _MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
 # log(1 + x) / x for x in 0..1, highest power first; the logarithm is within 1e-4.
 _LOG_SERIES = (-0.0558, 0.2187, -0.4664, 0.9966)
+_STEP = 2.0**-_MANTISSA_BITS
+# The same less the straight line, for the mantissa as a whole number.
+_LOG_BEND = (np.array(_LOG_SERIES) - [0, 0, 0, math.log(2)]) * _STEP ** np.arange(4, 0, -1)
 
 
 def _operator(name: str, *, swapped: bool = False) -> Callable[["Lanes", Any], "Lanes"]:
@@ -81,21 +84,19 @@ class Lanes:
         return Lanes(self.builder, self.builder.select(mine, self.value, other.value, flags=_FAST))
 
     def _log(self) -> "Lanes":
-        """From the float's own exponent, and a polynomial in its mantissa."""
+        """A float's bits are nearly its logarithm. A polynomial in its mantissa gives the rest."""
         build = self.builder
 
         def words(number: int) -> Any:
             return ir.Constant(WORDS, [number] * LANES)
 
         bits = build.bitcast(self.value, WORDS)
-        exponent = Lanes(build, build.sitofp(build.lshr(bits, words(_MANTISSA_BITS)), FLOATS))
         fraction = build.and_(bits, words((1 << _MANTISSA_BITS) - 1))
-        mantissa = build.or_(fraction, words(_EXPONENT_BIAS << _MANTISSA_BITS))
-        x = Lanes(build, build.bitcast(mantissa, FLOATS)) - 1
-        series = self.like(_LOG_SERIES[0])
-        for coefficient in _LOG_SERIES[1:]:
-            series = series * x + coefficient
-        return series * x + (exponent * math.log(2) - _EXPONENT_BIAS * math.log(2))
+        whole, part = (Lanes(build, build.sitofp(each, FLOATS)) for each in (bits, fraction))
+        series = self.like(_LOG_BEND[0])
+        for coefficient in _LOG_BEND[1:]:
+            series = series * part + coefficient
+        return series * part + (whole * (math.log(2) * _STEP) - _EXPONENT_BIAS * math.log(2))
 
 
 _UFUNCS: dict[np.ufunc, Callable[..., Lanes]] = {
