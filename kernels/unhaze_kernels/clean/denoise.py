@@ -79,8 +79,10 @@ class Tolerances(NamedTuple):
             *(OUTLIER * LEVEL * each for each in (self.outlier, self.blotch)),
             *(ONE * each for each in (self.mixing, self.smoothing)),
         )
-        table = np.stack(np.broadcast_arrays(*columns), axis=-1).clip(0, ONE)
-        return table.astype(np.uint16, order="C").reshape(*table.shape[:2], -1)
+        table = np.empty((*np.broadcast(*columns).shape, len(columns)), np.uint16)
+        for index, column in enumerate(columns):
+            table[..., index] = np.minimum(column, ONE)
+        return table.reshape(*table.shape[:2], -1)
 
 
 _FIELDS, _BLOTCH = len(Tolerances._fields), Tolerances._fields.index("blotch")

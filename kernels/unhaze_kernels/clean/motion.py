@@ -93,11 +93,17 @@ def _store_totals(values: list[Sums], sums: Rows, first: int) -> None:
 
 
 @staged
+def _fetch_share(plane: Rows, top: Index, column: Index) -> None:
+    """A patch's worth of the rows from `top`, in the order of memory, which is much the fastest."""
+    for line in range(0, _PIXELS, 2 * WIDTH):
+        plane.prefetch(top, column * _PIXELS + line)
+
+
+@staged
 def _take_slopes(now: Rows, y: Index, x: Index, slopes: Rows, sums: Rows) -> None:
     """Twice the patch's slopes, and their products' sums."""
 
     def add(row: Index, totals: list[Sums]) -> list[Sums]:
-        now.prefetch(y + row + PATCH, x)
         across = load(now, y + row, x + 1) - load(now, y + row, x - 1)
         down = load(now, y + row + 1, x) - load(now, y + row - 1, x)
         store(slopes, row, 0, across)
@@ -136,7 +142,6 @@ def _compare(
 
     def add(row: Index, carried: list[Any]) -> list[Any]:
         above, *totals = carried
-        before.prefetch(top + row + PATCH, left)
         below = between(top + row + 1)
         difference = above + (below - above).scaled(fractions[0]) - load(now, y + row, x)
         factors = 1, difference, load(slopes, row, 0), load(slopes, row + PATCH, 0)
@@ -250,6 +255,8 @@ def _follow_rows(
         for column in range(found.shape[1]):
             down = 0.0 if is_top else _inherited(coarser, row, column, DOWN)
             across = 0.0 if is_top else _inherited(coarser, row, column, ACROSS)
+            _fetch_share(now, (row + 1) * PATCH + 1, column)
+            _fetch_share(before, (row + 1) * PATCH + 4, column)
             is_sample = good_fit < 0 or (3 * row + column) % _SAMPLE_EVERY == 0
             if not is_sample and coarser[row // 2, column // 2, MISMATCH] <= good_fit:
                 found[row, column, ACROSS], found[row, column, DOWN] = across, down

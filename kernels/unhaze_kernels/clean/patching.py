@@ -20,7 +20,7 @@ VIVID = 30 * LEVEL
 def patch(
     target: FinePlanes, past: FinePlanes, layout: Layout, specks: Specks, motion: Planes
 ) -> None:
-    strips = np.split(scratch_words(3 * TILE, target.planes[0].shape[1]), 3)
+    strips = scratch_words(3 * TILE, target.planes[0].shape[1]).reshape(3, TILE, -1)
     shifts = layout.chroma_shift_y, layout.chroma_shift_x
     found = specks.mask, specks.floor, specks.tiles
     _patch(target.planes, past.planes, tuple(target.sizes), shifts, *found, motion, tuple(strips))

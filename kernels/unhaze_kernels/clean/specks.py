@@ -6,9 +6,8 @@ text and laser dots do.
 """
 
 import math
-from collections.abc import Callable
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 from unhaze_kernels.clean.fine import BITS as FINE_BITS
 from unhaze_kernels.clean.fine import MARGIN, TILE, Shorts, signed
 from unhaze_kernels.clean.motion import ACROSS, DOWN, PATCH
+from unhaze_kernels.clean.opening import open_into
 from unhaze_kernels.clean.pyramid import BITS, LEVEL
 from unhaze_kernels.jit import kernel
 from unhaze_kernels.simd.loops import Index, fold
@@ -39,26 +39,11 @@ PER_MISFIT = 4
 """A particle darkens nothing, so what did get darker tells how well the past fits."""
 
 
-def _slide(
-    extreme: Callable[..., Any], plane: Shorts, spare: Shorts, window: int, back: bool
-) -> None:
-    """In place, over a square that reaches right and down, or `back`. Rows run into each other."""
-    source, target = plane.ravel(), spare.ravel()
-    for stride in (1, plane.shape[1]):
-        covered = 1
-        while covered < window:
-            step = min(covered, window - covered) * stride
-            body, rest = (np.s_[step:], np.s_[:step]) if back else (np.s_[:-step], np.s_[-step:])
-            extreme(source[:-step], source[step:], out=target[body])
-            target[rest] = source[rest]
-            source, target, covered = target, source, 2 * covered
-
-
 class Specks:
     """Holds what was last found, for one size of picture."""
 
     def __init__(self, half: Shorts, tiles: tuple[int, int]) -> None:
-        self.floor, self._spare = np.empty_like(half), np.empty_like(half)
+        self.floor = np.empty_like(half)
         self.mask = np.zeros(half.shape, np.uint8)
         """1 at and around the specks."""
         self.tiles = np.zeros(tiles, np.uint8)
@@ -68,9 +53,7 @@ class Specks:
     def lay_floor(self, now: Shorts, window: int) -> Shorts:
         """`now`, a pyramid's base, without what is bright and thinner than `window`."""
         self._window = window
-        np.copyto(self.floor, now)
-        _slide(np.minimum, self.floor, self._spare, window, back=False)
-        _slide(np.maximum, self.floor, self._spare, window, back=True)
+        open_into(self.floor, now, window)
         return self.floor
 
     def find(self, now: Shorts, before: Shorts, past: Shorts, motion: Planes, least: float) -> None:

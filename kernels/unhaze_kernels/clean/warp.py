@@ -3,13 +3,15 @@
 import math
 from functools import partial
 
+import numpy as np
+
 from unhaze_kernels.clean.fine import MARGIN, TILE, Shorts
 from unhaze_kernels.clean.motion import ACROSS, DOWN
 from unhaze_kernels.jit import inlined
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.words import WIDTH, Words, load, store
+from unhaze_kernels.simd.words import WIDTH, Words, load, load_one, store
 from unhaze_kernels.types import Planes
 
 PHASES = 32
@@ -19,7 +21,6 @@ SHARPNESS = -0.6
 _AHEAD = 4 * WIDTH
 
 
-@inlined
 def _taps(phase: int) -> tuple[int, int, int, int]:
     """Negated, since −1 is a factor that `scaled` can hold and 1 is not."""
     t = phase / PHASES
@@ -29,7 +30,10 @@ def _taps(phase: int) -> tuple[int, int, int, int]:
     return a, -32768 - a - c - d, c, d
 
 
-def _weigh(values: list[Words], taps: list[Index]) -> Words:
+_TAPS = np.array([_taps(phase) for phase in range(PHASES)]).astype(np.uint16)
+
+
+def _weigh(values: list[Words], taps: list[Words]) -> Words:
     a, b, c, d = map(Words.scaled, values, taps)
     return (a + b) + (c + d)
 
@@ -38,13 +42,14 @@ def _emit_columns(
     count: int,
     plane: Rows,
     there: list[Index],
-    across: list[Index],
-    down: list[Index],
+    taps: Rows,
+    phases: list[Index],
     rows: Index,
     strip: Rows,
     x: Index,
 ) -> None:
     top, left = there
+    down, across = ([load_one(taps, phase, tap) for tap in range(4)] for phase in phases)
     columns = range(0, count * WIDTH, WIDTH)
 
     def along(row: Index) -> list[Words]:
@@ -78,8 +83,8 @@ def warp_tile(
     across = math.floor(motion[row, column, ACROSS] * (2 * PHASES >> shifts[1]) + 0.5)
     top = min(max(MARGIN + y + down // PHASES, 1), plane.shape[0] - size[0] - 2)
     left = min(max(MARGIN + x + across // PHASES, 1), plane.shape[1] - size[1] - 2)
-    taps_across, taps_down = _taps(across % PHASES), _taps(down % PHASES)
+    phases = down % PHASES, across % PHASES
     if size[1] > WIDTH:
-        _warp_wide(plane, (top, left), taps_across, taps_down, size[0], strip, MARGIN + x)
+        _warp_wide(plane, (top, left), _TAPS, phases, size[0], strip, MARGIN + x)
     else:
-        _warp_narrow(plane, (top, left), taps_across, taps_down, size[0], strip, MARGIN + x)
+        _warp_narrow(plane, (top, left), _TAPS, phases, size[0], strip, MARGIN + x)

@@ -33,6 +33,6 @@ class Recovery(NamedTuple):
 def shade_plainly(look: Look, picture: Planes, shader: Shader = restored) -> Planes:
     """The render's plain twin: the same shader, on NumPy arrays."""
     fields: Any = look
-    shape = picture.shape[1:]
+    shape = picture.shape[-2:]
     stretched = (resize(field, shape) if np.ndim(field) >= 2 else field for field in fields)
     return np.array(shader(type(fields)(*stretched), Pixel(list(picture))), np.float32)

@@ -82,8 +82,10 @@ def measure_noise(picture: Picture, motion: Motion | None) -> Noise:
 
 def restoring_gain(look: Look, cells: Planes, strength: float, tiles: tuple[int, int]) -> Plane:
     """By how much any method multiplies a small step of grey, in each tile."""
-    few = resize(cells, _GAIN_CELLS)
-    darker, brighter = (shade_plainly(look, few + step) for step in (-_GAIN_STEP, _GAIN_STEP))
+    steps = np.array([-_GAIN_STEP, _GAIN_STEP], np.float32)[:, None, None]
+    darker, brighter = shade_plainly(look, resize(cells, _GAIN_CELLS)[:, None] + steps).swapaxes(
+        0, 1
+    )
     gains = 1 + strength * ((brighter - darker) / (2 * _GAIN_STEP) - 1)
     return resize(np.sqrt((gains * gains).mean(axis=0), dtype=np.float32), tiles)
 
