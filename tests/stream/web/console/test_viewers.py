@@ -1,7 +1,7 @@
 """Who gets which pictures, and what that costs."""
 
 import asyncio
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import aiohttp
 import av
@@ -175,8 +175,9 @@ def test_a_page_gets_only_the_pictures_it_asks_for(rig):
 )
 def test_a_page_that_talks_nonsense_is_closed(make_rig, messages, code):
     async def talk(page):
-        for message in messages:
-            await page.send_str(message)
+        with suppress(ConnectionResetError):  # It may be closed before it has said them all.
+            for message in messages:
+                await page.send_str(message)
         while (answer := await page.receive()).type != aiohttp.WSMsgType.CLOSE:
             assert answer.type == aiohttp.WSMsgType.TEXT
         return answer.data

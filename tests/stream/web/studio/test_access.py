@@ -50,6 +50,7 @@ def test_only_listed_media_can_be_named(rig, card):
     assert rig.ask(f"/page/{rig.token}/..%2Fserver.py")[0] == 404
 
 
+@pytest.mark.skipif(os.name == "nt", reason="needs links")
 def test_links_do_not_lead_out_even_when_made_later(open_studio, card):
     private = card.parent / "private"
     private.mkdir()
@@ -89,7 +90,9 @@ def test_folders_that_are_shared_with_the_network_are_all_that_it_gets(open_stud
 def test_the_picker_offers_cards_and_takes_paths_as_people_paste_them(rig, card, monkeypatch):
     monkeypatch.setattr(places, "mount_folders", lambda: [card.parent / "missing", card.parent])
     found = rig.do("browse", path=f' "{card}/DCIM/.." ')
-    assert {"name": "card", "path": str(card)} in found["drives"]
+    drive = card.anchor if os.name == "nt" else str(card)
+    assert drive in [each["path"] for each in found["drives"]]
+    assert os.name == "nt" or {"name": "card", "path": drive} in found["drives"]
     assert (found["path"], [each["name"] for each in found["folders"]]) == (str(card), ["DCIM"])
     assert b"no such file" in rig.post("browse", path=str(card / "gone"))[1]
     assert b"whole path" in rig.post("open", path="DCIM")[1]
@@ -111,8 +114,10 @@ def test_a_wrong_path_is_named(open_studio, tmp_path):
 
 @pytest.mark.parametrize("ending", ["page", "interrupt"])
 def test_the_command_opens_the_browser_and_ends_cleanly(tmp_path, ending):
-    browser = tmp_path / "browser"
-    browser.write_text('#!/bin/sh\necho "opened $1"\n')
+    if os.name == "nt" and ending == "interrupt":
+        pytest.skip("needs POSIX signals")
+    browser = tmp_path / "browser.bat"
+    browser.write_text("@echo opened %*\n" if os.name == "nt" else '#!/bin/sh\necho "opened $1"\n')
     browser.chmod(0o755)
     command = [sys.executable, "-m", "unhaze", "studio"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
