@@ -74,10 +74,10 @@ class Look(Protocol):
 class TonedLook(Protocol):
     """A look whose `shade` is `colour` of `tone`: colour can then be done at its own resolution."""
 
-    def tone(self, luma: Value) -> tuple[Value, Value]:
-        """The restored luma, within 0..1, and the gain that led to it."""
+    def tone(self, luma: Value) -> Value:
+        """The restored luma, within 0..1."""
 
-    def colour(self, pixel: Pixel, luma: Value, gain: Value) -> Rgb: ...
+    def colour(self, pixel: Pixel, luma: Value) -> Rgb: ...
 
 
 Shader: TypeAlias = Callable[[Look, Pixel], Rgb]

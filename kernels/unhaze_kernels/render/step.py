@@ -117,9 +117,9 @@ def _shade_ends(shade: Shade, storage: Storage, block: Block, toned: TonedLook |
     ends = [Pixel([level, *chroma], storage.to_rgb) for level in ramp.ends]
     first = storage.from_rgb[0]
     if toned is not None:
-        lumas, gains = zip(*(toned.tone(end.luma) for end in ends), strict=True)
+        lumas = [toned.tone(end.luma) for end in ends]
         middle, luma = Pixel([ramp.mean(ramp.ends), *chroma], storage.to_rgb), ramp.mean(lumas)
-        rgb = toned.colour(middle, luma, ramp.mean(gains))
+        rgb = toned.colour(middle, luma)
         levels = _stored_lumas(first, rgb, luma, lumas)
     else:
         shaded = [shade(end) for end in ends]
@@ -134,13 +134,12 @@ def _tone_ends_and_colour_each(
     program: Program, look: TonedLook, storage: Storage, block: Block
 ) -> Block:
     ramp = Ramp([Pixel(pixel, storage.to_rgb).luma for pixel in block])
-    at_ends, gains = zip(*map(look.tone, ramp.ends), strict=True)
-    gain, toned = ramp.mean(gains), ramp.each(at_ends)
+    toned = ramp.each([look.tone(end) for end in ramp.ends])
     result = []
     for group in sharing_chroma(program.layout):
         pixels, lumas = [block[index] for index in group], [toned[index] for index in group]
         middle = Pixel([_mean([pixel[0] for pixel in pixels]), *pixels[0][1:]], storage.to_rgb)
-        rgb = look.colour(middle, _mean(lumas), gain)
+        rgb = look.colour(middle, _mean(lumas))
         levels = _stored_lumas(storage.from_rgb[0], rgb, _mean(lumas), lumas)
         result += storage.group(levels, rgb, pixels)
     return result

@@ -19,12 +19,13 @@ from unhaze.engine.temporal.memory import TemporalMemory
 from unhaze.engine.white import adjustment_of
 from unhaze.engine.workers import RowWorkers
 from unhaze_kernels.estimate import Estimate
-from unhaze_kernels.methods import METHODS
+from unhaze_kernels.methods import METHODS, auto
+from unhaze_kernels.methods.auto.weights import parse_weights
 from unhaze_kernels.ops.recovery import shade_plainly
 from unhaze_kernels.render.fused import render
 from unhaze_kernels.render.picture import Picture
 from unhaze_kernels.render.pixel import transmission_as_grey
-from unhaze_kernels.render.thumbnail import shrink
+from unhaze_kernels.render.thumbnail import Thumbnail, shrink
 from unhaze_kernels.types import Floats, Plane
 
 
@@ -113,7 +114,8 @@ class Engine:
     ) -> None:
         if self._workers.asked_for != settings.threads:
             self._workers = RowWorkers(settings.threads)
-        if self._remembered_for != (choice := (settings.method, settings.ambient_light)):
+        choice = settings.method, settings.ambient_light, settings.weights
+        if self._remembered_for != choice:
             self._memory, self._remembered_for = TemporalMemory(), choice
         run = partial(self._workers.run, source.width * source.height)
         method = METHODS[settings.method].fast
@@ -123,9 +125,7 @@ class Engine:
         if cleaned and self._memory.is_new_scene:
             cleaned, thumbnail = None, shrink(source, method.NEEDS_EXTREMES, run)
         if is_due or self._last is None:
-            given = settings.ambient_light
-            light = None if given is None else np.array(given, np.float32)
-            self._last = method.estimate(thumbnail, self._memory, light)
+            self._last = self._estimate(thumbnail, settings)
         look, cells = self._last.look, thumbnail.mean
         self._publish(self._last.light, lambda: shade_plainly(look, cells, transmission_as_grey)[0])
         self._cleaner.restoration = look, cells
@@ -136,6 +136,13 @@ class Engine:
             render(source, target, look, 1, run, transmission_as_grey)
         else:
             render(source, target, look, settings.strength, run, adjustment=adjustment_of(settings))
+
+    def _estimate(self, thumbnail: Thumbnail, settings: Settings) -> Estimate:
+        given, own = settings.ambient_light, settings.in_effect("weights")
+        light = None if given is None else np.array(given, np.float32)
+        if own is not None:
+            return auto.estimate(thumbnail, self._memory, light, parse_weights(own.content))
+        return METHODS[settings.method].fast.estimate(thumbnail, self._memory, light)
 
     def _publish(self, light: Floats, draw_transmission: Callable[[], Plane]) -> None:
         red, green, blue = (min(max(level, 0.0), 1.0) for level in light.tolist())

@@ -88,6 +88,8 @@ class SmallFile:
     """Given as a path, and read at once into a `LoadedFile`."""
 
     most_megabytes: int
+    check: Callable[[bytes], object] = bytes
+    """Raises ValueError for content that cannot be used, with words that follow the path."""
 
     def checked(self, name: str, value: Any) -> LoadedFile:
         if isinstance(value, LoadedFile):
@@ -101,9 +103,14 @@ class SmallFile:
                 raise UnhazeError(f"{path}: no such file for {name}")
             if path.stat().st_size > self.most_megabytes * 1_000_000:
                 raise UnhazeError(f"{path}: {name} may be at most {self.most_megabytes} MB")
-            return LoadedFile(path, path.read_bytes())
+            content = path.read_bytes()
         except OSError as error:
             raise UnhazeError(f"{path}: cannot read: {error.strerror}") from error
+        try:
+            self.check(content)
+        except ValueError as error:
+            raise UnhazeError(f"{path}: {error}") from error
+        return LoadedFile(path, content)
 
 
 @dataclass(frozen=True)

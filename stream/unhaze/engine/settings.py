@@ -4,11 +4,12 @@ A field of `Options` is all that an option needs to become a flag, a keyword in 
 of a `Restorer`, a control of the console and a part of a cluster's orders.
 """
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import FrozenInstanceError, dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
-from unhaze.engine.option import Choice, Count, Number, Option, Rgb, Switch, declare
+from unhaze.engine.option import Choice, Count, Number, Option, Rgb, SmallFile, Switch, declare
 from unhaze.errors import UnhazeError
 from unhaze_kernels.methods import METHODS
 
@@ -26,6 +27,13 @@ _LONGEST_CHAIN = 4
 
 def _adjustment(help: str) -> Option:
     return Option(Number(-1, 1), help, in_console=True, kernels=bool)
+
+
+def _parse_weights(content: bytes) -> object:
+    # Imported late, since `--help` should not wait for numba.
+    from unhaze_kernels.methods.auto.weights import parse_weights
+
+    return parse_weights(content)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -78,6 +86,15 @@ class Options:
     brightness: float = declare(0.0, _adjustment("Darkens or lightens, keeping black and white."))
     contrast: float = declare(0.0, _adjustment("Flattens or steepens the middle tones."))
     saturation: float = declare(0.0, _adjustment("-1 is grey, and 1 doubles the colour."))
+    weights: str | os.PathLike[str] | None = declare(  # noqa: RUF009
+        None,
+        Option(
+            SmallFile(most_megabytes=2, check=_parse_weights),
+            "Retrained weights for auto.",
+            metavar="FILE",
+            only_for="auto",
+        ),
+    )
     view: View = declare(  # noqa: RUF009
         "restored", Option(Choice(get_args(View)), "What the output shows.", kernels=str)
     )

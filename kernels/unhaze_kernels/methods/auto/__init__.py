@@ -1,67 +1,89 @@
-"""The default method: five stages, each faded in by its own evidence, so clear footage is kept.
+"""The default method: a small network chooses the amounts, and fixed formulas do the work.
 
-1. `cast`: take the medium's colour out of the things in it.
-2. `veil`: remove the veil common to the picture, then the part that grows with distance.
-3. `exposure`: give back lost brightness, and lift a dim scene.
-4. `detail`: raise faint distant detail, and hold noise and compression blocks down.
-5. `saturation`: bring colour back, without tinting the veil or overshooting into red.
+1. `cells` and `levels` measure the thumbnail, and `features` scale that for the `network`.
+2. One network judges the whole picture, which gives its `balance`.
+3. Another judges each cell, and `shaping` turns that into maps.
+4. `look` applies them to each pixel, within limits that no network can pass.
 """
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from unhaze_kernels.estimate import Estimate, Memory
-from unhaze_kernels.methods.auto.cast import Cast, measure_cast
-from unhaze_kernels.methods.auto.cells import Cells
-from unhaze_kernels.methods.auto.detail import shape_detail
-from unhaze_kernels.methods.auto.exposure import Exposure, measure_exposure
-from unhaze_kernels.methods.auto.look import AutoLook
-from unhaze_kernels.methods.auto.saturation import shape_chroma
-from unhaze_kernels.methods.auto.veil import (
-    Haze,
-    dark_channel,
-    fit_veil,
-    measure_haze,
-    without_cast,
+from unhaze_kernels.methods.auto.balance import (
+    BALANCE_LENGTH,
+    CHOICES,
+    Balance,
+    choose_balance,
 )
+from unhaze_kernels.methods.auto.bars import inside_bars, spread_over_bars
+from unhaze_kernels.methods.auto.cells import HALF_GRID, Cells, measure_cells, without_strays
+from unhaze_kernels.methods.auto.features import all_features, plain_features
+from unhaze_kernels.methods.auto.levels import LEVELS_LENGTH, Levels, measure_levels
+from unhaze_kernels.methods.auto.look import AutoLook, look_constants
+from unhaze_kernels.methods.auto.network import judge_cells, judge_whole
+from unhaze_kernels.methods.auto.pinning import pinned
+from unhaze_kernels.methods.auto.shaping import moments, shape_cells
+from unhaze_kernels.methods.auto.weights import Weights, shipped_weights
+from unhaze_kernels.ops.resample import resize
+from unhaze_kernels.ops.windows import soften
 from unhaze_kernels.render.thumbnail import Thumbnail
-from unhaze_kernels.types import Colour
+from unhaze_kernels.types import Colour, Floats, Planes
 
 NEEDS_EXTREMES = False
 
-# In thumbnail cells: how far the dark channel's window and the texture's blur reach.
-_REACH = 9
-# Chroma gains at most this times luma's distance from black or white.
-SHADOW_CHROMA, UNLIMITED_CHROMA = 12.0, 200.0
-# Nothing ends up nearer to white than this share of how far it was, unless the scene is lifted.
-HIGHLIGHT_SLOPE = 0.3
+# In thumbnail cells: how far away a change still matters to a cell's choices, and to its detail.
+_REACH = 12
+_CONTEXT_START = LEVELS_LENGTH + BALANCE_LENGTH
 
 
-def estimate(thumbnail: Thumbnail, memory: Memory, light: Colour | None) -> Estimate:
-    cells, steady = Cells(thumbnail), partial(memory.statistic, is_smooth=True)
-    cast = Cast.unpack(steady("cast", lambda: measure_cast(cells, light).pack()))
-    chroma, darkest = without_cast(cells, cast)
-    dark = memory.map("dark channel", dark_channel(darkest), _REACH)
-    textured = memory.map("texture", cells.textured, _REACH)
-    haze = Haze.unpack(
-        steady("haze", lambda: measure_haze(cells, cast, chroma, darkest, light).pack())
-    )
-    veil = fit_veil(cells, haze, dark)
-    exposure = Exposure.unpack(
-        steady("exposure", lambda: measure_exposure(cells, cast, haze, veil).pack())
-    )
-    detail = shape_detail(cells, cast, haze, veil, exposure, textured)
-    effort = max(haze.need, cast.amount)
-    look = AutoLook(
-        unveiled=detail.unveiled,
-        transmission_fit=veil.transmission_fit,
-        chroma_maps=shape_chroma(cells, chroma, cast, haze, veil, exposure, detail),
-        chroma_matrix=np.array(cast.matrix, np.float32),
-        toe=haze.toe,
-        gain=exposure.gain,
-        shoulder=exposure.shoulder,
-        highlight_slope=HIGHLIGHT_SLOPE / exposure.lift**2,
-        chroma_per_luma=1 / (effort / SHADOW_CHROMA + (1 - effort) / UNLIMITED_CHROMA),
-    )
-    return Estimate(np.array(haze.colour, np.float32) if light is None else light, look)
+class Survey(NamedTuple):
+    """The whole picture as the first network sees it. The planes are on the half grid."""
+
+    features: Planes
+    colour: Planes
+    summary: Floats
+    levels: Floats
+
+
+def survey(cells: Cells) -> Survey:
+    scene = without_strays(cells)
+    levels, summary = measure_levels(scene, cells)
+    planes = plain_features(scene, levels.tolist()), scene.colour
+    features, colour = (resize(each, HALF_GRID) for each in planes)
+    return Survey(features, colour, summary, levels)
+
+
+def estimate(
+    thumbnail: Thumbnail, memory: Memory, light: Colour | None, weights: Weights | None = None
+) -> Estimate:
+    network = weights or shipped_weights()
+    planes, inside = (thumbnail.mean, thumbnail.luma), inside_bars(thumbnail.luma)
+    cells = measure_cells(*(spread_over_bars(each, inside) if inside else each for each in planes))
+
+    def judge() -> Floats:
+        scene = measure_cells(*(each[..., *inside] for each in planes)) if inside else cells
+        return _judge(network, survey(scene))
+
+    whole = memory.statistic("whole", judge, is_smooth=True)
+    packed = whole[:_CONTEXT_START].tolist()
+    choices = judge_cells(network, all_features(cells, packed), whole[_CONTEXT_START:])
+    choices = memory.map("choices", choices, _REACH)
+    detail = memory.map("detail", cells.texture[1], _REACH)
+
+    levels, balance = Levels.unpack(packed), Balance.unpack(packed[LEVELS_LENGTH:])
+    if light is not None:
+        balance = pinned(balance, levels, light)
+    maps = shape_cells([choices, detail, soften(moments(cells), 1)], balance.pack())
+    matrix, *limits = look_constants(levels, balance)
+    look = AutoLook(maps, np.array(matrix, np.float32), *map(float, limits))
+    return Estimate(np.array(balance.light, np.float32), look)
+
+
+def _judge(weights: Weights, seen: Survey) -> Floats:
+    """The levels, the balance and the cells' context, as one statistic."""
+    outputs, light = judge_whole(weights, seen.features, seen.colour, seen.summary)
+    levels = Levels.unpack(seen.levels.tolist())
+    balance = choose_balance(outputs[:CHOICES].tolist(), levels, light.tolist())
+    return np.concatenate([seen.levels, balance.pack(), outputs[CHOICES:]])

@@ -1,111 +1,68 @@
-"""The grid that `auto` works on, half the thumbnail's size, and which cells to believe."""
+"""The grid that `auto` works on. It is the same for every picture, whatever its shape."""
 
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from unhaze_kernels.methods.auto.fading import Fade
-from unhaze_kernels.ops.resample import coarser, resize
-from unhaze_kernels.ops.statistics import normalised, percentiles
+from unhaze_kernels.ops.resample import resize
+from unhaze_kernels.ops.statistics import percentiles
 from unhaze_kernels.ops.windows import dilate, soften
-from unhaze_kernels.render.pixel import Value
-from unhaze_kernels.render.thumbnail import Thumbnail
+from unhaze_kernels.render.pixel import Rgb, Value, dot
 from unhaze_kernels.simd.pointwise import Maps, pointwise
-from unhaze_kernels.types import Plane, Planes
+from unhaze_kernels.types import LUMA_WEIGHTS, Plane, Planes
 
-# Mean detail in a cell: up to the first it is noise or compression, from the second it is scene.
-TEXTURE = Fade(0.2 / 255, 0.8 / 255)
-BORDER_BLACK = 3 / 255
-# Below this mean a picture is so dark that its own edges could pass for a border.
-DARKEST_WITH_BORDER = 0.06
-# Burnt-in text has far more contrast than all but a tenth of a murky picture.
-OVERLAY_CONTRAST, OVERLAY_OVER_SCENE = 0.03, 4.0
-BURNT_OUT, TRUST_IN_BURNT_OUT = Fade(0.995, 0.96), 0.05
-POOL, DIM_POOL = Fade(1.5, 2.2), Fade(0.9, 0.7)
+GRID, HALF_GRID, QUARTER_GRID, EIGHTH_GRID = ((32 >> n, 40 >> n) for n in range(4))
+LUMA = LUMA_WEIGHTS.tolist()
+
+# Burnt-in text has far more contrast than most of a murky picture.
+_OVERLAY_CONTRAST, _OVERLAY_OVER_SCENE, _SCENE_PERCENT = 0.04, 4.0, 85
+_SPILL = Fade(0.25, 0.4)
+_BURNT_OUT = Fade(0.95, 0.99)
 
 
-class Cells:
-    def __init__(self, thumbnail: Thumbnail) -> None:
-        colour, luma = thumbnail.mean, thumbnail.luma
-        self._inside = _inside_borders(luma)
-        if self._inside is not None:
-            rows, columns = (
-                np.arange(length).clip(span.start, span.stop - 1)
-                for length, span in zip(luma.shape, self._inside, strict=True)
-            )
-            colour, luma = colour[:, rows][:, :, columns], luma[rows][:, columns]
-        self._thumbnail_shape = luma.shape
-        denoised = soften(luma, 1)
-        extras = _extras([luma, denoised, soften(denoised, 2)])
-        self.shape = coarser(luma.shape, 2)
-        self.colour: Planes = resize(colour, self.shape)
-        small = resize(extras, self.shape)
-        self.moments: Planes = small[:2]
-        """The mean of luma, and of its square."""
-        self.luma: Plane = small[0]
-        spread, textured = _spread_and_texture([self.moments, soften(small[2], 1)])
-        self.spread: Plane = spread
-        """Luma's standard deviation within the cell."""
-        self.textured: Plane = textured
+class Cells(NamedTuple):
+    colour: Planes
+    texture: Planes
+    """Luma's variance within each cell, and the mean size of its fine detail."""
 
-    @cached_property
-    def trust(self) -> Plane:
-        """Weights that sum to 1, and leave out black borders, overlay text and the sun."""
-        trust = np.ones(self.shape, np.float32)
-        if self._inside is not None:
-            inside = np.zeros(self._thumbnail_shape, np.float32)
-            inside[self._inside] = 1
-            trust = resize(inside, self.shape)
-        usual = percentiles(self.spread[None], [90], trust).item()
-        limit = max(OVERLAY_CONTRAST, OVERLAY_OVER_SCENE * usual)
-        overlay = soften(Fade(limit, 1.5 * limit).over(self.spread), 1)
-        unburnt = BURNT_OUT.over(dilate(self.luma, 1)) + TRUST_IN_BURNT_OUT
-        return normalised(trust * Fade(0.15, 0).over(overlay) * unburnt + 1e-6)
+    @property
+    def luma(self) -> Plane:
+        luma: Plane = np.einsum("c,cyx->yx", LUMA_WEIGHTS, self.colour)
+        return luma
 
-    def mean(self, plane: Plane) -> float:
-        return float(np.einsum("yx,yx->", plane, self.trust))
 
-    def percentile(self, plane: Plane, percent: float) -> float:
-        return float(percentiles(plane[None], [percent], self.trust).item())
-
-    @cached_property
-    def brightness(self) -> float:
-        return self.mean(self.luma) + 1e-4
-
-    @cached_property
-    def lit_brightness(self) -> float:
-        """Each cell counts by its own light, so the black around a lamp's pool does not."""
-        return self.mean(self.luma * self.luma) / self.brightness + 1e-4
-
-    @cached_property
-    def in_pool(self) -> float:
-        """1 for one dim pool of light amid black."""
-        return POOL.at(self.lit_brightness / self.brightness) * DIM_POOL.at(self.peak)
-
-    @cached_property
-    def peak(self) -> float:
-        """Of the brightest channel in all cells: a small lamp counts, and thin text hardly does."""
-        return float(percentiles(self.colour.max(axis=0)[None], [99.9]).item())
+def measure_cells(colour: Planes, luma: Plane) -> Cells:
+    """From a thumbnail."""
+    denoised = soften(luma, 1)
+    colour = resize(colour, GRID)
+    sums = resize(_square_and_detail([luma, denoised, soften(denoised, 2)]), GRID)
+    return Cells(colour, _texture([colour, sums]))
 
 
 @pointwise
-def _extras(luma: Value, denoised: Value, blurred: Value) -> Maps:
-    return luma, luma * luma, abs(denoised - blurred)
+def _square_and_detail(luma: Value, denoised: Value, blurred: Value) -> Maps:
+    return luma * luma, abs(denoised - blurred)
 
 
 @pointwise
-def _spread_and_texture(moments: Value, detail: Value) -> Maps:
-    mean, squares = moments
-    return np.sqrt(np.maximum(squares - mean * mean, 0)), TEXTURE.over(detail)
+def _texture(colour: Rgb, sums: Value) -> Maps:
+    luma = dot(LUMA, colour)
+    return np.maximum(sums[0] - luma * luma, 0), sums[1]
 
 
-def _inside_borders(luma: Plane) -> tuple[slice, slice] | None:
-    """The rows and columns within any black bars, less the cells that straddle their edge."""
-    if min(luma[0, 0], luma[-1, -1]) > BORDER_BLACK or luma.mean() < DARKEST_WITH_BORDER:
-        return None
-    spans = []
-    for lit in (luma.max(axis=1) > BORDER_BLACK, luma.max(axis=0) > BORDER_BLACK):
-        first, last = np.flatnonzero(lit)[[0, -1]]
-        margin = last - first > 2
-        spans.append(slice(first + (margin and first > 0), last + 1 - (margin and not lit[-1])))
-    return spans[0], spans[1]
+def without_strays(cells: Cells) -> Cells:
+    """The scene with text, lamps and the sun painted over."""
+    spread = np.sqrt(cells.texture[0])
+    usual = percentiles(spread[None], [_SCENE_PERCENT]).item()
+    limit = max(_OVERLAY_CONTRAST, _OVERLAY_OVER_SCENE * usual)
+    overlay = Fade(limit, 1.5 * limit).over(spread)
+    # A cell beside text counts as text only if some of it spills over.
+    overlay = dilate(overlay, 1) * _SPILL.over(spread / limit)
+    trust = 1 - np.maximum(overlay, dilate(_BURNT_OUT.over(cells.luma), 1))
+    planes = np.concatenate([*cells, np.ones_like(trust)[None]])
+    # Far from any trusted cell, the paint is the mean of them all.
+    trusted = planes * (trust + 1e-9)
+    around = soften(trusted, 5) + 1e-3 * trusted.mean(axis=(1, 2), keepdims=True)
+    painted = planes[:-1] * trust + around[:-1] * ((1 - trust) / around[-1])
+    return Cells(painted[:3], painted[3:])

@@ -1,6 +1,8 @@
-"""Continuous weights, which `auto` uses wherever a simpler design would switch."""
+"""Smooth curves, which `auto` uses wherever a simpler design would switch."""
 
 from typing import NamedTuple
+
+import numpy as np
 
 from unhaze_kernels.render.pixel import Value, clip
 
@@ -16,3 +18,19 @@ class Fade(NamedTuple):
 
     def over(self, values: Value) -> Value:
         return clip((values - self.none) * (1 / (self.full - self.none)))
+
+
+def within(value: Value, limit: float) -> Value:
+    """Like `value` near 0, and never beyond ±`limit`."""
+    return value / np.sqrt(value * value * (1 / limit**2) + 1)
+
+
+def as_share(value: Value) -> Value:
+    """From 0 to 1, and a half at 0."""
+    return within(value, 1) * 0.5 + 0.5
+
+
+def as_factor(value: Value) -> Value:
+    """Close to the exponential near 0, which shaders lack. −`value` gives the inverse."""
+    half = value * 0.5
+    return np.sqrt(half * half + 1) + half

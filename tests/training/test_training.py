@@ -1,0 +1,149 @@
+"""Training on pictures that the tests make, and the product's agreement with PyTorch."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+from skimage import data
+
+import unhaze
+from support import scenes
+from support.networks import random_arrays, write_weights
+from unhaze.engine.arrays import as_picture
+from unhaze_kernels.estimate import NoMemory
+from unhaze_kernels.methods import auto
+from unhaze_kernels.methods.auto.weights import SHIPPED, parse_weights
+from unhaze_kernels.ops.recovery import shade_plainly
+from unhaze_kernels.render.thumbnail import shrink
+
+torch = pytest.importorskip("torch")
+
+from training.model import Auto  # noqa: E402
+
+from training import lessons, pictures, samples, teacher  # noqa: E402
+
+ROOT = Path(__file__).parents[2]
+
+
+def save(path, picture):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    cv2.imwrite(str(path), picture[..., ::-1])
+
+
+@pytest.fixture
+def folder(tmp_path):
+    folder = tmp_path / "pictures"
+    for name in ("astronaut", "coffee"):
+        save(folder / "clear" / "photographs" / f"{name}.jpg", getattr(data, name)())
+    save(folder / "clear" / "photographs" / "stars.jpg", data.hubble_deep_field())
+    for family, seen in [
+        ("lake", scenes.veiled(scenes.GREEN_WATER)),
+        ("road", scenes.veiled()),
+        ("cellar", scenes.clear() // 8),
+    ]:
+        save(folder / "paired" / family / "input" / "1.png", seen)
+        save(folder / "paired" / family / "truth" / "1.jpg", scenes.clear())
+    return folder
+
+
+def train(*arguments):
+    command = [sys.executable, "-m", "training", *map(str, arguments)]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("seed", [None, 0, 1], ids=["shipped", "random", "other random"])
+def test_the_kernels_agree_with_pytorch(tmp_path, seed):
+    path = SHIPPED if seed is None else write_weights(tmp_path / "own.npz", random_arrays(seed))
+    model = Auto()
+    model.load(path)
+    for picture in (scenes.veiled(scenes.GREEN_WATER), scenes.veiled(), scenes.clear() // 6):
+        thumbnail = shrink(as_picture(cv2.resize(picture, (640, 512)), bgr=False))
+        seen = np.rint(thumbnail.mean * 255).astype(np.uint8)
+        exact = type(thumbnail)(
+            seen / np.float32(255),
+            scenes.grey(seen.transpose(1, 2, 0) / 255).astype(np.float32),
+            *[None] * 3,
+        )
+        ours = auto.estimate(exact, NoMemory(), None, parse_weights(path.read_bytes()))
+        fields = {name: torch.tensor(each)[None] for name, each in samples.measured(seen).items()}
+        with torch.no_grad():
+            theirs = model(samples.Sample(**dict.fromkeys(samples.Sample._fields) | fields))
+        shaded = shade_plainly(ours.look, exact.mean[:, ::2, ::2])
+        assert abs(shaded - theirs.picture[0].numpy()).max() < 1 / 255
+        assert ours.look.maps[5] == pytest.approx(theirs.transmission[0].numpy(), abs=0.005)
+        assert ours.light == pytest.approx(theirs.light[0].numpy(), abs=0.002)
+
+
+def test_a_few_steps_from_nothing_give_weights_that_clear_their_water(folder, tmp_path):
+    output, picture = tmp_path / "own.npz", scenes.veiled(scenes.GREEN_WATER)
+    scores = []
+    for steps in (1, 40):
+        result = train(folder, "-o", output, "--steps", steps, "--overwrite")
+        assert result.returncode == 0, result.stderr
+        scores.append(scenes.psnr(unhaze.restore(picture, weights=output), scenes.clear()))
+    assert scores[1] > scores[0] + 2
+
+
+def test_tuning_starts_from_the_shipped_weights(folder, tmp_path):
+    output, picture = tmp_path / "own.npz", scenes.veiled()
+    assert train(folder, "-o", output, "--start", "--steps", 2).returncode == 0
+    assert output.read_bytes() != SHIPPED.read_bytes()
+    assert scenes.psnr(unhaze.restore(picture, weights=output), unhaze.restore(picture)) > 35
+
+
+def test_every_kind_of_lesson_is_sound(folder):
+    shelves, _ = pictures.read_folder(folder)
+    for kind in lessons.KINDS.values():
+        shelves.setdefault(kind.shelf, shelves["paired haze"])
+    random = np.random.default_rng(0)
+    for name, kind in lessons.KINDS.items():
+        batch = samples.stacked([samples.make_sample(name, shelves, random) for _ in range(4)])
+        assert all(field.isfinite().all() for field in batch), name
+        assert torch.equal(batch.seen, batch.wanted) == kind.is_clear, name
+
+
+def test_pictures_are_shelved_by_what_they_show_and_some_are_held_out(folder):
+    save(folder / "clear" / "photographs" / "misty.jpg", scenes.veiled())
+    for index in range(40):
+        save(folder / "clear" / "more" / f"{index}.png", scenes.clear()[index:])
+    shelves, held_out = pictures.read_folder(folder)
+    assert set(shelves) - {"outdoor"} == {
+        "day",
+        "night",
+        "paired dim",
+        "paired haze",
+        "paired water",
+    }
+    assert len(shelves["day"]) + len(held_out["day"]) == 42
+    assert 0 < len(held_out["day"]) < 10
+
+
+def test_the_teacher_is_the_first_release():
+    known = subprocess.run(
+        ["git", "-C", ROOT, "cat-file", "-e", teacher.RELEASE], capture_output=True
+    )
+    picture = scenes.veiled(scenes.SAND)
+    if known.returncode:
+        with pytest.raises(OSError, match="need a git clone"):
+            teacher.taught([picture], ["sand"])
+    else:
+        (target,) = teacher.taught([picture], ["sand"])
+        assert scenes.psnr(target, scenes.clear()) > scenes.psnr(picture, scenes.clear()) + 3
+        assert not np.array_equal(target, unhaze.restore(picture))
+
+
+def test_bad_input_gets_one_line_and_nothing_is_lost(folder, tmp_path):
+    output = tmp_path / "own.npz"
+    (folder / "clear" / "broken.jpg").write_text("not a picture")
+    for arguments, cause in [
+        ([tmp_path / "missing", "-o", output], "no usable pictures"),
+        ([folder, "-o", output], "broken.jpg is not a picture"),
+        ([folder, "-o", folder / "clear" / "broken.jpg"], "exists"),
+    ]:
+        result = train(*arguments)
+        assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+        assert cause in result.stderr
+    assert not output.exists()

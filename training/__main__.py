@@ -1,0 +1,66 @@
+"""Trains the weights of `auto` on a folder of pictures. docs/auto.md describes the folder."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import cv2
+import torch
+
+from training.lessons import possible_kinds
+from training.loop import Plan, train
+from training.model import Auto
+from training.pictures import read_folder
+from unhaze_kernels.methods.auto.weights import SHIPPED
+
+FROM_NOTHING, TUNING = Plan(steps=60_000, rate=0.02), Plan(steps=1_000, rate=0.003)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("python -m training", description=__doc__)
+    add = parser.add_argument
+    add("folder", type=Path, help="with any of clear/, paired/ and unpaired/")
+    add("-o", "--output", type=Path, required=True, help="the weights file to write")
+    add("--start", type=Path, nargs="?", const=SHIPPED, help="tune these weights, or unhaze's own")
+    add("--steps", type=int, help=f"{FROM_NOTHING.steps}, or {TUNING.steps} with --start")
+    add("--rate", type=float, help=f"{FROM_NOTHING.rate}, or {TUNING.rate} with --start")
+    add("--seed", type=int, default=0)
+    add("--compile", action="store_true", help="about twice as fast; needs a C++ compiler")
+    add("--overwrite", action="store_true", help="replace the output if it exists")
+    return parser
+
+
+def run(given: argparse.Namespace) -> None:
+    usual = TUNING if given.start else FROM_NOTHING
+    steps = usual.steps if given.steps is None else given.steps
+    rate = usual.rate if given.rate is None else given.rate
+    if steps < 1 or not 0 < rate <= 0.1 or given.seed < 0:
+        raise ValueError("steps must be at least 1, the rate within 0 to 0.1, and the seed from 0")
+    if given.output.exists() and not given.overwrite:
+        raise ValueError(f"{given.output} exists: choose another name, or add --overwrite")
+    if not given.output.absolute().parent.is_dir():
+        raise ValueError(f"{given.output.parent}: no such folder")
+
+    torch.manual_seed(given.seed)
+    model = Auto()
+    if given.start:
+        try:
+            model.load(given.start)
+        except ValueError as error:
+            raise ValueError(f"{given.start}: {error}") from error
+    shelves, held_out = read_folder(given.folder)
+    if not possible_kinds(shelves):
+        raise ValueError(f"{given.folder}: no usable pictures under clear/, paired/ or unpaired/")
+    print(", ".join(f"{len(shelf)} {name}" for name, shelf in shelves.items()), flush=True)
+    train(model, shelves, held_out, Plan(steps, rate, given.seed, given.compile), given.output)
+
+
+if __name__ == "__main__":
+    # The planes are too small for threads to pay.
+    torch.set_num_threads(1)
+    cv2.setNumThreads(1)
+    torch.set_flush_denormal(True)
+    try:
+        run(_parser().parse_args())
+    except (OSError, ValueError) as error:
+        sys.exit(f"training: {error}")
