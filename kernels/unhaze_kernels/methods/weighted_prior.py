@@ -119,8 +119,9 @@ def _correct(cells: _Cells, gains: Planes, memory: Memory) -> tuple[Planes, _Cel
 
 def _brighten(colour: Rgb, gains: Rgb) -> Rgb:
     """Colour correction, and then a gamma of 0.8 to within a level."""
-    roots = [np.sqrt(clip(colour[c] * gains[c])) for c in range(3)]
-    return [(((0.2765 * x - 0.7902) * x + 1.3833) * x + 0.1318) * x for x in roots]
+    levels = [clip(colour[c] * gains[c]) for c in range(3)]
+    # A polynomial in the root, with as little as possible left to wait for it.
+    return [(0.1318 - 0.7902 * x) * np.sqrt(x) + (0.2765 * x + 1.3833) * x for x in levels]
 
 
 def _equalised(colour: Rgb, parabola: Value) -> Rgb:

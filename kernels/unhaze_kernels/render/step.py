@@ -118,7 +118,7 @@ def _shade_ends(shade: Shade, storage: Storage, block: Block, toned: TonedLook |
     first = storage.from_rgb[0]
     if toned is not None:
         lumas = [toned.tone(end.luma) for end in ends]
-        middle, luma = Pixel([ramp.mean(ramp.ends), *chroma], storage.to_rgb), ramp.mean(lumas)
+        middle, luma = Pixel([ramp.mean_level, *chroma], storage.to_rgb), ramp.mean(lumas)
         rgb = toned.colour(middle, luma)
         levels = _stored_lumas(first, rgb, luma, lumas)
     else:
