@@ -47,6 +47,8 @@ BUSY_HASTE = 3
 _FULL = 255
 _UNIT = _FULL / (DISTRUSTED - 1)
 _RING = 16
+_STRIP = 16
+"""Rows that are warped at once. A whole tile's would crowd the rest out of the cache."""
 # Rows of the scratch memory, after a ring of the picture's own.
 _SMOOTHING = _RING
 _DRIFT, _SPREAD, _BUSY, _GATE, _BELIEFS = range(_SMOOTHING + GROUP, _SMOOTHING + GROUP + 5)
@@ -106,7 +108,7 @@ def denoise(
     given = planes, spare, past.planes, target.planes, tuple(target.sizes), shifts, motion, table
 
     def band(first: int, last: int) -> None:
-        scratch = scratch_words(_WARPED + TILE, length)
+        scratch = scratch_words(_WARPED + _STRIP, length)
         clean(*given, keeps, scratch, first // GROUP, last // GROUP)
 
     # Counted in parts of a tile, as the workers would not share so few rows evenly.
@@ -259,6 +261,7 @@ def _clean_rows(
     last: int,
 ) -> None:
     """A row of tiles at a time, and within that a group of rows."""
+    strip = scratch[_WARPED:]
     for tile_row in range(first, last):
         for plane in range(3):
             source, past, target = sources[plane], pasts[plane], targets[plane]
@@ -266,17 +269,18 @@ def _clean_rows(
             depth, tile_bits = TILE >> shifts[0], _TILE_BITS - shifts[1]
             top, end = tile_row * depth, MARGIN + width
             bottom, table_row = min(top + depth, height), plane * tables.shape[1] + tile_row
-            for column in range(motion.shape[1] if keeps[0] else 0):
-                warp_tile(past, motion, tile_row, column, shifts, scratch[_WARPED:])
             is_wide = tables[plane, tile_row, _BLOTCH] > 0
             reach = REACH if is_wide else 1
             taken = top - reach
             for y in range(top, bottom, GROUP):
+                if keeps[0] and (y - top) % _STRIP == 0:
+                    for column in range(motion.shape[1]):
+                        warp_tile(past, motion, tile_row, column, shifts, strip, y - top, _STRIP)
                 while taken < y + GROUP + reach:
                     row = min(max(taken, 0), height - 1)
                     take_row(source, row, width, spare, scratch, taken % _RING)
                     taken += 1
-                warped, lumas = _WARPED + y - top, sizes[0][0] - tile_row * TILE
+                warped, lumas = _WARPED + (y - top) % _STRIP, sizes[0][0] - tile_row * TILE
                 gate = _set_gate(scratch, (y - top) // GROUP, end, plane == 0, shifts, lumas)
                 for x in range(MARGIN, end, WIDTH):
                     tile = table_row, ((x - MARGIN) >> tile_bits) * _FIELDS
@@ -289,6 +293,6 @@ def _clean_rows(
                 for x in range(MARGIN, end, WIDTH):
                     tile = table_row, ((x - MARGIN) >> tile_bits) * _FIELDS
                     _fetch_group(source, taken, x)
-                    _fetch_group(past, MARGIN + y + depth + 2, x)
+                    _fetch_group(past, MARGIN + y + _STRIP + 2, x)
                     _mix(scratch, y, x, warped, tables, tile, keeps, gate, target)
             fill_margins(target, height, width, top, bottom)

@@ -74,9 +74,12 @@ _warp_narrow, _warp_wide = (staged(partial(_emit_columns, count)) for count in (
 
 @inlined
 def warp_tile(
-    plane: Shorts, motion: Planes, row: int, column: int, shifts: tuple[int, int], strip: Shorts
+    plane: Shorts, motion: Planes, row: int, column: int, shifts: tuple[int, int], strip: Shorts, first: int, count: int
 ) -> None:
-    """`plane` has margins and is subsampled by `shifts`. `strip` has margins at its sides."""
+    """`count` of its rows, from the `first`.
+
+    `plane` has margins and is subsampled by `shifts`. `strip` has margins at its sides.
+    """
     size = TILE >> shifts[0], TILE >> shifts[1]
     y, x = row * size[0], column * size[1]
     down = math.floor(motion[row, column, DOWN] * (2 * PHASES >> shifts[0]) + 0.5)
@@ -85,6 +88,6 @@ def warp_tile(
     left = min(max(MARGIN + x + across // PHASES, 1), plane.shape[1] - size[1] - 2)
     phases = down % PHASES, across % PHASES
     if size[1] > WIDTH:
-        _warp_wide(plane, (top, left), _TAPS, phases, size[0], strip, MARGIN + x)
+        _warp_wide(plane, (top + first, left), _TAPS, phases, count, strip, MARGIN + x)
     else:
-        _warp_narrow(plane, (top, left), _TAPS, phases, size[0], strip, MARGIN + x)
+        _warp_narrow(plane, (top + first, left), _TAPS, phases, count, strip, MARGIN + x)
