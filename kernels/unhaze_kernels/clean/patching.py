@@ -85,7 +85,9 @@ def _patch(
             is_vivid = False
             for plane in range(3):
                 shifts = chroma_shifts if plane else (0, 0)
-                warp_tile(pasts[plane], motion, row, column, shifts, strips[plane], 0, TILE >> shifts[0])
+                warp_tile(
+                    pasts[plane], motion, row, column, shifts, strips[plane], 0, TILE >> shifts[0]
+                )
                 if plane:
                     is_vivid |= _is_vivid(
                         targets[plane], strips[plane], mask, row, column, chroma_shifts

@@ -1,7 +1,6 @@
 """Fetches a tile of the last cleaned picture from where it lay, by cubic interpolation."""
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -38,8 +37,8 @@ def _weigh(values: list[Words], taps: list[Words]) -> Words:
     return (a + b) + (c + d)
 
 
-def _emit_columns(
-    count: int,
+@staged
+def _warp_column(
     plane: Rows,
     there: list[Index],
     taps: Rows,
@@ -50,31 +49,30 @@ def _emit_columns(
 ) -> None:
     top, left = there
     down, across = ([load_one(taps, phase, tap) for tap in range(4)] for phase in phases)
-    columns = range(0, count * WIDTH, WIDTH)
 
-    def along(row: Index) -> list[Words]:
+    def along(row: Index) -> Words:
         plane.prefetch(row, left + _AHEAD)
-        return [
-            _weigh([load(plane, row, left + column + step) for step in range(-1, 3)], across)
-            for column in columns
-        ]
+        return _weigh([load(plane, row, left + step) for step in range(-1, 3)], across)
 
     def step(row: Index, above: list[Words]) -> list[Words]:
-        four = [*above, *along(top + row + 2)]
+        four = [*above, along(top + row + 2)]
         strip.prefetch(row, x + _AHEAD)
-        for index, column in enumerate(columns):
-            store(strip, row, x + column, _weigh(four[index::count], down))
-        return four[count:]
+        store(strip, row, x, _weigh(four, down))
+        return four[1:]
 
-    fold(0, rows, [each for row in (-1, 0, 1) for each in along(top + row)], step)
-
-
-_warp_narrow, _warp_wide = (staged(partial(_emit_columns, count)) for count in (1, 2))
+    fold(0, rows, [along(top + row) for row in (-1, 0, 1)], step)
 
 
 @inlined
 def warp_tile(
-    plane: Shorts, motion: Planes, row: int, column: int, shifts: tuple[int, int], strip: Shorts, first: int, count: int
+    plane: Shorts,
+    motion: Planes,
+    row: int,
+    column: int,
+    shifts: tuple[int, int],
+    strip: Shorts,
+    first: int,
+    count: int,
 ) -> None:
     """`count` of its rows, from the `first`.
 
@@ -87,7 +85,6 @@ def warp_tile(
     top = min(max(MARGIN + y + down // PHASES, 1), plane.shape[0] - size[0] - 2)
     left = min(max(MARGIN + x + across // PHASES, 1), plane.shape[1] - size[1] - 2)
     phases = down % PHASES, across % PHASES
-    if size[1] > WIDTH:
-        _warp_wide(plane, (top + first, left), _TAPS, phases, count, strip, MARGIN + x)
-    else:
-        _warp_narrow(plane, (top + first, left), _TAPS, phases, count, strip, MARGIN + x)
+    for step in range(0, size[1], WIDTH):
+        there = top + first, left + step
+        _warp_column(plane, there, _TAPS, phases, count, strip, MARGIN + x + step)
