@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from unhaze_kernels.clean.fine import (
+    GROUP,
     LEVEL,
     MARGIN,
     TILE,
@@ -22,7 +23,7 @@ from unhaze_kernels.clean.fine import (
     spare_bits,
     take_row,
 )
-from unhaze_kernels.clean.warp import warp_tile
+from unhaze_kernels.clean.warp import blank_strip, in_strip, warp_tile
 from unhaze_kernels.jit import inlined, specialised
 from unhaze_kernels.render.bands import RunBands, serially
 from unhaze_kernels.render.picture import Picture
@@ -33,8 +34,8 @@ from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.simd.words import ONE, WIDTH, Words, load, load_one, load_pairs, store, total
 from unhaze_kernels.types import Floats, Planes
 
-GROUP, WINDOW = 4, 5
-"""A window's rows and columns."""
+WINDOW = 5
+"""A window's columns. Its rows are a group's."""
 REACH = 3
 """Of the wider of the two smoothings."""
 # In units of the tolerance: all is believed up to 1, and nothing beyond these.
@@ -50,9 +51,9 @@ _RING = 16
 _STRIP = 16
 """Rows that are warped at once. A whole tile's would crowd the rest out of the cache."""
 # Rows of the scratch memory, after a ring of the picture's own.
-_SMOOTHING = _RING
-_DRIFT, _SPREAD, _BUSY, _GATE, _BELIEFS = range(_SMOOTHING + GROUP, _SMOOTHING + GROUP + 5)
-_WARPED = _BELIEFS + TILE // GROUP
+_DRIFT, _SPREAD, _BUSY, _GATE, _BELIEFS = range(_RING, _RING + 5)
+# The strip's last group, after the warped ones.
+_SMOOTHING = _STRIP // GROUP
 
 
 class Tolerances(NamedTuple):
@@ -108,8 +109,9 @@ def denoise(
     given = planes, spare, past.planes, target.planes, tuple(target.sizes), shifts, motion, table
 
     def band(first: int, last: int) -> None:
-        scratch = scratch_words(_WARPED + _STRIP, length)
-        clean(*given, keeps, scratch, first // GROUP, last // GROUP)
+        scratch = scratch_words(_BELIEFS + TILE // GROUP, length)
+        strip = blank_strip(_STRIP + GROUP, target.planes[0])
+        clean(*given, keeps, scratch, strip, first // GROUP, last // GROUP)
 
     # Counted in parts of a tile, as the workers would not share so few rows evenly.
     run(band, GROUP * table.shape[1])
@@ -141,7 +143,14 @@ def _pixel(scratch: Rows, y: Index, x: Index, down: int, across: int = 0) -> Wor
 
 
 def _emit_survey(
-    is_wide: bool, scratch: Rows, y: Index, x: Index, warped: Index, table: Rows, tile: list[Index]
+    is_wide: bool,
+    scratch: Rows,
+    strip: Rows,
+    y: Index,
+    x: Index,
+    warped: Index,
+    table: Rows,
+    tile: list[Index],
 ) -> None:
     """What smoothing would take from each pixel, and the sums down the group's columns."""
     pixel = partial(_pixel, scratch, y, x)
@@ -156,9 +165,9 @@ def _emit_survey(
                 pixel(r + down, -REACH).mean(pixel(r + down, REACH)) for down in (-REACH, REACH)
             )
             taken = grain + _tapered(blurred - above.mean(below), blotch)
-        store(scratch, _SMOOTHING + r, x, taken)
+        store(strip, _SMOOTHING, in_strip(r, x), taken)
         busy.append(abs(grain))
-        differences.append(load(scratch, warped + r, x) - here)
+        differences.append(load(strip, warped, in_strip(r, x)) - here)
     store(scratch, _BUSY, x, total(busy))
     store(scratch, _DRIFT, x, total(differences))
     store(scratch, _SPREAD, x, total([abs(each) for each in differences]))
@@ -170,6 +179,7 @@ _survey, _survey_widely = (staged(partial(_emit_survey, each)) for each in (Fals
 @staged
 def _mix(
     scratch: Rows,
+    strip: Rows,
     y: Index,
     x: Index,
     warped: Index,
@@ -190,10 +200,18 @@ def _mix(
     flat = _belief(_window(scratch, _BUSY, x).scaled(per_grain)) << 7
     lasting = flat.scaled(keeps[0] - keeps[1]) + keeps[1]
     weight = (belief << 7).scaled(mixing).scaled(lasting)
-    share = flat.scaled(smoothing).scaled(weight.like(ONE) - weight.scaled(round(RELIEF * ONE)))
+    whole = weight.like(ONE)
+    relieved = flat.scaled(smoothing).scaled(whole - weight.scaled(round(RELIEF * ONE)))
+    share = relieved.scaled(whole - weight)
+    # All that does not wait for the weights comes first, or the processor would stand idle.
+    heres = [_pixel(scratch, y, x, r) for r in range(GROUP)]
+    details = [load(strip, _SMOOTHING, in_strip(r, x)) for r in range(GROUP)]
+    changes = [
+        _tapered(load(strip, warped, in_strip(r, x)) - here, outlier)
+        for r, here in enumerate(heres)
+    ]
     for r in range(GROUP):
-        here = _pixel(scratch, y, x, r) - load(scratch, _SMOOTHING + r, x).scaled(share)
-        mixed = here + _tapered(load(scratch, warped + r, x) - here, outlier).scaled(weight)
+        mixed = heres[r] - details[r].scaled(share) + changes[r].scaled(weight)
         store(target, y + (MARGIN + r), x, mixed.most(0).least(TOP))
 
 
@@ -257,11 +275,11 @@ def _clean_rows(
     tables: Shorts,
     keeps: tuple[int, int],
     scratch: Shorts,
+    strip: Shorts,
     first: int,
     last: int,
 ) -> None:
     """A row of tiles at a time, and within that a group of rows."""
-    strip = scratch[_WARPED:]
     for tile_row in range(first, last):
         for plane in range(3):
             source, past, target = sources[plane], pasts[plane], targets[plane]
@@ -280,19 +298,19 @@ def _clean_rows(
                     row = min(max(taken, 0), height - 1)
                     take_row(source, row, width, spare, scratch, taken % _RING)
                     taken += 1
-                warped, lumas = _WARPED + (y - top) % _STRIP, sizes[0][0] - tile_row * TILE
+                warped, lumas = (y - top) % _STRIP // GROUP, sizes[0][0] - tile_row * TILE
                 gate = _set_gate(scratch, (y - top) // GROUP, end, plane == 0, shifts, lumas)
                 for x in range(MARGIN, end, WIDTH):
                     tile = table_row, ((x - MARGIN) >> tile_bits) * _FIELDS
                     _fetch_group(target, MARGIN + y, x)
                     if is_wide:
-                        _survey_widely(scratch, y, x, warped, tables, tile)
+                        _survey_widely(scratch, strip, y, x, warped, tables, tile)
                     else:
-                        _survey(scratch, y, x, warped, tables, tile)
+                        _survey(scratch, strip, y, x, warped, tables, tile)
                 _pad_sums(scratch, end)
                 for x in range(MARGIN, end, WIDTH):
                     tile = table_row, ((x - MARGIN) >> tile_bits) * _FIELDS
-                    _fetch_group(source, taken, x)
+                    _fetch_group(source, taken + GROUP, x)
                     _fetch_group(past, MARGIN + y + _STRIP + 2, x)
-                    _mix(scratch, y, x, warped, tables, tile, keeps, gate, target)
+                    _mix(scratch, strip, y, x, warped, tables, tile, keeps, gate, target)
             fill_margins(target, height, width, top, bottom)

@@ -29,6 +29,8 @@ LEVEL = 1 << (BITS - 8)
 TOP = (1 << BITS) - 1
 TILE = 32
 """Pixels of luma along a side of the square that shares one motion."""
+GROUP = 4
+"""Rows that are cleaned together."""
 MARGIN = 48
 LEAST_SIDE = 40
 """Smaller pictures cannot be cleaned."""

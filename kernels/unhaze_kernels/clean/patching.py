@@ -3,14 +3,22 @@
 import numpy as np
 
 from unhaze_kernels.clean.fine import BITS as FINE_BITS
-from unhaze_kernels.clean.fine import LEVEL, MARGIN, TILE, FinePlanes, Shorts, fill_margins, signed
+from unhaze_kernels.clean.fine import (
+    GROUP,
+    LEVEL,
+    MARGIN,
+    TILE,
+    FinePlanes,
+    Shorts,
+    fill_margins,
+    signed,
+)
 from unhaze_kernels.clean.motion import PATCH
 from unhaze_kernels.clean.pyramid import BITS
 from unhaze_kernels.clean.specks import MARKED, NOTHING, OVER_DARKNESS, Bytes, Specks
-from unhaze_kernels.clean.warp import warp_tile
+from unhaze_kernels.clean.warp import blank_strip, strip_pixel, warp_tile
 from unhaze_kernels.jit import inlined, kernel
 from unhaze_kernels.render.picture import Layout
-from unhaze_kernels.simd.buffers import scratch_words
 from unhaze_kernels.types import Planes
 
 VIVID = 30 * LEVEL
@@ -20,7 +28,7 @@ VIVID = 30 * LEVEL
 def patch(
     target: FinePlanes, past: FinePlanes, layout: Layout, specks: Specks, motion: Planes
 ) -> None:
-    strips = scratch_words(3 * TILE, target.planes[0].shape[1]).reshape(3, TILE, -1)
+    strips = blank_strip(3 * TILE, target.planes[0]).reshape(3, TILE // GROUP, -1)
     shifts = layout.chroma_shift_y, layout.chroma_shift_x
     found = specks.mask, specks.floor, specks.tiles
     _patch(target.planes, past.planes, tuple(target.sizes), shifts, *found, motion, tuple(strips))
@@ -58,7 +66,7 @@ def _is_vivid(
         for x in range(column * PATCH, min(column * PATCH + PATCH, mask.shape[1])):
             if mask[y, x]:
                 at = MARGIN + (2 * x >> shifts[1])
-                behind = signed(strip[down % (TILE >> shifts[0]), at])
+                behind = strip_pixel(strip, down % (TILE >> shifts[0]), at)
                 if abs(signed(target[MARGIN + down, at]) - behind) > VIVID:
                     return True
     return False
@@ -119,7 +127,7 @@ def _paint(
             least, taken = signed(floor[y, x]) << (FINE_BITS - BITS), 0
             for down in range(2 * y, 2 * y + 2):
                 for at in range(MARGIN + 2 * x, MARGIN + 2 * x + 2):
-                    behind = signed(lumas[down % TILE, at])
+                    behind = strip_pixel(lumas, down % TILE, at)
                     excess = signed(luma[MARGIN + down, at]) - (
                         least if is_dark else max(behind, least - LEVEL, 0)
                     )
@@ -130,7 +138,7 @@ def _paint(
                     for at in range(
                         MARGIN + (2 * x >> shifts[1]), MARGIN + (2 * x + 2 >> shifts[1])
                     ):
-                        behind = signed(strips[plane][down % (TILE >> shifts[0]), at])
+                        behind = strip_pixel(strips[plane], down % (TILE >> shifts[0]), at)
                         was = signed(targets[plane][MARGIN + down, at])
                         change = min(max(max(behind, 0) - was, -(taken // 8)), taken // 8)
                         targets[plane][MARGIN + down, at] = was + change

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from unhaze_kernels.clean.fine import MARGIN, TILE, Shorts
+from unhaze_kernels.clean.fine import GROUP, MARGIN, TILE, Shorts, signed
 from unhaze_kernels.clean.motion import ACROSS, DOWN
 from unhaze_kernels.jit import inlined
+from unhaze_kernels.simd.buffers import scratch_words
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
@@ -37,13 +38,31 @@ def _weigh(values: list[Words], taps: list[Words]) -> Words:
     return (a + b) + (c + d)
 
 
+def blank_strip(rows: int, plane: Shorts) -> Shorts:
+    """Scratch as wide as `plane`. Each row of it holds a group's, a vector of each in turn.
+
+    The processor fetches that one run much sooner than four.
+    """
+    return scratch_words(rows // GROUP, GROUP * plane.shape[1])
+
+
+def in_strip(row: int, x: Index) -> Index:
+    """Where a group's `row` has the vector that starts at `x`."""
+    return x * GROUP + row * WIDTH
+
+
+@inlined
+def strip_pixel(strip: Shorts, row: int, x: int) -> int:
+    return signed(strip[row // GROUP, (x // WIDTH * GROUP + row % GROUP) * WIDTH + x % WIDTH])
+
+
 @staged
 def _warp_column(
     plane: Rows,
     there: list[Index],
     taps: Rows,
     phases: list[Index],
-    rows: Index,
+    groups: Index,
     strip: Rows,
     x: Index,
 ) -> None:
@@ -54,13 +73,16 @@ def _warp_column(
         plane.prefetch(row, left + _AHEAD)
         return _weigh([load(plane, row, left + step) for step in range(-1, 3)], across)
 
-    def step(row: Index, above: list[Words]) -> list[Words]:
-        four = [*above, along(top + row + 2)]
-        strip.prefetch(row, x + _AHEAD)
-        store(strip, row, x, _weigh(four, down))
-        return four[1:]
+    def warp_group(group: Index, above: list[Words]) -> list[Words]:
+        for row in range(GROUP):
+            four = [*above, along(top + group * GROUP + (row + 2))]
+            if row % 2:
+                strip.prefetch(group, in_strip(row, x + 2 * WIDTH))
+            store(strip, group, in_strip(row, x), _weigh(four, down))
+            above = four[1:]
+        return above
 
-    fold(0, rows, [along(top + row) for row in (-1, 0, 1)], step)
+    fold(0, groups, [along(top + row) for row in (-1, 0, 1)], warp_group)
 
 
 @inlined
@@ -76,7 +98,7 @@ def warp_tile(
 ) -> None:
     """`count` of its rows, from the `first`.
 
-    `plane` has margins and is subsampled by `shifts`. `strip` has margins at its sides.
+    `plane` has margins and is subsampled by `shifts`. `strip` is from `blank_strip`.
     """
     size = TILE >> shifts[0], TILE >> shifts[1]
     y, x = row * size[0], column * size[1]
@@ -87,4 +109,4 @@ def warp_tile(
     phases = down % PHASES, across % PHASES
     for step in range(0, size[1], WIDTH):
         there = top + first, left + step
-        _warp_column(plane, there, _TAPS, phases, count, strip, MARGIN + x + step)
+        _warp_column(plane, there, _TAPS, phases, count // GROUP, strip, MARGIN + x + step)

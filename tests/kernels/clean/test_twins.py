@@ -78,8 +78,8 @@ def plain_denoise(now, past, given, keep, gate):
     )
     flat = believed(windows(abs(now - blurred)), given.grain)
     weight = belief * given.mixing * (flat * keep + (1 - flat) * keep**mixing.BUSY_HASTE)
-    smooth = now - (now - blurred + wider) * flat * given.smoothing * (1 - mixing.RELIEF * weight)
-    return smooth + weight * tapered(past - smooth, given.outlier), belief
+    taken = (now - blurred + wider) * flat * given.smoothing * (1 - mixing.RELIEF * weight)
+    return now - (1 - weight) * taken + weight * tapered(past - now, given.outlier), belief
 
 
 @pytest.mark.parametrize("name", PLANAR)
