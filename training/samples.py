@@ -45,9 +45,9 @@ def measured(seen: Array) -> dict[str, Array]:
     cells = measure_cells(thumbnail, luma(thumbnail))
     whole = survey(cells)
     return {
-        "whole_features": whole.features.astype(np.float16),
+        "whole_features": whole.features,
         "whole_colour": whole.colour,
-        "features": plain_features(cells, whole.levels.tolist()).astype(np.float16),
+        "features": plain_features(cells, whole.levels.tolist()),
         "colour": cells.colour,
         "detail": cells.texture[1],
         "around": soften(moments(cells), 1),
@@ -73,6 +73,8 @@ def make_sample(kind: str, shelves: Shelves, random: Random) -> Sample:
         "light": light.astype(np.float32),
         "weights": weights.astype(np.float32),
     }
+    # These two would fill most of the pool's memory.
+    fields |= {name: fields[name].astype(np.float16) for name in ("features", "whole_features")}
     return Sample(**{name: torch.from_numpy(each.copy()) for name, each in fields.items()})
 
 

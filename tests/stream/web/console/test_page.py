@@ -68,7 +68,8 @@ def test_dragging_the_divider_uncovers_the_original(rig, page):
         x, y = place(page, 0.93, 0.2)
         return pixels(page.screenshot(clip={"x": x, "y": y, "width": 4, "height": 4})).mean()
 
-    assert corner() < 22
+    rig.session.change(method="dark-channel")
+    wait_for(lambda: corner() < 22)
     page.mouse.move(*place(page, 0.5, 0.5))
     page.mouse.down()
     page.mouse.move(*place(page, 0.98, 0.7), steps=3)

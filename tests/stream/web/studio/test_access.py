@@ -121,6 +121,9 @@ def test_the_command_opens_the_browser_and_ends_cleanly(tmp_path, ending):
     browser.chmod(0o755)
     command = [sys.executable, "-m", "unhaze", "studio"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    if ending == "interrupt":
+        # A test run in the background would pass on its own deafness to Ctrl-C.
+        pipes["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(command, env=os.environ | {"BROWSER": str(browser)}, **pipes) as process:
         try:
             link = re.fullmatch(
