@@ -84,9 +84,7 @@ def test_night_stays_night():
     [
         "astronaut",
         "coffee",
-        pytest.param(
-            "rocket", marks=pytest.mark.xfail(reason="the shipped weights fall just short")
-        ),
+        pytest.param("rocket", marks=pytest.mark.xfail(reason="dusk is not left alone: 27 dB")),
     ],
 )
 def test_clear_photographs_are_left_alone(name):
@@ -160,7 +158,7 @@ def test_black_borders_stay_black_and_change_nothing():
     assert scenes.psnr(restored[41:-41], unhaze.restore(picture)) > 33
 
 
-@pytest.mark.xfail(reason="the shipped weights fall just short")
+@pytest.mark.xfail(reason="dense text shifts the colours by a few levels: 35 dB")
 def test_overlay_text_changes_nothing_elsewhere():
     picture = scenes.veiled(scenes.GREEN_WATER, 1.6)
     labelled = picture.copy()
@@ -233,7 +231,6 @@ def test_grey_rock_under_water_leans_to_tan_and_not_to_pink(light):
     assert abs(red - green) < 15
 
 
-@pytest.mark.xfail(reason="the shipped weights fall just short")
 def test_a_small_bright_thing_keeps_its_colour():
     picture = scenes.veiled(scenes.FOG, 1.5) * 0.7
     picture[100:106, 150:156] = (235, 225, 110)
