@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -23,7 +24,7 @@ torch = pytest.importorskip("torch")
 
 from training.model import Auto  # noqa: E402
 
-from training import lessons, pictures, samples, teacher  # noqa: E402
+from training import lessons, pictures, planes, samples, teacher  # noqa: E402
 
 ROOT = Path(__file__).parents[2]
 
@@ -62,11 +63,9 @@ def test_the_kernels_agree_with_pytorch(tmp_path, seed):
     for picture in (scenes.veiled(scenes.GREEN_WATER), scenes.veiled(), scenes.clear() // 6):
         thumbnail = shrink(as_picture(cv2.resize(picture, (640, 512)), bgr=False))
         seen = np.rint(thumbnail.mean * 255).astype(np.uint8)
-        exact = type(thumbnail)(
-            seen / np.float32(255),
-            scenes.grey(seen.transpose(1, 2, 0) / 255).astype(np.float32),
-            *[None] * 3,
-        )
+        # The very same floats for both: a cell's variance magnifies their last digits.
+        mean = seen * np.float32(1 / 255)
+        exact = replace(thumbnail, mean=mean, luma=planes.luma(mean))
         ours = auto.estimate(exact, NoMemory(), None, parse_weights(path.read_bytes()))
         fields = {name: torch.tensor(each)[None] for name, each in samples.measured(seen).items()}
         with torch.no_grad():
