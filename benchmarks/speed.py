@@ -62,6 +62,7 @@ def methods_and_peers() -> dict[str, float]:
     works = {
         "R": peers.round_trip(frames[0]),
         "bare copy of the frame": peers.bare_copy,
+        "unhaze auto --denoise 0": unhaze.Restorer(threads=1, denoise=0).process,
         **{f"unhaze {method}": restorer(method) for method in METHODS},
         "OpenCV CLAHE, luma only": peers.clahe(),
         "FFmpeg normalize": peers.ffmpeg_filter("normalize", frames[0]),
