@@ -41,7 +41,7 @@ def measure_levels(scene: Cells, whole: Cells) -> tuple[Floats, Floats]:
     """Packed `Levels`, and a summary for the network. `whole` still has its lamps."""
     found = percentiles(_ranked(scene), _PERCENTS)
     mean = scene.colour.mean(axis=(1, 2))
-    brightness = dot(LUMA, mean)
+    brightness = dot(LUMA, mean.tolist())
     amounts, chroma = found[:, :8], found[:, 8:] / (brightness + 0.03)
     colourful = _COLOURFUL.at(abs(chroma).max())
     luma, spread = whole.luma, np.sqrt(whole.texture[0])
