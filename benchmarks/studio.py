@@ -48,14 +48,20 @@ TIMED = """async (act) => {
 EXPOSE_SEEK = """async () => {
     const base = document.querySelector("script").src;
     window.seek = (await import(new URL("playback.js", base))).seek;
-    window.view = (await import(new URL("viewer.js", base))).view;
+    const {view, picturesOwed} = await import(new URL("viewer.js", base));
+    Object.assign(window, {view, picturesOwed});
+}"""
+ARRIVED = """async () => {
+    while (picturesOwed()) await new Promise((resolve) => setTimeout(resolve, 5));
 }"""
 SCREEN_IS_FULL = """() => {
     const first = document.elementFromPoint(60, innerHeight / 2)?.closest(".grid");
-    const seen = [...(first?.children ?? [])].filter((tile) => {
+    const seen = [];
+    for (const tile of first?.children ?? []) {
         const {top, bottom} = tile.getBoundingClientRect();
-        return bottom > 60 && top < innerHeight;
-    });
+        if (top >= innerHeight) break;
+        if (bottom > 60) seen.push(tile);
+    }
     return seen.length && seen.every((tile) => tile.matches(".drawn")) && seen.length;
 }"""
 
@@ -91,8 +97,14 @@ def measure_viewer(page, name):
     page.get_by_title(name, exact=True).click()
     page.evaluate(EXPOSE_SEEK)
     settle(page)
-    seeks = [page.evaluate(TIMED, ["seek", chance.uniform(0, SECONDS)]) for _ in range(TRIES)]
-    report("  seek", seeks, 500)
+    firsts, lasts = [], []
+    for _ in range(TRIES):
+        started = time.perf_counter()
+        firsts.append(page.evaluate(TIMED, ["seek", chance.uniform(0, SECONDS)]))
+        page.evaluate(ARRIVED)
+        lasts.append(1000 * (time.perf_counter() - started))
+    report("  seek, to a picture that may be an earlier keyframe", firsts, 500)
+    report("  seek, to the very frame", lasts, 500)
     page.evaluate(TIMED, ["seek", SECONDS - 5])
     report("  from a seek until it matches the export", [settle(page)])
     for slider in ("warmth", "strength", "denoise"):

@@ -132,7 +132,8 @@ class Attendant:
                 )
             return not (self._has_left or (is_outdated and time.monotonic() > give_up_at))
 
-        self._send(self._viewer.show(wish, is_wanted))
+        for picture in self._viewer.show(wish, is_wanted):
+            self._send(picture)
 
     def _settle(self) -> None:
         if picture := self._viewer.settle():

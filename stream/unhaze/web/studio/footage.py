@@ -59,10 +59,16 @@ class Footage:
     def is_before(self, seconds: float) -> bool:
         return not self.is_last and self.ends_at <= seconds + SLACK_SECONDS
 
+    def is_near(self, seconds: float) -> bool:
+        return self.time - SLACK_SECONDS <= seconds <= self.ends_at + _NEAR_SECONDS
+
     def go_to(self, seconds: float, is_wanted: Callable[[], bool] = lambda: True) -> None:
         """Go to the frame that is on screen at that time."""
-        if not -SLACK_SECONDS <= seconds - self.time <= _NEAR_SECONDS + self.ends_at - self.time:
+        if not self.is_near(seconds):
             self.seek(seconds)
+        self.step_to(seconds, is_wanted)
+
+    def step_to(self, seconds: float, is_wanted: Callable[[], bool]) -> None:
         while self.is_before(seconds) and is_wanted():
             self.step()
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,16 +53,24 @@ class Viewer:
     def is_unsettled(self) -> bool:
         return bool(self._shown and not (self._shown[0].is_playing or self._shown[1].is_exact))
 
-    def show(self, wish: Wish, is_wanted: Callable[[], bool]) -> bytes:
+    def show(self, wish: Wish, is_wanted: Callable[[], bool]) -> Iterator[bytes]:
+        """The picture. If that lies far beyond a keyframe, the keyframe stands in for it first."""
         if self._shown and self._shown[1].item == wish.item:
             take = self._shown[1]
         else:
             self.close()
             take = Take(wish.item, wish.settings)
         self._shown = wish, take
-        take.footage.go_to(wish.time, is_wanted)
+        footage, shown_at = take.footage, take.footage.time
+        if not footage.is_near(wish.time):
+            footage.seek(wish.time)
+            is_nearer = wish.time - footage.time < abs(wish.time - shown_at)
+            if is_nearer and not footage.is_near(wish.time):
+                take.restore(wish.settings)
+                yield self.picture(is_stand_in=True)
+        footage.step_to(wish.time, is_wanted)
         take.restore(wish.settings, self._draft_scale())
-        return self.picture()
+        yield self.picture()
 
     def settle(self) -> bytes | None:
         """Do one frame's work. The last call gives the export's picture."""
@@ -131,7 +139,7 @@ class Viewer:
             raise UnhazeError("There is no picture yet.")
         return self._shown
 
-    def picture(self) -> bytes:
+    def picture(self, is_stand_in: bool = False) -> bytes:
         wish, take = self._present()
         footage = take.footage
         facts = {
@@ -143,6 +151,7 @@ class Viewer:
             "length": footage.length,
             "size": footage.geometry.size,
             "is_exact": take.is_exact,
+            "is_stand_in": is_stand_in,
             "is_zoomed": wish.centre is not None,
         }
         frames = {"r": take.restored} | ({"o": footage.frame()} if wish.with_original else {})

@@ -34,7 +34,7 @@ class Looking:
 
     def at(self, path, time=0, settings=UNTOUCHED, box=(999, 999), centre=None):
         wish = Wish(1, Item(path, path.parent), time, settings, box, centre, False, True)
-        layers = layers_of(self.viewer.show(wish, lambda: True))
+        *self.stand_ins, layers = map(layers_of, self.viewer.show(wish, lambda: True))
         self.facts, self.jpeg = json.loads(layers["j"]), layers["r"]
         return pixels(self.jpeg)
 
@@ -81,6 +81,16 @@ def test_after_any_jump_it_settles_on_the_exported_frame(look, changing):
         assert look.facts["is_exact"] == (number == 0)
         assert number == 0 or psnr(look.restored(), exported[number]) < 45
         assert psnr(look.settled(), exported[number]) > 55
+
+
+def test_a_keyframe_stands_in_for_a_far_frame_if_it_is_nearer_than_the_last(look, numbered):
+    options = "-vf tpad=stop=90:stop_mode=clone -g 75 -sc_threshold 0"
+    clip = make(numbered.with_name("rare keyframes.mp4"), "-i", numbered, H264, options)
+    for number, keyframes in ((140, [75]), (139, []), (60, [0]), (160, []), (5, [])):
+        look.at(clip, number / 30)
+        facts = [json.loads(layers["j"]) for layers in look.stand_ins]
+        assert [round(each["time"] * 30) for each in facts if each["is_stand_in"]] == keyframes
+        assert (round(look.facts["time"] * 30), look.facts["is_stand_in"]) == (number, False)
 
 
 def test_steps_and_adjustments_stay_exact_at_once(look, changing):

@@ -41,7 +41,9 @@ const projector = new Projector({
     paint(byId("after"), restored);
     if (original) paint(byId("before"), original);
     viewer.classList.toggle("zoomed", frame.is_zoomed);
-    show(frame);
+    // The frame that was asked for is still owed, and marks and steps must wait for it.
+    if (frame.is_stand_in) viewer.classList.add("shown");
+    else show(frame);
   },
 
   onNews(news) {
