@@ -1,108 +1,127 @@
-"""One layer of a convolutional network, on small planes with zeros around them."""
+"""Runs the steps of a small convolutional network, all in one call. `layers` lays them out.
 
-from collections.abc import Callable
-from functools import cache, partial
-from typing import NamedTuple
+A plane's rows run as one. A zero after each row, and a row of them after each plane, is border to
+both of its neighbours. A step may write past a row's end, so each ends by clearing its borders.
+"""
+
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from unhaze_kernels.jit import bound_later, specialised
+from unhaze_kernels.jit import kernel
 from unhaze_kernels.render.pixel import Value
 from unhaze_kernels.simd.lanes import LANES, Lanes
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.types import Floats, Plane, Planes
+from unhaze_kernels.types import Floats
 
-# Results that are summed together, so that each loaded value serves them all.
-_TOGETHER = 4
+WEIGH_CELLS, WEIGH_WINDOWS, HALVE, DOUBLE, ADD = range(5)
+KIND, SOURCE, SOURCES, TARGET, RESULTS, HEIGHT, WIDTH, OTHER, BIAS, GAIN, RELU = range(11)
+"""A step's fields. The size is its target's, and `OTHER` is where its weights or addend begin."""
+
+TOGETHER = 4
+"""Results that are summed together, so that each loaded value serves them all."""
+OVERRUN = 2 * LANES
 _NO_FLOOR = -1e30
 
 
-class Layer(NamedTuple):
-    weights: Plane
-    """A row for each group of results and source plane, in the order that the kernel reads."""
-    bias: Floats
-    side: int
-
-    @classmethod
-    def of(cls, weights: Floats, bias: Floats) -> "Layer":
-        """From results × sources × side × side, as PyTorch has them. Results come in fours."""
-        _, sources, side, _ = weights.shape
-        grouped = weights.reshape(-1, _TOGETHER, sources, side * side).transpose(0, 2, 3, 1)
-        rows = np.ascontiguousarray(grouped, np.float32).reshape(-1, side * side * _TOGETHER)
-        return cls(rows, bias.astype(np.float32), side)
-
-
-def convolve(planes: Planes, layer: Layer, relu: bool = True, bias: Floats | None = None) -> Planes:
-    """The planes have at least `LANES` cells. `bias` is added to the layer's own."""
-    sources, height, width = planes.shape
-    if layer.side == 1:
-        stride, source, plane = width, np.ascontiguousarray(planes).ravel(), height * width
-    else:
-        # All rows run as one. A zero after each row, and a row of them after each plane, is border
-        # to both of its neighbours.
-        stride, plane = width + 1, (height + 1) * (width + 1)
-        source = np.zeros(stride + 1 + sources * plane + 1, np.float32)
-        source[stride + 1 : -1].reshape(sources, height + 1, stride)[:, :-1, :-1] = planes
-    result = np.empty((len(layer.bias), height, stride), np.float32)
-    bias = layer.bias if bias is None else layer.bias + bias
-    sizes = sources, plane, stride, height * stride
-    floor = 0.0 if relu else _NO_FLOOR
-    _compile(layer.side)(source, layer.weights, bias, floor, result.ravel(), *sizes)
-    return result[..., :width]
-
-
-@cache
-def _compile(side: int) -> Callable[..., None]:
-    return specialised(_convolve, str(side), _step=staged(partial(_emit, side)))
-
-
-_step = bound_later
-
-
-def _convolve(
-    source: Floats,
-    weights: Plane,
-    bias: Floats,
-    floor: float,
-    result: Floats,
-    sources: int,
-    plane: int,
-    stride: int,
-    size: int,
+def _emit_weighing(
+    side: int, memory: Rows, weights: Rows, step: list[Index], floor: Value, x: Index
 ) -> None:
-    for group in range(len(bias) // _TOGETHER):
-        for x in range(0, size, LANES):
-            at = min(x, size - LANES)
-            _step(source, weights, bias, floor, result, sources, plane, stride, size, group, at)
+    source, sources, target, stride, plane, first_weight, bias, gain = step
+    corner = source + x - (stride + 1) * (side // 2)
 
-
-def _emit(
-    side: int,
-    source: Rows,
-    weights: Rows,
-    bias: Rows,
-    floor: Value,
-    result: Rows,
-    sources: Index,
-    plane: Index,
-    stride: Index,
-    size: Index,
-    group: Index,
-    x: Index,
-) -> None:
     def add_plane(index: Index, sums: list[Lanes]) -> list[Lanes]:
-        row = group * sources + index
+        first = first_weight + index * (side * side * TOGETHER) + TOGETHER
         for tap in range(side * side):
-            values = source.load(0, index * plane + stride * (tap // side) + x + tap % side)
+            values = memory.load(0, corner + index * plane + stride * (tap // side) + tap % side)
             sums = [
-                values * weights.scalar(row, tap * _TOGETHER + each) + total
+                values * weights.scalar(0, first + (tap * TOGETHER + each)) + total
                 for each, total in enumerate(sums)
             ]
         return sums
 
-    first = group * _TOGETHER
-    biases = [bias.scalar(0, first + each) for each in range(_TOGETHER)]
+    biases = [
+        weights.scalar(0, first_weight + each) + memory.scalar(0, bias + each)
+        for each in range(TOGETHER)
+    ]
     for each, total in enumerate(fold(0, sources, biases, add_plane)):
-        result.store(0, (first + each) * size + x, np.maximum(total, floor))
+        scaled = np.maximum(total, floor) * (1 + memory.scalar(0, gain + each))
+        memory.store(0, target + plane * each + x, scaled)
+
+
+_weigh_cells, _weigh_windows = (staged(partial(_emit_weighing, side)) for side in (1, 3))
+
+
+@staged
+def _halve(memory: Rows, upper: Index, lower: Index, target: Index) -> None:
+    (a, b), (c, d) = memory.deal(0, upper, 2), memory.deal(0, lower, 2)
+    memory.store(0, target, (a + b + (c + d)) * 0.25)
+
+
+@staged
+def _double(memory: Rows, near: Index, far: Index, target: Index) -> None:
+    left, middle, right = (
+        memory.load(0, near + x) * 0.75 + memory.load(0, far + x) * 0.25 for x in (-1, 0, 1)
+    )
+    memory.store(0, target, middle * 0.75 + left * 0.25, middle * 0.75 + right * 0.25)
+
+
+@staged
+def _add(
+    memory: Rows, first: Index, second: Index, target: Index, floor: Value, gain: Index
+) -> None:
+    total = np.maximum(memory.load(0, first) + memory.load(0, second), floor)
+    memory.store(0, target, total * (1 + memory.scalar(0, gain)))
+
+
+@kernel
+def run_steps(steps: NDArray[np.int64], weights: Floats, memory: Floats) -> None:
+    for at in range(len(steps)):
+        kind, source, sources, target = (
+            steps[at, KIND],
+            steps[at, SOURCE],
+            steps[at, SOURCES],
+            steps[at, TARGET],
+        )
+        results, height, width = steps[at, RESULTS], steps[at, HEIGHT], steps[at, WIDTH]
+        other, bias, gain = steps[at, OTHER], steps[at, BIAS], steps[at, GAIN]
+        floor = 0.0 if steps[at, RELU] else _NO_FLOOR
+        stride = width + 1
+        size, plane = height * stride, (height + 1) * stride
+        for result in range(results):
+            first = target + result * plane
+            if kind == ADD:
+                for x in range(result * plane, result * plane + size, LANES):
+                    _add(memory, source + x, other + x, target + x, floor, gain + result)
+            elif kind == HALVE:
+                wider = 2 * width + 1
+                for y in range(height):
+                    upper = source + (result * (2 * height + 1) + 2 * y) * wider
+                    for x in range(0, width, LANES):
+                        _halve(memory, upper + 2 * x, upper + wider + 2 * x, first + y * stride + x)
+            elif kind == DOUBLE:
+                rows, narrower = height // 2, width // 2 + 1
+                top = source + result * (rows + 1) * narrower
+                for y in range(height):
+                    near, row = top + y // 2 * narrower, first + y * stride
+                    far = near if y == 0 or y == height - 1 else near + (y % 2 * 2 - 1) * narrower
+                    for x in range(0, narrower - 1, LANES):
+                        _double(memory, near + x, far + x, row + 2 * x)
+                    # A quarter of these two came from the border.
+                    memory[row] *= 4 / 3
+                    memory[row + width - 1] *= 4 / 3
+            elif result % TOGETHER == 0:
+                own = other + result * (1 + sources * (9 if kind == WEIGH_WINDOWS else 1))
+                group = source, sources, first, stride, plane, own, bias + result, gain + result
+                for x in range(0, size, LANES):
+                    if kind == WEIGH_WINDOWS:
+                        _weigh_windows(memory, weights, group, floor, min(x, size - LANES))
+                    else:
+                        _weigh_cells(memory, weights, group, floor, min(x, size - LANES))
+            for x in range(first + width, first + size, stride):
+                memory[x] = 0
+            for x in range(first + size, first + plane):
+                memory[x] = 0

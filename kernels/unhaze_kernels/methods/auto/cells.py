@@ -12,7 +12,7 @@ from unhaze_kernels.render.pixel import Rgb, Value, dot
 from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import LUMA_WEIGHTS, Plane, Planes
 
-GRID, HALF_GRID, QUARTER_GRID, EIGHTH_GRID = ((32 >> n, 40 >> n) for n in range(4))
+GRID, HALF_GRID = (32, 40), (16, 20)
 LUMA = LUMA_WEIGHTS.tolist()
 
 # Burnt-in text has far more contrast than most of a murky picture.

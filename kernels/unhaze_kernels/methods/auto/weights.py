@@ -5,7 +5,6 @@ import zipfile
 import zlib
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from unhaze_kernels.methods.auto.balance import CHOICES
 from unhaze_kernels.methods.auto.features import BALANCED_FEATURES, PLAIN_FEATURES
 from unhaze_kernels.methods.auto.levels import SUMMARY_LENGTH
 from unhaze_kernels.methods.auto.shaping import CELL_CHOICES
-from unhaze_kernels.ops.convolution import Layer
 from unhaze_kernels.types import Floats
 
 VERSION = 1
@@ -48,9 +46,14 @@ SHAPES: dict[str, tuple[int, ...]] = {
 _LARGEST_ARRAY = 1_000_000
 
 
-class Weights(NamedTuple):
-    convolutions: dict[str, Layer]
-    dense: dict[str, tuple[Floats, Floats]]
+class Weights:
+    """Each layer's weights and bias, by its name."""
+
+    def __init__(self, arrays: dict[str, Floats]) -> None:
+        self._arrays = arrays
+
+    def __getitem__(self, name: str) -> tuple[Floats, Floats]:
+        return self._arrays[f"{name}.weight"], self._arrays[f"{name}.bias"]
 
 
 @cache
@@ -61,15 +64,7 @@ def shipped_weights() -> Weights:
 @lru_cache(maxsize=4)
 def parse_weights(content: bytes) -> Weights:
     """Raises ValueError, with words that follow the file's name."""
-    weights = Weights({}, {})
-    arrays = read_arrays(content)
-    for name, shape in SHAPES.items():
-        pair = arrays[f"{name}.weight"], arrays[f"{name}.bias"]
-        if len(shape) == 2:
-            weights.dense[name] = pair
-        else:
-            weights.convolutions[name] = Layer.of(*pair)
-    return weights
+    return Weights(read_arrays(content))
 
 
 def read_arrays(content: bytes) -> dict[str, Floats]:
