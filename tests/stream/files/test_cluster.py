@@ -1,5 +1,6 @@
 """Whole runs through a real scheduler and two worker processes."""
 
+import os
 import socket
 import sys
 from collections import Counter
@@ -150,7 +151,8 @@ def test_a_worker_with_another_version(dask, dive, tmp_path, capsys):
     installed = tmp_path / "site/unhaze-0.0.1.dist-info"
     installed.mkdir(parents=True)
     (installed / "METADATA").write_text("Metadata-Version: 2.1\nName: unhaze\nVersion: 0.0.1\n")
-    (worker,) = dask.add_workers(PYTHONPATH=str(installed.parent))
+    paths = filter(None, [str(installed.parent), os.environ.get("PYTHONPATH")])
+    (worker,) = dask.add_workers(PYTHONPATH=os.pathsep.join(paths))
     try:
         assert_refused(capsys, dive, tmp_path, dask.address, "has unhaze 0.0.1, but this machine")
     finally:
