@@ -35,6 +35,7 @@ def _text(random: Random) -> Array:
     for _ in range(random.integers(1, 4)):
         words = "".join(random.choice(list("0123456789:.- DEPTHm"), random.integers(6, 30)))
         top = random.integers(8, 30) if random.random() < 0.5 else random.integers(220, 252)
-        place, size = (int(random.integers(0, 200)), int(top)), random.uniform(0.25, 0.5)
-        cv2.putText(canvas, words, place, cv2.FONT_HERSHEY_SIMPLEX, size, (255,), 1, cv2.LINE_AA)
+        place, size = (int(random.integers(0, 200)), int(top)), random.uniform(0.25, 0.6)
+        font, stroke = cv2.FONT_HERSHEY_SIMPLEX, int(random.integers(1, 3))
+        cv2.putText(canvas, words, place, font, size, (255,), stroke, cv2.LINE_AA)
     return cv2.resize(canvas, (WIDTH, HEIGHT), interpolation=cv2.INTER_AREA) / np.float32(255)

@@ -10,7 +10,7 @@ from training.camera import filmed, in_grey
 from training.depth import foreground, guessed_in_air, guessed_in_water, windscreen
 from training.media import Lesson
 from training.pictures import Shelves, take
-from training.planes import Array, Random, colour, exposed, luma, mix
+from training.planes import DOWN, Array, Random, colour, exposed, fade, luma, mix
 from training.targets import (
     as_mist,
     as_sand,
@@ -43,7 +43,10 @@ def _clear_truth(layers: Array, _shelves: Shelves, _random: Random) -> Lesson:
 
 
 def _by_night(layers: Array, _shelves: Shelves, random: Random) -> Lesson:
-    night = media.street_lamps(layers[:3], random)
+    if random.random() < 0.45:
+        night = media.blue_hour(layers[:3], layers[3], random)
+    else:
+        night = media.street_lamps(layers[:3], random)
     return Lesson(night, night)
 
 
@@ -83,7 +86,7 @@ def _pair(layers: Array, _shelves: Shelves, random: Random) -> Lesson:
 
 def _dim_pair(layers: Array, _shelves: Shelves, random: Random) -> Lesson:
     seen, truth = layers[:3] * float(np.exp(random.normal(0, 0.15))), layers[3:]
-    return Lesson(seen, exposed(truth, mix(luma(truth).mean(), 0.5, 0.6)))
+    return Lesson(seen, exposed(truth, mix(luma(truth).mean(), 0.52, 0.6)))
 
 
 def _filtered_pair(layers: Array, _shelves: Shelves, random: Random) -> Lesson:
@@ -110,8 +113,12 @@ def _taught(colour_weight: float, share_behind: float = 0) -> Make:
 def _from_a_car(layers: Array, shelves: Shelves, random: Random) -> Lesson:
     """Real fog with hardly any colour, past a grey interior."""
     seen, wanted = (mix(luma(each), each, 0.3) for each in (layers[:3], layers[3:]))
-    gain, mask = random.uniform(0.75, 0.95) / seen.max(), windscreen(random)
+    gain, mask = random.uniform(0.8, 1) / seen.max(), windscreen(random)
+    if random.random() < 0.6:
+        # The fog is brightest at the horizon, above a darker road.
+        gain = gain * (1 - random.uniform(0.1, 0.4) * fade(DOWN, 0.3, 0.8))
     interior = luma(take(shelves.get("day", shelves["real fog"]), random)[:3])
+    interior = mix(interior, interior.mean(axis=1, keepdims=True), random.random())
     interior = interior * random.uniform(0.3, 0.9) + random.uniform(0, 0.15)
     return Lesson(mix(seen * gain, interior, mask), mix(wanted * gain, interior**1.15, mask))
 
@@ -139,14 +146,14 @@ class Kind(NamedTuple):
 
 _REEF, _AIR_GUESS, _WATER_GUESS = "paired water", guessed_in_air, guessed_in_water
 KINDS = {
-    "clear day": Kind("day", 22, _clear, boldness=0),
+    "clear day": Kind("day", 24, _clear, boldness=0),
     "clear night": Kind("night", 2.2, _clear, boldness=0),
     "clear truth": Kind("paired haze", 2, _clear_truth, boldness=0),
-    "street lamps": Kind("outdoor", 2, _by_night, boldness=0),
+    "street lamps": Kind("outdoor", 3, _by_night, boldness=0),
     "fog": Kind("day", 3.5, _simulated(media.fog), _AIR),
     "fog behind": Kind("day", 3.5, _simulated(media.fog, 1), _AIR, boldness=2.5),
     "distant haze": Kind("outdoor", 4, _simulated(media.distant_haze, 0.3), _AIR),
-    "indoor haze": Kind("day", 4, _simulated(media.indoor_haze), _AIR),
+    "indoor haze": Kind("day", 4, _simulated(media.indoor_haze), boldness=0.6),
     "smoke": Kind("day", 2.5, _simulated(media.smoke), _AIR),
     "sand": Kind("day", 2.5, _simulated(media.sand, 0.08), _AIR),
     "water": Kind("day", 2, _simulated(media.water), _AIR),
@@ -154,18 +161,18 @@ KINDS = {
     "reef": Kind(_REEF, 4, _on_a_reef(media.water), _AIR),
     "tinted reef": Kind(_REEF, 6, _on_a_reef(media.only_tinted), _WATER[1:3], _WATER_GUESS, 0.5),
     "red filter": Kind(_REEF, 1.2, _filtered_pair, _WATER[2:], _WATER_GUESS),
-    "milky water": Kind(_REEF, 3.5, _on_a_reef(media.milky), boldness=0.3),
-    "mud": Kind(_REEF, 2, _on_a_reef(media.mud), (with_detail,), _WATER_GUESS),
+    "milky water": Kind(_REEF, 4.5, _on_a_reef(media.milky), boldness=0.15),
+    "mud": Kind(_REEF, 2.5, _on_a_reef(media.mud), (with_detail,), _WATER_GUESS),
     "lamp": Kind("day", 1, _simulated(media.lamp_lit)),
     "lamp on a reef": Kind(_REEF, 1.5, _on_a_reef(media.lamp_lit)),
     "lamp on a pair": Kind(_REEF, 1.2, _lamp_on_pair, (without_violet,)),
     "dim": Kind("day", 3, _simulated(media.dim), boldness=0.2),
     "night haze": Kind("night", 1.2, _simulated(media.night_haze)),
-    "paired water": Kind(_REEF, 13, _pair, _WATER, _WATER_GUESS, 0.7),
-    "paired haze": Kind("paired haze", 14, _pair, (), _AIR_GUESS, 0.7),
+    "paired water": Kind(_REEF, 15, _pair, _WATER, _WATER_GUESS, 0.7),
+    "paired haze": Kind("paired haze", 19, _pair, (), _AIR_GUESS, 0.5),
     "paired dim": Kind("paired dim", 6, _dim_pair, boldness=0.15),
     "real fog": Kind("real fog", 11, _taught(0.5, 0.45), _MIST, _AIR_GUESS, 2),
-    "from a car": Kind("real fog", 2.5, _from_a_car, _MIST, _AIR_GUESS, 2),
+    "from a car": Kind("real fog", 3.5, _from_a_car, _MIST, _AIR_GUESS, 2),
     "real smoke": Kind("real smoke", 0.8, _taught(0.4), _MIST, _AIR_GUESS),
     "real sand": Kind("real sand", 1.5, _taught(0.6), (as_sand, *_MIST[1:])),
     "real water": Kind("real water", 5, _taught(0.4), _WATER[1:], _WATER_GUESS, 1.3),

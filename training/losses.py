@@ -2,14 +2,24 @@
 
 import torch
 from torch import Tensor
-from torch.nn.functional import avg_pool2d, relu
+from torch.nn.functional import avg_pool2d, cross_entropy, relu
 
 from training.model import Result, fused
 from training.samples import Sample
 from unhaze_kernels.methods.auto.cells import HALF_GRID, LUMA
 
-TERMS = ("error", "too flat", "too harsh", "violet", "blotches", "transmission", "light")
-WEIGHTS = torch.tensor([1, 0.13, 0.02, 1.0, 0.4, 0.06, 0.12])
+TERMS = {
+    "error": 1,
+    "too flat": 0.12,
+    "too flat, broadly": 0.07,
+    "too harsh": 0.02,
+    "violet": 1,
+    "blotches": 0.4,
+    "transmission": 0.06,
+    "light": 0.12,
+    "kind of lesson": 0.006,
+}
+WEIGHTS = torch.tensor(list(TERMS.values()))
 # Below these, an error and a lack of contrast stop mattering.
 _NEGLIGIBLE_ERROR, _FAINT_CONTRAST = 0.006, 0.003
 # Means of four, as matrices: far faster than pooling.
@@ -28,14 +38,19 @@ def loss_terms(result: Result, batch: Sample, compiled: bool = False) -> Tensor:
     # Where the target is smooth, as in a sky, so should the error be.
     is_smooth = (_FAINT_CONTRAST * 2 / wanted[:, None]).clamp(max=1)
     bends = tiles[:, 5:] - avg_pool2d(tiles[:, 5:], 3, 1, 1, count_include_pad=False)
+    # The same ratio for things larger than a tile.
+    broad = avg_pool2d(bends[:, 3:].abs(), 4) + _FAINT_CONTRAST
+    broad_ratio = (broad[:, 0] / broad[:, 1]).log()
     terms = [
         _root(luma_error + colour * chroma_error),
         _gently(relu(-ratio)).mean((1, 2)) * boldness,
+        _gently(relu(-broad_ratio)).mean((1, 2)) * boldness,
         _gently(relu(ratio)).mean((1, 2)),
         violet,
-        _root(((bends * is_smooth) ** 2).mean((1, 2, 3))),
+        _root(((bends[:, :3] * is_smooth) ** 2).mean((1, 2, 3))),
         (result.transmission - batch.transmission).abs().mean((1, 2)) * knows_transmission,
         (result.light - batch.light).abs().mean(1) * knows_light,
+        cross_entropy(result.kind, batch.kind, reduction="none"),
     ]
     return torch.stack(terms, 1)
 
@@ -43,7 +58,7 @@ def loss_terms(result: Result, batch: Sample, compiled: bool = False) -> Tensor:
 def _in_tiles(
     picture: Tensor, wanted: Tensor, seen: Tensor, down: Tensor, across: Tensor
 ) -> Tensor:
-    """Means over tiles of 4 × 4: squared errors, violet, both contrasts, and plain errors."""
+    """Means over tiles of 4 × 4: squared errors, violet, both contrasts, errors, both lumas."""
 
     def luma(planes: Tensor) -> Tensor:
         red, green, blue = planes.unbind(1)
@@ -65,7 +80,8 @@ def _in_tiles(
     red, green, blue = (channel - error for channel in (picture - wanted).unbind(1))
     violet = relu(magenta(picture) - torch.maximum(magenta(wanted), magenta(seen)))
     squares = error * error, (red * red + green * green + blue * blue) / 3
-    planes = *squares, violet, contrast(picture), contrast(wanted), error, red, blue
+    contrasts, lumas = (contrast(picture), contrast(wanted)), (luma(picture), luma(wanted))
+    planes = *squares, violet, *contrasts, error, red, blue, *lumas
     return torch.stack([tiled(plane) for plane in planes], 1)
 
 

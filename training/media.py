@@ -194,11 +194,13 @@ def mud(scene: Array, _sky: Array, random: Random) -> Lesson:
     """A seabed that the lamps fill: dull and olive, with a few pale things on it."""
     ground = mix(luma(scene), scene, 0.3)
     ground = np.clip(0.4 + (ground - blur(ground, 8) * 0.7 - 0.3 * ground.mean()) * 0.7, 0.02, 1)
+    pebbles = field(random, 60) + field(random, 25) * random.random()
+    ground = ground * np.exp(np.clip(pebbles * abs(pebbles), -2, 1) * random.uniform(0, 0.35))
     pale = fade(field(random, 9) + 0.6 * field(random, 30), 0.85, 1) * (random.random() < 0.7)
     ground = mix(ground, (0.65 + 0.35 * scene) * colour(1.05, 0.92, 0.85), pale)
     tint = colour(random.uniform(0.7, 1), 1, random.uniform(0.5, 0.8))
     seen = mix(0.4, ground, random.uniform(0.6, 1)) * tint * random.uniform(0.5, 0.9)
-    return Lesson(seen, ground * tint**0.2 * 1.1)
+    return Lesson(seen, mix(0.42, ground, 1.25) * tint**0.2 * 1.05)
 
 
 def pool_of_light(random: Random, width: float = 0) -> Array:
@@ -250,12 +252,25 @@ def street_lamps(scene: Array, random: Random) -> Array:
     warmth = random.normal(0.15, 0.4)
     tint = colour(1, 1 - 0.4 * warmth, 1 - warmth).clip(0.1, 1.5)
     night = scene * tint * between(random, 0.12, 0.55) + tint * random.uniform(0, 0.05)
+    return _with_lamps(night, (tint / tint.max()) ** 0.25, random)
+
+
+def _with_lamps(night: Array, light: Array, random: Random) -> Array:
     for _ in range(random.integers(2, 7)):
         across, down = ACROSS - random.random(), DOWN - random.uniform(0.05, 0.95)
         lamp = np.exp(-((across**2 + down**2) / between(random, 0.008, 0.035) ** 2))
         lamp = fade(lamp, 0, 0.4) if random.random() < 0.5 else fade(lamp, 0.3, 0.4)
-        night = mix(night, (tint / tint.max()) ** 0.25, lamp)
+        night = mix(night, light, lamp)
     return night
+
+
+def blue_hour(scene: Array, sky: Array, random: Random) -> Array:
+    """Floodlit things under a deep blue sky, which is neither water nor too little exposure."""
+    sky = np.maximum(sky, beyond_horizon(random) * (1 - fade(luma(scene), 0.5, 0.6)))
+    blue = colour(random.uniform(0.25, 0.65), random.uniform(0.5, 0.75), 1)
+    glow = between(random, 0.2, 0.55) * _shaded(random, 0.3) * (0.6 + DOWN)
+    lit = scene * colour(1, 0.9, random.uniform(0.55, 0.9)) * random.uniform(0.3, 0.95)
+    return _with_lamps(mix(lit, mix(blue, 0.8, DOWN**2 * random.random()) * glow, sky), 1, random)
 
 
 def night_haze(scene: Array, sky: Array, random: Random) -> Lesson:

@@ -12,6 +12,7 @@ from torch._functorch import config as functorch_config
 from torch.fx.experimental.proxy_tensor import make_fx
 from torch.nn.functional import avg_pool2d, interpolate, relu
 
+from training.lessons import KINDS
 from training.samples import Sample
 from training.traced import Traced, constants_of, joined, planes_of
 from unhaze_kernels.methods.auto.balance import CHOICES, Balance, choose_balance
@@ -34,18 +35,21 @@ class Result(NamedTuple):
     picture: Tensor
     transmission: Tensor
     light: Tensor
+    kind: Tensor
+    """A guess at the kind of lesson, which helps it to tell them apart. It is not saved."""
 
 
 class Auto(nn.ModuleDict):
     def __init__(self) -> None:
         super().__init__({name: _layer(*size) for name, size in SHAPES.items()})
+        self["kind_choices"] = _layer(len(KINDS), SHAPES["dense_choices"][1])
         with torch.no_grad():
-            for name in ("dense_choices", "cell_choices"):
+            for name in ("dense_choices", "cell_choices", "kind_choices"):
                 for values in self[name].parameters():
                     values.mul_(0.1)
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
-    def judge_whole(self, batch: Sample) -> tuple[Tensor, Tensor]:
+    def judge_whole(self, batch: Sample) -> tuple[Tensor, Tensor, Tensor]:
         half = relu(self["whole_half"](_for_layers(batch.whole_features)))
         quarter = relu(self["whole_quarter"](avg_pool2d(half, 2)))
         quarter = quarter + relu(self["more_quarter"](quarter))
@@ -64,7 +68,8 @@ class Auto(nn.ModuleDict):
             hidden = hidden + relu(self[name](hidden))
         picked = torch.softmax(self["light"](cells)[..., 0], 1)
         light = (batch.whole_colour.flatten(2) * picked[:, None]).sum(2)
-        return self["dense_choices"](hidden).clamp(-GREATEST_OUTPUT, GREATEST_OUTPUT), light
+        outputs = self["dense_choices"](hidden).clamp(-GREATEST_OUTPUT, GREATEST_OUTPUT)
+        return outputs, light, self["kind_choices"](hidden)
 
     def judge_cells(self, features: Tensor, context: Tensor) -> Tensor:
         first, second, last, *gains = torch.split(context[..., None, None], list(CONTEXT), 1)
@@ -80,7 +85,7 @@ class Auto(nn.ModuleDict):
         def run(formula: Callable[..., Tensor], *tensors: Tensor) -> Tensor:
             return fused(formula, *tensors) if compiled else formula(*tensors)
 
-        outputs, light = self.judge_whole(batch)
+        outputs, light, kind = self.judge_whole(batch)
         levels = Levels.unpack(planes_of(batch.levels))
         balance = choose_balance(planes_of(outputs[:, :CHOICES]), levels, planes_of(light))
         matrix, *limits = look_constants(levels, balance)
@@ -91,19 +96,21 @@ class Auto(nn.ModuleDict):
         maps = run(_maps, choices, batch.detail, batch.around, packed)
         down, across = (_stretching(side) for side in maps.shape[2:])
         picture = run(_render, batch.seen / 255, down @ maps[:, :5] @ across.T, constants)
-        return Result(picture, maps[:, 5], joined(balance.light))
+        return Result(picture, maps[:, 5], joined(balance.light), kind)
 
     def save(self, path: Path) -> None:
         arrays: dict[str, Any] = {
             name: values.clamp(-GREATEST_WEIGHT, GREATEST_WEIGHT).contiguous().half().numpy()
             for name, values in self.state_dict().items()
+            if name.partition(".")[0] in SHAPES
         }
         with path.open("wb") as file:
             np.savez(file, version=VERSION, **arrays)
 
     def load(self, path: Path) -> None:
         arrays = read_arrays(path.read_bytes())
-        self.load_state_dict({name: torch.from_numpy(each) for name, each in arrays.items()})
+        saved = {name: torch.from_numpy(each) for name, each in arrays.items()}
+        self.load_state_dict(self.state_dict() | saved)
 
 
 def _layer(results: int, sources: int, side: int = 0, _: int = 0) -> nn.Module:

@@ -34,6 +34,7 @@ class Sample(NamedTuple):
     light: Tensor
     weights: Tensor
     """Of the errors in colour, in transmission, in the light, and in contrast."""
+    kind: Tensor
 
     def mirrored(self) -> "Sample":
         return Sample(*(each.flip(-1) if each.dim() > 2 else each for each in self))
@@ -72,6 +73,7 @@ def make_sample(kind: str, shelves: Shelves, random: Random) -> Sample:
         "transmission": transmission,
         "light": light.astype(np.float32),
         "weights": weights.astype(np.float32),
+        "kind": np.array(list(KINDS).index(kind), np.int64),
     }
     # These two would fill most of the pool's memory.
     fields |= {name: fields[name].astype(np.float16) for name in ("features", "whole_features")}

@@ -44,7 +44,7 @@ def livelier(seen: Array, wanted: Array) -> Array:
     cast = np.einsum("cyx,yx->c", wanted - luma(wanted), things) / (things * grey + 1e-5).sum()
     wanted = wanted - colour(*cast) * (0.4 * (cast[0] < 0)) * grey
     wanted = wanted * colour(1.01, 1, 0.97)
-    least = min(0.97 * float(luma(seen).mean()), 0.47)
+    least = min(0.91 * float(luma(seen).mean()), 0.47)
     return exposed(np.maximum(wanted, 0), max(float(grey.mean()), least))
 
 
@@ -68,13 +68,14 @@ def as_mist(seen: Array, wanted: Array) -> Array:
     # Mist leans to blue or to orange, and whatever leans to green is leaves.
     leafy = fade(smooth[1] - np.maximum(smooth[2], smooth[0] - 0.01), 0.005, 0.025)
     wanted = with_less_tint(seen, wanted, 0.85, fade(smooth.min(axis=0), 0.25, 0.4) * (1 - leafy))
-    return not_too_dark(seen, wanted)
+    # The teacher leaves the shadows milky.
+    return not_too_dark(seen, wanted * (np.maximum(luma(wanted), 0) / 0.7) ** 0.16)
 
 
 def not_too_dark(seen: Array, wanted: Array) -> Array:
     """Taking off a veil darkens, which only a bright picture can afford."""
     before = float(luma(seen).mean())
-    least = max(0.82 * before, min(before, 0.42))
+    least = max(0.84 * before, min(before, 0.42))
     return exposed(np.maximum(wanted, 0), max(float(luma(wanted).mean()), least))
 
 
