@@ -120,6 +120,8 @@ class Engine:
         run = partial(self._workers.run, source.width * source.height)
         method = METHODS[settings.method].fast
         cleaned = self._cleaner.carry_on(source, time, settings, run)
+        if cleaned and self._cleaner.has_just_lost_specks(settings):
+            self._memory.start_over()
         thumbnail = shrink(cleaned or source, method.NEEDS_EXTREMES, run)
         is_due = self._memory.advance(thumbnail, time, settings.smoothing, self.estimate_interval)
         if cleaned and self._memory.is_new_scene:

@@ -127,6 +127,12 @@ def test_snow_goes(pixel_format, speed):
     assert gain(clean, snowy(clean), {"despeckle": 1}, pixel_format=pixel_format, **STEADY) > 8
 
 
+def test_the_first_frames_snow_does_not_linger_in_the_estimate():
+    clean = film(0, count=4)
+    results = (play(frames, despeckle=1)[-1] for frames in (snowy(clean)[:1] + clean[1:], clean))
+    assert scenes.psnr(*results) > 50
+
+
 def test_slow_snow_in_unlit_water_goes():
     frames = painted([np.zeros((96, 128, 3), np.uint8)] * 8, lambda n: box(40, 30 + n, 4, 4), 60)
     assert play(frames, despeckle=1, **STEADY)[-1].max() < 5 < play(frames, **STEADY)[-1].max()

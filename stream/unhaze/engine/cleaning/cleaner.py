@@ -89,6 +89,10 @@ class Cleaner:
         self._measured_at = self._clock.now
         self._has_pyramid = False
 
+    def has_just_lost_specks(self, settings: Settings) -> bool:
+        """A scene's first frame keeps its specks, since only a second one can show them up."""
+        return self._age == 1 and _despeckles(settings)
+
     def carry_on(
         self, source: Picture, time: float | None, settings: Settings, run: RunBands
     ) -> Picture | None:

@@ -52,6 +52,11 @@ class TemporalMemory:
         self._estimated_at = -math.inf
         self._began = self._moved_at = self._now
 
+    def start_over(self) -> None:
+        """The scene goes on, but what was measured of it so far would mislead."""
+        self._put_off.clear()
+        self._forget()
+
     def advance(
         self, thumbnail: Thumbnail, time: float | None, smoothing: float, interval: float = 0
     ) -> bool:
