@@ -20,8 +20,10 @@ LABELS = ["System", "Libraries", "Processor", "Cache", "Encoders", "Cameras", "D
 
 def run_doctor(folder):
     command = [sys.executable, "-m", "unhaze", "doctor"]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    as_found = {name: value for name, value in os.environ.items() if name != "SVT_LOG"}
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, env=as_found)
     assert "Traceback" not in done.stderr
+    assert "Svt[" not in done.stderr
     assert set(re.findall(r"^\w+", done.stdout, re.M)) >= set(LABELS)
     assert done.stdout.count("PROBLEM: ") == done.stdout.count("Cure: ")
     return done.returncode, done.stdout

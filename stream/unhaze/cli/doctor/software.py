@@ -1,6 +1,5 @@
 """What is installed, and whether it loads."""
 
-import os
 import platform
 import re
 import sys
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, cast
 from unhaze.cli.doctor.finding import Finding
 from unhaze.engine.opencv import require_opencv
 from unhaze.errors import UnhazeError
-from unhaze.media.writing.codecs import CODECS, Encoding
+from unhaze.media.writing.codecs import CODECS, Encoding, quieten_av1
 
 if TYPE_CHECKING:
     from av.video.codeccontext import VideoCodecContext
@@ -88,7 +87,7 @@ def _encodes(encoder: str, options: dict[str, str]) -> bool:
     """FFmpeg lists encoders that the machine lacks, and some fail only on their first frame."""
     import av
 
-    os.environ.setdefault("SVT_LOG", "0")
+    quieten_av1()
     try:
         context = cast("VideoCodecContext", av.CodecContext.create(encoder, "w"))
         formats = [each.name for each in context.codec.video_formats or ()]

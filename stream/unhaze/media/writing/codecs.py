@@ -1,5 +1,8 @@
 """The video codecs that can be written, and what a user can choose about them."""
 
+import ctypes
+import os
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
@@ -13,6 +16,14 @@ PRESETS = (
 DEFAULT_PRESET = "veryfast"
 
 Options = dict[str, str]
+
+
+def quieten_av1() -> None:
+    """Its encoder has no option for this, only an environment variable."""
+    level = os.environ.setdefault("SVT_LOG", "0")
+    if sys.platform == "win32":
+        # The encoder uses an older C runtime than Python, which has its own copy of the variables.
+        ctypes.cdll.msvcrt._wputenv(f"SVT_LOG={level}")
 
 
 def _h264(crf: int, preset: str) -> Options:

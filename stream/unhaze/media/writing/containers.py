@@ -1,5 +1,6 @@
 """The containers that can be written, and what each can hold."""
 
+import os
 from dataclasses import dataclass, replace
 from fnmatch import fnmatch
 from fractions import Fraction
@@ -107,7 +108,8 @@ def container_for(target: Path, codec: str | None) -> Container:
     container = CONTAINERS.get(target.suffix.lower())
     if container is None:
         known = " ".join([*CONTAINERS, *STILL_FORMATS])
-        raise UnhazeError(f"{target}: the name must end in one of {known}")
+        or_folder = "" if target.suffix else f", or in {os.sep} for a folder"
+        raise UnhazeError(f"{target}: the name must end in one of {known}{or_folder}")
     if codec and codec not in container.video:
         raise UnhazeError(
             f"{target}: this container cannot hold {codec}, only {', '.join(container.video)}"

@@ -1,6 +1,5 @@
 """Turn restored frames into packets that keep the input's timestamps."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -18,6 +17,7 @@ from unhaze.media.packets import Packet
 from unhaze.media.paths import cause_of
 from unhaze.media.pixels import swscale_matrix
 from unhaze.media.protocols import Restored
+from unhaze.media.writing.codecs import quieten_av1
 from unhaze.media.writing.output_video import OutputVideo
 
 # FFmpeg's codes for the order of fields.
@@ -42,7 +42,7 @@ def encoding(name: str) -> Iterator[None]:
 class VideoEncoder:
     def __init__(self, context: VideoCodecContext, video: OutputVideo) -> None:
         """Set up and open `context`, which is a `video.encoder`."""
-        os.environ.setdefault("SVT_LOG", "0")  # The AV1 encoder has no option to be quiet.
+        quieten_av1()
         context.width, context.height = video.size
         context.pix_fmt = video.encoder_format
         context.time_base, context.framerate = video.time_base, video.rate
