@@ -26,7 +26,7 @@ if __name__ == "__main__":
             lambda: run((*UNHAZE, "--help")),
             lambda: run((sys.executable, "-c", "import av, numba")),
         )
-    print(f"first run, compiling  {first:5.2f} s  (target 15)")
-    print(f"later runs            {later:5.2f} s  (target 1.5)")
+    print(f"first run, compiling  {first:5.2f} s  (target 10)")
+    print(f"later runs            {later:5.2f} s  (target 1.3)")
     print(f"unhaze --help         {usage:5.2f} s  (target 0.4)")
     print(f"importing av, numba   {libraries:5.2f} s  (later runs: ×{later / libraries:.1f})")

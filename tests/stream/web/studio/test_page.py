@@ -141,7 +141,7 @@ def test_the_keyboard_alone_is_enough(rig, visit):
     assert len(files_in(rig.out)) == 5
 
 
-def test_white_undo_reset_copy_and_a_restart(open_studio, card, visit):
+def test_white_undo_reset_copy_and_a_restart(open_studio, card, visit, tmp_path):
     Image.new("RGB", (320, 200), (190, 200, 215)).save(card / "slate.png")
     page = visit(open_studio(card))
     open_file(page, "slate.png")
@@ -164,14 +164,26 @@ def test_white_undo_reset_copy_and_a_restart(open_studio, card, visit):
     page.get_by_label("Grey fog and haze by day").check()
     page.get_by_role("button", name="Copy to…").click()
     tile(page, "fog.jpg").get_by_role("button").click()
-    with page.expect_response(lambda answer: answer.url.endswith("/edits")):
-        page.get_by_role("button", name="Apply to 1 file").click()
+    page.get_by_role("button", name="Apply to 1 file").click()
+    wait_for(lambda: len(list(tmp_path.glob("edits/*.json"))) == 2)
 
     page = visit(open_studio(card))
     expect(page.locator(".marks")).to_have_text(["Edited", "", "Edited", ""])
     open_file(page, "fog.jpg")
     expect(page.locator("#warmth-value")).to_have_text(picked)
     expect(page.locator("#method-name")).to_have_text("Dark channel")
+
+
+def test_closing_the_page_asks_first_while_a_change_is_not_stored(rig, visit):
+    page, held = visit(rig), []
+    page.route("**/edits", lambda route: held.append(route))
+    open_file(page, "fog.jpg")
+    with page.expect_request("**/edits"):
+        page.get_by_label("Haze removal").fill("0")
+    with page.expect_event("dialog") as asked:
+        page.close(run_before_unload=True)
+    assert asked.value.type == "beforeunload"
+    asked.value.accept()
 
 
 def test_zoom_shows_the_photos_own_pixels_and_drags(open_studio, card, visit):

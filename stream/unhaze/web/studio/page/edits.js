@@ -12,6 +12,12 @@ const future = [];
 // The edits from before a drag that is still going on.
 let begun = new Map();
 let saving = Promise.resolve();
+let unsaved = 0;
+
+// On a slow card, changes can queue up.
+addEventListener("beforeunload", (event) => {
+  if (unsaved) event.preventDefault();
+});
 
 export const onEdit = (listener) => listeners.push(listener);
 export const isTrimmed = ({ edit }) => edit.start !== null || edit.end !== null;
@@ -47,9 +53,11 @@ export function allSaved() {
 
 function keep(step) {
   const body = Object.fromEntries([...step.keys()].map((item) => [item.id, item.edit]));
+  unsaved += 1;
   saving = saving
     .then(() => post("edits", body))
-    .catch((error) => complain(new Error(`This change will not outlast a restart. ${error.message}`)));
+    .catch((error) => complain(new Error(`This change will not outlast a restart. ${error.message}`)))
+    .finally(() => (unsaved -= 1));
   for (const item of step.keys()) for (const listener of listeners) listener(item);
 }
 
