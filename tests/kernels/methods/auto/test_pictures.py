@@ -84,7 +84,7 @@ def test_night_stays_night():
     [
         "astronaut",
         "coffee",
-        pytest.param("rocket", marks=pytest.mark.xfail(reason="dusk is not left alone: 27 dB")),
+        pytest.param("rocket", marks=pytest.mark.xfail(reason="dusk is not left alone: 28 dB")),
     ],
 )
 def test_clear_photographs_are_left_alone(name):
@@ -158,7 +158,6 @@ def test_black_borders_stay_black_and_change_nothing():
     assert scenes.psnr(restored[41:-41], unhaze.restore(picture)) > 33
 
 
-@pytest.mark.xfail(reason="dense text shifts the colours by a few levels: 35 dB")
 def test_overlay_text_changes_nothing_elsewhere():
     picture = scenes.veiled(scenes.GREEN_WATER, 1.6)
     labelled = picture.copy()
