@@ -1,5 +1,7 @@
 """Stored pictures in each of the layouts that the kernels read."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from unhaze_kernels.render import picture as stored
@@ -27,6 +29,16 @@ def store(name, rgb):
     picture = stored.Picture(planes, width, height, layout, coding)
     write_rgb(rgb.astype(np.float32), picture, picture)
     return picture
+
+
+def blank(picture):
+    return replace(picture, planes=tuple(np.zeros_like(plane) for plane in picture.planes))
+
+
+def levels_apart(first, second):
+    top = first.coding.limits.max()
+    pairs = zip(first.visible(), second.visible(), strict=True)
+    return max(abs(a.astype(float) - b).max() for a, b in pairs) * 255 / top
 
 
 def random_picture(name, width, height):

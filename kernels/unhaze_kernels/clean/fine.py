@@ -51,7 +51,7 @@ def plane_sizes(picture: Picture) -> list[tuple[int, int]]:
 
 def spare_bits(picture: Picture) -> int:
     """How many of 16 bits a planar picture leaves unused."""
-    return 16 - int(picture.coding.limits[0, 1]).bit_length()
+    return 16 - picture.bits
 
 
 def load_fine(source: Rows, y: Index, x: Index, spare: Index) -> Words:

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unhaze_kernels.jit import bound_later, specialised
 from unhaze_kernels.render.adjustment import Adjustment
-from unhaze_kernels.render.bands import RunBands, serially
+from unhaze_kernels.render.bands import Band, RunBands, serially
+from unhaze_kernels.render.fixed.rows import fixed_band, suits_fixed_point
+from unhaze_kernels.render.fixed.units import HasFixedLook
 from unhaze_kernels.render.maps import Stretching, map_scratch, seek_maps, stretching
 from unhaze_kernels.render.picture import Picture, Variant
 from unhaze_kernels.render.pixel import Look, Shader, restored
@@ -35,10 +37,34 @@ def render(
     reader, writer = source, target
     if not source.fits_kernels:
         reader, writer = source.widened(), target.widened()
+    span, is_plain = source.width / 2, shader is restored and adjustment is None
+    if is_plain and _has_fixed_look(look) and suits_fixed_point(source, target):
+        band = fixed_band(reader, writer, look, strength, span)
+    else:
+        band = _float_band(reader, writer, look, strength, span, shader, adjustment)
+    run(band, (source.height + 1) // 2)
+    if writer is not target:
+        writer.copy_to(target)
+
+
+def _has_fixed_look(look: Look) -> TypeGuard[HasFixedLook]:
+    """`isinstance` takes too long over a protocol."""
+    return hasattr(look, "in_fixed_point")
+
+
+def _float_band(
+    source: Picture,
+    target: Picture,
+    look: Look,
+    strength: float,
+    span: float,
+    shader: Shader,
+    adjustment: Adjustment | None,
+) -> Band:
     fields: Any = look
-    shapes, columns = tuple([getattr(field, "shape", ()) for field in fields]), reader.width // 2
+    shapes, columns = tuple([getattr(field, "shape", ()) for field in fields]), source.width // 2
     kinds = target.variant, source.planes[0].dtype, adjustment is not None
-    kernel, plan = _prepare(shader, type(look), shapes, *kinds, columns, source.width / 2)
+    kernel, plan = _prepare(shader, type(look), shapes, *kinds, columns, span)
     maps, constants = [], [strength]
     for field, shape in zip(fields, shapes, strict=True):
         if len(shape) >= 2:
@@ -47,8 +73,8 @@ def render(
             constants += field.tolist() if shape else [field]
     coding = (source.coding.to_rgb, *target.coding[1:], source.coding.limits)
     given = (
-        reader.read_only_planes,
-        writer.planes,
+        source.read_only_planes,
+        target.planes,
         (*coding, target.coding.to_rgb) if adjustment else coding,
         tuple(map(float, (*constants, *(adjustment or ())))),
         tuple(maps),
@@ -57,9 +83,7 @@ def render(
     def band(first: int, last: int) -> None:
         kernel(*given, *plan, map_scratch(plan), columns, source.height, first, last)
 
-    run(band, (source.height + 1) // 2)
-    if writer is not target:
-        writer.copy_to(target)
+    return band
 
 
 @lru_cache(maxsize=16)

@@ -35,7 +35,7 @@ def stretching(shapes: Sequence[tuple[int, ...]], columns: int, span: float) -> 
     """For stacks of maps that reach over `span` of the picture's `columns` of blocks."""
     tables, first_rows, rows = {}, {}, 0
     for width in dict.fromkeys(width for *_, width in shapes):
-        tables[width] = _bilinear(width, columns, span)
+        tables[width] = bilinear(width, columns, span)
         first_rows[width], rows = rows, rows + len(tables[width].weights)
     maps = [
         (stack, layer * height * width, height, width, first_rows[width], tables[width].run)
@@ -49,13 +49,13 @@ def stretching(shapes: Sequence[tuple[int, ...]], columns: int, span: float) -> 
     )
 
 
-def _bilinear(width: int, columns: int, span: float) -> Banded:
+def bilinear(width: int, columns: int, span: float, together: int = LANES) -> Banded:
     """Built band by band: the whole matrix of a very wide picture would not fit in memory."""
-    places = np.clip((step_indices(columns) + 0.5) * width / span - 0.5, 0, width - 1)
+    places = np.clip((step_indices(columns, together) + 0.5) * width / span - 0.5, 0, width - 1)
     run = int((np.ceil(places[:, -1]) - np.floor(places[:, 0])).max()) + 1
     starts = np.minimum(places[:, 0].astype(np.int64), width - run)
     cells = starts[:, None, None] + np.arange(run)[:, None]
-    return Banded(starts, np.maximum(1 - abs(places[:, None] - cells), 0).reshape(-1, LANES))
+    return Banded(starts, np.maximum(1 - abs(places[:, None] - cells), 0).reshape(-1, together))
 
 
 def map_scratch(plan: Stretching) -> Plane:

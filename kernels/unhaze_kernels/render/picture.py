@@ -104,6 +104,11 @@ class Picture:
         return self.layout, self.planes[0].dtype, self.hdr
 
     @property
+    def bits(self) -> int:
+        """Of whole numbers, how many hold a value."""
+        return int(self.coding.limits[0, 1]).bit_length()
+
+    @property
     def fits_kernels(self) -> bool:
         return self.width % 2 == 0 and self.width >= MIN_WIDTH
 

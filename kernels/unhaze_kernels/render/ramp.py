@@ -21,10 +21,9 @@ def _of_four(combine: np.ufunc, levels: Sequence[Value]) -> Value:
 class Ramp:
     def __init__(self, levels: Sequence[Value]) -> None:
         low, high = self.ends = _of_four(np.minimum, levels), _of_four(np.maximum, levels)
-        self.mean_level = _of_four(np.add, levels) * 0.25
         self._rises = [level - low for level in levels]
         self._per_rise = 1 / (high - low + _FLAT)
-        self._middle = (self.mean_level - low) * self._per_rise
+        self._middle = (_of_four(np.add, levels) * 0.25 - low) * self._per_rise
 
     def each(self, at_ends: Sequence[Value]) -> list[Value]:
         """A value for every pixel, from those at the two `ends`."""

@@ -80,14 +80,10 @@ def emit_step(
     for planes in (source, target):
         prefetch_block(program.layout, planes, rows[0] + 2, x)
     block = load_block(program.layout, source, rows, x)
-    is_toned = isinstance(look, TonedLook) and program.shader is restored and not program.hdr
-    shade = partial(_shade, program, look)
-    if program.layout == YUV420:
-        result = _shade_ends(shade, storage, block, look if is_toned else None)
-    elif is_toned:
-        result = _tone_ends_and_colour_each(program, look, storage, block)
+    if isinstance(look, TonedLook) and program.shader is restored and not program.hdr:
+        result = _tone_and_colour(program.layout, look, storage, block)
     else:
-        result = _shade_each(program.layout, shade, storage, block)
+        result = _shade_block(program.layout, partial(_shade, program, look), storage, block)
     if program.is_adjusted:
         _, from_rgb, limits, _, to_rgb = coding
         storage = read_storage(program.layout, (to_rgb, from_rgb, limits, limits), 1, rounds)
@@ -107,37 +103,30 @@ def _adjust(program: Program, adjustment: Adjustment, storage: Storage, block: B
     def shade(pixel: Pixel) -> Rgb:
         return adjustment.apply(pixel.rgb, program.hdr)
 
-    if program.layout == YUV420:
-        return _shade_ends(shade, storage, block, None)
-    return _shade_each(program.layout, shade, storage, block)
+    return _shade_block(program.layout, shade, storage, block)
 
 
-def _shade_ends(shade: Shade, storage: Storage, block: Block, toned: TonedLook | None) -> Block:
+def _shade_block(layout: Layout, shade: Shade, storage: Storage, block: Block) -> Block:
+    if layout == YUV420:
+        return _shade_ends(shade, storage, block)
+    return _shade_each(layout, shade, storage, block)
+
+
+def _shade_ends(shade: Shade, storage: Storage, block: Block) -> Block:
     ramp, (_, *chroma) = Ramp([pixel[0] for pixel in block]), block[0]
-    ends = [Pixel([level, *chroma], storage.to_rgb) for level in ramp.ends]
-    first = storage.from_rgb[0]
-    if toned is not None:
-        lumas = [toned.tone(end.luma) for end in ends]
-        middle, luma = Pixel([ramp.mean_level, *chroma], storage.to_rgb), ramp.mean(lumas)
-        rgb = toned.colour(middle, luma)
-        levels = _stored_lumas(first, rgb, luma, lumas)
-    else:
-        shaded = [shade(end) for end in ends]
-        rgb = [ramp.mean(channel) for channel in zip(*shaded, strict=True)]
-        levels = [affine(first, end) for end in shaded]
+    shaded = [shade(Pixel([level, *chroma], storage.to_rgb)) for level in ramp.ends]
+    rgb = [ramp.mean(channel) for channel in zip(*shaded, strict=True)]
+    levels = [affine(storage.from_rgb[0], end) for end in shaded]
     legal = [storage.legal(0, storage.blend(*pair)) for pair in zip(levels, ramp.ends, strict=True)]
     shared = storage.chroma(rgb, block[0])
     return [[level, *shared] for level in ramp.each(legal)]
 
 
-def _tone_ends_and_colour_each(
-    program: Program, look: TonedLook, storage: Storage, block: Block
-) -> Block:
-    ramp = Ramp([Pixel(pixel, storage.to_rgb).luma for pixel in block])
-    toned = ramp.each([look.tone(end) for end in ramp.ends])
+def _tone_and_colour(layout: Layout, look: TonedLook, storage: Storage, block: Block) -> Block:
     result = []
-    for group in sharing_chroma(program.layout):
-        pixels, lumas = [block[index] for index in group], [toned[index] for index in group]
+    for group in sharing_chroma(layout):
+        pixels = [block[index] for index in group]
+        lumas = [look.tone(Pixel(pixel, storage.to_rgb).luma) for pixel in pixels]
         middle = Pixel([_mean([pixel[0] for pixel in pixels]), *pixels[0][1:]], storage.to_rgb)
         rgb = look.colour(middle, _mean(lumas))
         levels = _stored_lumas(storage.from_rgb[0], rgb, _mean(lumas), lumas)

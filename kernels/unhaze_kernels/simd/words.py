@@ -63,7 +63,8 @@ class Words:
     unsigned_shift = _instruction("lshr")
     least, most = _intrinsic("smin"), _intrinsic("smax")
     plus = _intrinsic("sadd.sat")
-    """Stops at the ends of the range."""
+    """Stops at the ends of the range, as `minus` does."""
+    minus = _intrinsic("ssub.sat")
     over = _intrinsic("usub.sat")
     """The difference, or 0. Neither may be negative."""
 
@@ -149,6 +150,19 @@ class Sums:
         build.store(values, floats.pointer(row, column, 1), align=4)
 
 
+def where_any(
+    excess: Words, usual: Sequence[Words], rare: Callable[[], Sequence[Words]]
+) -> list[Words]:
+    """`usual`, unless some lane of `excess` is above 0. Only then is `rare` worked out."""
+    build = excess.builder
+    lanes = build.icmp_signed(">", excess.value, excess.like(0).value)
+    slots = [cgutils.alloca_once_value(build, each.value) for each in usual]
+    with build.if_then(cgutils.is_not_null(build, build.bitcast(lanes, _SHORT)), likely=False):
+        for slot, each in zip(slots, rare(), strict=True):
+            build.store(each.value, slot)
+    return [Words(build, build.load(slot)) for slot in slots]
+
+
 def total(values: Sequence[Words]) -> Words:
     """Stops at the ends of the range."""
     return reduce(Words.plus, values)
@@ -186,8 +200,12 @@ def load_one(rows: Rows, row: Position, column: Position) -> Words:
     return _filled(build, build.extract_element(run, _INT(0)))
 
 
-def store(rows: Rows, row: Position, column: Position, words: Words) -> None:
-    """An array of bytes needs values within its range."""
+def store(rows: Rows, row: Position, column: Position, words: Words, *odd: Words) -> None:
+    """An array of bytes needs values within its range. It may take the `odd` ones of pairs too."""
+    if odd:
+        pairs = rows.builder.bitcast(rows.pointer(row, column, 2 * WIDTH), _WORDS.as_pointer())
+        rows.builder.store((words + (odd[0] << 8)).value, pairs, align=1)
+        return
     build, pointer = rows.builder, rows.pointer(row, column, WIDTH)
     kind = pointer.type.pointee
     build.store(words.value if kind == _WORDS else build.trunc(words.value, kind), pointer, align=1)

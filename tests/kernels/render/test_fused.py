@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from support import scenes
-from support.pictures import FORMATS, random_picture, store
+from support.pictures import FORMATS, blank, levels_apart, random_picture, store
 from unhaze_kernels.estimate import NoMemory
 from unhaze_kernels.methods import auto
 from unhaze_kernels.ops.recovery import Recovery, shade_plainly
@@ -29,16 +29,6 @@ class Probe(NamedTuple):
     def shade(self, pixel):
         red, green, _ = pixel.rgb
         return [self.shown, clip(1 + np.log(red + 0.01) / 5), np.sqrt(abs(green))]
-
-
-def blank(picture):
-    return replace(picture, planes=tuple(np.zeros_like(plane) for plane in picture.planes))
-
-
-def levels_apart(first, second):
-    top = first.coding.limits.max()
-    pairs = zip(first.visible(), second.visible(), strict=True)
-    return max(abs(a.astype(float) - b).max() for a, b in pairs) * 255 / top
 
 
 def with_block_middles_interpolated(source, shaded):

@@ -20,8 +20,9 @@ from unhaze_kernels.methods.auto.balance import (
 from unhaze_kernels.methods.auto.bars import inside_bars, spread_over_bars
 from unhaze_kernels.methods.auto.cells import HALF_GRID, Cells, measure_cells, without_strays
 from unhaze_kernels.methods.auto.features import all_features, plain_features
+from unhaze_kernels.methods.auto.fixed_look import QuickLook
 from unhaze_kernels.methods.auto.levels import LEVELS_LENGTH, Levels, measure_levels
-from unhaze_kernels.methods.auto.look import AutoLook, look_constants
+from unhaze_kernels.methods.auto.look import look_constants
 from unhaze_kernels.methods.auto.network import judge_cells, judge_whole
 from unhaze_kernels.methods.auto.pinning import pinned
 from unhaze_kernels.methods.auto.shaping import moments, shape_cells
@@ -77,7 +78,7 @@ def estimate(
         balance = pinned(balance, levels, light)
     maps = shape_cells([choices, detail, soften(moments(cells), 1)], balance.pack())
     matrix, *limits = look_constants(levels, balance)
-    look = AutoLook(maps, np.array(matrix, np.float32), *map(float, limits))
+    look = QuickLook(maps, np.array(matrix, np.float32), *map(float, limits))
     return Estimate(np.array(balance.light, np.float32), look)
 
 

@@ -24,7 +24,7 @@ _STEEPEST_MEAN, _STEEPEST = 1.2, (2.2, 30.0)
 # A colour's channels move apart by at most this share of the room that they have left.
 MOST_VIVID = 0.42
 # A little more than it came with, since the balance also turns its hue.
-_COLOUR_KEPT = 1.15
+COLOUR_KEPT = 1.15
 _TINY = 1e-4
 
 
@@ -64,7 +64,7 @@ class AutoLook(NamedTuple):
         widest = (peak - least(rgb)) * (1 - self.vivid) + self.vivid
         # A bright thing gives up some brightness rather than the colour that it came with.
         top = self._brightest(peak)
-        luma = np.minimum(luma, top - np.minimum(up, _COLOUR_KEPT * (peak - pixel.luma)))
+        luma = np.minimum(luma, top - np.minimum(up, COLOUR_KEPT * (peak - pixel.luma)))
         # Chroma is scaled as a whole until it fits, which keeps the hue.
         rooms = (
             (top - luma) / (up + _TINY),

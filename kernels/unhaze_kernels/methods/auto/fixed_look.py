@@ -1,0 +1,98 @@
+"""`look.py` again, line for line, in 16-bit fixed point. A test holds the two together."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from unhaze_kernels.methods.auto.cells import LUMA
+from unhaze_kernels.methods.auto.look import COLOUR_KEPT, SHADOW_SLOPE, WHITE, AutoLook
+from unhaze_kernels.render.fixed.units import (
+    COARSE,
+    FINE,
+    GAIN,
+    Colour,
+    FixedLook,
+    as_factor,
+    as_word,
+)
+from unhaze_kernels.simd.ratios import Amounts
+from unhaze_kernels.simd.words import ONE, Words, total, where_any
+
+_GREEN_PER_RED, _GREEN_PER_BLUE = -LUMA[0] / LUMA[1], -LUMA[2] / LUMA[1]
+
+
+class QuickLook(AutoLook):
+    def in_fixed_point(self, white: float) -> FixedLook:
+        # The matrix takes on what the map of spread gives up, so that both use all their bits.
+        per_spread = ONE / max(float(self.maps[2].max()), 1e-6)
+        matrix = [
+            weight * GAIN / per_spread
+            for red, green, blue, offset in self.chroma_matrix.reshape(2, 4).tolist()
+            for weight in (
+                red + green + blue,
+                red + green * _GREEN_PER_RED,
+                blue + green * _GREEN_PER_BLUE,
+                offset * white * FINE / (ONE + 1),
+            )
+        ]
+        # Colour that is multiplied by more than 16 is all made paler, which keeps its hue.
+        fit = 1 / max(1, *map(abs, matrix))
+        scales = GAIN, white * COARSE, per_spread, *[white * COARSE * fit] * 2
+        maps = self.maps[:5] * np.array(scales, np.float32)[:, None, None]
+        numbers = (
+            self.steepest * GAIN / 2,
+            self.highlight_slope * GAIN,
+            (WHITE - WHITE * self.highlight_slope) * white * COARSE,
+            white * FINE,
+            self.vivid * white * COARSE,
+            (1 - self.vivid) * GAIN,
+        )
+        constants = *map(as_word, numbers), *[as_factor(weight * fit) for weight in matrix]
+        return FixedLook(_Shader, np.rint(maps).clip(-ONE, ONE).astype(np.int16), constants)
+
+
+class _Shader:
+    def __init__(self, maps: Sequence[Words], constants: Sequence[Words]) -> None:
+        self._slope, self._offset, self._spread, *self._offsets = maps
+        self._half_steepest, self._highlight_slope, self._highlight_offset = constants[:3]
+        self._white, self._vivid, self._not_vivid = constants[3:6]
+        self._matrix = constants[6:10], constants[10:]
+
+    def _brightest(self, level: Words) -> Words:
+        near_white = level.scaled(self._highlight_slope) + self._highlight_offset
+        half_steep = level.scaled(self._half_steepest)
+        return half_steep.plus(half_steep).least(near_white.most(level.scaled(GAIN)))
+
+    def tone(self, luma: Words) -> Words:
+        line = luma.scaled(self._slope).plus(self._offset)
+        return line.most(luma.scaled(round(SHADOW_SLOPE * GAIN))).least(self._brightest(luma))
+
+    def colour(self, given: Colour, luma: Words) -> Colour:
+        red, blue = (
+            total([*map(Words.scaled, given, row), row[3]]).scaled(self._spread).plus(offset)
+            for row, offset in zip(self._matrix, self._offsets, strict=True)
+        )
+        (up, down), (given_up, given_down) = _extremes(red, blue), _extremes(given.red, given.blue)
+        peak = given.luma.plus(given_up).least(self._white)
+        widest = peak.minus(given.luma.plus(given_down)).scaled(self._not_vivid) + self._vivid
+        top = self._brightest(peak)
+        kept = peak.minus(given.luma).scaled(round(COLOUR_KEPT * GAIN))
+        luma = luma.least(top - up.least(kept))
+        rise, fall, headroom = up, down.like(0).minus(down), top - luma
+
+        def fitted() -> list[Words]:
+            up, down = Amounts.of(rise.most(1)), Amounts.of(fall.most(1))
+            above, below, across = (Amounts.of(room.most(0)) for room in (headroom, luma, widest))
+            share = (above / up).least(below / down).least(across / (up + down)).as_factor()
+            return [red.scaled(share), blue.scaled(share)]
+
+        # Most colours fit as they are, which spares the divisions.
+        excess = rise.minus(headroom).most(fall.minus(luma)).most(rise.plus(fall).minus(widest))
+        return Colour(luma, *where_any(excess, [red, blue], fitted))
+
+
+def _extremes(red: Words, blue: Words) -> tuple[Words, Words]:
+    """The greatest and the least of the three channels' chroma."""
+    green = red.scaled(as_factor(_GREEN_PER_RED)) + blue.scaled(as_factor(_GREEN_PER_BLUE))
+    return reduce(Words.most, (red, green, blue)), reduce(Words.least, (red, green, blue))

@@ -1,0 +1,56 @@
+"""What the fixed-point render and a look agree on.
+
+Amounts count 8-bit levels of luma above black. Chroma is red minus luma, and blue minus luma.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from unhaze_kernels.simd.words import ONE, Words
+
+FINE = 128
+"""Steps to a level, in what a look is given."""
+COARSE = 8
+"""Steps to a level, in what it returns. That leaves room for 16 times white."""
+GAIN = (ONE + 1) * COARSE // FINE
+"""A gain of 1: something fine, `scaled` by a gain, is coarse."""
+
+
+def as_word(number: float) -> int:
+    return min(max(round(number), -ONE), ONE)
+
+
+def as_factor(number: float) -> int:
+    """From −1..1, for `Words.scaled`."""
+    return as_word(number * (ONE + 1))
+
+
+class Colour(NamedTuple):
+    luma: Words
+    red: Words
+    blue: Words
+
+
+class FixedShader(Protocol):
+    """As `TonedLook`. It is made from the values of its maps at a pixel, and its constants."""
+
+    def __init__(self, maps: Sequence[Words], constants: Sequence[Words]) -> None: ...
+
+    def tone(self, luma: Words) -> Words: ...
+
+    def colour(self, given: Colour, luma: Words) -> Colour: ...
+
+
+class FixedLook(NamedTuple):
+    shader: type[FixedShader]
+    maps: NDArray[np.int16]
+    """Maps × rows × columns."""
+    constants: tuple[int, ...]
+
+
+class HasFixedLook(Protocol):
+    def in_fixed_point(self, white: float) -> FixedLook:
+        """`white` is so many levels above black."""
