@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from unhaze_kernels.estimate import Renewal
 from unhaze_kernels.jit import kernel
 from unhaze_kernels.types import Floats, Plane
 
@@ -30,17 +31,10 @@ def _mean_by_age(
             mean[index] += share_younger * (samples[sample, index] - samples[sample - 1, index])
 
 
-def renewed(old: Floats, fresh: Floats, weights: Plane, gain: float, least: float) -> Floats:
-    """Maps, moved towards `fresh` by `gain` times each cell's weight, within `least` to 1."""
-    result = np.empty(fresh.shape, np.float32)
-    _renew(old.ravel(), fresh.ravel(), weights.ravel(), float(gain), least, result.ravel())
-    return result
-
-
 @kernel
-def _renew(
-    old: Floats, fresh: Floats, weights: Floats, gain: float, least: float, result: Floats
-) -> None:
+def renew(renewal: Renewal, fresh: Floats) -> None:
+    """`fresh` is flat too."""
+    old, weights, gain, least, result = renewal
     for first in range(0, len(result), len(weights)):
         before, after, out = old[first:], fresh[first:], result[first:]
         for cell in range(len(weights)):

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from unhaze_kernels.jit import kernel
+from unhaze_kernels.jit import inlined, kernel
 from unhaze_kernels.render.pixel import Value
 from unhaze_kernels.simd.lanes import LANES, Lanes
 from unhaze_kernels.simd.loops import Index, fold
@@ -24,7 +24,12 @@ KIND, SOURCE, SOURCES, TARGET, RESULTS, HEIGHT, WIDTH, OTHER, BIAS, GAIN, RELU =
 TOGETHER = 4
 """Results that are summed together, so that each loaded value serves them all."""
 OVERRUN = 2 * LANES
+CONTEXT_START = 64
+"""The memory before it holds a zero for each plane that a step can have."""
 _NO_FLOOR = -1e30
+
+Program = tuple[NDArray[np.int64], Floats, Floats, NDArray[np.int64]]
+"""Steps, weights and memory; and where the given planes lie, and then the returned ones."""
 
 
 def _emit_weighing(
@@ -78,7 +83,28 @@ def _add(
 
 
 @kernel
-def run_steps(steps: NDArray[np.int64], weights: Floats, memory: Floats) -> None:
+def run_network(program: Program, given: Floats, context: Floats, results: Floats) -> None:
+    """`given` and `results` are flat planes, with no borders."""
+    steps, weights, memory, ends = program
+    for index in range(len(context)):
+        memory[CONTEXT_START + index] = context[index]
+    at = 0
+    for end in range(len(ends)):
+        start, planes, height, width = ends[end, 0], ends[end, 1], ends[end, 2], ends[end, 3]
+        if end == 1:
+            _run_steps(steps, weights, memory)
+            at = 0
+        for plane in range(planes):
+            for y in range(height):
+                row = start + (plane * (height + 1) + y) * (width + 1)
+                source, target = (memory[row:], results[at:]) if end else (given[at:], memory[row:])
+                for x in range(np.uint64(width)):
+                    target[x] = source[x]
+                at += width
+
+
+@inlined
+def _run_steps(steps: NDArray[np.int64], weights: Floats, memory: Floats) -> None:
     for at in range(len(steps)):
         kind, source, sources, target = (
             steps[at, KIND],

@@ -1,18 +1,20 @@
 """Lays out a small convolutional network, once, as steps over one block of memory."""
 
+import math
 import threading
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from unhaze_kernels.ops import convolution
-from unhaze_kernels.ops.convolution import OVERRUN, TOGETHER, run_steps
+from unhaze_kernels.ops.convolution import CONTEXT_START, OVERRUN, TOGETHER, Program, run_network
 from unhaze_kernels.simd.lanes import LANES
 from unhaze_kernels.types import Floats, Planes
 
-_MOST_PLANES = 64
 # The memory begins with zeros, for a step that has no bias or gain from outside.
 _NONE = 0
+_NO_CONTEXT = np.empty(0, np.float32)
 
 
 class Slot(NamedTuple):
@@ -34,8 +36,7 @@ class Layers:
     def __init__(self, planes: int, size: tuple[int, ...], context_length: int = 0) -> None:
         self._steps: list[tuple[int, ...]] = []
         self._weights: Floats = np.empty(0, np.float32)
-        self._context = slice(_MOST_PLANES, _MOST_PLANES + context_length)
-        self._end = self._context.stop
+        self._end = CONTEXT_START + context_length
         self._local = threading.local()
         self.given = self._slot(planes, *size)
 
@@ -75,21 +76,28 @@ class Layers:
 
     def returns(self, *slots: Slot) -> "Layers":
         self._table, self._returned = np.array(self._steps, np.int64), slots
+        self._ends = np.array([self.given, *slots], np.int64)
+        self._splits = list(accumulate((math.prod(slot[1:]) for slot in slots), initial=0))
         return self
 
-    def __call__(self, planes: Planes, context: Floats | float = 0) -> list[Planes]:
+    @property
+    def program(self) -> Program:
+        """With memory of the calling thread's own."""
         try:
-            memory, given, results = self._local.views
+            program: Program = self._local.program
         except AttributeError:
             memory = np.zeros(self._end, np.float32)
-            given, *results = (_view(memory, slot) for slot in (self.given, *self._returned))
-            self._local.views = memory, given, results
-        given[...], memory[self._context] = planes, context
-        run_steps(self._table, self._weights, memory)
-        return [result.copy() for result in results]
+            program = self._local.program = self._table, self._weights, memory, self._ends
+        return program
+
+    def __call__(self, planes: Planes, context: Floats = _NO_CONTEXT) -> list[Planes]:
+        results = np.empty(self._splits[-1], np.float32)
+        run_network(self.program, planes.ravel(), context, results)
+        parts = zip(pairwise(self._splits), self._returned, strict=True)
+        return [results[first:end].reshape(slot[1:]) for (first, end), slot in parts]
 
     def _slot(self, planes: int, height: int, width: int) -> Slot:
-        assert planes <= _MOST_PLANES
+        assert planes <= CONTEXT_START
         start = self._end + width + 2
         self._end = start + planes * (height + 1) * (width + 1) + OVERRUN
         return Slot(start, planes, height, width)
@@ -105,11 +113,6 @@ class Layers:
         relu: bool = False,
     ) -> Slot:
         target = self._slot(*size)
-        places = (_NONE if each is None else self._context.start + each for each in (bias, gain))
+        places = (_NONE if each is None else CONTEXT_START + each for each in (bias, gain))
         self._steps.append((kind, source.start, source.planes, *target, other, *places, relu))
         return target
-
-
-def _view(memory: Floats, slot: Slot) -> Planes:
-    shape = slot.planes, slot.height + 1, slot.width + 1
-    return memory[slot.start : slot.start + np.prod(shape)].reshape(shape)[:, :-1, :-1]

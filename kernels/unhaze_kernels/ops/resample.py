@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhaze_kernels.jit import kernel
-from unhaze_kernels.simd.banded import Banded, banded, weigh_runs
+from unhaze_kernels.simd.banded import banded, weigh_runs
 from unhaze_kernels.simd.buffers import scratch_rows
 from unhaze_kernels.simd.lanes import LANES, Lanes
 from unhaze_kernels.simd.loops import Index, Position, summed
@@ -18,6 +18,8 @@ from unhaze_kernels.types import Floats, Plane
 
 Shape = tuple[int, ...]
 Profile = Literal["box", "gaussian", "tent"]
+Taps = tuple[NDArray[np.int64], Plane, NDArray[np.int64], Plane, int, int, int, int]
+"""The `Banded` filters down and along, and then the old and the new rows and columns."""
 
 _PROFILES: dict[Profile, Callable[[NDArray[np.float64], float], NDArray[np.float64]]] = {
     "box": lambda distance, radius: np.clip(radius + 0.5 - distance, 0, 1),
@@ -56,25 +58,25 @@ def _separable(
     if planes.shape[-1] < LANES:
         planes = np.concatenate([planes, np.zeros((*planes.shape[:-1], LANES))], axis=-1)
     result = np.empty(plan.padded, np.float32)
-    strip = scratch_rows(1, _ROWS * planes.shape[-1])
-    _filter(
-        np.ascontiguousarray(planes, np.float32).ravel(),
-        *plan.down,
-        *plan.along,
-        strip,
-        result.ravel(),
-        *plan.sizes,
-    )
+    strip = blank_strip(planes.shape[-1])
+    filter_into(np.ascontiguousarray(planes, np.float32).ravel(), plan.taps, strip, result.ravel())
     return result if plan.crop is None else result[plan.crop].copy()
 
 
+def resizing(shape: Shape, new: Shape) -> Taps:
+    """For `filter_into`. Both shapes must be at least LANES wide, and the new one 4 high."""
+    return _plan(None, 0, shape, new).taps
+
+
+def blank_strip(width: int) -> Plane:
+    return scratch_rows(1, _ROWS * width)
+
+
 class _Plan(NamedTuple):
-    down: Banded
-    along: Banded
+    taps: Taps
     padded: Shape
     """Of the result, which has room for a whole step of the kernel."""
     crop: Any
-    sizes: tuple[int, int, int, int]
 
 
 @lru_cache(maxsize=256)
@@ -89,7 +91,7 @@ def _plan(profile: Profile | None, width: float, shape: Shape, new: Shape) -> _P
     down, along = (_matrix(profile, *axis) for axis in zip(widths, old, new, strict=True))
     crop = None if room == new else np.s_[..., : new[0], : new[1]]
     sizes = (old[0], old[1] + (LANES if old[1] < LANES else 0), *room)
-    return _Plan(banded(down, _ROWS), banded(along), (*shape[:-2], *room), crop, sizes)
+    return _Plan((*banded(down, _ROWS), *banded(along), *sizes), (*shape[:-2], *room), crop)
 
 
 def _matrix(profile: Profile, width: float, old: int, new: int) -> Floats:
@@ -107,20 +109,9 @@ def _matrix(profile: Profile, width: float, old: int, new: int) -> Floats:
 
 
 @kernel
-def _filter(
-    source: Floats,
-    tops: NDArray[np.int64],
-    down: Plane,
-    lefts: NDArray[np.int64],
-    along: Plane,
-    strip: Plane,
-    result: Floats,
-    rows: int,
-    width: int,
-    new_rows: int,
-    new_width: int,
-) -> None:
-    """From flat planes of so many `rows` and this `width`, to those of the new size."""
+def filter_into(source: Floats, taps: Taps, strip: Plane, result: Floats) -> None:
+    """From flat planes to flat planes."""
+    tops, down, lefts, along, rows, width, new_rows, new_width = taps
     depth, run = len(down) // len(tops), len(along) // len(lefts)
     for plane in range(len(source) // (rows * width)):
         for group in range(len(tops)):

@@ -59,6 +59,10 @@ def _compile(combine: Combine) -> Callable[..., None]:
     return specialised(_three_by_three, combine.__name__, _combine=combine)
 
 
+soften_into = _compile(_mean)
+"""For kernels, on flat planes: `(source, scratch, target, height, width, passes)`."""
+
+
 def _filter(combine: Combine, planes: Floats, passes: int) -> Floats:
     if passes == 0:
         return planes

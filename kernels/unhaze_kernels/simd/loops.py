@@ -6,7 +6,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from unhaze_kernels.simd.lanes import Lanes
+from unhaze_kernels.simd.lanes import LANES, Lanes
 
 INDEX = ir.IntType(64)
 
@@ -58,6 +58,13 @@ def fold(
         for lanes, slot in zip(step(Index(builder, loop.index), current()), slots, strict=True):
             builder.store(lanes.value, slot)
     return current()
+
+
+def each_vector(builder: Any, size: Index, body: Callable[[Index], None]) -> None:
+    """A loop at run time. The last step overlaps the one before it, so there is no scalar tail."""
+    last = (size - LANES).value
+    with cgutils.for_range_slice(builder, INDEX(0), size.value, INDEX(LANES)) as (x, _):
+        body(Index(builder, builder.select(builder.icmp_signed("<", x, last), x, last)))
 
 
 def summed(terms: Callable[[Position], list[Lanes]], count: Position) -> list[Lanes]:

@@ -1,14 +1,14 @@
 """Runs a NumPy formula over small maps as one vector loop, with no temporary arrays."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache, partial, wraps
+from functools import cache, lru_cache, wraps
 from typing import Any
 
 import numpy as np
 
 from unhaze_kernels.jit import bound_later, specialised
 from unhaze_kernels.simd.lanes import LANES, Lanes
-from unhaze_kernels.simd.loops import Index
+from unhaze_kernels.simd.loops import Index, each_vector
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import Floats, Planes
@@ -58,31 +58,31 @@ def _compile(
     with np.errstate(all="ignore"):
         outputs = len(formula(*samples, *np.ones(constants, np.float32)))
     variant = repr((formula.__module__, formula.__name__, layers, constants))
-    step = staged(partial(_emit, formula, layers))
-    return specialised(_loop, variant, _step=step), outputs
+    return specialised(_run, variant, _loop=in_kernel(formula, layers)), outputs
 
 
-_step = bound_later
+_loop = bound_later
 
 
-def _loop(maps: tuple[Floats, ...], constants: tuple[float, ...], results: Planes) -> None:
-    size = results.shape[1] * results.shape[2]
-    for x in range(0, size, LANES):
-        _step(maps, constants, results, size, min(x, size - LANES))
+def _run(maps: tuple[Floats, ...], constants: tuple[float, ...], results: Planes) -> None:
+    _loop(maps, constants, results, results.shape[1] * results.shape[2])
 
 
-def _emit(
-    formula: Formula,
-    layers: tuple[int, ...],
-    maps: Sequence[Rows],
-    constants: Sequence[Lanes],
-    results: Rows,
-    size: Index,
-    x: Index,
-) -> None:
-    values = [
-        [flat.load(0, size * row + x) for row in range(layer)] if layer else flat.load(0, x)
-        for flat, layer in zip((each.flat() for each in maps), layers, strict=True)
-    ]
-    for row, result in enumerate(formula(*values, *constants)):
-        results.flat().store(0, size * row + x, result)
+def in_kernel(formula: Formula, layers: tuple[int, ...]) -> Callable[..., None]:
+    """For a kernel to call as `f(maps, constants, results, cells)`, with at least LANES cells.
+
+    `layers` says how many maps each array holds, or is 0 for a single one.
+    """
+
+    def emit(maps: Sequence[Rows], constants: Sequence[Lanes], results: Rows, size: Index) -> None:
+        def step(x: Index) -> None:
+            values = [
+                [flat.load(0, size * row + x) for row in range(layer)] if layer else flat.load(0, x)
+                for flat, layer in zip((each.flat() for each in maps), layers, strict=True)
+            ]
+            for row, result in enumerate(formula(*values, *constants)):
+                results.flat().store(0, size * row + x, result)
+
+        each_vector(results.builder, size, step)
+
+    return staged(emit)

@@ -2,7 +2,7 @@
 
 1. `cells` and `levels` measure the thumbnail, and `features` scale that for the `network`.
 2. One network judges the whole picture, which gives its `balance`.
-3. Another judges each cell, and `shaping` turns that into maps.
+3. In `local`, another judges each cell, and `shaping` turns that into maps.
 4. `look` applies them to each pixel, within limits that no network can pass.
 """
 
@@ -19,23 +19,18 @@ from unhaze_kernels.methods.auto.balance import (
 )
 from unhaze_kernels.methods.auto.bars import inside_bars, spread_over_bars
 from unhaze_kernels.methods.auto.cells import HALF_GRID, Cells, measure_cells, without_strays
-from unhaze_kernels.methods.auto.features import all_features, plain_features
-from unhaze_kernels.methods.auto.fixed_look import QuickLook
+from unhaze_kernels.methods.auto.features import plain_features
 from unhaze_kernels.methods.auto.levels import LEVELS_LENGTH, Levels, measure_levels
-from unhaze_kernels.methods.auto.look import look_constants
-from unhaze_kernels.methods.auto.network import judge_cells, judge_whole
+from unhaze_kernels.methods.auto.local import look_for
+from unhaze_kernels.methods.auto.network import judge_whole
 from unhaze_kernels.methods.auto.pinning import pinned
-from unhaze_kernels.methods.auto.shaping import moments, shape_cells
 from unhaze_kernels.methods.auto.weights import Weights, shipped_weights
 from unhaze_kernels.ops.resample import resize
-from unhaze_kernels.ops.windows import soften
 from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import Colour, Floats, Planes
 
 NEEDS_EXTREMES = False
 
-# In thumbnail cells: how far away a change still matters to a cell's choices, and to its detail.
-_REACH = 12
 _CONTEXT_START = LEVELS_LENGTH + BALANCE_LENGTH
 
 
@@ -68,17 +63,11 @@ def estimate(
         return _judge(network, survey(scene))
 
     whole = memory.statistic("whole", judge, is_smooth=True)
-    packed = whole[:_CONTEXT_START].tolist()
-    choices = judge_cells(network, all_features(cells, packed), whole[_CONTEXT_START:])
-    choices = memory.map("choices", choices, _REACH)
-    detail = memory.map("detail", cells.texture[1], _REACH)
-
-    levels, balance = Levels.unpack(packed), Balance.unpack(packed[LEVELS_LENGTH:])
+    judged, context = whole[:_CONTEXT_START].tolist(), whole[_CONTEXT_START:]
+    levels, balance = Levels.unpack(judged), Balance.unpack(judged[LEVELS_LENGTH:])
     if light is not None:
         balance = pinned(balance, levels, light)
-    maps = shape_cells([choices, detail, soften(moments(cells), 1)], balance.pack())
-    matrix, *limits = look_constants(levels, balance)
-    look = QuickLook(maps, np.array(matrix, np.float32), *map(float, limits))
+    look = look_for(network, cells, judged, context, balance, memory)
     return Estimate(np.array(balance.light, np.float32), look)
 
 

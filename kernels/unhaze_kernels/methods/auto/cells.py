@@ -4,15 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unhaze_kernels.jit import kernel
 from unhaze_kernels.methods.auto.fading import Fade
-from unhaze_kernels.ops.resample import resize
+from unhaze_kernels.ops.resample import Taps, blank_strip, filter_into, resizing
 from unhaze_kernels.ops.statistics import percentiles
-from unhaze_kernels.ops.windows import dilate, soften
+from unhaze_kernels.ops.windows import dilate, soften, soften_into
 from unhaze_kernels.render.pixel import Rgb, Value, dot
-from unhaze_kernels.simd.pointwise import Maps, pointwise
-from unhaze_kernels.types import LUMA_WEIGHTS, Plane, Planes
+from unhaze_kernels.simd.buffers import scratch_rows
+from unhaze_kernels.simd.pointwise import Maps, in_kernel
+from unhaze_kernels.simd.words import WIDTH
+from unhaze_kernels.types import LUMA_WEIGHTS, Floats, Plane, Planes
 
 GRID, HALF_GRID = (32, 40), (16, 20)
+CELLS = GRID[0] * GRID[1]
 LUMA = LUMA_WEIGHTS.tolist()
 
 # Burnt-in text has far more contrast than most of a murky picture.
@@ -34,21 +38,35 @@ class Cells(NamedTuple):
 
 def measure_cells(colour: Planes, luma: Plane) -> Cells:
     """From a thumbnail."""
-    denoised = soften(luma, 1)
-    colour = resize(colour, GRID)
-    sums = resize(_square_and_detail([luma, denoised, soften(denoised, 2)]), GRID)
-    return Cells(colour, _texture([colour, sums]))
+    if luma.shape[1] < WIDTH:
+        colour, luma = colour.repeat(WIDTH, axis=2), luma.repeat(WIDTH, axis=1)
+    cells, scratch = np.empty((5, *GRID), np.float32), scratch_rows(5, 2 * max(luma.size, CELLS))
+    taps, strip = resizing(luma.shape, GRID), blank_strip(luma.shape[1])
+    _measure(colour.ravel(), luma.ravel(), taps, strip, scratch, cells.ravel())
+    return Cells(cells[:3], cells[3:])
 
 
-@pointwise
-def _square_and_detail(luma: Value, denoised: Value, blurred: Value) -> Maps:
-    return luma * luma, abs(denoised - blurred)
-
-
-@pointwise
-def _texture(colour: Rgb, sums: Value) -> Maps:
+def _texture_formula(colour: Rgb, sums: Value) -> Maps:
     luma = dot(LUMA, colour)
     return np.maximum(sums[0] - luma * luma, 0), sums[1]
+
+
+_texture = in_kernel(_texture_formula, (3, 2))
+_square_and_detail = in_kernel(lambda luma, fine, wide: (luma * luma, abs(fine - wide)), (0, 0, 0))
+
+
+@kernel
+def _measure(
+    colour: Floats, luma: Floats, taps: Taps, strip: Plane, scratch: Plane, cells: Floats
+) -> None:
+    size, height, width = len(luma), taps[4], taps[5]
+    denoised, blurred, both, sums = scratch[1][:size], scratch[2], scratch[3], scratch[4]
+    soften_into(luma, scratch[0], denoised, height, width, 1)
+    soften_into(denoised, scratch[0], blurred, height, width, 2)
+    _square_and_detail((luma, denoised, blurred), (), both, size)
+    filter_into(both[: 2 * size], taps, strip, sums)
+    filter_into(colour, taps, strip, cells)
+    _texture((cells, sums), (), cells[3 * CELLS :], CELLS)
 
 
 def without_strays(cells: Cells) -> Cells:

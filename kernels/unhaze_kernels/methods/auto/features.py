@@ -11,15 +11,11 @@ from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import Planes
 
 PLAIN_FEATURES, BALANCED_FEATURES = 12, 4
-_HEIGHT = np.linspace(1.5, -1.5, GRID[0], dtype=np.float32)[:, None].repeat(GRID[1], axis=1)
+HEIGHT = np.linspace(1.5, -1.5, GRID[0], dtype=np.float32)[:, None].repeat(GRID[1], axis=1)
 
 
 def plain_features(cells: Cells, levels: list[float]) -> Planes:
-    return _plain([*cells, _HEIGHT], levels)
-
-
-def all_features(cells: Cells, levels_and_balance: list[float]) -> Planes:
-    return _all([*cells, _HEIGHT], levels_and_balance)
+    return _plain([*cells, HEIGHT], levels)
 
 
 def _plain_formula(colour: Rgb, texture: Value, height: Value, *packed: Value) -> Maps:
@@ -52,7 +48,6 @@ def balanced_features(colour: Rgb, balance: Balance) -> Maps:
 _plain = pointwise(_plain_formula)
 
 
-@pointwise
-def _all(colour: Rgb, texture: Value, height: Value, *packed: Value) -> Maps:
+def all_features(colour: Rgb, texture: Value, height: Value, *packed: Value) -> Maps:
     balance = Balance.unpack(packed[LEVELS_LENGTH:])
     return *_plain_formula(colour, texture, height, *packed), *balanced_features(colour, balance)

@@ -42,11 +42,6 @@ def judge_whole(
     return choices, np.einsum("cyx,yx->c", colour, picked)
 
 
-def judge_cells(weights: Weights, features: Planes, context: Floats) -> Planes:
-    """Choices for each cell. Each sees a third of the way across, so nothing far can jolt it."""
-    return _layers_for_cells(weights)(features, context)[0]
-
-
 @lru_cache(maxsize=5)
 def _layers_for_whole(weights: Weights) -> Layers:
     net = Layers(SHAPES["whole_half"][1], HALF_GRID)
@@ -59,7 +54,8 @@ def _layers_for_whole(weights: Weights) -> Layers:
 
 
 @lru_cache(maxsize=5)
-def _layers_for_cells(weights: Weights) -> Layers:
+def layers_for_cells(weights: Weights) -> Layers:
+    """Choices for each cell. Each sees a third of the way across, so nothing far can jolt it."""
     first, second, last, of_half, of_quarter, of_cells, length = accumulate(CONTEXT, initial=0)
     net = Layers(SHAPES["own"][1], GRID, length)
     half = net.convolve(net.halve(net.given), weights["down_half"], bias=first, gain=of_half)

@@ -69,9 +69,6 @@ def shape(choices: Sequence[Value], detail: Value, around: Sequence[Value], *pac
     return slope, after - slope * before, spread, *offsets, 1 - veiled
 
 
-shape_cells = pointwise(shape)
-
-
 def colour_and_square(colour: Rgb, texture: Value) -> Maps:
     luma = dot(LUMA, colour)
     return *colour, luma * luma + texture[0]

@@ -10,7 +10,8 @@ from unhaze.engine.settings import WINDOW_PER_SMOOTHING
 from unhaze.engine.temporal.clock import Clock
 from unhaze.engine.temporal.scene import LONGEST_TRANSIENT, CutDetector, TransientDetector
 from unhaze.engine.temporal.statistic import Statistic, has_ticked
-from unhaze_kernels.ops.blending import renewed
+from unhaze_kernels.estimate import Renewal
+from unhaze_kernels.ops.blending import renew
 from unhaze_kernels.ops.change import motion
 from unhaze_kernels.ops.resample import resize
 from unhaze_kernels.ops.windows import dilate
@@ -114,15 +115,22 @@ class TemporalMemory:
             statistic.add(measure(), self._now, self._now)
 
     def map(self, name: str, fresh: Floats, reach: int) -> Floats:
+        renewal = self.renewal(name, fresh.shape, reach)
+        renew(renewal, fresh.ravel())
+        return renewal.result.reshape(fresh.shape)
+
+    def renewal(self, name: str, shape: tuple[int, ...], reach: int) -> Renewal:
         old = self._earlier_maps.get(name)
-        if old is not None:
+        if old is None:
+            renewal = Renewal.without_past(shape)
+        else:
             by_time = -math.expm1(-self._elapsed / (self._smoothing * _MAP_TIME_PER_SMOOTHING))
             # Early in a scene it is a plain mean, so that the first frame's noise soon fades.
             by_time = max(by_time, self._elapsed / (self._now - self._began + self._elapsed))
-            moved, gain = self._motion_within(reach, fresh.shape[-2:])
-            fresh = renewed(old, fresh, moved, gain, by_time)
-        self._maps[name] = fresh
-        return fresh
+            moved, gain = self._motion_within(reach, shape[-2:])
+            renewal = Renewal(old, moved.ravel(), float(gain), by_time, np.empty_like(old))
+        self._maps[name] = renewal.result
+        return renewal
 
     @property
     def _window(self) -> float:
