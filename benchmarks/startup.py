@@ -2,7 +2,8 @@
 
     python benchmarks/startup.py
 
-Each run restores one 1080p frame, so it bounds the time to the first frame from above.
+A run restores one 1080p frame, so it bounds the time to the first frame from above. The first run
+restores five noisy ones, so that it also waits for the denoiser to be compiled.
 """
 
 import os
@@ -15,11 +16,12 @@ from file_runs import FFMPEG, UNHAZE, demo_clip, interleaved_medians, restoring,
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        frame = folder / "frame.mp4"
-        run((*FFMPEG, "-i", demo_clip(folder, 1080, 1), "-frames:v", "1", "-c", "copy", frame))
+        clip, frame, five = demo_clip(folder, 1080, 1), folder / "frame.mp4", folder / "five.mp4"
+        for count, path in (("1", frame), ("5", five)):
+            run((*FFMPEG, "-i", clip, "-frames:v", count, "-c", "copy", path))
         command = restoring(frame, folder / "restored.mp4")
         environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
-        first = run(command, environment)
+        first = run(restoring(five, folder / "restored.mp4"), environment)
         later, usage, libraries = interleaved_medians(
             5,
             lambda: run(command, environment),

@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core.codegen import get_host_cpu_features
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,9 +32,29 @@ def kernel(function: Function) -> Function:
         # numba reads this once, as it decorates. Other libraries keep their own setting.
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
         try:
-            return cast(Function, numba.njit(nogil=True, cache=bool(folder), **_OPTIONS)(function))
+            compiled = numba.njit(nogil=True, cache=bool(folder), **_OPTIONS)(function)
         finally:
             numba.config.CACHE_DIR = theirs
+    # Private to numba. Should it go, a start is only slower.
+    if load := getattr(getattr(compiled, "_cache", None), "load_overload", None):
+        compiled._cache.load_overload = lambda types, context: load(types, _ForLoading(context))
+    return cast(Function, compiled)
+
+
+class _ForLoading:
+    """numba's target, less the third of a second in which it imports all that it can compile.
+
+    Code from the cache needs at most the runtime's symbols, and the compiler asks again by itself.
+    """
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def refresh(self) -> None:
+        rtsys.initialize(self._context)
 
 
 def inlined(function: Function) -> Function:

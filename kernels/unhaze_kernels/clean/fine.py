@@ -5,7 +5,7 @@ An average of frames holds more than 8 bits, and rounding it would turn grain in
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -71,28 +71,20 @@ class FinePlanes:
         shapes = ([-(-side // TILE) * TILE + 2 * MARGIN for side in size] for size in sizes)
         return cls(tuple(aligned_words(*shape) for shape in shapes), sizes)
 
-    @cached_property
-    def _without_margins(self) -> tuple[Shorts, ...]:
+    def as_picture(self, source: Picture) -> Picture:
+        """With the colours of the planar `source` that was cleaned into it."""
         views = []
         for plane, (height, _) in zip(self.planes, self.sizes, strict=True):
             stride = plane.shape[1]
             views.append(
                 plane.ravel()[MARGIN * stride + MARGIN :][: height * stride].reshape(-1, stride)
             )
-        return tuple(views)
-
-    def as_picture(self, source: Picture) -> Picture:
-        """With the colours of the planar `source` that was cleaned into it."""
-        coding = _rescaled(np.concatenate(source.coding, axis=1).tobytes(), spare_bits(source))
-        return Picture(
-            self._without_margins, source.width, source.height, source.layout, coding, source.hdr
-        )
+        coding = _rescaled(source.coding, 2.0 ** (BITS - source.bits))
+        return Picture(tuple(views), source.width, source.height, source.layout, coding, source.hdr)
 
 
-@cache
-def _rescaled(packed: bytes, spare: int) -> Coding:
-    to_rgb, from_rgb, limits = np.hsplit(np.frombuffer(packed, np.float32).reshape(3, -1), [4, 8])
-    scale = 2.0 ** (spare - (16 - BITS))
+def _rescaled(coding: Coding, scale: float) -> Coding:
+    to_rgb, from_rgb, limits = coding
     parts = to_rgb / [scale, scale, scale, 1], from_rgb * scale, limits * scale
     return Coding(*(np.ascontiguousarray(part, np.float32) for part in parts))
 

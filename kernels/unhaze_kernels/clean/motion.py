@@ -35,6 +35,8 @@ _MOST_STEPS, _SMALL_STEP = 4, 0.15
 _BETTER = 0.7
 # A large picture's tiles are followed singly only as samples, or where the coarser level fails.
 _MANY_TILES, _GOOD_OVER_CALM, _SAMPLE_EVERY = 1200, 1.4, 8
+# Threads share a level of this many patches, and count its few rows in parts to share them evenly.
+_WORTH_SHARING, _PARTS = 1000, 4
 _FAR = 0.75
 _STIFFNESS, _PULL = 200.0, 0.4
 _LEAST_VARIANCE = (0.15 * LEVEL) ** 2
@@ -63,7 +65,7 @@ def follow(
         is_thrifty = level == 0 and tiles[0] * tiles[1] >= _MANY_TILES and coarser.size > 0
         good_fit = _good_fit(coarser) if is_thrifty else -1.0
         band = partial(_follow_band, now[level], before[level], coarser, good_fit, found)
-        (serially if level else run)(band, len(found))
+        (run if found[..., 0].size >= _WORTH_SHARING else serially)(band, _PARTS * len(found))
         levels.insert(0, coarser := found)
     return Motion(levels)
 
@@ -84,7 +86,7 @@ def _follow_band(
     last: int,
 ) -> None:
     scratch = scratch_words(2 * PATCH, PATCH), scratch_rows(1, PATCH)
-    _follow_rows(now, before, coarser, good_fit, found, *scratch, first, last)
+    _follow_rows(now, before, coarser, good_fit, found, *scratch, first // _PARTS, last // _PARTS)
 
 
 def _store_totals(values: list[Sums], sums: Rows, first: int) -> None:

@@ -1,8 +1,7 @@
 """A picture's luma at a half, a quarter and so on of its size, on which motion is followed."""
 
 from collections.abc import Callable
-from functools import cache, partial
-from itertools import pairwise
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,11 +19,13 @@ Pyramid: TypeAlias = list[Shorts]
 
 BITS = 12
 LEVEL = 1 << (BITS - 8)
+_MOST_LEVELS = 8
 
 
 def blank_pyramid(picture: Picture) -> Pyramid:
-    height, width, levels = picture.height, picture.width, []
-    while min(height, width) >= LEAST_SIDE:
+    levels: Pyramid = []
+    height, width = picture.height, picture.width
+    while min(height, width) >= LEAST_SIDE and len(levels) < _MOST_LEVELS:
         height, width = height // 2, width // 2
         levels.append(np.empty((height, width), np.uint16))
     return levels
@@ -32,17 +33,32 @@ def blank_pyramid(picture: Picture) -> Pyramid:
 
 def fill_base(picture: Picture, pyramid: Pyramid, run: RunBands = serially) -> None:
     """From a planar picture."""
-    luma = picture.read_only_planes[0]
-    run(partial(_halver(luma.dtype), luma, spare_bits(picture), pyramid[0]), len(pyramid[0]))
+    _fill(picture.read_only_planes[0], spare_bits(picture), pyramid[:1], run)
 
 
-def fill_upper_levels(base: Shorts, pyramid: Pyramid) -> None:
-    """From the pyramid's own base, or from a version of it."""
-    halve = _halver(np.dtype(np.uint16))
-    for larger, smaller in pairwise([base, *pyramid[1:]]):
-        source = larger.view()
-        source.setflags(write=False)
-        halve(source, 16 - BITS, smaller, 0, len(smaller))
+def fill_levels(picture: Picture, pyramid: Pyramid, run: RunBands = serially) -> None:
+    _fill(picture.read_only_planes[0], spare_bits(picture), pyramid, run)
+
+
+def fill_upper_levels(base: Shorts, pyramid: Pyramid, run: RunBands = serially) -> None:
+    """From a version of the pyramid's base."""
+    source = base.view()
+    source.setflags(write=False)
+    if len(pyramid) > 1:
+        _fill(source, 16 - BITS, pyramid[1:], run)
+
+
+def _fill(source: Stored, spare: int, levels: Pyramid, run: RunBands) -> None:
+    # Padded, since numba would compile for each length of tuple.
+    padded = (*levels, *levels[:1] * (_MOST_LEVELS - len(levels)))
+    halve, rows = _halver(source.dtype), 1 << (len(levels) - 1)
+
+    def band(first: int, last: int) -> None:
+        """Whole rows of the top level, so that no band needs another's."""
+        top, bottom = (min(-(-edge // rows) * rows, len(levels[0])) for edge in (first, last))
+        halve(source, spare, padded, len(levels), top, bottom)
+
+    run(band, len(levels[0]))
 
 
 @cache
@@ -64,8 +80,18 @@ def _halve(source: Rows, spare: Index, target: Rows, y: Index, x: Index) -> None
     store(target, y, x, mean)
 
 
-def _halve_rows(source: Stored, spare: int, target: Shorts, first: int, last: int) -> None:
-    width = target.shape[1]
+def _halve_rows(
+    source: Stored, spare: int, levels: tuple[Shorts, ...], count: int, first: int, last: int
+) -> None:
+    """Each row is made as soon as the two below it are, while they are still in the cache."""
     for y in range(first, last):
+        width = levels[0].shape[1]
         for x in range(0, width, WIDTH):
-            _halve(source, spare, target, y, min(x, width - WIDTH))
+            _halve(source, spare, levels[0], y, min(x, width - WIDTH))
+        level, row = 1, y
+        while level < count and row % 2:
+            larger, smaller, row = levels[level - 1], levels[level], row // 2
+            width = smaller.shape[1]
+            for x in range(0, width, WIDTH):
+                _halve(larger, 16 - BITS, smaller, row, min(x, width - WIDTH))
+            level += 1

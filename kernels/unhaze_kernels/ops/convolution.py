@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from unhaze_kernels.jit import inlined, kernel
+from unhaze_kernels.jit import kernel
 from unhaze_kernels.render.pixel import Value
 from unhaze_kernels.simd.lanes import LANES, Lanes
 from unhaze_kernels.simd.loops import Index, fold
@@ -17,9 +17,10 @@ from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import Floats
 
-WEIGH_CELLS, WEIGH_WINDOWS, HALVE, DOUBLE, ADD = range(5)
+WEIGH_CELLS, WEIGH_WINDOWS, HALVE, DOUBLE, ADD, TAKE, GIVE = range(7)
 KIND, SOURCE, SOURCES, TARGET, RESULTS, HEIGHT, WIDTH, OTHER, BIAS, GAIN, RELU = range(11)
-"""A step's fields. The size is its target's, and `OTHER` is where its weights or addend begin."""
+"""A step's fields. The size is its target's, and `OTHER` is where its weights or addend begin,
+or its planes among those returned."""
 
 TOGETHER = 4
 """Results that are summed together, so that each loaded value serves them all."""
@@ -28,8 +29,8 @@ CONTEXT_START = 64
 """The memory before it holds a zero for each plane that a step can have."""
 _NO_FLOOR = -1e30
 
-Program = tuple[NDArray[np.int64], Floats, Floats, NDArray[np.int64]]
-"""Steps, weights and memory; and where the given planes lie, and then the returned ones."""
+Program = tuple[NDArray[np.int64], Floats, Floats]
+"""Steps, weights and memory."""
 
 
 def _emit_weighing(
@@ -83,28 +84,11 @@ def _add(
 
 
 @kernel
-def run_network(program: Program, given: Floats, context: Floats, results: Floats) -> None:
-    """`given` and `results` are flat planes, with no borders."""
-    steps, weights, memory, ends = program
+def run_network(program: Program, given: Floats, context: Floats, returned: Floats) -> None:
+    """`given` and `returned` are flat planes, with no borders."""
+    steps, weights, memory = program
     for index in range(len(context)):
         memory[CONTEXT_START + index] = context[index]
-    at = 0
-    for end in range(len(ends)):
-        start, planes, height, width = ends[end, 0], ends[end, 1], ends[end, 2], ends[end, 3]
-        if end == 1:
-            _run_steps(steps, weights, memory)
-            at = 0
-        for plane in range(planes):
-            for y in range(height):
-                row = start + (plane * (height + 1) + y) * (width + 1)
-                source, target = (memory[row:], results[at:]) if end else (given[at:], memory[row:])
-                for x in range(np.uint64(width)):
-                    target[x] = source[x]
-                at += width
-
-
-@inlined
-def _run_steps(steps: NDArray[np.int64], weights: Floats, memory: Floats) -> None:
     for at in range(len(steps)):
         kind, source, sources, target = (
             steps[at, KIND],
@@ -119,7 +103,16 @@ def _run_steps(steps: NDArray[np.int64], weights: Floats, memory: Floats) -> Non
         size, plane = height * stride, (height + 1) * stride
         for result in range(results):
             first = target + result * plane
-            if kind == ADD:
+            if kind >= TAKE:
+                for y in range(height):
+                    inside = np.uint64(first + y * stride)
+                    outside = np.uint64(other + (result * height + y) * width)
+                    for cell in range(np.uint64(width)):
+                        if kind == TAKE:
+                            memory[inside + cell] = given[outside + cell]
+                        else:
+                            returned[outside + cell] = memory[inside + cell]
+            elif kind == ADD:
                 for x in range(result * plane, result * plane + size, LANES):
                     _add(memory, source + x, other + x, target + x, floor, gain + result)
             elif kind == HALVE:

@@ -38,7 +38,7 @@ class Layers:
         self._weights: Floats = np.empty(0, np.float32)
         self._end = CONTEXT_START + context_length
         self._local = threading.local()
-        self.given = self._slot(planes, *size)
+        self.given = self._step(convolution.TAKE, Slot(0, 0, 0, 0), (planes, *size))
 
     def convolve(
         self,
@@ -75,9 +75,10 @@ class Layers:
         return self._step(convolution.ADD, first, first[1:], second.start, None, gain, relu)
 
     def returns(self, *slots: Slot) -> "Layers":
-        self._table, self._returned = np.array(self._steps, np.int64), slots
-        self._ends = np.array([self.given, *slots], np.int64)
         self._splits = list(accumulate((math.prod(slot[1:]) for slot in slots), initial=0))
+        for slot, first in zip(slots, self._splits, strict=False):
+            self._steps.append((convolution.GIVE, 0, 0, *slot, first, _NONE, _NONE, False))
+        self._table, self._returned = np.array(self._steps, np.int64), slots
         return self
 
     @property
@@ -87,7 +88,7 @@ class Layers:
             program: Program = self._local.program
         except AttributeError:
             memory = np.zeros(self._end, np.float32)
-            program = self._local.program = self._table, self._weights, memory, self._ends
+            program = self._local.program = self._table, self._weights, memory
         return program
 
     def __call__(self, planes: Planes, context: Floats = _NO_CONTEXT) -> list[Planes]:

@@ -60,7 +60,10 @@ def _compile(combine: Combine) -> Callable[..., None]:
 
 
 soften_into = _compile(_mean)
-"""For kernels, on flat planes: `(source, scratch, target, height, width, passes)`."""
+"""For kernels, on flat planes: `(source, scratch, target, height, width, passes)`.
+
+Give it no bare literal, for which numba would compile it anew.
+"""
 
 
 def _filter(combine: Combine, planes: Floats, passes: int) -> Floats:

@@ -103,10 +103,10 @@ class Picture:
     def variant(self) -> Variant:
         return self.layout, self.planes[0].dtype, self.hdr
 
-    @property
+    @cached_property
     def bits(self) -> int:
         """Of whole numbers, how many hold a value."""
-        return int(self.coding.limits[0, 1]).bit_length()
+        return int(self.coding.limits.item(1)).bit_length()
 
     @property
     def fits_kernels(self) -> bool:

@@ -11,6 +11,7 @@ import typer
 from unhaze.cli import commands
 from unhaze.cli.slips import check_command, in_plain_words
 from unhaze.cli.terminal import complain, escape_what_cannot_be_encoded, fill_closed_streams
+from unhaze.engine import compiling_ahead
 from unhaze.errors import UnhazeError
 from unhaze.live.address import without_secrets
 
@@ -46,6 +47,7 @@ def _options(
 def main() -> None:
     fill_closed_streams()
     escape_what_cannot_be_encoded()
+    compiling_ahead.is_allowed = True
     try:
         check_command(sys.argv[1:], _NAMES)
         code = app(sys.argv[1:] or ["--help"], prog_name="unhaze", standalone_mode=False)

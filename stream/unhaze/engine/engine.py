@@ -11,13 +11,14 @@ from numba.core import event
 
 from unhaze.engine import arrays, frames
 from unhaze.engine.cleaning.cleaner import Cleaner
+from unhaze.engine.compiling_ahead import compile_ahead
 from unhaze.engine.exact import restore_exactly
 from unhaze.engine.frame_pool import FramePool
 from unhaze.engine.option import Colour
 from unhaze.engine.settings import Settings
 from unhaze.engine.temporal.memory import TemporalMemory
 from unhaze.engine.white import adjustment_of
-from unhaze.engine.workers import RowWorkers
+from unhaze.engine.workers import RowWorkers, default_threads
 from unhaze_kernels.estimate import Estimate
 from unhaze_kernels.methods import METHODS, auto
 from unhaze_kernels.methods.auto.weights import parse_weights
@@ -52,6 +53,8 @@ class Engine:
         self._converter = frames.Converter()
         self._pool = FramePool()
         self.reset()
+        if settings.in_effect("denoise") and default_threads() > 1:
+            compile_ahead()
 
     def reset(self) -> None:
         self.estimate: CurrentEstimate | None = None
@@ -133,11 +136,15 @@ class Engine:
         self._cleaner.restoration = look, cells
         uncleaned, source = source, cleaned or self._cleaner.start(source, settings, run)
         self._cleaned = None if source is uncleaned else source
-        run = partial(run, meanwhile=self._memory.catch_up)
+        run = partial(run, meanwhile=self._catch_up)
         if settings.view == "transmission":
             render(source, target, look, 1, run, transmission_as_grey)
         else:
             render(source, target, look, settings.strength, run, adjustment=adjustment_of(settings))
+
+    def _catch_up(self) -> None:
+        self._memory.catch_up()
+        self._cleaner.catch_up()
 
     def _estimate(self, thumbnail: Thumbnail, settings: Settings) -> Estimate:
         given, own = settings.ambient_light, settings.in_effect("weights")

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from importlib import import_module
 from threading import Lock, Thread
 
-_BLAS = "scipy.linalg.cython_blas"
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _loading = Lock()
 
@@ -32,12 +31,7 @@ def wait() -> None:
 
 
 def _load() -> None:
-    # numba imports all of scipy.linalg, for a quarter of a second, only to learn whether its
-    # np.correlate could use BLAS. No kernel calls that, so let it find none.
-    hidden = sys.modules.setdefault(_BLAS, None) is None  # type: ignore[arg-type]
     try:
-        import_module("numba.np.arraymath")
+        import_module("numba")
     finally:
-        if hidden:
-            del sys.modules[_BLAS]
         _loading.release()

@@ -28,8 +28,7 @@ def finely(picture):
 
 def pyramid_of(picture):
     result = pyramid.blank_pyramid(picture)
-    pyramid.fill_base(picture, result)
-    pyramid.fill_upper_levels(result[0], result)
+    pyramid.fill_levels(picture, result)
     return result
 
 
@@ -107,6 +106,17 @@ def test_pyramid(name, size):
         height, width = level.shape
         expected = expected[: 2 * height, : 2 * width].reshape(height, 2, width, 2).mean((1, 3))
         assert level / pyramid.LEVEL == pytest.approx(expected, abs=0.15)
+
+
+@pytest.mark.parametrize("edge", [1, 7, 8, 40, 80])
+def test_a_pyramid_is_the_same_in_bands_or_from_its_base(edge):
+    source = random_picture("yuv420", 170, 163)
+    banded, stepwise = pyramid.blank_pyramid(source), pyramid.blank_pyramid(source)
+    pyramid.fill_levels(source, banded, lambda band, rows: [band(edge, rows), band(0, edge)])
+    pyramid.fill_base(source, stepwise)
+    pyramid.fill_upper_levels(stepwise[0], stepwise)
+    for whole, *others in zip(pyramid_of(source), banded, stepwise, strict=True):
+        assert all(np.array_equal(whole, other) for other in others)
 
 
 @pytest.mark.parametrize("name", ["yuv420", "yuv420 10-bit"])

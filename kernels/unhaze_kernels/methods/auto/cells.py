@@ -61,8 +61,8 @@ def _measure(
 ) -> None:
     size, height, width = len(luma), taps[4], taps[5]
     denoised, blurred, both, sums = scratch[1][:size], scratch[2], scratch[3], scratch[4]
-    soften_into(luma, scratch[0], denoised, height, width, 1)
-    soften_into(denoised, scratch[0], blurred, height, width, 2)
+    soften_into(luma, scratch[0], denoised, height, width, np.int64(1))
+    soften_into(denoised, scratch[0], blurred, height, width, np.int64(2))
     _square_and_detail((luma, denoised, blurred), (), both, size)
     filter_into(both[: 2 * size], taps, strip, sums)
     filter_into(colour, taps, strip, cells)

@@ -92,6 +92,6 @@ def _work_out(
 
     moments, around = scratch[0][: _MOMENTS * CELLS], scratch[1]
     _moments((cells[0], cells[1]), (), moments, CELLS)
-    soften_into(moments, scratch[2], around, GRID[0], GRID[1], 1)
+    soften_into(moments, scratch[2], around, maps.shape[1], maps.shape[2], np.int64(1))
     _shape((steady, steady[_CHOICES_END:], around), balance, maps, CELLS)
     _constants((), judged[:LEVELS_LENGTH] + balance, constants, LANES)

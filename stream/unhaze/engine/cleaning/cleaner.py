@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from statistics import median_high
 
 from unhaze.engine.cleaning.noise import Noise, measure_noise, restoring_gain, tolerances
@@ -14,7 +15,7 @@ from unhaze_kernels.clean.fine import LEAST_SIDE, FinePlanes, Shorts, copy_finel
 from unhaze_kernels.clean.motion import Motion, follow, standstill
 from unhaze_kernels.clean.packing import blank_packed, blank_planar, convert
 from unhaze_kernels.clean.patching import patch
-from unhaze_kernels.clean.pyramid import blank_pyramid, fill_base, fill_upper_levels
+from unhaze_kernels.clean.pyramid import blank_pyramid, fill_base, fill_levels, fill_upper_levels
 from unhaze_kernels.clean.specks import Specks
 from unhaze_kernels.render.bands import RunBands
 from unhaze_kernels.render.picture import Picture
@@ -41,6 +42,7 @@ class _Store:
         )
         planar = self.unpacked[0] if self.unpacked else source
         self.cleaned = [FinePlanes.fitting(planar) for _ in range(2)]
+        self.pictures = [each.as_picture(planar) for each in self.cleaned]
         self.pyramids = [blank_pyramid(planar) for _ in range(2)]
         self._tiles = tiles_of(source)
 
@@ -69,7 +71,7 @@ def _is_wanted(source: Picture, settings: Settings) -> bool:
 class Cleaner:
     """Call `carry_on` with every frame. If it gives None, or the frame is a cut, call `start`.
 
-    What either returns is the source itself, or holds until the next frame.
+    Then call `catch_up`. What either returns is the source itself, or holds until the next frame.
     """
 
     restoration: tuple[Look, Planes]
@@ -78,7 +80,7 @@ class Cleaner:
     def __init__(self) -> None:
         self._clock = Clock()
         self._store: _Store | None = None
-        self._planned_for: list[object] = []
+        self._planned_for = Settings()
         self._forget()
 
     def _forget(self) -> None:
@@ -88,6 +90,13 @@ class Cleaner:
         self._age = self._averaged = 0
         self._measured_at = self._clock.now
         self._has_pyramid = False
+        self._put_off: Callable[[], None] | None = None
+
+    def catch_up(self) -> None:
+        """Take a routine measurement of the present frame, which only later ones need."""
+        measure, self._put_off = self._put_off, None
+        if measure:
+            measure()
 
     def has_just_lost_specks(self, settings: Settings) -> bool:
         """A scene's first frame keeps its specks, since only a second one can show them up."""
@@ -117,13 +126,12 @@ class Cleaner:
         self, store: _Store, source: Picture, step: float, settings: Settings, run: RunBands
     ) -> Picture:
         is_resting = self._table is None and not _despeckles(settings)
-        is_due = (
-            self._age <= _FIRST_MEASUREMENTS
-            or _bearing_on_noise(settings) != self._planned_for
-            or has_ticked(
-                self._measured_at, self._clock.now, _RESTING_PERIOD if is_resting else _PERIOD
-            )
+        is_urgent = self._age <= _FIRST_MEASUREMENTS or (
+            settings is not self._planned_for
+            and _bearing_on_noise(settings) != _bearing_on_noise(self._planned_for)
         )
+        period = _RESTING_PERIOD if is_resting else _PERIOD
+        is_due = is_urgent or has_ticked(self._measured_at, self._clock.now, period)
         if is_resting and not is_due:
             self._has_pyramid = False
             return source
@@ -132,11 +140,14 @@ class Cleaner:
             self._follow(store, planar, settings.despeckle, run) if settings.smoothing else None
         )
         if is_due and (motion or self._age == 0):
-            self._plan(planar, motion, settings)
+            self._put_off = partial(self._plan, planar, motion, settings)
+            if is_urgent or is_resting:
+                self.catch_up()
         if self._table is None and not _despeckles(settings):
             self._averaged = 0
             return source
         store.cleaned.reverse()
+        store.pictures.reverse()
         target, past = store.cleaned
         # After a rest, the last cleaned picture is stale.
         tiles = motion.tiles if motion and self._averaged else None
@@ -149,7 +160,7 @@ class Cleaner:
             denoise(planar, past, target, tiles, self._table, self._keep(step, settings), run)
         if tiles is not None and _despeckles(settings):
             self._despeckle(store, planar, tiles, settings.despeckle)
-        cleaned = target.as_picture(planar)
+        cleaned = store.pictures[0]
         return convert(cleaned, store.unpacked[1], run) if store.unpacked else cleaned
 
     def _keep(self, step: float, settings: Settings) -> float:
@@ -169,21 +180,23 @@ class Cleaner:
     ) -> Motion | None:
         store.pyramids.reverse()
         now, before = store.pyramids
-        fill_base(planar, now, run)
-        base = now[0]
         if amount:
+            fill_base(planar, now, run)
+            base = now[0]
             # Or the motion found in open water would be that of the specks.
             window = (
                 max(_LEAST_SPECK_WINDOW, _SPECK_WINDOW * max(base.shape)) * max(amount, 1) ** 0.5
             )
-            base = store.specks.lay_floor(base, min(round(window), min(base.shape)))
-        fill_upper_levels(base, now)
+            floor = store.specks.lay_floor(base, min(round(window), min(base.shape)))
+            fill_upper_levels(floor, now)
+        else:
+            fill_levels(planar, now, run)
         had_pyramid, self._has_pyramid = self._has_pyramid, True
         return follow(now, before, tiles_of(planar), run) if had_pyramid else None
 
     def _plan(self, planar: Picture, motion: Motion | None, settings: Settings) -> None:
         now, noise = self._clock.now, measure_noise(planar, motion)
-        self._measured_at, self._planned_for = now, _bearing_on_noise(settings)
+        self._measured_at, self._planned_for = now, settings
         if motion:
             self._noises.append((now, noise))
             while now - self._noises[0][0] > min(_NOISE_WINDOW, 2 * settings.smoothing):

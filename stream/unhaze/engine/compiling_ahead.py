@@ -1,0 +1,30 @@
+"""Shortens the first start: a helper process fills the cache with what later frames need."""
+
+import subprocess
+import sys
+from pathlib import Path
+from threading import Thread
+
+is_allowed = False
+"""Only our own command sets it. In another program, `sys.executable` may not be Python."""
+
+_HELPER = "unhaze.engine.later_kernels"
+
+
+def compile_ahead() -> None:
+    """Does nothing if it has been done for this cache, or there is none."""
+    from unhaze_kernels.jit import cache_folder
+
+    if not (is_allowed and (folder := cache_folder())):
+        return
+    try:
+        Path(folder, "helper-started").touch(exist_ok=False)
+        helper = subprocess.Popen(
+            [sys.executable, "-P", "-m", _HELPER],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+    except OSError:
+        return
+    Thread(target=helper.wait, name="unhaze-compiler", daemon=True).start()
