@@ -31,7 +31,8 @@ from unhaze_kernels.simd.buffers import scratch_words
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.words import ONE, WIDTH, Words, load, load_one, load_pairs, store, total
+from unhaze_kernels.simd.word_rows import load, load_one, load_pairs, store
+from unhaze_kernels.simd.words import ONE, WIDTH, Words, total
 from unhaze_kernels.types import Floats, Planes
 
 WINDOW = 5

@@ -17,7 +17,8 @@ from unhaze_kernels.simd.buffers import aligned_words
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.words import WIDTH, Words, load, load_one, store
+from unhaze_kernels.simd.word_rows import load, load_one, store
+from unhaze_kernels.simd.words import WIDTH, Words
 
 Shorts: TypeAlias = NDArray[np.uint16]
 Stored: TypeAlias = NDArray[Any]
@@ -79,11 +80,11 @@ class FinePlanes:
             views.append(
                 plane.ravel()[MARGIN * stride + MARGIN :][: height * stride].reshape(-1, stride)
             )
-        coding = _rescaled(source.coding, 2.0 ** (BITS - source.bits))
+        coding = rescaled(source.coding, 2.0 ** (BITS - source.bits))
         return Picture(tuple(views), source.width, source.height, source.layout, coding, source.hdr)
 
 
-def _rescaled(coding: Coding, scale: float) -> Coding:
+def rescaled(coding: Coding, scale: float) -> Coding:
     to_rgb, from_rgb, limits = coding
     parts = to_rgb / [scale, scale, scale, 1], from_rgb * scale, limits * scale
     return Coding(*(np.ascontiguousarray(part, np.float32) for part in parts))

@@ -12,7 +12,8 @@ from unhaze_kernels.render.picture import Picture
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.words import WIDTH, Words, load
+from unhaze_kernels.simd.word_rows import load
+from unhaze_kernels.simd.words import WIDTH, Words
 from unhaze_kernels.types import Planes
 
 GRID, DEPTH = 16, 8

@@ -18,7 +18,8 @@ from unhaze_kernels.simd.buffers import scratch_rows, scratch_words
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.words import WIDTH, Sums, Words, load, store
+from unhaze_kernels.simd.word_rows import load, store
+from unhaze_kernels.simd.words import WIDTH, Sums, Words
 from unhaze_kernels.types import Floats, Plane, Planes
 
 PATCH = WIDTH

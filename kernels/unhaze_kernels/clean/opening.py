@@ -9,7 +9,8 @@ from unhaze_kernels.simd.buffers import scratch_words
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.words import ONE, WIDTH, Words, load, store
+from unhaze_kernels.simd.word_rows import load, store
+from unhaze_kernels.simd.words import ONE, WIDTH, Words
 
 Extreme = Callable[[Words, Words], Words]
 _TOGETHER = 4

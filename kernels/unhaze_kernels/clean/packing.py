@@ -1,4 +1,4 @@
-"""Packed RGB to and from planes of luma and colour, which are what can be cleaned."""
+"""Packed RGB to planes of luma and colour, which are what can be cleaned. The render reads them."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from unhaze_kernels.clean.fine import BITS, Stored
+from unhaze_kernels.clean.fine import LEVEL, TOP, Stored, rescaled
 from unhaze_kernels.jit import bound_later, specialised
 from unhaze_kernels.render.bands import RunBands, serially
-from unhaze_kernels.render.picture import YUV444, Layout, Picture, rgb_coding, yuv_coding
+from unhaze_kernels.render.picture import YUV444, Layout, Picture, yuv_coding
 from unhaze_kernels.render.pixel import affine, clip
 from unhaze_kernels.simd.lanes import LANES
 from unhaze_kernels.simd.loops import Index
@@ -19,72 +19,44 @@ from unhaze_kernels.types import LUMA_WEIGHTS, Plane
 
 
 def blank_planar(packed: Picture) -> Picture:
+    """In fractions of 8-bit levels, as the fixed-point render needs."""
     red, _, blue = LUMA_WEIGHTS.tolist()
     planes = tuple(np.empty((packed.height, packed.width), np.uint16) for _ in range(3))
-    coding = yuv_coding(red, blue, BITS, True)
+    coding = rescaled(yuv_coding(red, blue, 8, True), LEVEL)
     return Picture(planes, packed.width, packed.height, YUV444, coding, packed.hdr)
 
 
-def blank_packed(packed: Picture) -> Picture:
-    """Of 16 bits."""
-    planes = (np.empty((packed.height, 3 * packed.width), np.uint16),)
-    return Picture(
-        planes, packed.width, packed.height, packed.layout, rgb_coding(65535), packed.hdr
-    )
-
-
-def convert(source: Picture, target: Picture, run: RunBands = serially) -> Picture:
-    """Neither is subsampled, and `target`, which is returned, holds 16-bit numbers."""
-    matrix = target.coding.from_rgb @ np.vstack([source.coding.to_rgb, [0, 0, 0, 1]])
+def unpack(packed: Picture, planar: Picture, run: RunBands = serially) -> Picture:
+    """Returns `planar`."""
+    matrix = planar.coding.from_rgb @ np.vstack([packed.coding.to_rgb, [0, 0, 0, 1]])
     matrix[:, 3] += 0.5
-    numbers = np.hstack([matrix, target.coding.limits]).astype(np.float32)
-    kernel = _compile(source.layout, source.planes[0].dtype, target.layout)
-    run(
-        partial(kernel, source.read_only_planes, target.planes, numbers, source.width),
-        source.height,
-    )
-    return target
+    kernel = _compile(packed.layout, packed.planes[0].dtype)
+    given = packed.read_only_planes[0], planar.planes, matrix.astype(np.float32), packed.width
+    run(partial(kernel, *given), packed.height)
+    return planar
 
 
 @cache
-def _compile(source: Layout, dtype: np.dtype[Any], target: Layout) -> Callable[..., None]:
-    step = staged(partial(_emit, source.order, target.order))
-    return specialised(_convert_rows, repr((source, dtype, target)), _step=step)
+def _compile(layout: Layout, dtype: np.dtype[Any]) -> Callable[..., None]:
+    assert layout.order
+    step = staged(partial(_emit, layout.order))
+    return specialised(_unpack_rows, repr((layout, dtype)), _step=step)
 
 
 _step = bound_later
 
 
-def _convert_rows(
-    source: tuple[Stored, ...],
-    target: tuple[Stored, ...],
-    numbers: Plane,
-    width: int,
-    first: int,
-    last: int,
+def _unpack_rows(
+    packed: Stored, planes: tuple[Stored, ...], matrix: Plane, width: int, first: int, last: int
 ) -> None:
     for y in range(first, last):
         for x in range(0, width, LANES):
-            _step(source, target, numbers, y, min(x, width - LANES))
+            _step(packed, planes, matrix, y, min(x, width - LANES))
 
 
 def _emit(
-    source_order: Sequence[int] | None,
-    target_order: Sequence[int] | None,
-    source: Sequence[Rows],
-    target: Sequence[Rows],
-    numbers: Rows,
-    y: Index,
-    x: Index,
+    order: Sequence[int], packed: Rows, planes: Sequence[Rows], matrix: Rows, y: Index, x: Index
 ) -> None:
-    if source_order:
-        dealt = source[0].deal(y, x * 3, 3)
-        channels = [dealt[c] for c in source_order]
-    else:
-        channels = [plane.load(y, x) for plane in source]
-    results = [clip(affine(row, channels), *row[4:]) for row in numbers.constants(3, 6)]
-    if target_order:
-        target[0].store(y, x * 3, *(results[c] for c in target_order))
-    else:
-        for plane, result in zip(target, results, strict=True):
-            plane.store(y, x, result)
+    dealt = packed.deal(y, x * 3, 3)
+    for plane, row in zip(planes, matrix.constants(3, 4), strict=True):
+        plane.store(y, x, clip(affine(row, [dealt[c] for c in order]), 0, TOP))

@@ -13,7 +13,8 @@ from unhaze_kernels.render.picture import Picture
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.words import WIDTH, load_pairs, store, total
+from unhaze_kernels.simd.word_rows import load_pairs, store
+from unhaze_kernels.simd.words import WIDTH, total
 
 Pyramid: TypeAlias = list[Shorts]
 

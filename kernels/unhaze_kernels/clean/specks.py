@@ -21,7 +21,8 @@ from unhaze_kernels.jit import kernel
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.words import ONE, Sums, Words, load, load_pairs, store
+from unhaze_kernels.simd.word_rows import load, load_pairs, store
+from unhaze_kernels.simd.words import ONE, Sums, Words
 from unhaze_kernels.types import Planes
 
 Bytes: TypeAlias = NDArray[np.uint8]

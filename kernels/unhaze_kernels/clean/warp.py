@@ -11,7 +11,8 @@ from unhaze_kernels.simd.buffers import scratch_words
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.words import WIDTH, Words, load, load_one, store
+from unhaze_kernels.simd.word_rows import load, load_one, store
+from unhaze_kernels.simd.words import WIDTH, Words
 from unhaze_kernels.types import Planes
 
 PHASES = 32

@@ -13,7 +13,7 @@ from unhaze_kernels.render.bands import Band, RunBands, serially
 from unhaze_kernels.render.fixed.rows import fixed_band, suits_fixed_point
 from unhaze_kernels.render.fixed.units import HasFixedLook
 from unhaze_kernels.render.maps import Stretching, map_scratch, seek_maps, stretching
-from unhaze_kernels.render.picture import Picture, Variant
+from unhaze_kernels.render.picture import Layout, Picture, Variant
 from unhaze_kernels.render.pixel import Look, Shader, restored
 from unhaze_kernels.render.step import Field, Program, emit_step
 from unhaze_kernels.simd.lanes import LANES
@@ -32,7 +32,8 @@ def render(
 ) -> None:
     """Write `source + strength · (shaded − source)` to `target`, with any `adjustment` after it.
 
-    Both have the same layout and colours, but `source` may have more bits.
+    Both have the same layout and colours, but `source` may have more bits. For a packed `target`
+    it may also be from `clean.packing`.
     """
     reader, writer = source, target
     if not source.fits_kernels:
@@ -63,7 +64,7 @@ def _float_band(
 ) -> Band:
     fields: Any = look
     shapes, columns = tuple([getattr(field, "shape", ()) for field in fields]), source.width // 2
-    kinds = target.variant, source.planes[0].dtype, adjustment is not None
+    kinds = target.variant, source.layout, source.planes[0].dtype, adjustment is not None
     kernel, plan = _prepare(shader, type(look), shapes, *kinds, columns, span)
     maps, constants = [], [strength]
     for field, shape in zip(fields, shapes, strict=True):
@@ -71,11 +72,18 @@ def _float_band(
             maps.append(np.ascontiguousarray(field, np.float32).ravel())
         else:
             constants += field.tolist() if shape else [field]
-    coding = (source.coding.to_rgb, *target.coding[1:], source.coding.limits)
+    read = source.coding if source.layout == target.layout else target.coding
+    coding = (
+        read.to_rgb,
+        *target.coding[1:],
+        read.limits,
+        target.coding.to_rgb,
+        source.coding.to_rgb,
+    )
     given = (
         source.read_only_planes,
         target.planes,
-        (*coding, target.coding.to_rgb) if adjustment else coding,
+        coding,
         tuple(map(float, (*constants, *(adjustment or ())))),
         tuple(maps),
     )
@@ -92,6 +100,7 @@ def _prepare(
     look: type,
     shapes: tuple[tuple[int, ...], ...],
     variant: Variant,
+    source_layout: Layout,
     source_type: np.dtype[Any],
     is_adjusted: bool,
     columns: int,
@@ -100,7 +109,9 @@ def _prepare(
     """`shapes` are those of the look's fields."""
     fields = tuple(Field(len(shape) >= 2, shape[0] if len(shape) % 2 else None) for shape in shapes)
     maps = [shape for shape in shapes if len(shape) >= 2]
-    kernel = _compile(Program(shader, is_adjusted, look, fields, *variant), source_type)
+    kernel = _compile(
+        Program(shader, is_adjusted, look, fields, source_layout, *variant), source_type
+    )
     return kernel, stretching(maps, columns, span)
 
 

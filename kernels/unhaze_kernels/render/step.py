@@ -25,7 +25,9 @@ from unhaze_kernels.render.pixel import (
     TonedLook,
     Value,
     affine,
+    clip,
     restored,
+    yuv_to_rgb,
 )
 from unhaze_kernels.render.ramp import Ramp
 from unhaze_kernels.render.storage import Storage, read_storage
@@ -48,6 +50,7 @@ class Program(NamedTuple):
     is_adjusted: bool
     look: Any
     fields: tuple[Field, ...]
+    source_layout: Layout
     layout: Layout
     dtype: np.dtype[Any]
     hdr: HdrCurve | None
@@ -68,7 +71,7 @@ def emit_step(
     step: Index,
     x: Index,
 ) -> None:
-    """`coding` is what `read_storage` reads, and if adjusted, the target's matrix to RGB."""
+    """`coding` is what `read_storage` reads, and the target's and source's matrices to RGB."""
     constants, rounds = iter(numbers), program.dtype.kind == "u"
     maps = (map_at(widened, program.map_count, index, step) for index in count())
     storage = read_storage(
@@ -77,18 +80,25 @@ def emit_step(
     look = program.look(
         *(_take(maps if field.is_map else constants, field.length) for field in program.fields)
     )
-    for planes in (source, target):
-        prefetch_block(program.layout, planes, rows[0] + 2, x)
-    block = load_block(program.layout, source, rows, x)
+    prefetch_block(program.source_layout, source, rows[0] + 2, x)
+    prefetch_block(program.layout, target, rows[0] + 2, x)
+    block = load_block(program.source_layout, source, rows, x)
+    if program.source_layout != program.layout:
+        block = _as_if_packed(block, source_to_rgb=coding[5], limits=coding[2])
     if isinstance(look, TonedLook) and program.shader is restored and not program.hdr:
         result = _tone_and_colour(program.layout, look, storage, block)
     else:
         result = _shade_block(program.layout, partial(_shade, program, look), storage, block)
     if program.is_adjusted:
-        _, from_rgb, limits, _, to_rgb = coding
+        _, from_rgb, limits, _, to_rgb, _ = coding
         storage = read_storage(program.layout, (to_rgb, from_rgb, limits, limits), 1, rounds)
         result = _adjust(program, Adjustment(*constants), storage, result)
     store_block(program.layout, target, rows, x, result)
+
+
+def _as_if_packed(block: Block, source_to_rgb: Rows, limits: Rows) -> Block:
+    matrix, white = yuv_to_rgb(source_to_rgb.constants(3, 4)), limits.constants(1, 2)[0][1]
+    return [[clip(affine(row, pixel)) * white for row in matrix] for pixel in block]
 
 
 def _take(values: Iterator[Value], length: int | None) -> Value:

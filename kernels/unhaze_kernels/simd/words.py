@@ -17,7 +17,7 @@ ONE = 32767
 """As a factor of `scaled`."""
 
 _SHORT, _INT = ir.IntType(16), ir.IntType(32)
-_WORDS = ir.VectorType(_SHORT, WIDTH)
+VECTOR = ir.VectorType(_SHORT, WIDTH)
 
 
 def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
@@ -25,7 +25,7 @@ def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), operands)
 
 
-def _pick(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
+def pick(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
     mask = ir.Constant(ir.VectorType(_INT, len(order)), list(order))
     return builder.shuffle_vector(first, second, mask)
 
@@ -40,7 +40,7 @@ def _instruction(name: str) -> Callable[["Words", "Operand"], "Words"]:
 def _intrinsic(name: str) -> Callable[["Words", "Operand"], "Words"]:
     def apply(self: "Words", other: "Operand") -> "Words":
         operands = self.value, self.like(other).value
-        return Words(self.builder, _call(self.builder, f"llvm.{name}.v16i16", _WORDS, *operands))
+        return Words(self.builder, _call(self.builder, f"llvm.{name}.v16i16", VECTOR, *operands))
 
     return apply
 
@@ -55,8 +55,8 @@ class Words:
         if isinstance(other, Words):
             return other
         if isinstance(other, Index):
-            return _filled(self.builder, self.builder.trunc(other.value, _SHORT))
-        return Words(self.builder, ir.Constant(_WORDS, [other] * WIDTH))
+            return filled(self.builder, self.builder.trunc(other.value, _SHORT))
+        return Words(self.builder, ir.Constant(VECTOR, [other] * WIDTH))
 
     __add__, __sub__, __mul__ = _instruction("add"), _instruction("sub"), _instruction("mul")
     __lshift__, __rshift__ = _instruction("shl"), _instruction("ashr")
@@ -72,7 +72,7 @@ class Words:
         return self.like(0) - self
 
     def __abs__(self) -> "Words":
-        value = _call(self.builder, "llvm.abs.v16i16", _WORDS, self.value, ir.IntType(1)(0))
+        value = _call(self.builder, "llvm.abs.v16i16", VECTOR, self.value, ir.IntType(1)(0))
         return Words(self.builder, value)
 
     def within(self, limit: "Operand") -> "Words":
@@ -92,26 +92,26 @@ class Words:
         """LLVM does not reliably find these instructions by itself."""
         build, pair = self.builder, (self.value, other.value)
         if "+avx2" in cpu_features().split(","):
-            return Words(build, _call(build, f"llvm.x86.avx2.{x86}", _WORDS, *pair))
+            return Words(build, _call(build, f"llvm.x86.avx2.{x86}", VECTOR, *pair))
         if binding.get_process_triple().startswith(("aarch64", "arm64")):
             name, half = f"llvm.aarch64.neon.{arm}.v8i16", ir.VectorType(_SHORT, 8)
             low, high = (
-                _call(build, name, half, *(_pick(build, each, each, part) for each in pair))
+                _call(build, name, half, *(pick(build, each, each, part) for each in pair))
                 for part in (range(8), range(8, 16))
             )
-            return Words(build, _pick(build, low, high, range(WIDTH)))
+            return Words(build, pick(build, low, high, range(WIDTH)))
         wide = ir.VectorType(_INT, WIDTH)
         exact = getattr(build, operation)(*(getattr(build, widening)(each, wide) for each in pair))
         raised = build.add(exact, ir.Constant(wide, [1 << (bits - 1)] * WIDTH))
         return Words(
-            build, build.trunc(build.ashr(raised, ir.Constant(wide, [bits] * WIDTH)), _WORDS)
+            build, build.trunc(build.ashr(raised, ir.Constant(wide, [bits] * WIDTH)), VECTOR)
         )
 
     def times(self, other: "Operand") -> "Sums":
         """Exact products, of which neighbours are added."""
         build, wide = self.builder, ir.VectorType(_INT, WIDTH)
         product = build.mul(build.sext(self.value, wide), build.sext(self.like(other).value, wide))
-        halves = (_pick(build, product, product, range(first, WIDTH, 2)) for first in (0, 1))
+        halves = (pick(build, product, product, range(first, WIDTH, 2)) for first in (0, 1))
         return Sums(build, build.add(*halves))
 
     def store_greatest(self, words: Rows, row: Position, column: Position) -> None:
@@ -124,7 +124,7 @@ class Words:
         """The even and the odd values of both."""
         orders = (range(first, 2 * WIDTH, 2) for first in (0, 1))
         return [
-            Words(self.builder, _pick(self.builder, self.value, following.value, order))
+            Words(self.builder, pick(self.builder, self.value, following.value, order))
             for order in orders
         ]
 
@@ -146,7 +146,7 @@ class Sums:
         values = build.sitofp(self.value, ir.VectorType(ir.FloatType(), WIDTH // 2))
         while (count := values.type.count) > 1:
             halves = range(count // 2), range(count // 2, count)
-            values = build.fadd(*(_pick(build, values, values, half) for half in halves))
+            values = build.fadd(*(pick(build, values, values, half) for half in halves))
         build.store(values, floats.pointer(row, column, 1), align=4)
 
 
@@ -168,44 +168,6 @@ def total(values: Sequence[Words]) -> Words:
     return reduce(Words.plus, values)
 
 
-def _filled(builder: Any, scalar: Any) -> Words:
-    vector = builder.insert_element(ir.Constant(_WORDS, ir.Undefined), scalar, _INT(0))
-    return Words(builder, _pick(builder, vector, vector, [0] * WIDTH))
-
-
-def _widened(builder: Any, run: Any) -> Any:
-    words = ir.VectorType(_SHORT, run.type.count)
-    return run if run.type == words else builder.zext(run, words)
-
-
-def load(rows: Rows, row: Position, column: Position) -> Words:
-    """From an array of bytes or of 16-bit numbers."""
-    run = rows.builder.load(rows.pointer(row, column, WIDTH), align=1)
-    return Words(rows.builder, _widened(rows.builder, run))
-
-
-def load_pairs(rows: Rows, row: Position, column: Position) -> list[Words]:
-    """The even and the odd values of twice the width."""
-    build, pointer = rows.builder, rows.pointer(row, column, 2 * WIDTH)
-    if pointer.type.pointee.element == _SHORT:
-        return load(rows, row, column).dealt(load(rows, row, column + WIDTH))
-    pairs = Words(build, build.bitcast(build.load(pointer, align=1), _WORDS))
-    return [Words(build, build.and_(pairs.value, pairs.like(255).value)), pairs.unsigned_shift(8)]
-
-
-def load_one(rows: Rows, row: Position, column: Position) -> Words:
-    """One value in every lane."""
-    build = rows.builder
-    run = _widened(build, build.load(rows.pointer(row, column, 1), align=1))
-    return _filled(build, build.extract_element(run, _INT(0)))
-
-
-def store(rows: Rows, row: Position, column: Position, words: Words, *odd: Words) -> None:
-    """An array of bytes needs values within its range. It may take the `odd` ones of pairs too."""
-    if odd:
-        pairs = rows.builder.bitcast(rows.pointer(row, column, 2 * WIDTH), _WORDS.as_pointer())
-        rows.builder.store((words + (odd[0] << 8)).value, pairs, align=1)
-        return
-    build, pointer = rows.builder, rows.pointer(row, column, WIDTH)
-    kind = pointer.type.pointee
-    build.store(words.value if kind == _WORDS else build.trunc(words.value, kind), pointer, align=1)
+def filled(builder: Any, scalar: Any) -> Words:
+    vector = builder.insert_element(ir.Constant(VECTOR, ir.Undefined), scalar, _INT(0))
+    return Words(builder, pick(builder, vector, vector, [0] * WIDTH))

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from support.pictures import FORMATS, random_picture, store
+from support.pictures import FORMATS, blank, levels_apart, random_picture, store
 from unhaze_kernels.clean import denoise as mixing
 from unhaze_kernels.clean import fine, grain, motion, packing, pyramid, specks, warp
 from unhaze_kernels.clean.patching import patch
+from unhaze_kernels.ops.recovery import Recovery
+from unhaze_kernels.render.fused import render
 from unhaze_kernels.render.plain import read_rgb
 
 PLANAR = [name for name in FORMATS if name.startswith("yuv")]
@@ -91,10 +93,14 @@ def test_fine_planes_show_the_same_picture(name, size):
 @pytest.mark.parametrize("name", PACKED)
 def test_packed_pictures_go_to_planes_and_back(name):
     source = random_picture(name, 43, 41)
-    planar = packing.convert(source, packing.blank_planar(source))
-    back = packing.convert(planar, packing.blank_packed(source))
-    for result in (planar, back):
-        assert read_rgb(result) == pytest.approx(read_rgb(source), abs=2e-4)
+    planar = packing.unpack(source, packing.blank_planar(source))
+    assert read_rgb(planar) == pytest.approx(read_rgb(source), abs=2e-4)
+    look = Recovery(np.float32([[[0.2]], [[0.45]]]), np.float32([0.7, 0.8, 0.6]))
+    direct, from_planes = blank(source), blank(source)
+    render(source, direct, look, 0.7)
+    render(planar, from_planes, look, 0.7)
+    assert levels_apart(direct, from_planes) <= (1 if source.bits == 8 else 0.1)
+    assert levels_apart(direct, source) > 20
 
 
 @pytest.mark.parametrize("name", ["yuv420", "yuv420 10-bit"])

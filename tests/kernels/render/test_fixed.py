@@ -8,6 +8,7 @@ import pytest
 from support import scenes
 from support.pictures import blank, levels_apart, store
 from unhaze_kernels.clean.fine import FinePlanes, copy_finely
+from unhaze_kernels.clean.packing import blank_planar, unpack
 from unhaze_kernels.estimate import NoMemory
 from unhaze_kernels.methods import auto
 from unhaze_kernels.methods.auto.look import AutoLook
@@ -16,7 +17,7 @@ from unhaze_kernels.render.fused import render
 from unhaze_kernels.render.picture import HLG
 from unhaze_kernels.render.thumbnail import shrink
 
-EIGHT_BIT_YUV = ["yuv420", "yuv422 full", "yuv444"]
+EIGHT_BIT = ["yuv420", "yuv422 full", "yuv444", "bgr"]
 WATER = scenes.veiled(scenes.GREEN_WATER) / 255
 
 
@@ -40,7 +41,7 @@ def any_bytes(name, width, height):
     return picture
 
 
-@pytest.mark.parametrize("name", EIGHT_BIT_YUV)
+@pytest.mark.parametrize("name", EIGHT_BIT)
 @pytest.mark.parametrize("light", [1, 0.1])
 @pytest.mark.parametrize("strength", [0.4, 1, 2])
 def test_a_scene_is_within_a_level_and_mostly_the_same(name, light, strength):
@@ -52,7 +53,7 @@ def test_a_scene_is_within_a_level_and_mostly_the_same(name, light, strength):
         assert 0 < (ours != theirs).mean() < 0.25
 
 
-@pytest.mark.parametrize("name", EIGHT_BIT_YUV)
+@pytest.mark.parametrize("name", EIGHT_BIT)
 @pytest.mark.parametrize("size", [(1, 1), (7, 5), (32, 2), (70, 33), (131, 20)])
 @pytest.mark.parametrize("light", [1, 0.1])
 def test_every_size_and_level_matches(name, size, light):
@@ -62,12 +63,15 @@ def test_every_size_and_level_matches(name, size, light):
     assert levels_apart(*both_ways(source, look)) < 2.2
 
 
-@pytest.mark.parametrize("name", EIGHT_BIT_YUV)
+@pytest.mark.parametrize("name", EIGHT_BIT)
 @pytest.mark.parametrize("light", [1, 0.1])
-def test_colours_outside_the_gamut_do_not_wrap_around(name, light):
-    """A luma far above white stops at the end of its range, which costs some levels."""
-    look = look_for(store(name, WATER * light))
-    assert levels_apart(*both_ways(any_bytes(name, 256, 64), look)) < 15
+def test_colours_outside_the_gamut_match(name, light):
+    look, source = look_for(store(name, WATER * light)), any_bytes(name, 256, 64)
+    # A luma over 256 levels stops there, which costs some levels. To wrap around would cost 200.
+    assert levels_apart(*both_ways(source, look)) < 20
+    for plane, limits in zip(source.planes, source.coding.limits.astype(np.uint8), strict=False):
+        plane.clip(*limits, out=plane)
+    assert levels_apart(*both_ways(source, look)) < 2.2
 
 
 def test_a_cleaned_picture_keeps_its_extra_bits():
@@ -80,7 +84,15 @@ def test_a_cleaned_picture_keeps_its_extra_bits():
     assert (fixed.visible()[0] != floats.visible()[0]).mean() < 0.15
 
 
-@pytest.mark.parametrize("name", EIGHT_BIT_YUV)
+@pytest.mark.parametrize("strength", [0.4, 1])
+def test_a_packed_picture_is_rendered_from_its_planes(strength):
+    source = store("bgr", WATER[:, :71])
+    look, planar = look_for(source), unpack(source, blank_planar(source))
+    for from_planes in both_ways(planar, look, strength, like=source):
+        assert levels_apart(from_planes, both_ways(source, look, strength)[1]) <= 1
+
+
+@pytest.mark.parametrize("name", EIGHT_BIT)
 def test_a_look_that_asks_for_nothing_changes_no_byte(name):
     source = store(name, WATER)
     look = look_for(source)._replace(

@@ -5,21 +5,21 @@ from functools import reduce
 
 import numpy as np
 
-from unhaze_kernels.methods.auto.cells import LUMA
 from unhaze_kernels.methods.auto.look import COLOUR_KEPT, SHADOW_SLOPE, WHITE, AutoLook
 from unhaze_kernels.render.fixed.units import (
     COARSE,
     FINE,
     GAIN,
+    GREEN_PER_BLUE,
+    GREEN_PER_RED,
     Colour,
     FixedLook,
     as_factor,
     as_word,
+    green_of,
 )
 from unhaze_kernels.simd.ratios import Amounts
 from unhaze_kernels.simd.words import ONE, Words, total, where_any
-
-_GREEN_PER_RED, _GREEN_PER_BLUE = -LUMA[0] / LUMA[1], -LUMA[2] / LUMA[1]
 
 
 class QuickLook(AutoLook):
@@ -31,8 +31,8 @@ class QuickLook(AutoLook):
             for red, green, blue, offset in self.chroma_matrix.reshape(2, 4).tolist()
             for weight in (
                 red + green + blue,
-                red + green * _GREEN_PER_RED,
-                blue + green * _GREEN_PER_BLUE,
+                red + green * GREEN_PER_RED,
+                blue + green * GREEN_PER_BLUE,
                 offset * white * FINE / (ONE + 1),
             )
         ]
@@ -94,5 +94,5 @@ class _Shader:
 
 def _extremes(red: Words, blue: Words) -> tuple[Words, Words]:
     """The greatest and the least of the three channels' chroma."""
-    green = red.scaled(as_factor(_GREEN_PER_RED)) + blue.scaled(as_factor(_GREEN_PER_BLUE))
+    green = green_of(red, blue)
     return reduce(Words.most, (red, green, blue)), reduce(Words.least, (red, green, blue))

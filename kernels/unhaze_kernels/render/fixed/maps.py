@@ -10,7 +10,8 @@ from unhaze_kernels.render.maps import bilinear
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.words import ONE, WIDTH, Words, load, load_one, store
+from unhaze_kernels.simd.word_rows import load, load_one, store
+from unhaze_kernels.simd.words import ONE, WIDTH, Words
 
 Signed = NDArray[np.int16]
 

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from unhaze_kernels.jit import bound_later, specialised
 from unhaze_kernels.render.bands import Band
 from unhaze_kernels.render.fixed.maps import Signed, stretching, widen_maps
-from unhaze_kernels.render.fixed.step import FINE_BITS, Program, emit_step, storage_for
-from unhaze_kernels.render.fixed.units import HasFixedLook
+from unhaze_kernels.render.fixed.step import Program, emit_step
+from unhaze_kernels.render.fixed.storage import FINE_BITS, storage_for
+from unhaze_kernels.render.fixed.units import HasFixedLook, as_factor
 from unhaze_kernels.render.picture import Picture
 from unhaze_kernels.simd.buffers import scratch_words
 from unhaze_kernels.simd.staging import staged
@@ -20,7 +21,8 @@ from unhaze_kernels.simd.words import ONE, WIDTH
 
 def suits_fixed_point(source: Picture, target: Picture) -> bool:
     """Its errors are a tenth of an 8-bit level, which would show in a deeper picture."""
-    return not (target.layout.order or target.hdr) and target.bits == 8 and source.bits <= FINE_BITS
+    most_bits = 8 if source.layout.order else FINE_BITS
+    return target.bits == 8 and source.bits <= most_bits and not target.hdr
 
 
 def fixed_band(
@@ -29,10 +31,10 @@ def fixed_band(
     """The maps reach over `span` columns of blocks."""
     black, white = target.coding.limits[0].tolist()
     shader, maps, constants = look.in_fixed_point(white - black)
-    kernel = _compile(Program(shader, len(maps), target.layout, source.bits))
+    kernel = _compile(Program(shader, len(maps), source.layout, source.bits, target.layout))
     starts, weights = stretching(maps.shape[2], columns := source.width // 2, span)
-    numbers = tuple(storage_for(target.coding, strength))
-    given = source.read_only_planes, target.planes, numbers, constants, maps, starts, weights
+    numbers = tuple(storage_for(source.coding, target.coding)), constants, as_factor(strength - 1)
+    given = source.read_only_planes, target.planes, *numbers, maps, starts, weights
 
     def band(first: int, last: int) -> None:
         widened = scratch_words(1, len(starts) * len(maps) * 2 * WIDTH)
@@ -54,6 +56,7 @@ def _render_rows(
     target: tuple[NDArray[np.uint8], ...],
     numbers: tuple[Any, ...],
     constants: tuple[int, ...],
+    extra_strength: int,
     maps: Signed,
     starts: NDArray[np.int64],
     weights: Signed,
@@ -72,4 +75,4 @@ def _render_rows(
         down, rows = int((y - widened_row) * ONE), (2 * row, min(2 * row + 1, height - 1))
         for step in range(len(starts)):
             x = min(step * WIDTH, columns - WIDTH)
-            _step(source, target, numbers, constants, widened, down, rows, step, x)
+            _step(source, target, numbers, constants, extra_strength, widened, down, rows, step, x)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from unhaze_kernels.simd.words import ONE, Words
+from unhaze_kernels.types import LUMA_WEIGHTS
 
 FINE = 128
 """Steps to a level, in what a look is given."""
@@ -17,6 +18,7 @@ COARSE = 8
 """Steps to a level, in what it returns. That leaves room for 16 times white."""
 GAIN = (ONE + 1) * COARSE // FINE
 """A gain of 1: something fine, `scaled` by a gain, is coarse."""
+GREEN_PER_RED, _, GREEN_PER_BLUE = (LUMA_WEIGHTS / -LUMA_WEIGHTS[1]).tolist()
 
 
 def as_word(number: float) -> int:
@@ -26,6 +28,10 @@ def as_word(number: float) -> int:
 def as_factor(number: float) -> int:
     """From −1..1, for `Words.scaled`."""
     return as_word(number * (ONE + 1))
+
+
+def green_of(red: Words, blue: Words) -> Words:
+    return red.scaled(as_factor(GREEN_PER_RED)) + blue.scaled(as_factor(GREEN_PER_BLUE))
 
 
 class Colour(NamedTuple):

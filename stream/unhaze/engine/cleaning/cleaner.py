@@ -13,7 +13,7 @@ from unhaze.engine.temporal.statistic import has_ticked
 from unhaze_kernels.clean.denoise import denoise
 from unhaze_kernels.clean.fine import LEAST_SIDE, FinePlanes, Shorts, copy_finely, tiles_of
 from unhaze_kernels.clean.motion import Motion, follow, standstill
-from unhaze_kernels.clean.packing import blank_packed, blank_planar, convert
+from unhaze_kernels.clean.packing import blank_planar, unpack
 from unhaze_kernels.clean.patching import patch
 from unhaze_kernels.clean.pyramid import blank_pyramid, fill_base, fill_levels, fill_upper_levels
 from unhaze_kernels.clean.specks import Specks
@@ -37,10 +37,8 @@ class _Store:
 
     def __init__(self, source: Picture) -> None:
         self.kind = _kind_of(source)
-        self.unpacked = (
-            (blank_planar(source), blank_packed(source)) if source.layout.order else None
-        )
-        planar = self.unpacked[0] if self.unpacked else source
+        self.unpacked = blank_planar(source) if source.layout.order else None
+        planar = self.unpacked or source
         self.cleaned = [FinePlanes.fitting(planar) for _ in range(2)]
         self.pictures = [each.as_picture(planar) for each in self.cleaned]
         self.pyramids = [blank_pyramid(planar) for _ in range(2)]
@@ -135,7 +133,7 @@ class Cleaner:
         if is_resting and not is_due:
             self._has_pyramid = False
             return source
-        planar = convert(source, store.unpacked[0], run) if store.unpacked else source
+        planar = unpack(source, store.unpacked, run) if store.unpacked else source
         motion = (
             self._follow(store, planar, settings.despeckle, run) if settings.smoothing else None
         )
@@ -160,8 +158,7 @@ class Cleaner:
             denoise(planar, past, target, tiles, self._table, self._keep(step, settings), run)
         if tiles is not None and _despeckles(settings):
             self._despeckle(store, planar, tiles, settings.despeckle)
-        cleaned = store.pictures[0]
-        return convert(cleaned, store.unpacked[1], run) if store.unpacked else cleaned
+        return store.pictures[0]
 
     def _keep(self, step: float, settings: Settings) -> float:
         """At first it is a plain mean, so that the first frame's noise soon fades."""

@@ -1,0 +1,78 @@
+"""Loads and stores of `Words`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from llvmlite import ir
+
+from unhaze_kernels.simd.loops import Position
+from unhaze_kernels.simd.rows import Rows
+from unhaze_kernels.simd.words import VECTOR, WIDTH, Words, filled, pick
+
+_SHORT, _INT = ir.IntType(16), ir.IntType(32)
+
+
+def _widened(builder: Any, run: Any) -> Any:
+    words = ir.VectorType(_SHORT, run.type.count)
+    return run if run.type == words else builder.zext(run, words)
+
+
+def load(rows: Rows, row: Position, column: Position) -> Words:
+    """From an array of bytes or of 16-bit numbers."""
+    run = rows.builder.load(rows.pointer(row, column, WIDTH), align=1)
+    return Words(rows.builder, _widened(rows.builder, run))
+
+
+def load_pairs(rows: Rows, row: Position, column: Position) -> list[Words]:
+    """The even and the odd values of twice the width."""
+    build, pointer = rows.builder, rows.pointer(row, column, 2 * WIDTH)
+    if pointer.type.pointee.element == _SHORT:
+        return load(rows, row, column).dealt(load(rows, row, column + WIDTH))
+    return _even_and_odd(build, build.load(pointer, align=1))
+
+
+def load_triples(rows: Rows, row: Position, column: Position) -> list[tuple[Words, ...]]:
+    """The even and the odd pixels of three bytes each, of twice the width."""
+    build = rows.builder
+    run = build.load(rows.pointer(row, column, 6 * WIDTH), align=1)
+    channels = (pick(build, run, run, range(first, 6 * WIDTH, 3)) for first in range(3))
+    return list(zip(*(_even_and_odd(build, channel) for channel in channels), strict=True))
+
+
+def _even_and_odd(builder: Any, run: Any) -> list[Words]:
+    pairs = Words(builder, builder.bitcast(run, VECTOR))
+    even = builder.and_(pairs.value, pairs.like(255).value)
+    return [Words(builder, even), pairs.unsigned_shift(8)]
+
+
+def _as_bytes(even: Words, odd: Words) -> Any:
+    return even.builder.bitcast((even + (odd << 8)).value, ir.VectorType(ir.IntType(8), 2 * WIDTH))
+
+
+def load_one(rows: Rows, row: Position, column: Position) -> Words:
+    """One value in every lane."""
+    build = rows.builder
+    run = _widened(build, build.load(rows.pointer(row, column, 1), align=1))
+    return filled(build, build.extract_element(run, _INT(0)))
+
+
+def store(rows: Rows, row: Position, column: Position, words: Words) -> None:
+    """An array of bytes needs values within its range."""
+    build, pointer = rows.builder, rows.pointer(row, column, WIDTH)
+    kind = pointer.type.pointee
+    build.store(words.value if kind == VECTOR else build.trunc(words.value, kind), pointer, align=1)
+
+
+def store_pairs(rows: Rows, row: Position, column: Position, even: Words, odd: Words) -> None:
+    """To an array of bytes."""
+    rows.builder.store(_as_bytes(even, odd), rows.pointer(row, column, 2 * WIDTH), align=1)
+
+
+def store_triples(
+    rows: Rows, row: Position, column: Position, even: Sequence[Words], odd: Sequence[Words]
+) -> None:
+    build, (first, second, third) = rows.builder, map(_as_bytes, even, odd)
+    both = range(4 * WIDTH)
+    order = [channel * 2 * WIDTH + pixel for pixel in range(2 * WIDTH) for channel in range(3)]
+    run = pick(build, pick(build, first, second, both), pick(build, third, third, both), order)
+    build.store(run, rows.pointer(row, column, 6 * WIDTH), align=1)
