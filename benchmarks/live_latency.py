@@ -43,7 +43,7 @@ MOST_JOINING_MS = 500
 MOST_GROWTH_MS = 5
 MOST_GROWTH_MB = 20
 TARGETS = {
-    720: ("median <= 25 ms, 95% <= 50 ms", lambda share, p50, p95: p50 <= 25 and p95 <= 50),
+    720: ("median <= 15 ms, 95% <= 50 ms", lambda share, p50, p95: p50 <= 15 and p95 <= 50),
     1080: (">= 98% delivered, median <= 45 ms", lambda share, p50, _: share >= 98 and p50 <= 45),
 }
 

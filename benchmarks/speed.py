@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import peers  # isort: skip
@@ -89,15 +90,29 @@ def formats() -> None:
         print(f"| {name} | {taken / times['yuv420p']:.2f} |")
 
 
+def two_at_once() -> Callable[..., object]:
+    """Two restorers that share nothing: what a second core is worth on this machine, just now."""
+    pool, first, second = ThreadPoolExecutor(1), restorer(), restorer()
+
+    def work(frame: av.VideoFrame) -> None:
+        other = pool.submit(second, frame)
+        first(frame)
+        other.result()
+
+    return work
+
+
 def sizes_and_threads() -> None:
-    clips = {size: moving_fog(size, count=7) for size in SIZES}
-    times = race(
-        {f"{size} {n}": (restorer(threads=n), clips[size]) for size in SIZES for n in (1, 2)}
-    )
-    print("\n| `auto` | ms, one thread | ns a pixel | speed-up on two |\n|---|--:|--:|--:|")
+    print("\n| `auto` | ms, one thread | ns a pixel | speed-up on two | of two separate videos |")
+    print("|---|--:|--:|--:|--:|")
     for size, (width, height) in SIZES.items():
-        one, two = times[f"{size} 1"], times[f"{size} 2"]
-        print(f"| {size} | {one:.1f} | {one * 1e6 / (width * height):.2f} | {one / two:.2f} |")
+        clip = moving_fog(size, count=7)
+        works = {"one": restorer(), "two": restorer(threads=2), "separate": two_at_once()}
+        one, two, separate = race({name: (work, clip) for name, work in works.items()}).values()
+        per_pixel = one * 1e6 / (width * height)
+        print(
+            f"| {size} | {one:.1f} | {per_pixel:.2f} | {one / two:.2f} | {2 * one / separate:.2f} |"
+        )
 
 
 def file_to_file() -> None:

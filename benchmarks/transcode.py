@@ -29,7 +29,7 @@ def compare(clip: Path, folder: Path) -> tuple[float, float]:
     transcoding = (*FFMPEG, "-i", restored, *encoder, *rest, folder / "transcoded.mp4")
     run(restoring(clip, restored))  # Fills the cache of compiled kernels.
     ours, theirs = interleaved_medians(
-        3, lambda: run(restoring(clip, restored)), lambda: run(transcoding)
+        7, lambda: run(restoring(clip, restored)), lambda: run(transcoding)
     )
     return ours, theirs
 

@@ -26,6 +26,7 @@ CASES: dict[str, tuple[dict[str, Any], str]] = {
     **{name: ({"method": name, "denoise": 0}, "yuv420p") for name in METHODS},
     "defaults": ({}, "yuv420p"),
     "rgb": (_PLAIN, "rgb24"),
+    "defaults-rgb": ({}, "rgb24"),
 }
 
 

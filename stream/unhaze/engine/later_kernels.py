@@ -19,8 +19,10 @@ from unhaze_kernels.render.thumbnail import shrink
 
 
 def compile_later_kernels() -> None:
-    """Those of `auto` for noisy yuv420p, less any that the first frame needs."""
+    """Those of `auto` for noisy yuv420p, from the first frame's render on: about half of all."""
     source = as_picture(av.VideoFrame(128, 96, "yuv420p"))
+    look = QuickLook(np.ones((6, 2, 2), np.float32), np.zeros(8, np.float32), 1.0, 1.0, 1.0)
+    render(source, source, look)
     pyramid, tiles = blank_pyramid(source), tiles_of(source)
     found = follow(pyramid, pyramid, tiles)
     past, fine = FinePlanes.fitting(source), FinePlanes.fitting(source)
@@ -30,7 +32,6 @@ def compile_later_kernels() -> None:
     luma = shrink(cleaned).luma
     mean_difference(luma.ravel(), luma.ravel())
     motion(luma, luma, 0.0, 1.0, 1.0)
-    look = QuickLook(np.ones((6, 2, 2), np.float32), np.zeros(8, np.float32), 1.0, 1.0, 1.0)
     render(cleaned, source, look)
 
 

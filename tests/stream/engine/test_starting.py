@@ -60,7 +60,7 @@ def test_a_start_from_the_cache_does_not_load_the_compiler():
 def test_the_helper_ends_with_its_parent(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run(HELPER, input=b"", env=environment, check=True)
-    assert not list(tmp_path.rglob("*_render_rows*"))
+    assert not list(tmp_path.rglob("*_clean_rows*"))
 
 
 @pytest.mark.skipif(default_threads() < 2, reason="one core gains nothing from a helper")
