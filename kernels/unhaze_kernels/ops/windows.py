@@ -1,62 +1,76 @@
 """Minimum, maximum and mean over small square windows, with the border repeated."""
 
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import numpy as np
 
-from unhaze_kernels.jit import bound_later, inlined, specialised
+from unhaze_kernels.jit import bound_later, specialised
+from unhaze_kernels.render.pixel import Value
 from unhaze_kernels.render.thumbnail import PIXELS_PER_CELL
+from unhaze_kernels.simd.lanes import LANES
+from unhaze_kernels.simd.loops import Index, each_vector
+from unhaze_kernels.simd.rows import Rows
+from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import Floats
 
-
-@inlined
-def _least(a: float, b: float, c: float) -> float:
-    return min(a, b, c)
+Combine = Callable[[Value, Value, Value], Value]
 
 
-@inlined
-def _greatest(a: float, b: float, c: float) -> float:
-    return max(a, b, c)
+def _least(a: Value, b: Value, c: Value) -> Value:
+    return np.minimum(np.minimum(a, b), c)
 
 
-@inlined
-def _mean(a: float, b: float, c: float) -> float:
-    return (a + b + c) * np.float32(1 / 3)  # type: ignore[return-value]
+def _greatest(a: Value, b: Value, c: Value) -> Value:
+    return np.maximum(np.maximum(a, b), c)
 
 
-Combine = Callable[[float, float, float], float]
-_combine: Combine = bound_later
+def _mean(a: Value, b: Value, c: Value) -> Value:
+    return (a + b + c) * (1 / 3)
+
+
+def _emit_run(combine: Combine, source: Rows, target: Rows, stride: Index, count: Index) -> None:
+    def step(x: Index) -> None:
+        target.store(0, x + stride, combine(*(source.load(0, x + stride * n) for n in range(3))))
+
+    each_vector(target.builder, count, step)
+
+
+def _emit_one(combine: Combine, source: Rows, target: Rows, at: Sequence[Index]) -> None:
+    target.store_one(0, at[1], combine(*(source.scalar(0, each) for each in at)))
+
+
+_run = _one = bound_later
 
 
 def _three_by_three(
     source: Floats, between: Floats, target: Floats, height: int, width: int, passes: int
 ) -> None:
-    """Runs along all rows as one, which vectorises at any width, then mends the borders."""
-    size, one = len(source), np.uint64(1)
-    stride, step, fall = np.uint64(width), min(width - 1, 1), min(height - 1, 1) * width
-    for done in range(passes):
-        cells = target if done else source
-        for i in range(np.uint64(max(size - 2, 0))):
-            between[i + one] = _combine(cells[i], cells[i + one], cells[i + one + one])
-        for left in range(0, size, width):
-            right = left + width - 1
-            between[left] = _combine(cells[left], cells[left], cells[left + step])
-            between[right] = _combine(cells[right], cells[right], cells[right - step])
-        for i in range(np.uint64(max(size - 2 * width, 0))):
-            target[i + stride] = _combine(
-                between[i], between[i + stride], between[i + stride + stride]
-            )
-        for top in range(0, size, height * width):
-            for edge, inward in ((top, fall), (top + (height - 1) * width, -fall)):
-                row, inner, out = between[edge:], between[edge + inward :], target[edge:]
-                for i in range(stride):
-                    out[i] = _combine(row[i], row[i], inner[i])
+    """Along and then down, over all rows as one, which vectorises at any width."""
+    size = len(source)
+    for turn in range(2 * passes):
+        if turn % 2:
+            cells, result, stride, length = between, target, width, height
+        else:
+            cells, result, stride, length = target if turn else source, between, 1, width
+        if size - 2 * stride >= LANES:
+            _run(cells, result, stride, size - 2 * stride)
+        else:
+            for at in range(stride, size - stride):
+                _one(cells, result, (at - stride, at, at + stride))
+        # The borders took in cells of another row or plane.
+        inward = stride if length > 1 else 0
+        for line in range(0, size, stride * length):
+            for first in range(line, line + stride):
+                last = first + stride * (length - 1)
+                _one(cells, result, (first, first, first + inward))
+                _one(cells, result, (last, last, last - inward))
 
 
 @cache
 def _compile(combine: Combine) -> Callable[..., None]:
-    return specialised(_three_by_three, combine.__name__, _combine=combine)
+    run, one = (staged(partial(emit, combine)) for emit in (_emit_run, _emit_one))
+    return specialised(_three_by_three, combine.__name__, _run=run, _one=one)
 
 
 soften_into = _compile(_mean)
@@ -69,7 +83,7 @@ Give it no bare literal, for which numba would compile it anew.
 def _filter(combine: Combine, planes: Floats, passes: int) -> Floats:
     if passes == 0:
         return planes
-    flat = planes.ravel()
+    flat = np.ascontiguousarray(planes, np.float32).ravel()
     target = np.empty_like(flat)
     _compile(combine)(flat, np.empty_like(flat), target, *planes.shape[-2:], passes)
     return target.reshape(planes.shape)

@@ -83,6 +83,11 @@ class Rows:
             build.bitcast(self._interleave(vectors), pointer.type.pointee), pointer, align=1
         )
 
+    def store_one(self, row: Position, column: Position, lanes: Lanes) -> None:
+        """The first lane, to an array of floats."""
+        first = self.builder.extract_element(lanes.value, _WORD(0))
+        self.builder.store(first, self._address(row, column, 1))
+
     def prefetch(self, row: Position, column: Position) -> None:
         """Start fetching a cache line. The place may lie outside the array."""
         build, pointer = self.builder, ir.PointerType(ir.IntType(8))
