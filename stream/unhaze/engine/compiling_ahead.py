@@ -2,12 +2,14 @@
 
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 from threading import Thread
 
 is_allowed = False
 """Only our own command sets it. In another program, `sys.executable` may not be Python."""
 
+_BLAS = "scipy.linalg.cython_blas"
 _HELPER = "unhaze.engine.later_kernels"
 
 
@@ -28,3 +30,15 @@ def compile_ahead() -> None:
     except OSError:
         return
     Thread(target=helper.wait, name="unhaze-compiler", daemon=True).start()
+    import_compiler()
+
+
+def import_compiler() -> None:
+    # numba imports all of scipy.linalg, for a quarter of a second, only to learn whether its
+    # np.correlate could use BLAS. No kernel calls that, so let it find none.
+    hidden = sys.modules.setdefault(_BLAS, None) is None  # type: ignore[arg-type]
+    try:
+        import_module("numba.np.arraymath")
+    finally:
+        if hidden:
+            del sys.modules[_BLAS]

@@ -1,5 +1,6 @@
 """The helper of `compiling_ahead`. It ends when its input closes, and so with its parent."""
 
+import gc
 import os
 import sys
 from threading import Thread
@@ -7,6 +8,7 @@ from threading import Thread
 import av
 import numpy as np
 
+from unhaze.engine.compiling_ahead import import_compiler
 from unhaze.engine.frames import as_picture
 from unhaze_kernels.clean.denoise import Tolerances, denoise
 from unhaze_kernels.clean.fine import FinePlanes, tiles_of
@@ -42,4 +44,6 @@ def _end_with_parent() -> None:
 
 if __name__ == "__main__":
     Thread(target=_end_with_parent, daemon=True).start()
+    gc.disable()
+    import_compiler()
     compile_later_kernels()
