@@ -14,10 +14,11 @@ _HELPER = "unhaze.engine.later_kernels"
 
 
 def compile_ahead() -> None:
-    """Does nothing if it has been done for this cache, or there is none."""
+    """Does nothing if it has been done for this cache, or there is no cache or second core."""
+    from unhaze.engine.workers import default_threads
     from unhaze_kernels.jit import cache_folder
 
-    if not (is_allowed and (folder := cache_folder())):
+    if not (is_allowed and default_threads() > 1 and (folder := cache_folder())):
         return
     try:
         Path(folder, "helper-started").touch(exist_ok=False)

@@ -18,7 +18,7 @@ from unhaze.engine.option import Colour
 from unhaze.engine.settings import Settings
 from unhaze.engine.temporal.memory import TemporalMemory
 from unhaze.engine.white import adjustment_of
-from unhaze.engine.workers import RowWorkers, default_threads
+from unhaze.engine.workers import RowWorkers
 from unhaze_kernels.estimate import Estimate
 from unhaze_kernels.methods import METHODS, auto
 from unhaze_kernels.methods.auto.weights import parse_weights
@@ -53,7 +53,7 @@ class Engine:
         self._converter = frames.Converter()
         self._pool = FramePool()
         self.reset()
-        if settings.in_effect("denoise") and default_threads() > 1:
+        if settings.in_effect("denoise"):
             compile_ahead()
 
     def reset(self) -> None:

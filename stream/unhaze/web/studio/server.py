@@ -10,6 +10,7 @@ from typing import Self
 import platformdirs
 from aiohttp import web
 
+from unhaze.engine.compiling_ahead import compile_ahead
 from unhaze.engine.engine import warm_up, when_compiling
 from unhaze.engine.settings import Settings
 from unhaze.live.access import is_loopback, link_to, listen, new_token, parse_address
@@ -69,6 +70,7 @@ class Studio:
     def _prepare(self) -> None:
         """Load the usual kernels in the order of need, so that no slider has to wait for one."""
         give_way()
+        compile_ahead()
         usual = Settings()
         steps = [
             (replace(usual, denoise=0), "rgb24"),
