@@ -43,7 +43,8 @@ def _end_with_parent() -> None:
 
 
 if __name__ == "__main__":
-    Thread(target=_end_with_parent, daemon=True).start()
     gc.disable()
+    # First, since on Windows a library may not load while a thread waits on the input.
     import_compiler()
+    Thread(target=_end_with_parent, daemon=True).start()
     compile_later_kernels()
