@@ -21,21 +21,24 @@ from unhaze_kernels.render.fixed.units import (
 from unhaze_kernels.simd.ratios import Amounts
 from unhaze_kernels.simd.words import ONE, Words, total, where_any
 
+_TINY = 1e-6
+
 
 class QuickLook(AutoLook):
     def in_fixed_point(self, white: float) -> FixedLook:
-        # The matrix takes on what the map of spread gives up, so that both use all their bits.
-        per_spread = ONE / max(float(self.maps[2].max()), 1e-6)
-        matrix = [
-            weight * GAIN / per_spread
-            for red, green, blue, offset in self.chroma_matrix.reshape(2, 4).tolist()
-            for weight in (
+        rows = [
+            (
                 red + green + blue,
                 red + green * GREEN_PER_RED,
                 blue + green * GREEN_PER_BLUE,
                 offset * white * FINE / (ONE + 1),
             )
+            for red, green, blue, offset in self.chroma_matrix.reshape(2, 4).tolist()
         ]
+        # The matrix's results fill their range, unless the map of spread would then overflow.
+        widest = max(*(sum(map(abs, row)) for row in rows), _TINY)
+        per_spread = min(GAIN * widest, ONE / max(float(self.maps[2].max()), _TINY))
+        matrix = [weight * GAIN / per_spread for row in rows for weight in row]
         # Colour that is multiplied by more than 16 is all made paler, which keeps its hue.
         fit = 1 / max(1, *map(abs, matrix))
         scales = GAIN, white * COARSE, per_spread, *[white * COARSE * fit] * 2
