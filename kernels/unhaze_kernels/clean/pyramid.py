@@ -41,12 +41,12 @@ def fill_levels(picture: Picture, pyramid: Pyramid, run: RunBands = serially) ->
     _fill(picture.read_only_planes[0], spare_bits(picture), pyramid, run)
 
 
-def fill_upper_levels(base: Shorts, pyramid: Pyramid, run: RunBands = serially) -> None:
+def fill_upper_levels(base: Shorts, pyramid: Pyramid) -> None:
     """From a version of the pyramid's base."""
     source = base.view()
     source.setflags(write=False)
     if len(pyramid) > 1:
-        _fill(source, 16 - BITS, pyramid[1:], run)
+        _fill(source, 16 - BITS, pyramid[1:], serially)
 
 
 def _fill(source: Stored, spare: int, levels: Pyramid, run: RunBands) -> None:

@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 from unhaze_kernels.jit import bound_later, specialised
-from unhaze_kernels.render.pixel import Value
+from unhaze_kernels.render.pixel import Value, greatest, least
 from unhaze_kernels.render.thumbnail import PIXELS_PER_CELL
 from unhaze_kernels.simd.lanes import LANES
 from unhaze_kernels.simd.loops import Index, each_vector
@@ -14,30 +14,22 @@ from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import Floats
 
-Combine = Callable[[Value, Value, Value], Value]
+Combine = Callable[[Sequence[Value]], Value]
 
 
-def _least(a: Value, b: Value, c: Value) -> Value:
-    return np.minimum(np.minimum(a, b), c)
-
-
-def _greatest(a: Value, b: Value, c: Value) -> Value:
-    return np.maximum(np.maximum(a, b), c)
-
-
-def _mean(a: Value, b: Value, c: Value) -> Value:
-    return (a + b + c) * (1 / 3)
+def _mean(three: Sequence[Value]) -> Value:
+    return (three[0] + three[1] + three[2]) * (1 / 3)
 
 
 def _emit_run(combine: Combine, source: Rows, target: Rows, stride: Index, count: Index) -> None:
     def step(x: Index) -> None:
-        target.store(0, x + stride, combine(*(source.load(0, x + stride * n) for n in range(3))))
+        target.store(0, x + stride, combine([source.load(0, x + stride * n) for n in range(3)]))
 
     each_vector(target.builder, count, step)
 
 
 def _emit_one(combine: Combine, source: Rows, target: Rows, at: Sequence[Index]) -> None:
-    target.store_one(0, at[1], combine(*(source.scalar(0, each) for each in at)))
+    target.store_one(0, at[1], combine([source.scalar(0, each) for each in at]))
 
 
 _run = _one = bound_later
@@ -90,11 +82,11 @@ def _filter(combine: Combine, planes: Floats, passes: int) -> Floats:
 
 
 def erode(planes: Floats, radius: int) -> Floats:
-    return _filter(_least, planes, radius)
+    return _filter(least, planes, radius)
 
 
 def dilate(planes: Floats, radius: int) -> Floats:
-    return _filter(_greatest, planes, radius)
+    return _filter(greatest, planes, radius)
 
 
 def soften(planes: Floats, passes: int) -> Floats:

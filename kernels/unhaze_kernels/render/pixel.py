@@ -20,6 +20,14 @@ def clip(value: Value, low: Value = 0, high: Value = 1) -> Value:
     return np.minimum(np.maximum(value, low), high)
 
 
+def least(colour: Rgb) -> Value:
+    return np.minimum(np.minimum(colour[0], colour[1]), colour[2])
+
+
+def greatest(colour: Rgb) -> Value:
+    return np.maximum(np.maximum(colour[0], colour[1]), colour[2])
+
+
 def dot(first: Rgb, second: Rgb) -> Value:
     return first[0] * second[0] + first[1] * second[1] + first[2] * second[2]
 

@@ -15,14 +15,14 @@ from unhaze_kernels.simd.loops import INDEX, Position, as_index
 _WORD = ir.IntType(32)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
     mask = ir.Constant(ir.VectorType(_WORD, len(order)), list(order))
     return builder.shuffle_vector(first, second, mask)
 
 
 def splat(builder: Any, scalar: Any) -> Lanes:
     vector = builder.insert_element(ir.Constant(FLOATS, ir.Undefined), scalar, _WORD(0))
-    return Lanes(builder, _shuffle(builder, vector, vector, [0] * LANES))
+    return Lanes(builder, shuffle(builder, vector, vector, [0] * LANES))
 
 
 class Rows:
@@ -129,7 +129,7 @@ class Rows:
 
     def _split(self, run: Any, ways: int) -> list[Any]:
         return [
-            _shuffle(self.builder, run, run, range(way, ways * LANES, ways)) for way in range(ways)
+            shuffle(self.builder, run, run, range(way, ways * LANES, ways)) for way in range(ways)
         ]
 
     def _interleave(self, vectors: list[Any]) -> Any:
@@ -138,9 +138,9 @@ class Rows:
             vectors = vectors + vectors[-1:] * (len(vectors) % 2)
             both = range(2 * vectors[0].type.count)
             pairs = zip(vectors[::2], vectors[1::2], strict=True)
-            vectors = [_shuffle(self.builder, first, second, both) for first, second in pairs]
+            vectors = [shuffle(self.builder, first, second, both) for first, second in pairs]
         order = [way * LANES + lane for lane in range(LANES) for way in range(ways)]
-        return _shuffle(self.builder, vectors[0], vectors[0], order)
+        return shuffle(self.builder, vectors[0], vectors[0], order)
 
 
 def _words(number: int) -> Any:

@@ -6,8 +6,8 @@ from typing import Any
 from llvmlite import ir
 
 from unhaze_kernels.simd.loops import Position
-from unhaze_kernels.simd.rows import Rows
-from unhaze_kernels.simd.words import VECTOR, WIDTH, Words, filled, pick
+from unhaze_kernels.simd.rows import Rows, shuffle
+from unhaze_kernels.simd.words import VECTOR, WIDTH, Words, filled
 
 _SHORT, _INT = ir.IntType(16), ir.IntType(32)
 
@@ -35,7 +35,7 @@ def load_triples(rows: Rows, row: Position, column: Position) -> list[tuple[Word
     """The even and the odd pixels of three bytes each, of twice the width."""
     build = rows.builder
     run = build.load(rows.pointer(row, column, 6 * WIDTH), align=1)
-    channels = (pick(build, run, run, range(first, 6 * WIDTH, 3)) for first in range(3))
+    channels = (shuffle(build, run, run, range(first, 6 * WIDTH, 3)) for first in range(3))
     return list(zip(*(_even_and_odd(build, channel) for channel in channels), strict=True))
 
 
@@ -74,5 +74,7 @@ def store_triples(
     build, (first, second, third) = rows.builder, map(_as_bytes, even, odd)
     both = range(4 * WIDTH)
     order = [channel * 2 * WIDTH + pixel for pixel in range(2 * WIDTH) for channel in range(3)]
-    run = pick(build, pick(build, first, second, both), pick(build, third, third, both), order)
+    run = shuffle(
+        build, shuffle(build, first, second, both), shuffle(build, third, third, both), order
+    )
     build.store(run, rows.pointer(row, column, 6 * WIDTH), align=1)

@@ -9,7 +9,7 @@ from numba.core import cgutils
 
 from unhaze_kernels.jit import cpu_features
 from unhaze_kernels.simd.loops import Index, Position
-from unhaze_kernels.simd.rows import Rows
+from unhaze_kernels.simd.rows import Rows, shuffle
 
 WIDTH = 16
 """The same on every processor, and so are the results."""
@@ -23,11 +23,6 @@ VECTOR = ir.VectorType(_SHORT, WIDTH)
 def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
     signature = ir.FunctionType(result, [operand.type for operand in operands])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), operands)
-
-
-def pick(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(_INT, len(order)), list(order))
-    return builder.shuffle_vector(first, second, mask)
 
 
 def _instruction(name: str) -> Callable[["Words", "Operand"], "Words"]:
@@ -96,10 +91,10 @@ class Words:
         if binding.get_process_triple().startswith(("aarch64", "arm64")):
             name, half = f"llvm.aarch64.neon.{arm}.v8i16", ir.VectorType(_SHORT, 8)
             low, high = (
-                _call(build, name, half, *(pick(build, each, each, part) for each in pair))
+                _call(build, name, half, *(shuffle(build, each, each, part) for each in pair))
                 for part in (range(8), range(8, 16))
             )
-            return Words(build, pick(build, low, high, range(WIDTH)))
+            return Words(build, shuffle(build, low, high, range(WIDTH)))
         wide = ir.VectorType(_INT, WIDTH)
         exact = getattr(build, operation)(*(getattr(build, widening)(each, wide) for each in pair))
         raised = build.add(exact, ir.Constant(wide, [1 << (bits - 1)] * WIDTH))
@@ -111,7 +106,7 @@ class Words:
         """Exact products, of which neighbours are added."""
         build, wide = self.builder, ir.VectorType(_INT, WIDTH)
         product = build.mul(build.sext(self.value, wide), build.sext(self.like(other).value, wide))
-        halves = (pick(build, product, product, range(first, WIDTH, 2)) for first in (0, 1))
+        halves = (shuffle(build, product, product, range(first, WIDTH, 2)) for first in (0, 1))
         return Sums(build, build.add(*halves))
 
     def store_greatest(self, words: Rows, row: Position, column: Position) -> None:
@@ -124,7 +119,7 @@ class Words:
         """The even and the odd values of both."""
         orders = (range(first, 2 * WIDTH, 2) for first in (0, 1))
         return [
-            Words(self.builder, pick(self.builder, self.value, following.value, order))
+            Words(self.builder, shuffle(self.builder, self.value, following.value, order))
             for order in orders
         ]
 
@@ -146,7 +141,7 @@ class Sums:
         values = build.sitofp(self.value, ir.VectorType(ir.FloatType(), WIDTH // 2))
         while (count := values.type.count) > 1:
             halves = range(count // 2), range(count // 2, count)
-            values = build.fadd(*(pick(build, values, values, half) for half in halves))
+            values = build.fadd(*(shuffle(build, values, values, half) for half in halves))
         build.store(values, floats.pointer(row, column, 1), align=4)
 
 
@@ -170,4 +165,4 @@ def total(values: Sequence[Words]) -> Words:
 
 def filled(builder: Any, scalar: Any) -> Words:
     vector = builder.insert_element(ir.Constant(VECTOR, ir.Undefined), scalar, _INT(0))
-    return Words(builder, pick(builder, vector, vector, [0] * WIDTH))
+    return Words(builder, shuffle(builder, vector, vector, [0] * WIDTH))

@@ -5,8 +5,8 @@ import numpy as np
 from unhaze_kernels.methods.auto.balance import Balance
 from unhaze_kernels.methods.auto.cells import GRID, LUMA, Cells
 from unhaze_kernels.methods.auto.fading import within
-from unhaze_kernels.methods.auto.levels import EXTREME_DEVIATIONS, LEVELS_LENGTH, Levels, least
-from unhaze_kernels.render.pixel import Rgb, Value, dot
+from unhaze_kernels.methods.auto.levels import EXTREME_DEVIATIONS, LEVELS_LENGTH, Levels
+from unhaze_kernels.render.pixel import Rgb, Value, dot, least
 from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import Planes
 

@@ -8,7 +8,7 @@ import numpy as np
 from unhaze_kernels.methods.auto.cells import LUMA, Cells
 from unhaze_kernels.methods.auto.fading import Fade
 from unhaze_kernels.ops.statistics import percentiles
-from unhaze_kernels.render.pixel import Rgb, Value, clip, dot
+from unhaze_kernels.render.pixel import Rgb, Value, clip, dot, least
 from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import Floats
 
@@ -60,11 +60,3 @@ def _ranked(colour: Rgb, texture: Value) -> Maps:
     reach, luma = EXTREME_DEVIATIONS * np.sqrt(texture[0]), dot(LUMA, colour)
     low, high = ([clip(channel + by) for channel in colour] for by in (-reach, reach))
     return *low, *high, least(low), 4 * reach, colour[0] - luma, colour[2] - luma
-
-
-def least(colour: Rgb) -> Value:
-    return np.minimum(np.minimum(colour[0], colour[1]), colour[2])
-
-
-def greatest(colour: Rgb) -> Value:
-    return np.maximum(np.maximum(colour[0], colour[1]), colour[2])

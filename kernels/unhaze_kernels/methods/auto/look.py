@@ -11,8 +11,8 @@ import numpy as np
 from unhaze_kernels.methods.auto.balance import Balance
 from unhaze_kernels.methods.auto.cells import LUMA
 from unhaze_kernels.methods.auto.fading import Fade
-from unhaze_kernels.methods.auto.levels import Levels, greatest, least
-from unhaze_kernels.render.pixel import Pixel, Rgb, Value, clip, dot
+from unhaze_kernels.methods.auto.levels import Levels
+from unhaze_kernels.render.pixel import Pixel, Rgb, Value, clip, dot, greatest, least
 
 # Nothing is made brighter than this, unless it came so.
 WHITE = 0.97

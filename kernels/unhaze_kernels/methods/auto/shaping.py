@@ -7,8 +7,7 @@ import numpy as np
 from unhaze_kernels.methods.auto.balance import Balance
 from unhaze_kernels.methods.auto.cells import LUMA
 from unhaze_kernels.methods.auto.fading import Fade, as_factor, as_share, within
-from unhaze_kernels.methods.auto.levels import greatest
-from unhaze_kernels.render.pixel import Rgb, Value, clip, dot
+from unhaze_kernels.render.pixel import Rgb, Value, clip, dot, greatest
 from unhaze_kernels.simd.pointwise import Maps, pointwise
 
 CELL_CHOICES = 8
