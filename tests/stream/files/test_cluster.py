@@ -159,15 +159,33 @@ def test_a_worker_with_another_version(dask, dive, tmp_path, capsys):
         dask.kill(worker)
 
 
-@pytest.mark.parametrize("address", ["tcp://127.0.0.1:{port}", "pigeon://127.0.0.1:{port}"])
+@pytest.mark.parametrize(
+    "address",
+    [
+        "tcp://127.0.0.1:{port}",
+        "pigeon://127.0.0.1:{port}",
+        "tls://127.0.0.1:{port}",
+        "127.0.0.1:x",
+    ],
+)
 def test_an_unreachable_scheduler(dive, tmp_path, capsys, monkeypatch, address):
     monkeypatch.setattr("unhaze.files.cluster.connection.CONNECT_SECONDS", 0.3)
+    clients, start = [], distributed.Client.start
+    monkeypatch.setattr(
+        distributed.Client, "start", lambda self, **how: (clients.append(self), start(self, **how))
+    )
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = address.format(port=deaf.getsockname()[1])
         assert_refused(
             capsys, dive, tmp_path, address, f"cannot reach a Dask scheduler at {address}"
         )
+    assert [client.status for client in clients] == ["closed"]
+
+
+def test_a_client_that_cannot_even_be_made(dask, dive, tmp_path, capsys):
+    with pytest.importorskip("dask.config").set({"distributed.comm.tls.min-version": 9}):
+        assert_refused(capsys, dive, tmp_path, dask.address, "cannot reach a Dask scheduler")
 
 
 def test_a_missing_extra(dask, dive, tmp_path, capsys, monkeypatch):

@@ -73,15 +73,19 @@ def connected(address: str) -> Iterator[Cluster]:
     # Whatever matters is reported in a line of our own, without Dask's tracebacks.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", module="distributed")
-    try:
-        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise UnhazeError(f"cannot reach a Dask scheduler at {address}") from error
+    # In two steps, to close it even if it never connects. Left to the garbage collector, it can
+    # block the start of the next client.
+    client = distributed.Client.__new__(distributed.Client)
     cluster = Cluster(client, address)
     try:
+        try:
+            client.__init__(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, TypeError, ValueError) as error:
+            raise UnhazeError(f"cannot reach a Dask scheduler at {address}") from error
         yield cluster
     except OSError as error:
         raise cluster.lost() from error
     finally:
-        with suppress(OSError):
-            client.close(timeout=CONNECT_SECONDS)
+        if client.status != "newly-created":
+            with suppress(OSError):
+                client.close(timeout=CONNECT_SECONDS)
