@@ -31,8 +31,8 @@ from unhaze_kernels.simd.buffers import scratch_words
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.word_rows import load, load_one, load_pairs, store
-from unhaze_kernels.simd.words import ONE, WIDTH, Words, total
+from unhaze_kernels.simd.word_rows import load_one_wide, load_pairs, load_wide, store
+from unhaze_kernels.simd.words import ONE, WIDE, WIDTH, Words, total
 from unhaze_kernels.types import Floats, Planes
 
 WINDOW = 5
@@ -134,13 +134,20 @@ def _belief(sums: Words) -> Words:
 
 
 def _window(scratch: Rows, row: int, x: Index) -> Words:
-    return total([load(scratch, row, x + step - WINDOW // 2) for step in range(WINDOW)])
+    return total([load_wide(scratch, row, x + step - WINDOW // 2) for step in range(WINDOW)])
 
 
 def _pixel(scratch: Rows, y: Index, x: Index, down: int, across: int = 0) -> Words:
     """`y` is a group's first row."""
     first = (y + down // GROUP * GROUP) & (_RING - 1)
-    return load(scratch, first + down % GROUP, x + across)
+    return load_wide(scratch, first + down % GROUP, x + across)
+
+
+def _tolerance(table: Rows, tile: list[Index], field: int) -> Words:
+    """A wide vector of subsampled colour spans two tiles."""
+    row, *places = tile
+    first, last = (load_one_wide(table, row, place + field) for place in places)
+    return first.then(last) if WIDE > WIDTH else first
 
 
 def _emit_survey(
@@ -155,7 +162,7 @@ def _emit_survey(
 ) -> None:
     """What smoothing would take from each pixel, and the sums down the group's columns."""
     pixel = partial(_pixel, scratch, y, x)
-    blotch = load_one(table, tile[0], tile[1] + _BLOTCH)
+    blotch = _tolerance(table, tile, _BLOTCH)
     along = [pixel(r, -1).mean(pixel(r, 1)).mean(pixel(r, 0)) for r in range(-1, GROUP + 1)]
     busy, differences = [], []
     for r in range(GROUP):
@@ -168,7 +175,7 @@ def _emit_survey(
             taken = grain + _tapered(blurred - above.mean(below), blotch)
         store(strip, _SMOOTHING, in_strip(r, x), taken)
         busy.append(abs(grain))
-        differences.append(load(strip, warped, in_strip(r, x)) - here)
+        differences.append(load_wide(strip, warped, in_strip(r, x)) - here)
     store(scratch, _BUSY, x, total(busy))
     store(scratch, _DRIFT, x, total(differences))
     store(scratch, _SPREAD, x, total([abs(each) for each in differences]))
@@ -192,11 +199,11 @@ def _mix(
 ) -> None:
     """Believes no more than the gate allows, and leaves its belief there."""
     per_drift, per_spread, per_grain, outlier, _, mixing, smoothing = (
-        load_one(table, tile[0], tile[1] + field) for field in range(_FIELDS)
+        _tolerance(table, tile, field) for field in range(_FIELDS)
     )
     drift = abs(_window(scratch, _DRIFT, x).most(-ONE)).scaled(per_drift)
     belief = _belief(drift.most(_window(scratch, _SPREAD, x).scaled(per_spread)))
-    belief = belief.least(load(scratch, gate, x))
+    belief = belief.least(load_wide(scratch, gate, x))
     store(scratch, gate, x, belief)
     flat = _belief(_window(scratch, _BUSY, x).scaled(per_grain)) << 7
     lasting = flat.scaled(keeps[0] - keeps[1]) + keeps[1]
@@ -206,9 +213,9 @@ def _mix(
     share = relieved.scaled(whole - weight)
     # All that does not wait for the weights comes first, or the processor would stand idle.
     heres = [_pixel(scratch, y, x, r) for r in range(GROUP)]
-    details = [load(strip, _SMOOTHING, in_strip(r, x)) for r in range(GROUP)]
+    details = [load_wide(strip, _SMOOTHING, in_strip(r, x)) for r in range(GROUP)]
     changes = [
-        _tapered(load(strip, warped, in_strip(r, x)) - here, outlier)
+        _tapered(load_wide(strip, warped, in_strip(r, x)) - here, outlier)
         for r, here in enumerate(heres)
     ]
     for r in range(GROUP):
@@ -219,31 +226,37 @@ def _mix(
 @staged
 def _fetch_group(plane: Rows, y: Index, x: Index) -> None:
     """A step's share of these rows, which follow each other in memory."""
-    for line in range(1 if plane.is_bytes else 2):
-        plane.prefetch(y, (x - MARGIN) * GROUP + 2 * WIDTH * line)
+    plane.prefetch_run(y, (x - MARGIN) * GROUP, GROUP * WIDE)
 
 
 @staged
 def _open_gate(scratch: Rows, gate: Index, x: Index) -> None:
-    store(scratch, gate, x, load(scratch, gate, x).like(_FULL))
+    store(scratch, gate, x, load_wide(scratch, gate, x).like(_FULL))
 
 
 @staged
 def _gate_by_luma(scratch: Rows, rows: Sequence[Index], x: Index) -> None:
-    store(scratch, _GATE, x, load(scratch, rows[0], x).least(load(scratch, rows[1], x)))
+    store(scratch, _GATE, x, load_wide(scratch, rows[0], x).least(load_wide(scratch, rows[1], x)))
 
 
 @staged
 def _gate_by_wider_luma(scratch: Rows, rows: Sequence[Index], x: Index) -> None:
-    upper, lower = (load_pairs(scratch, row, x * 2 - MARGIN)[0] for row in rows)
+    upper, lower = (load_pairs(scratch, row, x * 2 - MARGIN, WIDE)[0] for row in rows)
     store(scratch, _GATE, x, upper.least(lower))
 
 
 @staged
 def _pad_sums(scratch: Rows, end: Index) -> None:
     for row in (_DRIFT, _SPREAD, _BUSY):
-        store(scratch, row, MARGIN - WIDTH, load_one(scratch, row, MARGIN))
-        store(scratch, row, end, load_one(scratch, row, end - 1))
+        store(scratch, row, MARGIN - WIDE, load_one_wide(scratch, row, MARGIN))
+        store(scratch, row, end, load_one_wide(scratch, row, end - 1))
+
+
+@inlined
+def _tile_at(row: int, x: int, tile_bits: int, last: int) -> tuple[int, int, int]:
+    """The table's row, and the places in it of the vector's first tile and its last."""
+    first, second = (x - MARGIN) >> tile_bits, (x - MARGIN + WIDE - 1) >> tile_bits
+    return row, first * _FIELDS, min(second, last) * _FIELDS
 
 
 @inlined
@@ -252,12 +265,12 @@ def _set_gate(
 ) -> int:
     """Returns its row. Colour believes no more than luma did, which had `lumas` rows."""
     if is_luma:
-        for x in range(MARGIN, end, WIDTH):
+        for x in range(MARGIN, end, WIDE):
             _open_gate(scratch, _BELIEFS + group, x)
         return _BELIEFS + group
     upper = group << shifts[0]
     rows = _BELIEFS + upper, _BELIEFS + min(upper + shifts[0], (lumas - 1) // GROUP)
-    for x in range(MARGIN, end, WIDTH):
+    for x in range(MARGIN, end, WIDE):
         if shifts[1]:
             _gate_by_wider_luma(scratch, rows, x)
         else:
@@ -301,16 +314,16 @@ def _clean_rows(
                     taken += 1
                 warped, lumas = (y - top) % _STRIP // GROUP, sizes[0][0] - tile_row * TILE
                 gate = _set_gate(scratch, (y - top) // GROUP, end, plane == 0, shifts, lumas)
-                for x in range(MARGIN, end, WIDTH):
-                    tile = table_row, ((x - MARGIN) >> tile_bits) * _FIELDS
+                for x in range(MARGIN, end, WIDE):
+                    tile = _tile_at(table_row, x, tile_bits, motion.shape[1] - 1)
                     _fetch_group(target, MARGIN + y, x)
                     if is_wide:
                         _survey_widely(scratch, strip, y, x, warped, tables, tile)
                     else:
                         _survey(scratch, strip, y, x, warped, tables, tile)
                 _pad_sums(scratch, end)
-                for x in range(MARGIN, end, WIDTH):
-                    tile = table_row, ((x - MARGIN) >> tile_bits) * _FIELDS
+                for x in range(MARGIN, end, WIDE):
+                    tile = _tile_at(table_row, x, tile_bits, motion.shape[1] - 1)
                     _fetch_group(source, taken + GROUP, x)
                     _fetch_group(past, MARGIN + y + _STRIP + 2, x)
                     _mix(scratch, strip, y, x, warped, tables, tile, keeps, gate, target)

@@ -5,7 +5,7 @@ An average of frames holds more than 8 bits, and rounding it would turn grain in
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,7 +18,7 @@ from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.simd.word_rows import load, load_one, store
-from unhaze_kernels.simd.words import WIDTH, Words
+from unhaze_kernels.simd.words import WIDE, WIDTH, Words
 
 Shorts: TypeAlias = NDArray[np.uint16]
 Stored: TypeAlias = NDArray[Any]
@@ -32,7 +32,7 @@ TILE = 32
 """Pixels of luma along a side of the square that shares one motion."""
 GROUP = 4
 """Rows that are cleaned together."""
-MARGIN = 48
+MARGIN = 32
 LEAST_SIDE = 40
 """Smaller pictures cannot be cleaned."""
 
@@ -55,8 +55,8 @@ def spare_bits(picture: Picture) -> int:
     return 16 - picture.bits
 
 
-def load_fine(source: Rows, y: Index, x: Index, spare: Index) -> Words:
-    stored = load(source, y, x)
+def load_fine(source: Rows, y: Index, x: Index, spare: Index, width: int = WIDTH) -> Words:
+    stored = load(source, y, x, width)
     return stored << (BITS - 8) if source.is_bytes else (stored << spare).unsigned_shift(16 - BITS)
 
 
@@ -70,7 +70,8 @@ class FinePlanes:
     def fitting(cls, picture: Picture) -> "FinePlanes":
         sizes = plane_sizes(picture)
         shapes = ([-(-side // TILE) * TILE + 2 * MARGIN for side in size] for size in sizes)
-        return cls(tuple(aligned_words(*shape) for shape in shapes), sizes)
+        # Rows of an odd number of cache lines do not compete for the same places in the cache.
+        return cls(tuple(aligned_words(height, width | TILE) for height, width in shapes), sizes)
 
     def as_picture(self, source: Picture) -> Picture:
         """With the colours of the planar `source` that was cleaned into it."""
@@ -90,9 +91,13 @@ def rescaled(coding: Coding, scale: float) -> Coding:
     return Coding(*(np.ascontiguousarray(part, np.float32) for part in parts))
 
 
-@staged
-def _take(source: Rows, y: Index, x: Index, spare: Index, target: Rows, row: Index) -> None:
-    store(target, row, x + MARGIN, load_fine(source, y, x, spare))
+def _emit_take(
+    width: int, source: Rows, y: Index, x: Index, spare: Index, target: Rows, row: Index
+) -> None:
+    store(target, row, x + MARGIN, load_fine(source, y, x, spare, width))
+
+
+_take, _take_wide = (staged(partial(_emit_take, width)) for width in (WIDTH, WIDE))
 
 
 @staged
@@ -111,9 +116,11 @@ def _copy(plane: Rows, source_row: Index, target_row: Index, x: Index) -> None:
 @inlined
 def take_row(source: Stored, y: int, width: int, spare: int, target: Shorts, row: int) -> None:
     """Into a row with margins, which repeat its ends."""
-    for x in range(0, width - WIDTH, WIDTH):
-        _take(source, y, x, spare, target, row)
-    _take(source, y, width - WIDTH, spare, target, row)
+    whole = width // WIDE * WIDE
+    for x in range(0, whole, WIDE):
+        _take_wide(source, y, x, spare, target, row)
+    for x in range(whole, width, WIDTH):
+        _take(source, y, min(x, width - WIDTH), spare, target, row)
     _repeat_ends(target, row, MARGIN, width)
 
 

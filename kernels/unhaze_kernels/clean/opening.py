@@ -9,13 +9,13 @@ from unhaze_kernels.simd.buffers import scratch_words
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.word_rows import load, store
-from unhaze_kernels.simd.words import ONE, WIDTH, Words
+from unhaze_kernels.simd.word_rows import load, load_wide, store
+from unhaze_kernels.simd.words import ONE, WIDE, WIDTH, Words
 
 Extreme = Callable[[Words, Words], Words]
 _TOGETHER = 4
 """Vectors to a step."""
-_STEP = _TOGETHER * WIDTH
+_STEP = _TOGETHER * WIDE
 
 
 def open_into(target: Shorts, source: Shorts, window: int) -> None:
@@ -33,11 +33,11 @@ def _emit_extreme(
     to: list[Index],
 ) -> None:
     """Of `count` places in turn, from the `first` and each `way` on."""
-    places = range(0, _STEP, WIDTH)
+    places = range(0, _STEP, WIDE)
 
     def at(index: Index | int) -> list[Words]:
         row, x = (start + step * index for start, step in zip(first, way, strict=True))
-        return [load(scratch, row, x + place) for place in places]
+        return [load_wide(scratch, row, x + place) for place in places]
 
     found = fold(1, count, at(0), lambda index, so_far: list(map(extreme, so_far, at(index))))
     for place, each in zip(places, found, strict=True):
@@ -58,7 +58,7 @@ def _copy(source: Rows, at: list[Index], target: Rows, to: list[Index]) -> None:
 def _open(source: Shorts, window: int, scratch: Shorts, target: Shorts) -> None:
     """`scratch` has a ring of rows for each half of the work, and then one row between them."""
     height, width = source.shape
-    line, left = 2 * window, window + -window % WIDTH
+    line, left = 2 * window, window + -window % WIDE
     for row in range(line + 1):
         for x in range(scratch.shape[1]):
             scratch[row, x] = ONE if row < window else 0

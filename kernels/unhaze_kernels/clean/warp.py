@@ -1,6 +1,7 @@
 """Fetches a tile of the last cleaned picture from where it lay, by cubic interpolation."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.simd.word_rows import load, load_one, store
-from unhaze_kernels.simd.words import WIDTH, Words
+from unhaze_kernels.simd.words import WIDE, WIDTH, Words
 from unhaze_kernels.types import Planes
 
 PHASES = 32
@@ -48,17 +49,17 @@ def blank_strip(rows: int, plane: Shorts) -> Shorts:
 
 
 def in_strip(row: int, x: Index) -> Index:
-    """Where a group's `row` has the vector that starts at `x`."""
-    return x * GROUP + row * WIDTH
+    """Where a group's `row` has the wide vector that starts at `x`."""
+    return x * GROUP + row * WIDE
 
 
 @inlined
 def strip_pixel(strip: Shorts, row: int, x: int) -> int:
-    return signed(strip[row // GROUP, (x // WIDTH * GROUP + row % GROUP) * WIDTH + x % WIDTH])
+    return signed(strip[row // GROUP, (x // WIDE * GROUP + row % GROUP) * WIDE + x % WIDE])
 
 
-@staged
-def _warp_column(
+def _emit_column(
+    width: int,
     plane: Rows,
     there: list[Index],
     taps: Rows,
@@ -67,23 +68,26 @@ def _warp_column(
     strip: Rows,
     x: Index,
 ) -> None:
-    top, left = there
-    down, across = ([load_one(taps, phase, tap) for tap in range(4)] for phase in phases)
+    (top, left), part = there, x & (WIDE - 1)
+    down, across = ([load_one(taps, phase, tap, width) for tap in range(4)] for phase in phases)
 
     def along(row: Index) -> Words:
         plane.prefetch(row, left + _AHEAD)
-        return _weigh([load(plane, row, left + step) for step in range(-1, 3)], across)
+        return _weigh([load(plane, row, left + step, width) for step in range(-1, 3)], across)
 
     def warp_group(group: Index, above: list[Words]) -> list[Words]:
         for row in range(GROUP):
             four = [*above, along(top + group * GROUP + (row + 2))]
-            if row % 2:
-                strip.prefetch(group, in_strip(row, x + 2 * WIDTH))
-            store(strip, group, in_strip(row, x), _weigh(four, down))
+            if row % 2 or WIDE > WIDTH:
+                strip.prefetch(group, in_strip(row, x - part + 2 * WIDE))
+            store(strip, group, in_strip(row, x - part) + part, _weigh(four, down))
             above = four[1:]
         return above
 
     fold(0, groups, [along(top + row) for row in (-1, 0, 1)], warp_group)
+
+
+_warp, _warp_wide = (staged(partial(_emit_column, width)) for width in (WIDTH, WIDE))
 
 
 @inlined
@@ -108,6 +112,9 @@ def warp_tile(
     top = min(max(MARGIN + y + down // PHASES, 1), plane.shape[0] - size[0] - 2)
     left = min(max(MARGIN + x + across // PHASES, 1), plane.shape[1] - size[1] - 2)
     phases = down % PHASES, across % PHASES
+    if WIDE > WIDTH and size[1] == WIDE:
+        _warp_wide(plane, (top + first, left), _TAPS, phases, count // GROUP, strip, MARGIN + x)
+        return
     for step in range(0, size[1], WIDTH):
         there = top + first, left + step
-        _warp_column(plane, there, _TAPS, phases, count // GROUP, strip, MARGIN + x + step)
+        _warp(plane, there, _TAPS, phases, count // GROUP, strip, MARGIN + x + step)

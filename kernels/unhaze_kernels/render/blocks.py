@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from unhaze_kernels.render.picture import Layout
-from unhaze_kernels.simd.lanes import Lanes
+from unhaze_kernels.simd.lanes import LANES, Lanes
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
 
@@ -34,13 +34,16 @@ def load_block(layout: Layout, planes: Sequence[Rows], rows: Sequence[Index], x:
     return block
 
 
-def prefetch_block(layout: Layout, planes: Sequence[Rows], top: Index, x: Index) -> None:
+def prefetch_block(
+    layout: Layout, planes: Sequence[Rows], top: Index, x: Index, blocks: int = LANES
+) -> None:
     """For the rows from `top`. A processor's own guesses fail on so many short runs."""
+    first, others = 6 if layout.order else 2, 2 >> layout.chroma_shift_x
     for y in (top, top + 1):
-        planes[0].prefetch(y, x * (6 if layout.order else 2))
+        planes[0].prefetch_run(y, x * first, blocks * first)
     for plane in planes[1:]:
         for y in (top >> 1,) if layout.chroma_shift_y else (top, top + 1):
-            plane.prefetch(y, x * (2 >> layout.chroma_shift_x))
+            plane.prefetch_run(y, x * others, blocks * others)
 
 
 def store_block(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from unhaze_kernels.render.pixel import Value
 from unhaze_kernels.types import Floats
 
-MIN_WIDTH = 32
+MIN_WIDTH = 64
 """The kernels take up to this many pixels of two rows at a step."""
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from llvmlite import ir
 
-from unhaze_kernels.simd.words import ONE, WIDTH, Words
+from unhaze_kernels.simd.words import ONE, WIDE, Words
 
-_PAIRS = ir.VectorType(ir.IntType(32), WIDTH // 2)
-_FLOATS = ir.VectorType(ir.FloatType(), WIDTH // 2)
+_PAIRS = ir.VectorType(ir.IntType(32), WIDE // 2)
+_FLOATS = ir.VectorType(ir.FloatType(), WIDE // 2)
 
 
 def _filled(kind: Any, number: float) -> Any:
@@ -46,7 +46,7 @@ class Amounts:
             build.fptosi(self._lesser(build.fmul(half, one), one), _PAIRS) for half in self._halves
         )
         pairs = build.or_(even, build.shl(odd, _filled(_PAIRS, 16)))
-        return Words(build, build.bitcast(pairs, ir.VectorType(ir.IntType(16), WIDTH)))
+        return Words(build, build.bitcast(pairs, ir.VectorType(ir.IntType(16), WIDE)))
 
     def _lesser(self, first: Any, second: Any) -> Any:
         return self._builder.select(self._builder.fcmp_ordered("<", first, second), first, second)

@@ -10,9 +10,10 @@ from numba import types
 from numba.core import cgutils
 
 from unhaze_kernels.simd.lanes import FLOATS, LANES, Lanes
-from unhaze_kernels.simd.loops import INDEX, Position, as_index
+from unhaze_kernels.simd.loops import INDEX, Index, Position, as_index
 
 _WORD = ir.IntType(32)
+_CACHE_LINE_BITS = 512
 
 
 def shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
@@ -37,6 +38,7 @@ class Rows:
         self._height = reduce(builder.mul, others, INDEX(1))
         self._element = context.get_data_type(array_type.dtype)
         self._whole = isinstance(array_type.dtype, types.Integer)
+        self._bits: int = array_type.dtype.bitwidth
         self.is_bytes = array_type.dtype == types.uint8
 
     def flat(self) -> "Rows":
@@ -95,6 +97,11 @@ class Rows:
         function = cgutils.get_or_insert_function(build.module, signature, "llvm.prefetch.p0")
         address = build.bitcast(self._address(row, column, 0), pointer)
         build.call(function, [address, _WORD(0), _WORD(3), _WORD(1)])
+
+    def prefetch_run(self, row: Position, column: Index, count: int) -> None:
+        """For a loop that takes so many values at a step."""
+        for offset in range(0, count, _CACHE_LINE_BITS // self._bits):
+            self.prefetch(row, column + offset)
 
     def constants(self, height: int, width: int) -> list[list[Lanes]]:
         """A small matrix, each float in every lane. It must not change while the kernel runs."""

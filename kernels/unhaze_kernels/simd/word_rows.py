@@ -1,13 +1,14 @@
 """Loads and stores of `Words`."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 
 from unhaze_kernels.simd.loops import Position
 from unhaze_kernels.simd.rows import Rows, shuffle
-from unhaze_kernels.simd.words import VECTOR, WIDTH, Words, filled
+from unhaze_kernels.simd.words import WIDE, WIDTH, Words, filled
 
 _SHORT, _INT = ir.IntType(16), ir.IntType(32)
 
@@ -17,64 +18,72 @@ def _widened(builder: Any, run: Any) -> Any:
     return run if run.type == words else builder.zext(run, words)
 
 
-def load(rows: Rows, row: Position, column: Position) -> Words:
+def load(rows: Rows, row: Position, column: Position, width: int = WIDTH) -> Words:
     """From an array of bytes or of 16-bit numbers."""
-    run = rows.builder.load(rows.pointer(row, column, WIDTH), align=1)
+    run = rows.builder.load(rows.pointer(row, column, width), align=1)
     return Words(rows.builder, _widened(rows.builder, run))
 
 
-def load_pairs(rows: Rows, row: Position, column: Position) -> list[Words]:
+def load_pairs(rows: Rows, row: Position, column: Position, width: int = WIDTH) -> list[Words]:
     """The even and the odd values of twice the width."""
-    build, pointer = rows.builder, rows.pointer(row, column, 2 * WIDTH)
+    build, pointer = rows.builder, rows.pointer(row, column, 2 * width)
     if pointer.type.pointee.element == _SHORT:
-        return load(rows, row, column).dealt(load(rows, row, column + WIDTH))
+        return load(rows, row, column, width).dealt(load(rows, row, column + width, width))
     return _even_and_odd(build, build.load(pointer, align=1))
 
 
-def load_triples(rows: Rows, row: Position, column: Position) -> list[tuple[Words, ...]]:
+def load_triples(
+    rows: Rows, row: Position, column: Position, width: int
+) -> list[tuple[Words, ...]]:
     """The even and the odd pixels of three bytes each, of twice the width."""
     build = rows.builder
-    run = build.load(rows.pointer(row, column, 6 * WIDTH), align=1)
-    channels = (shuffle(build, run, run, range(first, 6 * WIDTH, 3)) for first in range(3))
+    run = build.load(rows.pointer(row, column, 6 * width), align=1)
+    channels = (shuffle(build, run, run, range(first, 6 * width, 3)) for first in range(3))
     return list(zip(*(_even_and_odd(build, channel) for channel in channels), strict=True))
 
 
 def _even_and_odd(builder: Any, run: Any) -> list[Words]:
-    pairs = Words(builder, builder.bitcast(run, VECTOR))
+    pairs = Words(builder, builder.bitcast(run, ir.VectorType(_SHORT, run.type.count // 2)))
     even = builder.and_(pairs.value, pairs.like(255).value)
     return [Words(builder, even), pairs.unsigned_shift(8)]
 
 
 def _as_bytes(even: Words, odd: Words) -> Any:
-    return even.builder.bitcast((even + (odd << 8)).value, ir.VectorType(ir.IntType(8), 2 * WIDTH))
+    return even.builder.bitcast(
+        (even + (odd << 8)).value, ir.VectorType(ir.IntType(8), 2 * even.width)
+    )
 
 
-def load_one(rows: Rows, row: Position, column: Position) -> Words:
+def load_one(rows: Rows, row: Position, column: Position, width: int = WIDTH) -> Words:
     """One value in every lane."""
     build = rows.builder
     run = _widened(build, build.load(rows.pointer(row, column, 1), align=1))
-    return filled(build, build.extract_element(run, _INT(0)))
+    return filled(build, build.extract_element(run, _INT(0)), width)
+
+
+load_wide, load_one_wide = (partial(each, width=WIDE) for each in (load, load_one))
 
 
 def store(rows: Rows, row: Position, column: Position, words: Words) -> None:
     """An array of bytes needs values within its range."""
-    build, pointer = rows.builder, rows.pointer(row, column, WIDTH)
-    kind = pointer.type.pointee
-    build.store(words.value if kind == VECTOR else build.trunc(words.value, kind), pointer, align=1)
+    build, pointer = rows.builder, rows.pointer(row, column, words.width)
+    value = build.trunc(words.value, pointer.type.pointee) if rows.is_bytes else words.value
+    build.store(value, pointer, align=1)
 
 
 def store_pairs(rows: Rows, row: Position, column: Position, even: Words, odd: Words) -> None:
     """To an array of bytes."""
-    rows.builder.store(_as_bytes(even, odd), rows.pointer(row, column, 2 * WIDTH), align=1)
+    rows.builder.store(_as_bytes(even, odd), rows.pointer(row, column, 2 * even.width), align=1)
 
 
 def store_triples(
     rows: Rows, row: Position, column: Position, even: Sequence[Words], odd: Sequence[Words]
 ) -> None:
     build, (first, second, third) = rows.builder, map(_as_bytes, even, odd)
-    both = range(4 * WIDTH)
-    order = [channel * 2 * WIDTH + pixel for pixel in range(2 * WIDTH) for channel in range(3)]
+    count = first.type.count
+    both = range(2 * count)
+    order = [channel * count + pixel for pixel in range(count) for channel in range(3)]
     run = shuffle(
         build, shuffle(build, first, second, both), shuffle(build, third, third, both), order
     )
-    build.store(run, rows.pointer(row, column, 6 * WIDTH), align=1)
+    build.store(run, rows.pointer(row, column, 3 * count), align=1)

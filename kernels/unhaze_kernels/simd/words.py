@@ -12,12 +12,14 @@ from unhaze_kernels.simd.loops import Index, Position
 from unhaze_kernels.simd.rows import Rows, shuffle
 
 WIDTH = 16
-"""The same on every processor, and so are the results."""
+"""For work on patches, whose size must not depend on the processor."""
+WIDE = 32 if "+avx512bw" in cpu_features().split(",") else WIDTH
+"""For work along rows, whose results are the same at either width."""
 ONE = 32767
 """As a factor of `scaled`."""
 
 _SHORT, _INT = ir.IntType(16), ir.IntType(32)
-VECTOR = ir.VectorType(_SHORT, WIDTH)
+_X86_NAMES = {16: "llvm.x86.avx2.{}", 32: "llvm.x86.avx512.{}.512"}
 
 
 def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
@@ -34,8 +36,7 @@ def _instruction(name: str) -> Callable[["Words", "Operand"], "Words"]:
 
 def _intrinsic(name: str) -> Callable[["Words", "Operand"], "Words"]:
     def apply(self: "Words", other: "Operand") -> "Words":
-        operands = self.value, self.like(other).value
-        return Words(self.builder, _call(self.builder, f"llvm.{name}.v16i16", VECTOR, *operands))
+        return self._through(name, self.like(other).value)
 
     return apply
 
@@ -45,13 +46,18 @@ class Words:
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value
+        self.width: int = value.type.count
 
     def like(self, other: "Operand") -> "Words":
         if isinstance(other, Words):
             return other
         if isinstance(other, Index):
-            return filled(self.builder, self.builder.trunc(other.value, _SHORT))
-        return Words(self.builder, ir.Constant(VECTOR, [other] * WIDTH))
+            return filled(self.builder, self.builder.trunc(other.value, _SHORT), self.width)
+        return Words(self.builder, ir.Constant(self.value.type, [other] * self.width))
+
+    def _through(self, intrinsic: str, operand: Any) -> "Words":
+        name = f"llvm.{intrinsic}.v{self.width}i16"
+        return Words(self.builder, _call(self.builder, name, self.value.type, self.value, operand))
 
     __add__, __sub__, __mul__ = _instruction("add"), _instruction("sub"), _instruction("mul")
     __lshift__, __rshift__ = _instruction("shl"), _instruction("ashr")
@@ -67,8 +73,7 @@ class Words:
         return self.like(0) - self
 
     def __abs__(self) -> "Words":
-        value = _call(self.builder, "llvm.abs.v16i16", VECTOR, self.value, ir.IntType(1)(0))
-        return Words(self.builder, value)
+        return self._through("abs", ir.IntType(1)(0))
 
     def within(self, limit: "Operand") -> "Words":
         return self.least(limit).most(-self.like(limit))
@@ -85,9 +90,9 @@ class Words:
         self, other: "Words", x86: str, arm: str, widening: str, operation: str, bits: int
     ) -> "Words":
         """LLVM does not reliably find these instructions by itself."""
-        build, pair = self.builder, (self.value, other.value)
+        build, pair, kind = self.builder, (self.value, other.value), self.value.type
         if "+avx2" in cpu_features().split(","):
-            return Words(build, _call(build, f"llvm.x86.avx2.{x86}", VECTOR, *pair))
+            return Words(build, _call(build, _X86_NAMES[self.width].format(x86), kind, *pair))
         if binding.get_process_triple().startswith(("aarch64", "arm64")):
             name, half = f"llvm.aarch64.neon.{arm}.v8i16", ir.VectorType(_SHORT, 8)
             low, high = (
@@ -99,7 +104,7 @@ class Words:
         exact = getattr(build, operation)(*(getattr(build, widening)(each, wide) for each in pair))
         raised = build.add(exact, ir.Constant(wide, [1 << (bits - 1)] * WIDTH))
         return Words(
-            build, build.trunc(build.ashr(raised, ir.Constant(wide, [bits] * WIDTH)), VECTOR)
+            build, build.trunc(build.ashr(raised, ir.Constant(wide, [bits] * WIDTH)), kind)
         )
 
     def times(self, other: "Operand") -> "Sums":
@@ -115,9 +120,14 @@ class Words:
             greatest, self.builder.bitcast(words.pointer(row, column, 1), _SHORT.as_pointer())
         )
 
+    def then(self, other: "Words") -> "Words":
+        """The first half of these, and the second of the other."""
+        order = [lane + self.width * (2 * lane >= self.width) for lane in range(self.width)]
+        return Words(self.builder, shuffle(self.builder, self.value, other.value, order))
+
     def dealt(self, following: "Words") -> list["Words"]:
         """The even and the odd values of both."""
-        orders = (range(first, 2 * WIDTH, 2) for first in (0, 1))
+        orders = (range(first, 2 * self.width, 2) for first in (0, 1))
         return [
             Words(self.builder, shuffle(self.builder, self.value, following.value, order))
             for order in orders
@@ -152,7 +162,8 @@ def where_any(
     build = excess.builder
     lanes = build.icmp_signed(">", excess.value, excess.like(0).value)
     slots = [cgutils.alloca_once_value(build, each.value) for each in usual]
-    with build.if_then(cgutils.is_not_null(build, build.bitcast(lanes, _SHORT)), likely=False):
+    has_any = cgutils.is_not_null(build, build.bitcast(lanes, ir.IntType(excess.width)))
+    with build.if_then(has_any, likely=False):
         for slot, each in zip(slots, rare(), strict=True):
             build.store(each.value, slot)
     return [Words(build, build.load(slot)) for slot in slots]
@@ -163,6 +174,7 @@ def total(values: Sequence[Words]) -> Words:
     return reduce(Words.plus, values)
 
 
-def filled(builder: Any, scalar: Any) -> Words:
-    vector = builder.insert_element(ir.Constant(VECTOR, ir.Undefined), scalar, _INT(0))
-    return Words(builder, shuffle(builder, vector, vector, [0] * WIDTH))
+def filled(builder: Any, scalar: Any, width: int) -> Words:
+    blank = ir.Constant(ir.VectorType(_SHORT, width), ir.Undefined)
+    vector = builder.insert_element(blank, scalar, _INT(0))
+    return Words(builder, shuffle(builder, vector, vector, [0] * width))

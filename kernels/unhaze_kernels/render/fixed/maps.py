@@ -10,8 +10,8 @@ from unhaze_kernels.render.maps import bilinear
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.word_rows import load, load_one, store
-from unhaze_kernels.simd.words import ONE, WIDTH, Words
+from unhaze_kernels.simd.word_rows import load_one_wide, load_wide, store
+from unhaze_kernels.simd.words import ONE, WIDE, Words
 
 Signed = NDArray[np.int16]
 
@@ -19,12 +19,12 @@ Signed = NDArray[np.int16]
 @lru_cache(maxsize=16)
 def stretching(width: int, columns: int, span: float) -> tuple[NDArray[np.int64], Signed]:
     """The weights are negated, since −1 is a factor that `scaled` can hold and 1 is not."""
-    starts, weights = bilinear(width, columns, span, WIDTH)
+    starts, weights = bilinear(width, columns, span, WIDE)
     return starts, np.rint(weights * -(ONE + 1)).astype(np.int16)
 
 
 def _place(count: int | Index, index: int | Index, step: Index) -> Index:
-    return (step * count + index) * (2 * WIDTH)
+    return (step * count + index) * (2 * WIDE)
 
 
 @staged
@@ -34,13 +34,13 @@ def _widen(
     (above, below, left), (first, run) = at, taps
 
     def add(tap: Index, sums: list[Words]) -> list[Words]:
-        weight = load(weights, first + tap, 0)
-        cells = (load_one(maps, row, left + tap) for row in (above, below))
+        weight = load_wide(weights, first + tap, 0)
+        cells = (load_one_wide(maps, row, left + tap) for row in (above, below))
         return [so_far - cell.scaled(weight) for so_far, cell in zip(sums, cells, strict=True)]
 
-    upper, lower = fold(0, run, [load(weights, 0, 0).like(0)] * 2, add)
+    upper, lower = fold(0, run, [load_wide(weights, 0, 0).like(0)] * 2, add)
     store(widened, 0, _place(*slot), upper)
-    store(widened, 0, _place(*slot) + WIDTH, lower.minus(upper))
+    store(widened, 0, _place(*slot) + WIDE, lower.minus(upper))
 
 
 @inlined
@@ -57,4 +57,4 @@ def widen_maps(
 
 def map_at(widened: Rows, count: int, index: int, step: Index, down: Index) -> Words:
     at = _place(count, index, step)
-    return load(widened, 0, at).plus(load(widened, 0, at + WIDTH).scaled(down))
+    return load_wide(widened, 0, at).plus(load_wide(widened, 0, at + WIDE).scaled(down))

@@ -16,7 +16,7 @@ from unhaze_kernels.render.fixed.units import HasFixedLook, as_factor
 from unhaze_kernels.render.picture import Picture
 from unhaze_kernels.simd.buffers import scratch_words
 from unhaze_kernels.simd.staging import staged
-from unhaze_kernels.simd.words import ONE, WIDTH
+from unhaze_kernels.simd.words import ONE, WIDE
 
 
 def suits_fixed_point(source: Picture, target: Picture) -> bool:
@@ -37,7 +37,7 @@ def fixed_band(
     given = source.read_only_planes, target.planes, *numbers, maps, starts, weights
 
     def band(first: int, last: int) -> None:
-        widened = scratch_words(1, len(starts) * len(maps) * 2 * WIDTH)
+        widened = scratch_words(1, len(starts) * len(maps) * 2 * WIDE)
         kernel(*given, widened, columns, source.height, first, last)
 
     return band
@@ -74,5 +74,5 @@ def _render_rows(
             widen_maps(maps, widened_row, starts, weights, widened)
         down, rows = int((y - widened_row) * ONE), (2 * row, min(2 * row + 1, height - 1))
         for step in range(len(starts)):
-            x = min(step * WIDTH, columns - WIDTH)
+            x = min(step * WIDE, columns - WIDE)
             _step(source, target, numbers, constants, extra_strength, widened, down, rows, step, x)

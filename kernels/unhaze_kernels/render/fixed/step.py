@@ -10,7 +10,7 @@ from unhaze_kernels.render.fixed.units import GAIN, Colour, FixedShader
 from unhaze_kernels.render.picture import Layout
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
-from unhaze_kernels.simd.words import Words, where_any
+from unhaze_kernels.simd.words import WIDE, Words, where_any
 
 _SIGN = -(2**15)
 
@@ -42,8 +42,8 @@ def emit_step(
     storage = Storage(*numbers)
     maps = [map_at(widened, program.map_count, n, step, down) for n in range(program.map_count)]
     shader = program.shader(maps, [maps[0].like(constant) for constant in constants])
-    prefetch_block(program.source, source, rows[0] + 2, x)
-    prefetch_block(program.target, target, rows[0] + 2, x)
+    prefetch_block(program.source, source, rows[0] + 2, x, WIDE)
+    prefetch_block(program.target, target, rows[0] + 2, x, WIDE)
     groups = load_groups(program.source, program.source_bits, storage, source, rows, x)
     results = [_blend(_shade(shader, group), group, extra_strength) for group in groups]
     store_groups(program.target, storage, target, rows, x, results)

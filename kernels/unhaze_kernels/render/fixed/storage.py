@@ -19,7 +19,7 @@ from unhaze_kernels.simd.word_rows import (
     store_pairs,
     store_triples,
 )
-from unhaze_kernels.simd.words import Words
+from unhaze_kernels.simd.words import WIDE, Words
 from unhaze_kernels.types import LUMA_WEIGHTS
 
 FINE_BITS = (256 * FINE).bit_length() - 1
@@ -78,13 +78,15 @@ def load_groups(
     """Fine, in the order of `sharing_chroma`."""
     spare = FINE_BITS - bits
     if layout.order:
-        pixels = [pixel for y in rows for pixel in load_triples(planes[0], y, x * 6)]
+        pixels = [pixel for y in rows for pixel in load_triples(planes[0], y, x * 6, WIDE)]
         return [_from_rgb(*(pixel[c] << spare for c in layout.order)) for pixel in pixels]
     ys, us, vs = (
         [
             value << spare
             for y in at
-            for value in (load_pairs(plane, y, x * 2) if is_paired else [load(plane, y, x)])
+            for value in (
+                load_pairs(plane, y, x * 2, WIDE) if is_paired else [load(plane, y, x, WIDE)]
+            )
         ]
         for plane, (at, is_paired) in zip(planes, _places(layout, rows), strict=True)
     )
