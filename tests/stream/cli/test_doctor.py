@@ -14,6 +14,7 @@ from unhaze.cli.doctor import machine, software
 from unhaze.live.sources import datagrams
 from unhaze.media.writing.codecs import CODECS
 from unhaze_kernels import jit
+from unhaze_kernels.simd import words
 
 LABELS = ["System", "Libraries", "Processor", "Cache", "Encoders", "Cameras", "Display", "UDP"]
 
@@ -34,7 +35,8 @@ def test_the_report_has_what_a_bug_report_needs(tmp_path):
     assert code == 0, report
     assert all(f"{name} {version(name)}" in report for name in ("unhaze", "av", "numba", "typer"))
     assert ", ".join(CODECS) in report
-    assert re.search(r"vectors: \w+, \d+ bits", report)
+    assert re.search(r"vectors: [\w-]+, \d+ bits", report)
+    assert ("AVX-512, 512 bits" in report) == (words.WIDE > words.WIDTH)
     assert f"{Path.home()}{os.sep}" not in report
 
 

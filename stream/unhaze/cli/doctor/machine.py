@@ -12,7 +12,12 @@ from pathlib import Path
 from unhaze.cli.doctor.finding import Finding
 
 # Feature, name and bits, best first.
-_VECTORS = [("+avx2", "AVX2", 256), ("+avx", "AVX", 256), ("+sse2", "SSE2", 128)]
+_VECTORS = [
+    ("+avx512bw", "AVX-512", 512),
+    ("+avx2", "AVX2", 256),
+    ("+avx", "AVX", 256),
+    ("+sse2", "SSE2", 128),
+]
 _MEGABYTE = 2**20
 
 
