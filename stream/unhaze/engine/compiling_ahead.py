@@ -1,5 +1,6 @@
 """Shortens the first start: a helper process fills the cache with what later frames need."""
 
+import hashlib
 import subprocess
 import sys
 from importlib import import_module
@@ -21,7 +22,7 @@ def compile_ahead() -> None:
     if not (is_allowed and default_threads() > 1 and (folder := cache_folder())):
         return
     try:
-        Path(folder, "helper-started").touch(exist_ok=False)
+        Path(folder, f"helper-started-{_installation()}").touch(exist_ok=False)
         helper = subprocess.Popen(
             [sys.executable, "-P", "-m", _HELPER],
             stdin=subprocess.PIPE,
@@ -32,6 +33,21 @@ def compile_ahead() -> None:
         return
     Thread(target=helper.wait, name="unhaze-compiler", daemon=True).start()
     import_compiler()
+
+
+def _installation() -> str:
+    """numba compiles afresh when any of this changes, though the cache's folder stays the same."""
+    import numba
+
+    from unhaze_kernels import jit
+
+    traits = (
+        sys.version_info[:2],
+        numba.__version__,
+        jit.__file__,
+        Path(jit.__file__).stat().st_mtime,
+    )
+    return hashlib.sha256(repr(traits).encode()).hexdigest()[:12]
 
 
 def import_compiler() -> None:

@@ -65,17 +65,27 @@ def test_the_helper_ends_with_its_parent(tmp_path):
 
 @pytest.mark.skipif(default_threads() < 2, reason="one core gains nothing from a helper")
 @pytest.mark.parametrize(
-    ("is_ours", "method", "helpers"),
-    [(True, "auto", 1), (False, "auto", 0), (True, "dark-channel", 0)],
+    ("is_ours", "method", "change", "helpers"),
+    [
+        (True, "auto", "pass", 1),
+        (True, "auto", "numba.__version__ += '.1'", 2),
+        (True, "auto", "jit.__file__ = numba.__file__", 2),
+        (False, "auto", "pass", 0),
+        (True, "dark-channel", "pass", 0),
+    ],
 )
-def test_only_our_command_starts_a_helper_and_only_once(tmp_path, is_ours, method, helpers):
+def test_only_our_command_starts_a_helper_once_for_each_installation(
+    tmp_path, is_ours, method, change, helpers
+):
     script = f"""
-import sys, unhaze
+import sys, numba, unhaze
 from unhaze.engine import compiling_ahead
+from unhaze_kernels import jit
 sys.addaudithook(lambda event, details: event == "subprocess.Popen" and print(details[1]))
 compiling_ahead.is_allowed |= {is_ours}
 for _ in range(2):
     unhaze.Restorer({method!r})
+    {change}
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
