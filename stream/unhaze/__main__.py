@@ -8,10 +8,14 @@ def start() -> None:
     # NumPy's idle BLAS threads would each spin for a tenth of a second as it is imported.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     try:
-        from unhaze.cli.app import main
+        from unhaze.cli.leaving import leaving_past_threads
+
+        with leaving_past_threads():
+            from unhaze.cli.app import main
+
+            main()
     except KeyboardInterrupt:
         sys.exit(130)
-    main()
 
 
 if __name__ == "__main__":

@@ -70,7 +70,7 @@ class Limits:
 
 
 if __name__ == "__main__":
-    from unhaze.cli.app import main
+    from unhaze.__main__ import start
 
     Limits().enforce(*sys.argv.pop(1).split())
-    main()
+    start()

@@ -1,7 +1,5 @@
 """Gathers the commands, and turns errors into one line and an exit code."""
 
-import atexit
-import gc
 import pkgutil
 import sys
 from importlib import import_module
@@ -60,6 +58,4 @@ def main() -> None:
         code = error.exit_code
     except (typer.Abort, KeyboardInterrupt):
         code = 130
-    # Spares the collector a last walk through numba's objects, which takes a tenth of a second.
-    atexit.register(gc.freeze)
     sys.exit(code)

@@ -1,10 +1,7 @@
 """Put a live run together, and see it to its end."""
 
-import atexit
 import ipaddress
-import os
 import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -65,7 +62,6 @@ def run(
     """Returns the exit code."""
     report = Report(quiet)
     session = LiveSession(source, settings, fps=fps, notify=report.warn)
-    code = 1
     try:
         with _stop_requests() as is_asked_to_stop, closing(session):
             _add_sinks(session, source, outputs, fps, report)
@@ -74,17 +70,9 @@ def run(
         status = session.status()
         if ran_out and not status.frames:
             raise UnhazeError(f"no video came from {source.name} in {duration:g} s")
-        code = int(any(sink.failure for sink in status.sinks))
+        return int(any(sink.failure for sink in status.sinks))
     finally:
         report.finish(session.status())
-        atexit.register(_leave_past_stuck_threads, threading.enumerate(), code)
-    return code
-
-
-def _leave_past_stuck_threads(threads: list[threading.Thread], code: int) -> None:
-    """Python's own clean-up can crash under a thread that is still in FFmpeg or the compiler."""
-    if any(thread.name.startswith("unhaze-live") and thread.is_alive() for thread in threads):
-        os._exit(code)
 
 
 def _add_sinks(
