@@ -5,11 +5,12 @@ both of its neighbours. A step may write past a row's end, so each ends by clear
 """
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
-from unhaze_kernels.jit import kernel
+from unhaze_kernels.jit import cpu_features, kernel
 from unhaze_kernels.render.pixel import Value
 from unhaze_kernels.simd.lanes import LANES, Lanes
 from unhaze_kernels.simd.loops import Index, fold
@@ -28,32 +29,35 @@ OVERRUN = 2 * LANES
 CONTEXT_START = 64
 """The memory before it holds a zero for each plane that a step can have."""
 _NO_FLOOR = -1e30
+# Eight sums fill each other's waits, and elsewhere one vector is already two registers.
+_VECTORS = 2 if "+avx512f" in cpu_features().split(",") else 1
 
 Program = tuple[NDArray[np.int64], Floats, Floats]
 """Steps, weights and memory."""
 
 
 def _emit_weighing(
-    side: int, memory: Rows, weights: Rows, step: list[Index], floor: Value, x: Index
+    side: int, memory: Rows, weights: Rows, step: list[Index], floor: Value, places: list[Index]
 ) -> None:
     source, sources, target, stride, plane, first_weight, bias, gain = step
-    corner = source + x - (stride + 1) * (side // 2)
+    corner = source - (stride + 1) * (side // 2)
+    sums_for = list(product(places[:_VECTORS], range(TOGETHER)))
 
     def add_plane(index: Index, sums: list[Lanes]) -> list[Lanes]:
         first = first_weight + index * (side * side * TOGETHER) + TOGETHER
         for tap in range(side * side):
-            values = memory.load(0, corner + index * plane + stride * (tap // side) + tap % side)
+            at = corner + index * plane + stride * (tap // side) + tap % side
             sums = [
-                values * weights.scalar(0, first + (tap * TOGETHER + each)) + total
-                for each, total in enumerate(sums)
+                memory.load(0, at + x) * weights.scalar(0, first + (tap * TOGETHER + each)) + total
+                for (x, each), total in zip(sums_for, sums, strict=True)
             ]
         return sums
 
     biases = [
         weights.scalar(0, first_weight + each) + memory.scalar(0, bias + each)
-        for each in range(TOGETHER)
+        for _, each in sums_for
     ]
-    for each, total in enumerate(fold(0, sources, biases, add_plane)):
+    for (x, each), total in zip(sums_for, fold(0, sources, biases, add_plane), strict=True):
         scaled = np.maximum(total, floor) * (1 + memory.scalar(0, gain + each))
         memory.store(0, target + plane * each + x, scaled)
 
@@ -135,11 +139,12 @@ def run_network(program: Program, given: Floats, context: Floats, returned: Floa
             elif result % TOGETHER == 0:
                 own = other + result * (1 + sources * (9 if kind == WEIGH_WINDOWS else 1))
                 group = source, sources, first, stride, plane, own, bias + result, gain + result
-                for x in range(0, size, LANES):
+                for x in range(0, size, _VECTORS * LANES):
+                    places = min(x, size - LANES), min(x + LANES, size - LANES)
                     if kind == WEIGH_WINDOWS:
-                        _weigh_windows(memory, weights, group, floor, min(x, size - LANES))
+                        _weigh_windows(memory, weights, group, floor, places)
                     else:
-                        _weigh_cells(memory, weights, group, floor, min(x, size - LANES))
+                        _weigh_cells(memory, weights, group, floor, places)
             for x in range(first + width, first + size, stride):
                 memory[x] = 0
             for x in range(first + size, first + plane):

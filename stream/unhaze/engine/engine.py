@@ -125,6 +125,7 @@ class Engine:
         cleaned = self._cleaner.carry_on(source, time, settings, run)
         if cleaned and self._cleaner.has_just_lost_specks(settings):
             self._memory.start_over()
+        # A thumbnail of the noisy frame would not have to wait, but makes the picture flicker.
         thumbnail = shrink(cleaned or source, method.NEEDS_EXTREMES, run)
         is_due = self._memory.advance(thumbnail, time, settings.smoothing, self.estimate_interval)
         if cleaned and self._memory.is_new_scene:
