@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from unhaze_kernels.render.picture import Layout
-from unhaze_kernels.simd.lanes import LANES, Lanes
+from unhaze_kernels.simd.lanes import Lanes
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
 
@@ -35,7 +35,7 @@ def load_block(layout: Layout, planes: Sequence[Rows], rows: Sequence[Index], x:
 
 
 def prefetch_block(
-    layout: Layout, planes: Sequence[Rows], top: Index, x: Index, blocks: int = LANES
+    layout: Layout, planes: Sequence[Rows], top: Index, x: Index, blocks: int
 ) -> None:
     """For the rows from `top`. A processor's own guesses fail on so many short runs."""
     first, others = 6 if layout.order else 2, 2 >> layout.chroma_shift_x

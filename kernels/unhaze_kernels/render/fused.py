@@ -16,7 +16,7 @@ from unhaze_kernels.render.maps import Stretching, map_scratch, seek_maps, stret
 from unhaze_kernels.render.picture import Layout, Picture, Variant
 from unhaze_kernels.render.pixel import Look, Shader, restored
 from unhaze_kernels.render.step import Field, Program, emit_step
-from unhaze_kernels.simd.lanes import LANES
+from unhaze_kernels.simd.lanes import WIDE_LANES
 from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.types import Floats, Plane
 
@@ -118,7 +118,7 @@ def _prepare(
 @cache
 def _compile(program: Program, source_type: np.dtype[Any]) -> Callable[..., None]:
     variant = repr((program.shader.__name__, *program[1:], source_type))
-    return specialised(_render_rows, variant, _step=staged(partial(emit_step, program)))
+    return specialised(_render_rows, variant, _step=staged(partial(emit_step, program), WIDE_LANES))
 
 
 _step = bound_later
@@ -145,5 +145,5 @@ def _render_rows(
         rows = (2 * row, min(2 * row + 1, height - 1))
         for step in range(starts.shape[1]):
             # The last step overlaps the one before it, so there is no scalar tail.
-            x = min(step * LANES, columns - LANES)
+            x = min(step * WIDE_LANES, columns - WIDE_LANES)
             _step(source, target, coding, constants, widened, rows, step, x)

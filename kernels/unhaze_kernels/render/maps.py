@@ -5,6 +5,7 @@ maps lie interleaved, so that a step of the render reads one run of memory and b
 """
 
 from collections.abc import Sequence
+from functools import partial
 from math import prod
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from unhaze_kernels.jit import inlined
 from unhaze_kernels.render.pixel import Value
 from unhaze_kernels.simd.banded import Banded, step_indices, weigh_runs
 from unhaze_kernels.simd.buffers import aligned, scratch_rows
-from unhaze_kernels.simd.lanes import LANES
+from unhaze_kernels.simd.lanes import WIDE_LANES
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
@@ -49,7 +50,7 @@ def stretching(shapes: Sequence[tuple[int, ...]], columns: int, span: float) -> 
     )
 
 
-def bilinear(width: int, columns: int, span: float, together: int = LANES) -> Banded:
+def bilinear(width: int, columns: int, span: float, together: int = WIDE_LANES) -> Banded:
     """Built band by band: the whole matrix of a very wide picture would not fit in memory."""
     places = np.clip((step_indices(columns, together) + 0.5) * width / span - 0.5, 0, width - 1)
     run = int((np.ceil(places[:, -1]) - np.floor(places[:, 0])).max()) + 1
@@ -60,10 +61,10 @@ def bilinear(width: int, columns: int, span: float, together: int = LANES) -> Ba
 
 def map_scratch(plan: Stretching) -> Plane:
     """`widened`, for `seek_maps`."""
-    return scratch_rows(2, plan.starts.size * 2 * LANES)
+    return scratch_rows(2, plan.starts.size * 2 * WIDE_LANES)
 
 
-@staged
+@partial(staged, lanes=WIDE_LANES)
 def _widen(
     values: Rows,
     above: Index,
@@ -76,7 +77,7 @@ def _widen(
 ) -> None:
     upper, lower = weigh_runs(values, (above, below), weights, row, run)
     widened.store(0, at, upper)
-    widened.store(0, at + LANES, lower - upper)
+    widened.store(0, at + WIDE_LANES, lower - upper)
 
 
 @inlined
@@ -106,7 +107,7 @@ def seek_maps(
             for step in range(starts.shape[1]):
                 above, at = (
                     first + row * width + starts[index, step],
-                    (step * count + index) * 2 * LANES,
+                    (step * count + index) * 2 * WIDE_LANES,
                 )
                 _widen(
                     values,
@@ -122,6 +123,6 @@ def seek_maps(
 
 
 def map_at(widened: Rows, count: int, index: int, step: Index) -> Value:
-    at = step * (count * 2 * LANES) + index * 2 * LANES
-    above, drop = widened.load(0, at), widened.load(0, at + LANES)
+    at = step * (count * 2 * WIDE_LANES) + index * 2 * WIDE_LANES
+    above, drop = widened.load(0, at), widened.load(0, at + WIDE_LANES)
     return above + drop * widened.scalar(1, index)

@@ -80,8 +80,8 @@ def emit_step(
     look = program.look(
         *(_take(maps if field.is_map else constants, field.length) for field in program.fields)
     )
-    prefetch_block(program.source_layout, source, rows[0] + 2, x)
-    prefetch_block(program.layout, target, rows[0] + 2, x)
+    prefetch_block(program.source_layout, source, rows[0] + 2, x, widened.lanes)
+    prefetch_block(program.layout, target, rows[0] + 2, x, widened.lanes)
     block = load_block(program.source_layout, source, rows, x)
     if program.source_layout != program.layout:
         block = _as_if_packed(block, source_to_rgb=coding[5], limits=coding[2])

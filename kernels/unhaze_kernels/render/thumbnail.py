@@ -138,7 +138,7 @@ def _emit_down(
 ) -> None:
     """Sums stay in stored values, since averaging commutes with the colour matrix."""
     for top, _ in rows:
-        prefetch_block(layout, planes, top + ahead, x)
+        prefetch_block(layout, planes, top + ahead, x, LANES)
     blocks = [load_block(layout, planes, pair, x) for pair in rows]
     for c in range(3):
         samples = [group[0] for group in sharing_chroma(layout)] if c else range(4)

@@ -12,9 +12,8 @@ from unhaze_kernels.jit import cpu_features
 
 # With AVX2 that is two registers, whose instructions fill each other's waits.
 LANES = 16 if "+avx2" in cpu_features() else 8
-
-FLOATS = ir.VectorType(ir.FloatType(), LANES)
-WORDS = ir.VectorType(ir.IntType(32), LANES)
+WIDE_LANES = 32 if "+avx512f" in cpu_features().split(",") else LANES
+"""Two registers with AVX-512 too, for rows that are long enough."""
 
 # No reassociation: it would undo the sharing of chroma terms between a block's four pixels.
 _FAST = ("nnan", "ninf", "nsz", "contract")
@@ -40,13 +39,14 @@ class Lanes:
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value
+        self.width: int = value.type.count
 
     def like(self, other: Any) -> "Lanes":
         """`other` as lanes: a number fills all of them, and a list gives one each."""
         if isinstance(other, Lanes):
             return other
-        values = np.broadcast_to(np.asarray(other, np.float32), LANES)
-        return Lanes(self.builder, ir.Constant(FLOATS, values.tolist()))
+        values = np.broadcast_to(np.asarray(other, np.float32), self.width)
+        return Lanes(self.builder, ir.Constant(self.value.type, values.tolist()))
 
     __add__, __radd__ = _operator("fadd"), _operator("fadd", swapped=True)
     __sub__, __rsub__ = _operator("fsub"), _operator("fsub", swapped=True)
@@ -73,9 +73,9 @@ class Lanes:
         return _UFUNCS[ufunc](*map(self.like, inputs))
 
     def _call(self, name: str) -> "Lanes":
-        signature = ir.FunctionType(FLOATS, [FLOATS])
+        signature = ir.FunctionType(self.value.type, [self.value.type])
         function = cgutils.get_or_insert_function(
-            self.builder.module, signature, f"llvm.{name}.v{LANES}f32"
+            self.builder.module, signature, f"llvm.{name}.v{self.width}f32"
         )
         return Lanes(self.builder, self.builder.call(function, [self.value]))
 
@@ -85,14 +85,10 @@ class Lanes:
 
     def _log(self) -> "Lanes":
         """A float's bits are nearly its logarithm. A polynomial in its mantissa gives the rest."""
-        build = self.builder
-
-        def words(number: int) -> Any:
-            return ir.Constant(WORDS, [number] * LANES)
-
-        bits = build.bitcast(self.value, WORDS)
-        fraction = build.and_(bits, words((1 << _MANTISSA_BITS) - 1))
-        whole, part = (Lanes(build, build.sitofp(each, FLOATS)) for each in (bits, fraction))
+        build, floats = self.builder, self.value.type
+        bits = build.bitcast(self.value, ir.VectorType(ir.IntType(32), self.width))
+        fraction = build.and_(bits, bits.type([(1 << _MANTISSA_BITS) - 1] * self.width))
+        whole, part = (Lanes(build, build.sitofp(each, floats)) for each in (bits, fraction))
         series = self.like(_LOG_BEND[0])
         for coefficient in _LOG_BEND[1:]:
             series = series * part + coefficient

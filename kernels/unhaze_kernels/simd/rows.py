@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from unhaze_kernels.simd.lanes import FLOATS, LANES, Lanes
+from unhaze_kernels.simd.lanes import Lanes
 from unhaze_kernels.simd.loops import INDEX, Index, Position, as_index
 
 _WORD = ir.IntType(32)
@@ -21,18 +21,20 @@ def shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
     return builder.shuffle_vector(first, second, mask)
 
 
-def splat(builder: Any, scalar: Any) -> Lanes:
-    vector = builder.insert_element(ir.Constant(FLOATS, ir.Undefined), scalar, _WORD(0))
-    return Lanes(builder, shuffle(builder, vector, vector, [0] * LANES))
+def splat(builder: Any, scalar: Any, lanes: int) -> Lanes:
+    blank = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
+    vector = builder.insert_element(blank, scalar, _WORD(0))
+    return Lanes(builder, shuffle(builder, vector, vector, [0] * lanes))
 
 
 class Rows:
     """A C-contiguous array of uint8, uint16 or float32, whose last dimension runs along a row."""
 
-    def __init__(self, context: Any, builder: Any, array_type: Any, value: Any) -> None:
+    def __init__(self, context: Any, builder: Any, array_type: Any, value: Any, lanes: int) -> None:
         if array_type.layout != "C":
             raise TypeError(f"staged code takes contiguous rows, not {array_type}")
-        self._context, self.builder = context, builder
+        self._context, self.builder, self.lanes = context, builder, lanes
+        self._floats, self._words = (ir.VectorType(each, lanes) for each in (ir.FloatType(), _WORD))
         self._array = context.make_array(array_type)(context, builder, value)
         *others, self._width = cgutils.unpack_tuple(builder, self._array.shape)
         self._height = reduce(builder.mul, others, INDEX(1))
@@ -51,21 +53,26 @@ class Rows:
         return self.deal(row, column, 1)[0]
 
     def deal(self, row: Position, column: Position, ways: int) -> list[Lanes]:
-        """Read `ways` × LANES values, and deal them out in turn to `ways` vectors."""
+        """Read `ways` × `lanes` values, and deal them out in turn to `ways` vectors."""
         build = self.builder
-        run = build.load(self.pointer(row, column, ways * LANES), align=1)
+        run = build.load(self.pointer(row, column, ways * self.lanes), align=1)
         if not self._whole:
             return [Lanes(build, part) for part in self._split(run, ways)]
         if ways % 2:
-            return [Lanes(build, build.uitofp(part, FLOATS)) for part in self._split(run, ways)]
+            return [
+                Lanes(build, build.uitofp(part, self._floats)) for part in self._split(run, ways)
+            ]
         # Neighbours travel as one wider number: masks and shifts are cheaper than shuffles.
         bits = self._element.width
-        pairs = build.bitcast(run, ir.VectorType(ir.IntType(2 * bits), ways // 2 * LANES))
+        pairs = build.bitcast(run, ir.VectorType(ir.IntType(2 * bits), ways // 2 * self.lanes))
         halves = []
         for pair in self._split(pairs, ways // 2):
-            wide = build.zext(pair, ir.VectorType(_WORD, LANES)) if bits < 16 else pair
-            halves += [build.and_(wide, _words((1 << bits) - 1)), build.lshr(wide, _words(bits))]
-        return [Lanes(build, build.sitofp(half, FLOATS)) for half in halves]
+            wide = build.zext(pair, self._words) if bits < 16 else pair
+            halves += [
+                build.and_(wide, self._each((1 << bits) - 1)),
+                build.lshr(wide, self._each(bits)),
+            ]
+        return [Lanes(build, build.sitofp(half, self._floats)) for half in halves]
 
     def store(self, row: Position, column: Position, *parts: Any) -> None:
         """Interleave and write. Whole-number arrays truncate, and need values within range."""
@@ -73,14 +80,14 @@ class Rows:
         vectors = [part.value for part in parts]
         if self._whole:
             bits = self._element.width
-            vectors = [build.fptosi(vector, ir.VectorType(_WORD, LANES)) for vector in vectors]
+            vectors = [build.fptosi(vector, self._words) for vector in vectors]
             if len(vectors) % 2 == 0:
                 pairs = zip(vectors[::2], vectors[1::2], strict=True)
-                vectors = [build.or_(low, build.shl(high, _words(bits))) for low, high in pairs]
+                vectors = [build.or_(low, build.shl(high, self._each(bits))) for low, high in pairs]
                 bits *= 2
-            narrow = ir.VectorType(ir.IntType(bits), LANES)
+            narrow = ir.VectorType(ir.IntType(bits), self.lanes)
             vectors = [build.trunc(vector, narrow) for vector in vectors]
-        pointer = self.pointer(row, column, len(parts) * LANES)
+        pointer = self.pointer(row, column, len(parts) * self.lanes)
         build.store(
             build.bitcast(self._interleave(vectors), pointer.type.pointee), pointer, align=1
         )
@@ -109,16 +116,16 @@ class Rows:
         def read(row: int, column: int) -> Lanes:
             scalar = self.builder.load(self._address(row, column, 1))
             scalar.set_metadata("invariant.load", self.builder.module.add_metadata([]))
-            return splat(self.builder, scalar)
+            return splat(self.builder, scalar, self.lanes)
 
         return [[read(row, column) for column in range(width)] for row in range(height)]
 
     def filled(self, number: float) -> Lanes:
-        return splat(self.builder, ir.FloatType()(number))
+        return splat(self.builder, ir.FloatType()(number), self.lanes)
 
     def scalar(self, row: Position, column: Position) -> Lanes:
         """One float in every lane."""
-        return splat(self.builder, self.builder.load(self._address(row, column, 1)))
+        return splat(self.builder, self.builder.load(self._address(row, column, 1)), self.lanes)
 
     def _address(self, row: Position, column: Position, count: int) -> Any:
         build = self.builder
@@ -136,7 +143,8 @@ class Rows:
 
     def _split(self, run: Any, ways: int) -> list[Any]:
         return [
-            shuffle(self.builder, run, run, range(way, ways * LANES, ways)) for way in range(ways)
+            shuffle(self.builder, run, run, range(way, ways * self.lanes, ways))
+            for way in range(ways)
         ]
 
     def _interleave(self, vectors: list[Any]) -> Any:
@@ -146,9 +154,8 @@ class Rows:
             both = range(2 * vectors[0].type.count)
             pairs = zip(vectors[::2], vectors[1::2], strict=True)
             vectors = [shuffle(self.builder, first, second, both) for first, second in pairs]
-        order = [way * LANES + lane for lane in range(LANES) for way in range(ways)]
+        order = [way * self.lanes + lane for lane in range(self.lanes) for way in range(ways)]
         return shuffle(self.builder, vectors[0], vectors[0], order)
 
-
-def _words(number: int) -> Any:
-    return ir.Constant(ir.VectorType(_WORD, LANES), [number] * LANES)
+    def _each(self, number: int) -> Any:
+        return self._words([number] * self.lanes)

@@ -8,19 +8,20 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from unhaze_kernels.simd.lanes import LANES
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows, splat
 
 
-def _wrap(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+def _wrap(context: Any, builder: Any, kind: Any, value: Any, lanes: int) -> Any:
     if isinstance(kind, types.Array):
-        return Rows(context, builder, kind, value)
+        return Rows(context, builder, kind, value, lanes)
     if isinstance(kind, types.Integer):
         return Index(builder, context.cast(builder, value, kind, types.int64))
     if isinstance(kind, types.Float):
-        return splat(builder, context.cast(builder, value, kind, types.float32))
+        return splat(builder, context.cast(builder, value, kind, types.float32), lanes)
     members = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
-    return [_wrap(context, builder, *member) for member in members]
+    return [_wrap(context, builder, *member, lanes) for member in members]
 
 
 def _align_the_stack(builder: Any) -> None:
@@ -32,7 +33,7 @@ def _align_the_stack(builder: Any) -> None:
         builder.call(keep, [slot])
 
 
-def staged(emit: Callable[..., None]) -> Callable[..., None]:
+def staged(emit: Callable[..., None], lanes: int = LANES) -> Callable[..., None]:
     """Make `emit` callable from a kernel.
 
     Arrays reach it as `Rows`, integers as `Index`, floats as `Lanes` and tuples as lists.
@@ -41,7 +42,7 @@ def staged(emit: Callable[..., None]) -> Callable[..., None]:
     def typer(_typing_context: Any, *arguments: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             _align_the_stack(builder)
-            emit(*_wrap(context, builder, signature.args[0], values[0]))
+            emit(*_wrap(context, builder, signature.args[0], values[0], lanes))
             return context.get_dummy_value()
 
         return types.none(types.StarArgTuple.from_types(arguments)), generate
