@@ -18,7 +18,7 @@ from unhaze.engine.option import Colour
 from unhaze.engine.settings import Settings
 from unhaze.engine.temporal.memory import TemporalMemory
 from unhaze.engine.white import adjustment_of
-from unhaze.engine.workers import RowWorkers
+from unhaze.engine.workers import RowWorkers, for_shrinking
 from unhaze_kernels.estimate import Estimate
 from unhaze_kernels.methods import METHODS, auto
 from unhaze_kernels.methods.auto.weights import parse_weights
@@ -121,15 +121,16 @@ class Engine:
         if self._remembered_for != choice:
             self._memory, self._remembered_for = TemporalMemory(), choice
         run = partial(self._workers.run, source.width * source.height)
-        method = METHODS[settings.method].fast
+        extremes = METHODS[settings.method].fast.NEEDS_EXTREMES
+        thumbnail_of = partial(shrink, extremes=extremes, run=for_shrinking(source, run))
         cleaned = self._cleaner.carry_on(source, time, settings, run)
         if cleaned and self._cleaner.has_just_lost_specks(settings):
             self._memory.start_over()
         # A thumbnail of the noisy frame would not have to wait, but makes the picture flicker.
-        thumbnail = shrink(cleaned or source, method.NEEDS_EXTREMES, run)
+        thumbnail = thumbnail_of(cleaned or source)
         is_due = self._memory.advance(thumbnail, time, settings.smoothing, self.estimate_interval)
         if cleaned and self._memory.is_new_scene:
-            cleaned, thumbnail = None, shrink(source, method.NEEDS_EXTREMES, run)
+            cleaned, thumbnail = None, thumbnail_of(source)
         if is_due or self._last is None:
             self._last = self._estimate(thumbnail, settings)
         look, cells = self._last.look, thumbnail.mean

@@ -6,12 +6,14 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from itertools import pairwise
 
-from unhaze_kernels.render.bands import Band
+from unhaze_kernels.render.bands import Band, RunBands, serially
+from unhaze_kernels.render.picture import Picture
 
 # Beyond this, memory and not arithmetic sets the pace.
 _MOST_BY_DEFAULT = 8
 # Handing over less than this takes longer than doing it.
 _LEAST_PIXELS_PER_THREAD = 400_000
+_LEAST_PIXELS_TO_SHARE_SHRINKING = 3_000_000
 _SHORTEST_SPANS_PER_THREAD = 16
 _FEWEST_ROWS = 12
 
@@ -19,6 +21,11 @@ _FEWEST_ROWS = 12
 def default_threads() -> int:
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(usable or 1, _MOST_BY_DEFAULT)
+
+
+def for_shrinking(picture: Picture, run: RunBands) -> RunBands:
+    """Such a pass over a small picture is done before another thread has woken."""
+    return run if picture.width * picture.height >= _LEAST_PIXELS_TO_SHARE_SHRINKING else serially
 
 
 class RowWorkers:

@@ -196,7 +196,7 @@ def test_no_strength_or_no_smoothing_keep_their_promises():
 
 
 def test_threads_and_changed_amounts_do_no_harm():
-    frames = [np.tile(frame, (5, 5, 1)) for frame in noisy(snowy(film()))[:3]]
+    frames = [np.tile(frame, (9, 9, 1)) for frame in noisy(snowy(film()))[:3]]
     one, two = (play(frames, "yuv420p", threads=count, despeckle=1) for count in (1, 2))
     assert np.array_equal(one, two)
     restorer, truth = unhaze.Restorer(**STEADY), play(film(), **STEADY)

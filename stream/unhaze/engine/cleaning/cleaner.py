@@ -10,6 +10,7 @@ from unhaze.engine.cleaning.noise import Noise, measure_noise, restoring_gain, t
 from unhaze.engine.settings import ADJUSTMENTS, Settings
 from unhaze.engine.temporal.clock import Clock
 from unhaze.engine.temporal.statistic import has_ticked
+from unhaze.engine.workers import for_shrinking
 from unhaze_kernels.clean.denoise import denoise
 from unhaze_kernels.clean.fine import LEAST_SIDE, FinePlanes, Shorts, copy_finely, tiles_of
 from unhaze_kernels.clean.motion import Motion, follow, standstill
@@ -178,7 +179,7 @@ class Cleaner:
         store.pyramids.reverse()
         now, before = store.pyramids
         if amount:
-            fill_base(planar, now, run)
+            fill_base(planar, now, for_shrinking(planar, run))
             base = now[0]
             # Or the motion found in open water would be that of the specks.
             window = (
@@ -187,7 +188,7 @@ class Cleaner:
             floor = store.specks.lay_floor(base, min(round(window), min(base.shape)))
             fill_upper_levels(floor, now)
         else:
-            fill_levels(planar, now, run)
+            fill_levels(planar, now, for_shrinking(planar, run))
         had_pyramid, self._has_pyramid = self._has_pyramid, True
         return follow(now, before, tiles_of(planar), run) if had_pyramid else None
 
