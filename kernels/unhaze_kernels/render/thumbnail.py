@@ -27,6 +27,7 @@ PIXELS_PER_CELL = 4
 
 # Means, minima and maxima, of three channels each.
 _COMBINE: Sequence[Callable[..., Any]] = (np.add,) * 3 + (np.minimum,) * 3 + (np.maximum,) * 3
+_SLID_AT_ONCE = 6 * LANES
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,8 @@ def shrink(picture: Picture, extremes: bool = False, run: RunBands = serially) -
     size = (columns, picture.height, starts, taps, tops, depth)
 
     def band(first: int, last: int) -> None:
-        scratch = scratch_rows(2 * len(cells), max(columns + taps, SIDE))
-        strip, windows = scratch[: len(cells)], scratch[len(cells) :]
-        kernel(planes, picture.coding.to_rgb, strip, windows, cells, *size, first, last)
+        strip = scratch_rows(len(cells), max(columns + taps + _SLID_AT_ONCE, SIDE))
+        kernel(planes, picture.coding.to_rgb, strip, cells, *size, first, last)
 
     run(band, height)
     cells = np.ascontiguousarray(cells[..., :width])
@@ -77,19 +77,17 @@ def _compile(
         _shrink_rows,
         repr((layout, dtype, hdr, extremes)),
         _down=staged(partial(_emit_down, layout, extremes)),
-        _across=staged(partial(_emit_across, count)),
         _finish=staged(partial(_emit_finish, count, hdr)),
     )
 
 
-_down = _across = _finish = bound_later
+_down = _finish = bound_later
 
 
 def _shrink_rows(
     planes: tuple[NDArray[Any], ...],
     to_rgb: Plane,
     strip: Plane,
-    windows: Plane,
     cells: Planes,
     columns: int,
     height: int,
@@ -114,10 +112,15 @@ def _shrink_rows(
         middle_weight = 0.0 if depth == 2 else 1.0
         for x in range(0, columns, LANES):
             _down(planes, to_rgb, strip, rows, ahead, middle_weight, min(x, columns - LANES))
-        for x in range(0, columns, LANES):
-            _across(strip, windows, taps, x)
         for plane in range(len(cells) - 1):
-            picked, slid = strip[plane], windows[plane]
+            picked, slid = strip[plane], strip[len(cells) - 1]
+            for x in range(0, columns, _SLID_AT_ONCE):
+                if plane < 3:
+                    _slide_sum(picked, slid, taps, x)
+                elif plane < 6:
+                    _slide_least(picked, slid, taps, x)
+                else:
+                    _slide_greatest(picked, slid, taps, x)
             for cell in range(np.uint64(len(starts))):
                 picked[cell] = slid[starts[cell]]
         share, width = 1 / (taps * (2 + middle_weight)), cells.shape[2]
@@ -164,13 +167,22 @@ def _emit_down(
             strip.store(first + c, x, value)
 
 
-def _emit_across(count: int, strip: Rows, windows: Rows, taps: Index, x: Index) -> None:
-    def widen(tap: Index, values: list[Lanes]) -> list[Lanes]:
-        return [_COMBINE[p](value, strip.load(p, x + tap)) for p, value in enumerate(values)]
+def _emit_slide(
+    combine: Callable[..., Any], values: Rows, slid: Rows, taps: Index, x: Index
+) -> None:
+    places = [x + step for step in range(0, _SLID_AT_ONCE, LANES)]
 
-    firsts = [strip.load(plane, x) for plane in range(count)]
-    for plane, value in enumerate(fold(1, taps, firsts, widen)):
-        windows.store(plane, x, value)
+    def widen(tap: Index, so_far: list[Lanes]) -> list[Lanes]:
+        return list(map(combine, so_far, [values.load(0, at + tap) for at in places]))
+
+    firsts = [values.load(0, at) for at in places]
+    for at, window in zip(places, fold(1, taps, firsts, widen), strict=True):
+        slid.store(0, at, window)
+
+
+_slide_sum, _slide_least, _slide_greatest = (
+    staged(partial(_emit_slide, combine)) for combine in _COMBINE[::3]
+)
 
 
 def _emit_finish(
