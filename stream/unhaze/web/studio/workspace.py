@@ -15,7 +15,7 @@ from unhaze.web.studio.library import Item, Library
 from unhaze.web.studio.presets import Preset
 from unhaze.web.studio.targets import make_folder, spelling, target_for
 
-IfExisting = Literal["ask", "keep", "replace"]
+IfExisting = Literal["ask", "keep", "replace", "skip"]
 
 
 class Workspace:
@@ -42,7 +42,7 @@ class Workspace:
             self.edits.save(edits)
 
     def export(self, items: Sequence[Item], preset: Preset, if_existing: IfExisting) -> list[str]:
-        """Queue them all; or none, and return the names that are in the way, if told to ask."""
+        """Queue them; or none, and return the names that are in the way, if told to ask."""
         with self._lock:
             folder = self.destination
             make_folder(folder)
@@ -62,6 +62,8 @@ class Workspace:
                 replaces = os.path.lexists(target)
                 edit = self.edits.of(item)
                 exports.append(Export(item, edit, preset, target, replaces, _bytes_of(item)))
+            if if_existing == "skip":
+                exports = [export for export in exports if not export.overwrite]
             in_the_way = [export.target.name for export in exports if export.overwrite]
             if in_the_way and if_existing != "replace":
                 return in_the_way

@@ -33,6 +33,14 @@ def test_nothing_is_replaced_unasked(rig):
     assert earlier.read_bytes() == (rig.out / "fog-2.unhazed.jpg").read_bytes()
 
 
+def test_a_half_exported_card_can_be_finished(rig):
+    rig.out.mkdir()
+    (earlier := rig.out / "fog.unhazed.jpg").write_text("earlier")
+    assert export(rig, "fog.jpg", "reef.png", existing="skip") == {"existing": []}
+    assert [each["name"] for each in rig.finished_exports()] == ["reef.unhazed.png"]
+    assert earlier.read_text() == "earlier"
+
+
 def test_an_opened_file_is_never_replaced_even_when_asked(open_studio, card, tmp_path):
     (tmp_path / "out").mkdir()
     opened = shutil.copy(card / "DCIM/fog.jpg", tmp_path / "out/fog.unhazed.jpg")

@@ -136,8 +136,15 @@ def test_the_keyboard_alone_is_enough(rig, visit):
 
     press(page, "Escape", "e", "Enter")
     expect(page.get_by_role("button", name="Keep both")).to_be_focused()
+    expect(page.get_by_role("button", name="Export the rest")).to_have_count(0)
     press(page, "Enter")
     expect(page.locator("#queue-summary")).to_have_text("4 done")
+    assert len(files_in(rig.out)) == 5
+
+    (rig.out / "fog.unhazed.jpg").unlink()
+    press(page, "Escape", "e", "Enter")
+    page.get_by_role("button", name="Export the rest").click()
+    expect(page.locator("#queue-summary")).to_have_text("5 done")
     assert len(files_in(rig.out)) == 5
 
 

@@ -49,7 +49,8 @@ function askAbout(names) {
   const more = names.length - MOST_NAMES_LISTED;
   const lines = [...names.slice(0, MOST_NAMES_LISTED), ...(more > 0 ? [`and ${more} more`] : [])];
   const title = names.length > 1 ? `${counted(names.length, "file")} are there already` : "That file is there already";
-  return question(title, lines.join("\n"), { keep: "Keep both", replace: "Replace", "": "Cancel" });
+  const skip = names.length < chosen.length && { skip: "Export the rest" };
+  return question(title, lines.join("\n"), { keep: "Keep both", ...skip, replace: "Replace", "": "Cancel" });
 }
 
 start.addEventListener("click", async () => {
