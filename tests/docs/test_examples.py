@@ -129,9 +129,22 @@ def test_python_examples_run(page, home):
     run_examples(page)
 
 
+def test_no_example_finds_its_output_taken_by_another():
+    written = [
+        value
+        for command in COMMANDS
+        for flag, value in pairwise(words_of(command))
+        if flag == "-o" and Path(value).suffix and "://" not in value
+    ]
+    for example in (each for page in PAGES for each in examples_in(page)):
+        written += re.findall(r'restore_file\("[^"]+", "([^"]+)"', example)
+        written += re.findall(r'"([^"]+)", "w"', example)
+    assert len(set(written)) == len(written) > 5
+
+
 def test_the_pyav_guide_keeps_every_frame_and_its_time(home):
     run_examples(ROOT / "docs" / "guide-pyav.md")
-    assert len(read_clip(home / "clear.mp4")) == DEMO_FRAMES
-    with av.open(home / "clear.mp4") as written:
+    assert len(read_clip(home / "pyav.mp4")) == DEMO_FRAMES
+    with av.open(home / "pyav.mp4") as written:
         times = [frame.time for frame in written.decode(video=0)]
     assert times == pytest.approx([number / 30 for number in range(DEMO_FRAMES)])

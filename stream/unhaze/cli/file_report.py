@@ -70,7 +70,7 @@ class FileReport(Observer):
                 f"{counts['failed']} failed, in {_spell(time.monotonic() - self._started)}"
             )
         if counts["skipped"] and not self._quiet:
-            say("What is already done was kept: --overwrite redoes it, as with other options.")
+            say("Earlier results were kept. To redo them with new options, add --overwrite.")
 
 
 def _spell(seconds: float) -> str:
