@@ -1,5 +1,8 @@
 """`size`, `max_size` and `hardware`."""
 
+import os
+import subprocess
+import sys
 from fractions import Fraction
 
 import numpy as np
@@ -157,6 +160,18 @@ def test_a_limit_that_does_not_bind_changes_nothing(busy, tmp_path):
     )
     assert np.array_equal(*(pictures(path, 192, 108) for path in (limited, free)))
     assert checksums(probe(limited)["streams"][1]) == checksums(probe(busy)["streams"][1])
+
+
+def test_stale_memory_changes_no_picture(tmp_path):
+    """glibc fills the memory that it hands out by this variable."""
+    grainy = "-f lavfi -i testsrc2=320x180:d=2,noise=alls=10:allf=t"
+    source, results = make(tmp_path / "a.mp4", grainy, H264, "-crf 10"), set()
+    for filling in ("23", "115", "207"):
+        target = tmp_path / f"{filling}.mp4"
+        command = sys.executable, "-m", "unhaze", "restore", source, "-o", target
+        subprocess.run(command, check=True, env=os.environ | {"MALLOC_PERTURB_": filling})
+        results.add(pictures(target, 320, 180).tobytes())
+    assert len(results) == 1
 
 
 def test_heavy_sound_makes_room_for_the_picture(busy, tmp_path):

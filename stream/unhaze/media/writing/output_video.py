@@ -18,6 +18,7 @@ from unhaze.media.writing.containers import Container
 
 UNSPECIFIED = 2
 _LAST_KNOWN_MATRIX = 10
+_X264_STEP = 128
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,9 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding, span: Span)
         is_sideways = bool(orientation and not turned and orientation.swaps_sides)
         width, height = encoding.size.fit((width, height), is_sideways, pixel_aspect, multiple=2)
     size = _padded(width, height, codec, chroma)
+    if name == "h264" and size[0] % _X264_STEP:
+        # Its AVX-512 code would read stale memory, and no two runs would give the same file.
+        options["x264-params"] = "cpu-independent=1"
     turns = turned.filters if turned else ()
     keeps_rows = not turns and height == full_height and height % 4 == 0
     keeps_fields = first.interlaced_frame and codec.keeps_fields and keeps_rows
