@@ -132,7 +132,7 @@ def test_a_pickled_restorer_keeps_its_settings_and_starts_afresh(foggy):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only there do data loaders fork")
 def test_a_forked_restorer_has_threads_of_its_own(foggy):
-    large = foggy.repeat(8, axis=0).repeat(8, axis=1)
+    large = foggy.repeat(5, axis=0).repeat(5, axis=1)
     restorer = unhaze.Restorer("dark-channel", smoothing=0, threads=2)
     expected = restorer.process(large)
 

@@ -10,9 +10,9 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from unhaze_kernels.jit import cpu_features, kernel
+from unhaze_kernels.jit import kernel
 from unhaze_kernels.render.pixel import Value
-from unhaze_kernels.simd.lanes import LANES, Lanes
+from unhaze_kernels.simd.lanes import LANES, WIDE_LANES, Lanes
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
@@ -30,7 +30,7 @@ CONTEXT_START = 64
 """The memory before it holds a zero for each plane that a step can have."""
 _NO_FLOOR = -1e30
 # Eight sums fill each other's waits, and elsewhere one vector is already two registers.
-_VECTORS = 2 if "+avx512f" in cpu_features().split(",") else 1
+_VECTORS = WIDE_LANES // LANES
 
 Program = tuple[NDArray[np.int64], Floats, Floats]
 """Steps, weights and memory."""
@@ -139,7 +139,7 @@ def run_network(program: Program, given: Floats, context: Floats, returned: Floa
             elif result % TOGETHER == 0:
                 own = other + result * (1 + sources * (9 if kind == WEIGH_WINDOWS else 1))
                 group = source, sources, first, stride, plane, own, bias + result, gain + result
-                for x in range(0, size, _VECTORS * LANES):
+                for x in range(0, size, WIDE_LANES):
                     places = min(x, size - LANES), min(x + LANES, size - LANES)
                     if kind == WEIGH_WINDOWS:
                         _weigh_windows(memory, weights, group, floor, places)

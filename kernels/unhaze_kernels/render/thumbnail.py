@@ -99,6 +99,8 @@ def _shrink_rows(
     last: int,
 ) -> None:
     """Reduce each row of cells down to a strip, slide a window across it, and pick the cells."""
+    # Luma is worked out from the picked cells, so its row of the strip is free.
+    slid = strip[len(cells) - 1]
     for row in range(first, last):
         top = np.int64(tops[row])
         # Three rows of blocks stand for the cell: more would cost time and change very little.
@@ -113,7 +115,7 @@ def _shrink_rows(
         for x in range(0, columns, LANES):
             _down(planes, to_rgb, strip, rows, ahead, middle_weight, min(x, columns - LANES))
         for plane in range(len(cells) - 1):
-            picked, slid = strip[plane], strip[len(cells) - 1]
+            picked = strip[plane]
             for x in range(0, columns, _SLID_AT_ONCE):
                 if plane < 3:
                     _slide_sum(picked, slid, taps, x)

@@ -21,10 +21,14 @@ def shuffle(builder: Any, first: Any, second: Any, order: Sequence[int]) -> Any:
     return builder.shuffle_vector(first, second, mask)
 
 
-def splat(builder: Any, scalar: Any, lanes: int) -> Lanes:
-    blank = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
+def broadcast(builder: Any, scalar: Any, count: int) -> Any:
+    blank = ir.Constant(ir.VectorType(scalar.type, count), ir.Undefined)
     vector = builder.insert_element(blank, scalar, _WORD(0))
-    return Lanes(builder, shuffle(builder, vector, vector, [0] * lanes))
+    return shuffle(builder, vector, vector, [0] * count)
+
+
+def splat(builder: Any, scalar: Any, lanes: int) -> Lanes:
+    return Lanes(builder, broadcast(builder, scalar, lanes))
 
 
 class Rows:
@@ -63,7 +67,7 @@ class Rows:
                 Lanes(build, build.uitofp(part, self._floats)) for part in self._split(run, ways)
             ]
         # Neighbours travel as one wider number: masks and shifts are cheaper than shuffles.
-        bits = self._element.width
+        bits = self._bits
         pairs = build.bitcast(run, ir.VectorType(ir.IntType(2 * bits), ways // 2 * self.lanes))
         halves = []
         for pair in self._split(pairs, ways // 2):
@@ -79,7 +83,7 @@ class Rows:
         build = self.builder
         vectors = [part.value for part in parts]
         if self._whole:
-            bits = self._element.width
+            bits = self._bits
             vectors = [build.fptosi(vector, self._words) for vector in vectors]
             if len(vectors) % 2 == 0:
                 pairs = zip(vectors[::2], vectors[1::2], strict=True)

@@ -9,7 +9,7 @@ from numba.core import cgutils
 
 from unhaze_kernels.jit import cpu_features
 from unhaze_kernels.simd.loops import Index, Position
-from unhaze_kernels.simd.rows import Rows, shuffle
+from unhaze_kernels.simd.rows import Rows, broadcast, shuffle
 
 WIDTH = 16
 """For work on patches, whose size must not depend on the processor."""
@@ -175,6 +175,4 @@ def total(values: Sequence[Words]) -> Words:
 
 
 def filled(builder: Any, scalar: Any, width: int) -> Words:
-    blank = ir.Constant(ir.VectorType(_SHORT, width), ir.Undefined)
-    vector = builder.insert_element(blank, scalar, _INT(0))
-    return Words(builder, shuffle(builder, vector, vector, [0] * width))
+    return Words(builder, broadcast(builder, scalar, width))

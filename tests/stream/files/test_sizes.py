@@ -1,8 +1,6 @@
 """`size`, `max_size` and `hardware`."""
 
 import os
-import subprocess
-import sys
 from fractions import Fraction
 
 import numpy as np
@@ -23,7 +21,7 @@ from support.ffmpeg_tools import (
     restore_warned,
     tracks,
 )
-from support.restore_command import files_in, run_restore
+from support.restore_command import files_in, run_restore, start_restore
 from unhaze import UnhazeError
 from unhaze.files import size_limit
 from unhaze.files.byte_counts import parse_max_size
@@ -168,8 +166,9 @@ def test_stale_memory_changes_no_picture(tmp_path):
     source, results = make(tmp_path / "a.mp4", grainy, H264, "-crf 10"), set()
     for filling in ("23", "115", "207"):
         target = tmp_path / f"{filling}.mp4"
-        command = sys.executable, "-m", "unhaze", "restore", source, "-o", target
-        subprocess.run(command, check=True, env=os.environ | {"MALLOC_PERTURB_": filling})
+        run = start_restore(source, "-o", target, env=os.environ | {"MALLOC_PERTURB_": filling})
+        printed = run.communicate()
+        assert run.returncode == 0, printed
         results.add(pictures(target, 320, 180).tobytes())
     assert len(results) == 1
 

@@ -98,7 +98,8 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding, span: Span)
         width, height = encoding.size.fit((width, height), is_sideways, pixel_aspect, multiple=2)
     size = _padded(width, height, codec, chroma)
     if name == "h264" and size[0] % _X264_STEP:
-        # Its AVX-512 code would read stale memory, and no two runs would give the same file.
+        # Only at such widths does its AVX-512 code read stale memory, so that runs differ.
+        # The cure costs 2 to 3% of its time, which the usual widths are spared.
         options["x264-params"] = "cpu-independent=1"
     turns = turned.filters if turned else ()
     keeps_rows = not turns and height == full_height and height % 4 == 0
