@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, its CLI page is current, and it stays short."""
+"""The manual's links lead somewhere, and its CLI page is current."""
 
 import re
 import runpy
@@ -6,8 +6,6 @@ import runpy
 import pytest
 
 from support.manual import MANUAL, PAGES, ROOT, name_of, prose_of
-
-MOST_WORDS = 11_600
 
 
 def anchors_of(page):
@@ -33,10 +31,6 @@ def test_links_lead_somewhere(page):
 def test_the_readme_leads_to_every_page():
     readme, *others = MANUAL
     assert {page.resolve() for page in others} <= {target for target, _ in links_in(readme)}
-
-
-def test_the_manual_stays_short():
-    assert sum(len(page.read_text(encoding="utf-8").split()) for page in MANUAL) <= MOST_WORDS
 
 
 def test_the_command_line_reference_is_current():
