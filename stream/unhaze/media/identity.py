@@ -1,0 +1,42 @@
+"""Know a source by its content, since cameras reuse names and cards reuse paths."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from unhaze.errors import UnhazeError
+from unhaze.media.paths import cause_of, check_readable
+
+# Stored edits and records hold these checksums, so the way they are made must never change.
+_END_BYTES = 32_768
+_DIGITS = 16
+
+
+@dataclass(frozen=True)
+class SourceIdentity:
+    """Equal for all copies of a file, whatever their names, folders and dates."""
+
+    size: int
+    checksum: str
+    """Of both ends, where a camera writes its dates and its index."""
+
+    def __str__(self) -> str:
+        return f"{self.size}-{self.checksum}"
+
+
+def identify(path: Path) -> SourceIdentity:
+    """Takes two short reads. Raises `UnhazeError` if the file is gone, empty or unreadable."""
+    check_readable(path)
+    try:
+        with path.open("rb") as file:
+            start = file.read(_END_BYTES)
+            size = file.seek(0, os.SEEK_END)
+            file.seek(max(0, size - _END_BYTES))
+            return SourceIdentity(size, checksum(start + file.read(_END_BYTES)))
+    except OSError as error:
+        raise UnhazeError(f"{path}: {cause_of(error)}") from error
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:_DIGITS]
