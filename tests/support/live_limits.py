@@ -14,6 +14,7 @@ _LIMITS = {
         "live.pipeline.session.CLOSE_SECONDS",
         "live.pipeline.session._LAST_FRAME_SECONDS",
         "live.pipeline.outlet._DRAIN_SECONDS",
+        "live.pipeline.outlet.RECORDING_CLOSE_SECONDS",
     ],
     "signal": [
         "live.pipeline.status._SHORTEST_LOSS_SECONDS",

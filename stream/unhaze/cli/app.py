@@ -9,6 +9,7 @@ import typer
 from unhaze.cli import commands
 from unhaze.cli.slips import check_command, in_plain_words
 from unhaze.cli.terminal import complain, escape_what_cannot_be_encoded, fill_closed_streams
+from unhaze.cli.verbose import with_verbose
 from unhaze.engine import compiling_ahead
 from unhaze.errors import UnhazeError
 from unhaze.live.address import without_secrets
@@ -22,7 +23,7 @@ app = typer.Typer(
 _NAMES = [module.name for module in pkgutil.iter_modules(commands.__path__)]
 for name in _NAMES:
     loaded = import_module(f"{commands.__name__}.{name}")
-    app.command(cls=getattr(loaded, "Command", None))(getattr(loaded, name))
+    app.command(cls=getattr(loaded, "Command", None))(with_verbose(getattr(loaded, name)))
 
 
 def _print_version(wanted: bool) -> None:

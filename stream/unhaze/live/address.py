@@ -16,6 +16,8 @@ _SECRET_FIELD = re.compile(
     r"((?:pass\w*|pwd|pas|token|key|secret|auth\w*|sig\w*)=)[^&]*", re.IGNORECASE
 )
 _RTMP_STREAM_KEY = re.compile(r"^(rtmps?://[^/]+/[^/]+/).+", re.IGNORECASE)
+# To the end of its line, since a password may hold a space or a quote.
+_URL_IN_TEXT = re.compile(r"\b[a-z][a-z0-9+.-]{1,20}://.*", re.IGNORECASE)
 
 
 def scheme_of(text: str) -> str | None:
@@ -35,6 +37,11 @@ def without_secrets(text: str) -> str:
         text = _PASSWORD.sub(rf"\1{_HIDDEN}@", text)
     text = _SECRET_FIELD.sub(rf"\1{_HIDDEN}", text)
     return _RTMP_STREAM_KEY.sub(rf"\1{_HIDDEN}", text)
+
+
+def without_secrets_anywhere(text: str) -> str:
+    """For words that are not ours, such as a traceback, which may quote a URL."""
+    return _URL_IN_TEXT.sub(lambda url: without_secrets(url[0]), text)
 
 
 def refuse_mistyped_url(path: str) -> None:

@@ -1,5 +1,7 @@
 """What the live pipeline needs of a source, and what `FeedSource` needs of each kind of feed."""
 
+import logging
+import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,6 +11,8 @@ from typing import Any, Protocol
 from av import Packet
 from av.video.codeccontext import VideoCodecContext
 
+from unhaze.errors import UnhazeError
+from unhaze.live.address import without_secrets_anywhere
 from unhaze.media.protocols import Captured, Source
 
 Notify = Callable[[str], None]
@@ -20,6 +24,7 @@ POLL_SECONDS = 0.1
 SILENCE_SECONDS = 5.0
 """A connection that delivers nothing for this long is opened again."""
 
+_LOG = logging.getLogger(__name__)
 # Their keyframes describe themselves.
 _COPYABLE_CODECS = frozenset({"h264", "hevc", "mjpeg", "mpeg2video", "mpeg4", "vp8", "vp9", "av1"})
 
@@ -96,7 +101,21 @@ def padded_packet(data: bytes, pts: int | None, keyframe: bool) -> "Packet[Any]"
     return packet
 
 
-def cause_without_url(error: Exception) -> str:
+def cause_without_url(error: BaseException) -> str:
     """The reason alone: the full text of FFmpeg's errors quotes the URL, password and all."""
-    reason = getattr(error, "strerror", None) or type(error).__name__
-    return "no answer" if reason == "Immediate exit requested" else reason[0].lower() + reason[1:]
+    reason = getattr(error, "strerror", None)
+    if reason == "Immediate exit requested":
+        return "no answer"
+    if reason:
+        return str(reason[0].lower() + reason[1:])
+    words, kind = " ".join(without_secrets_anywhere(str(error)).split()), type(error).__name__
+    if words and isinstance(error, OSError | UnhazeError | Outage):
+        return words
+    return f"{words} ({kind})" if words else kind
+
+
+def log_failure(what: str, error: BaseException) -> None:
+    """Keep the traceback for `--verbose`. It is logged as text, with its secrets hidden."""
+    if _LOG.isEnabledFor(logging.DEBUG):
+        trace = "".join(traceback.format_exception(error)).rstrip()
+        _LOG.debug("%s\n%s", what, without_secrets_anywhere(trace))

@@ -60,6 +60,8 @@ class Keys:
         if not status.bypass:
             line = f"{applied.method} {applied.strength:.1f} | {line}"
         notes = [sink.failure for sink in status.sinks if sink.failure]
+        if status.engine_failure and status.engine_failure.is_ongoing:
+            notes.append(f"restoring failed: {status.engine_failure.cause}")
         if status.preparing:
             notes.append(f"preparing {status.preparing}")
         if time.perf_counter() < self._note_until:

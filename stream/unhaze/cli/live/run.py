@@ -70,7 +70,7 @@ def run(
         status = session.status()
         if ran_out and not status.frames:
             raise UnhazeError(f"no video came from {source.name} in {duration:g} s")
-        return int(any(sink.failure for sink in status.sinks))
+        return int(any(sink.has_failed for sink in status.sinks))
     finally:
         report.finish(session.status())
 

@@ -6,13 +6,15 @@ from threading import Lock, Thread
 from typing import Generic, Protocol, TypeVar
 
 from unhaze.errors import UnhazeError
-from unhaze.live.feed import Notify, cause_without_url
+from unhaze.live.feed import Notify, cause_without_url, log_failure
 from unhaze.live.pipeline.mailbox import Mailbox
 from unhaze.live.pipeline.status import Meter, SinkStatus
 from unhaze.media.protocols import Restored
 
 IDLE_SECONDS = 0.2
 _DRAIN_SECONDS = 0.7
+RECORDING_CLOSE_SECONDS = 60.0
+"""A recording is given up only if its disk hangs, and not because the machine is slow."""
 _DROPS_WORTH_A_NOTICE = 30
 
 Item = TypeVar("Item")
@@ -24,7 +26,8 @@ class Writer(Protocol[Item_contra]):
 
     - `depth`: how many frames may wait for it, if it minds gaps more than delay. Otherwise one.
     - `idle()`: called five times a second while no frames come.
-    - `path`: the file that it is recording to.
+    - `path` and `seconds`: the file that it is recording to, and how long the recording is.
+    - `failure`: why it is not recording now. The outlet sets this when the sink raises.
     """
 
     name: str
@@ -42,6 +45,7 @@ class Outlet(Generic[Item]):
         self._depth: int = getattr(sink, "depth", 1)
         self._dropped = 0
         self._failure: str | None = None
+        self._is_recording = hasattr(sink, "path")
         self._give_up_at = float("inf")
         self._mailbox: Mailbox[Item] = Mailbox()
         self._thread = Thread(target=self._run, name="unhaze-live-sink", daemon=True)
@@ -54,16 +58,28 @@ class Outlet(Generic[Item]):
                 self._notify(f"{self.sink.name} cannot keep up, so it is missing frames")
 
     def status(self, is_raw: bool = False) -> SinkStatus:
-        file = getattr(self.sink, "path", None)
-        return SinkStatus(self.sink.name, self._dropped, self._failure, file, is_raw)
+        failure = self._failure or getattr(self.sink, "failure", None)
+        return SinkStatus(
+            self.sink.name,
+            self._dropped,
+            failure,
+            getattr(self.sink, "path", None),
+            is_raw,
+            getattr(self.sink, "seconds", 0.0),
+            bool(failure) or getattr(self.sink, "has_failed", False),
+        )
 
     def finish(self) -> None:
         """Let the sink take what is waiting, if it is quick about it, and then close."""
-        self._give_up_at = min(self._give_up_at, time.perf_counter() + _DRAIN_SECONDS)
+        patience = RECORDING_CLOSE_SECONDS / 2 if self._is_recording else _DRAIN_SECONDS
+        self._give_up_at = min(self._give_up_at, time.perf_counter() + patience)
         self._mailbox.close()
 
     def join(self, deadline: float) -> None:
         self._thread.join(max(0.0, deadline - time.perf_counter()))
+        if self._thread.is_alive() and self._is_recording:
+            self._notify(f"still saving {self.sink.name}; please wait")
+            self._thread.join(RECORDING_CLOSE_SECONDS)
         if self._thread.is_alive():
             self._fail(UnhazeError(f"{self.sink.name} did not close in time"))
 
@@ -98,6 +114,7 @@ class Outlet(Generic[Item]):
             self._dropped += 1
 
     def _fail(self, error: Exception) -> None:
+        log_failure(f"{self.sink.name} failed", error)
         if self._failure is None:
             is_explained = isinstance(error, UnhazeError)
             self._failure = (
@@ -105,6 +122,8 @@ class Outlet(Generic[Item]):
                 if is_explained
                 else f"{self.sink.name} failed: {cause_without_url(error)}"
             )
+            if hasattr(self.sink, "failure"):
+                self.sink.failure = self._failure
             self._notify(self._failure)
 
 
@@ -127,13 +146,14 @@ class Fanout(Generic[Item]):
             if self._is_finished:
                 outlet.finish()
 
-    def remove(self, sink: Writer[Item], deadline: float) -> None:
+    def remove(self, sink: Writer[Item], deadline: float) -> SinkStatus | None:
         with self._lock:
             leaving = [outlet for outlet in self._outlets if outlet.sink is sink]
             self._outlets = tuple(outlet for outlet in self._outlets if outlet.sink is not sink)
         for outlet in leaving:
             outlet.finish()
             outlet.join(deadline)
+        return leaving[0].status() if leaving else None
 
     def offer(self, item: Item, depth: int | None = None) -> None:
         for outlet in self._outlets:

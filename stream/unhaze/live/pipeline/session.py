@@ -5,14 +5,15 @@ from collections.abc import Callable
 from threading import Event, Thread
 from typing import Any, Self
 
-from unhaze.engine.engine import CurrentEstimate, Engine
+from unhaze.engine.engine import CurrentEstimate
 from unhaze.engine.settings import Settings
 from unhaze.live.feed import LiveSource, Notify, Unit
+from unhaze.live.pipeline.fail_open import FailOpenEngine
 from unhaze.live.pipeline.governor import Governor
 from unhaze.live.pipeline.intake import Intake
 from unhaze.live.pipeline.outlet import Fanout, Outlet, Writer
 from unhaze.live.pipeline.pacing import Pacer, as_they_come, check_fps
-from unhaze.live.pipeline.status import Meter, Status
+from unhaze.live.pipeline.status import Meter, SinkStatus, Status
 from unhaze.live.pipeline.timers import fine_timers
 from unhaze.live.pipeline.tuner import Tuner
 from unhaze.media.protocols import Captured, Restored
@@ -41,7 +42,7 @@ class LiveSession:
         """While set, every sink gets the frames untouched."""
         self._source = source
         self._notify = source.notify = notify
-        self._engine = Engine(settings)
+        self._engine = FailOpenEngine(settings, notify)
         self._tuner = Tuner(self._engine, notify)
         self._intake = Intake(source, notify)
         self._pacer = Pacer(fps, self.is_live) if fps else None
@@ -77,16 +78,19 @@ class LiveSession:
         return self._ended.wait(timeout)
 
     def close(self) -> None:
-        """Stop, close the sinks within `CLOSE_SECONDS`, and raise any error that ended the run."""
+        """Stop, close the sinks, and raise any error that ended the run.
+
+        It takes at most `CLOSE_SECONDS`, unless a recording needs longer to save what it has.
+        """
         deadline = time.perf_counter() + CLOSE_SECONDS
         self.stop()
         # The compiler cannot be interrupted, and holds nothing that needs closing.
         if self.ready.is_set():
             self._restorer.join(_LAST_FRAME_SECONDS)
         self._sinks.finish()
-        self._raw_sinks.finish()
         if self._decoder.is_alive():
             self._decoder.join(max(0.0, deadline - time.perf_counter()))
+        self._raw_sinks.finish()
         for outlet in self._outlets():
             outlet.join(deadline)
         failure, self._failure = self._failure, None
@@ -119,9 +123,9 @@ class LiveSession:
         """Likewise, for a sink of the feed as it came in."""
         self._raw_sinks.add(sink)
 
-    def remove_sink(self, sink: Writer[Restored]) -> None:
-        """Wait for the sink to close, for at most `CLOSE_SECONDS`."""
-        self._sinks.remove(sink, time.perf_counter() + CLOSE_SECONDS)
+    def remove_sink(self, sink: Writer[Restored]) -> SinkStatus | None:
+        """Wait for the sink to close. Returns its last status, with any failure to close."""
+        return self._sinks.remove(sink, time.perf_counter() + CLOSE_SECONDS)
 
     def status(self) -> Status:
         now, latest, intake = time.perf_counter(), self.latest, self._intake
@@ -144,6 +148,7 @@ class LiveSession:
             frames=self._frames,
             dropped=unrestored + max((sink.dropped for sink in sinks), default=0) if latest else 0,
             sinks=sinks,
+            engine_failure=self._engine.failure,
         )
 
     def is_live(self) -> bool:

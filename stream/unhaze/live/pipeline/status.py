@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Lock
-from typing import Literal
+from typing import Literal, NamedTuple
 
 Signal = Literal["waiting", "live", "lost"]
 
@@ -22,6 +22,19 @@ class SinkStatus:
     file: Path | None = None
     """Where it records to, if it does."""
     is_raw: bool = False
+    seconds: float = 0.0
+    """How long its recording plays, over all its files."""
+    has_failed: bool = False
+    """At any time. A raw recording that goes on in a new file has no `failure` any more."""
+
+
+class EngineFailure(NamedTuple):
+    cause: str
+    time: float
+    """By `time.time()`."""
+    count_so_far: int
+    is_ongoing: bool
+    """No frame has been restored since, so the picture is untouched."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +52,8 @@ class Status:
     dropped: int
     """Frames that were never restored, plus those that the slowest sink missed."""
     sinks: tuple[SinkStatus, ...]
+    engine_failure: EngineFailure | None = None
+    """The last one, even if a fresh engine has taken over."""
 
     def line(self) -> str:
         if self.signal == "waiting":
@@ -46,6 +61,8 @@ class Status:
         if self.signal == "lost":
             return f"NO SIGNAL from {self.source} | {self.dropped} dropped"
         figures = f"{self.fps:.1f} fps | delay {self.delay_ms:.0f} ms | {self.dropped} dropped"
+        if not self.bypass and self.engine_failure and self.engine_failure.is_ongoing:
+            return f"NOT RESTORED | {figures}"
         return f"BYPASS | {figures}" if self.bypass else figures
 
 

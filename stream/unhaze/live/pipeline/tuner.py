@@ -7,10 +7,11 @@ from dataclasses import replace
 from threading import Lock, Thread
 from typing import Any
 
-from unhaze.engine.engine import Engine, warm_up, when_compiling
+from unhaze.engine.engine import warm_up, when_compiling
 from unhaze.engine.settings import OPTIONS, Settings
-from unhaze.live.feed import Notify
+from unhaze.live.feed import Notify, log_failure
 from unhaze.live.normalising import PIXEL_FORMAT
+from unhaze.live.pipeline.fail_open import FailOpenEngine
 
 _SWITCH_SECONDS = 0.0002
 _KERNELS = {name: option.kernels for name, option in OPTIONS.items() if option.kernels}
@@ -18,7 +19,7 @@ _one_compiler = Lock()
 
 
 class Tuner:
-    def __init__(self, engine: Engine, notify: Notify) -> None:
+    def __init__(self, engine: FailOpenEngine, notify: Notify) -> None:
         self.wanted: Settings = engine.settings
         self.preparing: str | None = None
         self._engine = engine
@@ -30,7 +31,10 @@ class Tuner:
     def prepare(self) -> None:
         """Load or compile what the first frame needs."""
         self.preparing = self._engine.settings.method
-        self._warm_up(self._engine.settings)
+        try:
+            self._warm_up(self._engine.settings)
+        except Exception as error:
+            self._engine.fail(error)
         with self._lock:
             if not self._is_working:
                 self.preparing = None
@@ -64,6 +68,7 @@ class Tuner:
                 self._warm_up(wanted)
             except Exception as error:
                 self._notify(f"cannot switch to {wanted.method}: {error}")
+                log_failure("compiling failed", error)
                 with self._lock:
                     self.wanted = self._with_running_code()
                     self._ready.add(_code_for(self.wanted))

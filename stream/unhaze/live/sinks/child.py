@@ -3,6 +3,7 @@
 The helper reads until its input closes, so it ends with its parent however that ends.
 """
 
+import logging
 import os
 import pickle
 import subprocess
@@ -12,7 +13,11 @@ from contextlib import suppress
 from threading import Thread
 from typing import IO, Any
 
+from unhaze.live.address import without_secrets_anywhere
+
+_LOG = logging.getLogger(__name__)
 _PIPE_BYTES = 2**20
+_LONGEST_LINE = 2000
 
 
 class Child:
@@ -23,7 +28,7 @@ class Child:
             [sys.executable, "-P", "-m", module],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
             # Ctrl-C is for the parent, which closes the helper in good order.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
@@ -33,6 +38,14 @@ class Child:
         _widen(self._input)
         arguments = [self._process.stdout, on_message]
         Thread(target=_relay, args=arguments, name="unhaze-helper", daemon=True).start()
+        self._last_line = ""
+        self._listener = Thread(target=self._listen, name="unhaze-helper", daemon=True)
+        self._listener.start()
+
+    def last_words(self) -> str:
+        """Of a helper that has gone: the last line that it printed, which tells why."""
+        self._listener.join(0.3)
+        return self._last_line
 
     def send(self, message: object) -> None:
         """Raises `OSError` if the helper has gone."""
@@ -46,6 +59,14 @@ class Child:
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
+
+    def _listen(self) -> None:
+        assert self._process.stderr
+        with self._process.stderr as errors:
+            for line in iter(lambda: errors.readline(_LONGEST_LINE), b""):
+                if words := without_secrets_anywhere(line.decode(errors="replace").rstrip()):
+                    self._last_line = words.strip()
+                    _LOG.debug("%s", words)
 
 
 class Parent:

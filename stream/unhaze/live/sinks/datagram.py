@@ -7,7 +7,7 @@ import av
 
 from unhaze.errors import UnhazeError
 from unhaze.live.address import host_and_port, scheme_of, without_secrets
-from unhaze.live.feed import TIME_BASE, Notify, cause_without_url
+from unhaze.live.feed import TIME_BASE, Notify, cause_without_url, log_failure
 from unhaze.live.sinks.encoder import LiveEncoder
 from unhaze.live.sinks.pictures import even_size
 from unhaze.live.sinks.retry import Retry
@@ -59,6 +59,7 @@ class DatagramSink:
                 container.mux(packet)
         except (av.FFmpegError, OSError) as error:
             self.close()
+            log_failure(f"sending to {self.name} failed", error)
             self._retry.failed(cause_without_url(error))
         else:
             self._retry.succeeded()

@@ -14,6 +14,7 @@ import av
 from unhaze.errors import UnhazeError
 from unhaze.live.address import refuse_mistyped_url
 from unhaze.live.feed import TIME_BASE
+from unhaze.live.sinks.synced_file import SyncedFile
 from unhaze.media.drives import met_fat32_limit
 from unhaze.media.paths import check_name, check_target, spelling, writing
 
@@ -85,12 +86,19 @@ class FileFull(UnhazeError):
 
 
 class GrowingFile:
-    """One video stream, whose time starts at zero with its first packet."""
+    """One video stream, whose time starts at zero with its first packet.
+
+    If writing fails, the file is closed and left as a kill would leave it.
+    """
 
     def __init__(self, path: Path, overwrite: bool, codec: str, size: tuple[int, int]) -> None:
         container, options = _CONTAINERS[path.suffix.lower()]
+        self.seconds = 0.0
+        self._path = path
+        self._start: int | None = None
+        self._first_bytes = 0
         # Python writes, not FFmpeg: any name is just a name, and a slow disk does not hold the GIL.
-        self._file = path.open("wb" if overwrite else "xb", buffering=0)
+        self._file = SyncedFile(path, overwrite)
         self._container = av.open(
             self._file, "w", container, container_options={**options, "flush_packets": "1"}
         )
@@ -98,28 +106,48 @@ class GrowingFile:
         self._stream = self._container.add_mux_stream(
             codec, width=size[0], height=size[1], time_base=TIME_BASE
         )
-        self._start: int | None = None
+
+    @property
+    def holds_a_picture(self) -> bool:
+        return self._file.size > self._first_bytes
 
     def write(self, packet: "Packet[Any]") -> None:
         """Takes a packet with a pts and a dts, in `TIME_BASE`."""
         assert packet.pts is not None and packet.dts is not None
         if self._start is None:
-            self._start = packet.pts
+            self._start, self._first_bytes = packet.pts, packet.size
         packet.pts -= self._start
         packet.dts -= self._start
+        end = float((packet.pts + (packet.duration or 0)) * TIME_BASE)
         packet.stream = self._stream
         try:
             self._container.mux(packet)
         except (av.FFmpegError, OSError) as error:
-            if not met_fat32_limit(error, os.fstat(self._file.fileno()).st_size):
-                raise
-            # Left as a kill would leave it: there is no room for the index of a clean close.
-            self._file.close()
-            with suppress(av.FFmpegError, OSError, ValueError):
-                self._container.close()
-            raise FileFull(f"{self._file.name}: {FILE_IS_FULL}") from error
+            self._abandon()
+            if met_fat32_limit(error, self._file.size):
+                raise FileFull(f"{self._path}: {FILE_IS_FULL}") from error
+            raise
+        self.seconds = max(self.seconds, end)
 
     def close(self) -> None:
-        if not self._file.closed:
-            with self._file:
-                self._container.close()
+        if self._file.closed:
+            return
+        self._file.begin_finishing()
+        try:
+            self._container.close()
+            if self._file.failure:
+                raise self._file.failure
+        except (av.FFmpegError, OSError):
+            self._abandon()
+            raise
+        self._file.close()
+
+    def _abandon(self) -> None:
+        with suppress(OSError):
+            self._file.close()
+        with suppress(av.FFmpegError, OSError, ValueError):
+            self._container.close()
+        if not self.holds_a_picture:
+            self.seconds = 0.0
+            with suppress(OSError):
+                self._path.unlink()

@@ -41,9 +41,12 @@ class Publisher:
                 self._is_answered(_PROMPT_SECONDS)
         except (Outage, OSError) as error:
             self._encoder = self._unanswered_since = None
+            cause = str(error)
             if isinstance(error, OSError):
+                gone = None if isinstance(error, TimeoutError) else self._child
+                cause = (gone and gone.last_words()) or "no answer"
                 self.close()
-            self._retry.failed(str(error) if isinstance(error, Outage) else "no answer")
+            self._retry.failed(cause)
 
     def close(self) -> None:
         child, self._child = self._child, None

@@ -1,12 +1,14 @@
 """A recording of the feed as it came in."""
 
+import time
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 
 from av import FFmpegError
 
 from unhaze.live.decoding import new_decoder
-from unhaze.live.feed import Notify, Unit, ticks
+from unhaze.live.feed import Notify, Unit, cause_without_url, log_failure, ticks
 from unhaze.live.sinks.files import (
     FILE_IS_FULL,
     FileFull,
@@ -18,6 +20,7 @@ from unhaze.live.sinks.files import (
 from unhaze.live.sinks.recording import RECORDING_DEPTH, Recording
 from unhaze.media.protocols import Captured
 
+RETRY_SECONDS = 1.0
 _STEP = ticks(0.001)
 _MOST_REORDERED = 4
 
@@ -25,7 +28,8 @@ _MOST_REORDERED = 4
 class RawRecording:
     """Copies a compressed feed from its first keyframe on, and encodes any other.
 
-    A file holds one codec, so if the sender changes codec the recording goes on in NAME-2.
+    A file holds one codec, so if the sender changes codec the recording goes on in NAME-2. It does
+    so after any failure too, as soon as it can, since it may be the only copy of a dive.
     """
 
     depth = RECORDING_DEPTH
@@ -36,38 +40,72 @@ class RawRecording:
         self._path = path
         self.path = path
         """The file that is being written now."""
+        self.failure: str | None = None
+        """Why it is not recording now."""
+        self.has_failed = False
         self._overwrite = overwrite
         self._notify = notify
         self._part: _Copy | Recording | None = None
         self._codec: str | None = None
-        self._is_full = False
+        self._is_first, self._is_full = True, False
+        self._retry_at = self._earlier_seconds = 0.0
+
+    @property
+    def seconds(self) -> float:
+        """How long it plays, over all its files."""
+        part = self._part
+        return self._earlier_seconds + (part.seconds if part else 0.0)
 
     def write(self, picture: Unit | Captured) -> None:
-        if isinstance(picture, Captured):
-            if not isinstance(self._part, Recording):
-                self._part = Recording(*self._next_part("h264"), notify=self._notify)
-                self._codec = None
-            self._part.add(picture.frame, picture.time)
-            self.path = self._part.path
+        if self.failure and time.perf_counter() < self._retry_at:
             return
-        if picture.codec != self._codec and picture.keyframe and (shape := _shape_of(picture)):
-            size, reordering = shape
-            file = GrowingFile(*self._next_part(picture.codec), picture.codec, size)
-            self._part, self._codec = _Copy(file, reordering), picture.codec
-        if isinstance(self._part, _Copy) and picture.codec == self._codec:
-            try:
-                self._part.add(picture)
-            except FileFull:
-                self._codec, self._is_full = None, True
+        try:
+            if isinstance(picture, Captured):
+                self._encode(picture)
+            else:
+                self._copy(picture)
+        except FileFull:
+            self._codec, self._is_full = None, True
+        except Exception as error:
+            self._interrupt(error)
+        if self.failure and self._part and self._part.holds_a_picture:
+            self.failure = None
+            self._notify(f"the raw recording goes on in {self.path}")
 
     def close(self) -> None:
-        part, self._part = self._part, None
+        part, self._codec = self._part, None
         if part:
-            part.close()
+            try:
+                part.close()
+            finally:
+                self._part, self._earlier_seconds = None, self.seconds
+
+    def _encode(self, picture: Captured) -> None:
+        if not isinstance(self._part, Recording):
+            self._part = Recording(*self._next_part("h264"), notify=self._notify)
+        self._part.add(picture.frame, picture.time)
+        self.path = self._part.path
+
+    def _copy(self, unit: Unit) -> None:
+        if unit.codec != self._codec and unit.keyframe and (shape := _shape_of(unit)):
+            size, reordering = shape
+            file = GrowingFile(*self._next_part(unit.codec), unit.codec, size)
+            self._part, self._codec = _Copy(file, reordering), unit.codec
+        if isinstance(self._part, _Copy) and unit.codec == self._codec:
+            self._part.add(unit)
+
+    def _interrupt(self, error: Exception) -> None:
+        with suppress(Exception):
+            self.close()
+        self._retry_at, self.has_failed = time.perf_counter() + RETRY_SECONDS, True
+        if self.failure is None:
+            log_failure(f"{self.path} failed", error)
+            self.failure = f"{self.path} failed: {cause_without_url(error)}"
+            self._notify(f"{self.failure}; the raw recording goes on as soon as it can")
 
     def _next_part(self, codec: str) -> tuple[Path, bool]:
         """Close the current file. Returns the next one's path, and whether it may be replaced."""
-        is_first = self._part is None
+        is_first, self._is_first = self._is_first, False
         was_full, self._is_full = self._is_full, False
         self.close()
         if not can_hold(self._path, codec):
@@ -77,7 +115,8 @@ class RawRecording:
         else:
             path, why = self._path, FILE_IS_FULL if was_full else f"the feed changed to {codec}"
         self.path = path = unused(path)
-        self._notify(f"{why}, so the raw recording is in {path}")
+        if not self.failure:
+            self._notify(f"{why}, so the raw recording is in {path}")
         return path, False
 
 
@@ -106,6 +145,14 @@ class _Copy:
         self._held: deque[Unit] = deque()
         self._last_dts: int | None = None
 
+    @property
+    def seconds(self) -> float:
+        return self._file.seconds
+
+    @property
+    def holds_a_picture(self) -> bool:
+        return self._file.holds_a_picture
+
     def add(self, unit: Unit) -> None:
         self._held.append(unit)
         if len(self._held) > self._reordering:
@@ -130,6 +177,6 @@ class _Copy:
         packet.pts, packet.dts, packet.duration = max(shown[0], dts), dts, step
         try:
             self._file.write(packet)
-        except FileFull:
+        except Exception:
             self._held.clear()
             raise

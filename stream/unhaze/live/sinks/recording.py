@@ -30,10 +30,23 @@ class Recording:
         self._first_path = path
         self.path = path
         """The file that is being written now."""
+        self.failure: str | None = None
+        """Why it stopped, or could not be closed. The session that writes to it sets this."""
         self._notify = notify
         self._overwrite = overwrite
         self._fps = fps
         self._opened: tuple[LiveEncoder, GrowingFile] | None = None
+        self._earlier_seconds = 0.0
+
+    @property
+    def seconds(self) -> float:
+        """How long it plays, over all its files. An outage counts only between two pictures."""
+        opened = self._opened
+        return self._earlier_seconds + (opened[1].seconds if opened else 0.0)
+
+    @property
+    def holds_a_picture(self) -> bool:
+        return self._opened is not None and self._opened[1].holds_a_picture
 
     def write(self, restored: Restored) -> None:
         self.add(restored.frame, restored.original.time)
@@ -47,6 +60,7 @@ class Recording:
             for packet in encoder.encode(frame, seconds):
                 file.write(packet)
         except FileFull:
+            self._earlier_seconds += file.seconds
             self._opened, self._overwrite, self.path = None, False, unused(self._first_path)
             self._notify(f"{FILE_IS_FULL}, so the recording goes on in {self.path}")
 

@@ -69,7 +69,8 @@ class Window:
         try:
             self._child.send((picture, self._last is not None))
         except OSError:
-            raise UnhazeError("the window has gone; the other outputs carry on") from None
+            gone = _with_reason("the window has gone", self._child)
+            raise UnhazeError(f"{gone}; the other outputs carry on") from None
 
     def _picture(self) -> Pixels:
         if self._last is None:
@@ -96,5 +97,11 @@ def _start(title: str, on_key: Callable[[str], None]) -> Child:
         problem = failed
     if problem:
         child.close()
+        problem = _with_reason(problem, child) if problem == failed else problem
         raise UnhazeError(f"{problem}: {_ALTERNATIVES}")
     return child
+
+
+def _with_reason(problem: str, helper: Child) -> str:
+    words = helper.last_words()
+    return f"{problem} ({words})" if words else problem

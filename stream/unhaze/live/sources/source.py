@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from threading import Event, Thread
 
-from av import FFmpegError, VideoFrame
+from av import VideoFrame
 
 from unhaze.errors import UnhazeError
 from unhaze.live.decoding import decode
@@ -13,9 +13,9 @@ from unhaze.live.feed import (
     TIME_BASE,
     Feed,
     Notify,
-    Outage,
     Unit,
     cause_without_url,
+    log_failure,
     ticks,
 )
 from unhaze.live.normalising import Normaliser
@@ -46,6 +46,7 @@ class FeedSource:
         self._backlog = Backlog()
         self._failure: BaseException | None = None
         self._normalise = Normaliser()
+        self._last_fault: str | None = None
 
     @property
     def skipped(self) -> int:
@@ -63,8 +64,6 @@ class FeedSource:
             seconds = -_SMALLEST_STEP
             for unit, frame in self._decoded(stop):
                 seconds = max(_time_of(frame, unit), seconds + _SMALLEST_STEP)
-                pixel_aspect = unit.pixel_aspect or unit.decoder.sample_aspect_ratio
-                frame = self._normalise(frame, exact(pixel_aspect) if pixel_aspect else None)
                 frame.pts, frame.time_base = ticks(seconds), TIME_BASE
                 captured = Captured(frame, seconds, unit.arrived)
                 if not unit.is_copyable:
@@ -82,7 +81,7 @@ class FeedSource:
         while not stop.is_set() and not self._backlog.is_finished:
             if unit := self._backlog.take(POLL_SECONDS):
                 fruitless += 1
-                for frame in decode(unit):
+                for frame in self._pictures_of(unit):
                     fruitless = 0
                     yield unit, frame
                 if fruitless == _UNDECODABLE_UNITS:
@@ -90,6 +89,20 @@ class FeedSource:
                         f"{self.name}: video arrives but cannot be decoded yet; the sender must "
                         "repeat keyframes with their parameter sets, or you need its SDP file"
                     )
+
+    def _pictures_of(self, unit: Unit) -> list[VideoFrame]:
+        """One picture that cannot be shown must not end the run, and with it the raw recording."""
+        try:
+            frames = decode(unit)
+            aspect = unit.pixel_aspect or unit.decoder.sample_aspect_ratio
+            return [self._normalise(frame, exact(aspect) if aspect else None) for frame in frames]
+        except Exception as error:
+            self._normalise = Normaliser()
+            if (cause := cause_without_url(error)) != self._last_fault:
+                self._last_fault = cause
+                self.notify(f"{self.name}: a picture cannot be shown: {cause}")
+                log_failure("decoding failed", error)
+            return []
 
     def _read(self, done: Event) -> None:
         try:
@@ -115,18 +128,16 @@ class FeedSource:
                     reported.clear()
                     yield unit
                 continue
-            except UnhazeError as error:
+            except Exception as error:
+                is_explained = isinstance(error, UnhazeError)
                 # What is fatal at the start, such as a missing camera, may pass during a run.
-                if not has_worked:
+                if is_explained and not has_worked:
                     raise
-                problem = str(error)
-            except Outage as error:
-                problem = f"{self.name}: {error}"
-            except (FFmpegError, OSError) as error:
-                problem = f"{self.name}: {cause_without_url(error)}"
-            if problem not in reported and not done.is_set():
-                reported.add(problem)
-                self.notify(f"{problem}; still trying")
+                problem = str(error) if is_explained else f"{self.name}: {cause_without_url(error)}"
+                if problem not in reported and not done.is_set():
+                    reported.add(problem)
+                    self.notify(f"{problem}; still trying")
+                    log_failure("reading failed", error)
             done.wait(RETRY_SECONDS)
 
 
