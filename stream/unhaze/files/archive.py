@@ -1,5 +1,6 @@
 """Work through many jobs: skip what is finished, and go on past what fails."""
 
+import logging
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -21,6 +22,7 @@ def run_here(jobs: Iterable[Job], observer: Observer) -> None:
 
 def failure(job: Job, error: BaseException) -> Outcome:
     """Even a fault of our own must not cost the rest of a night's run."""
+    logging.getLogger(__name__).debug("%s failed", job.source, exc_info=error)
     if isinstance(error, UnhazeError):
         return Outcome(job, "failed", error=str(error))
     return Outcome(job, "failed", error=f"{job.source}: {type(error).__name__}: {cause_of(error)}")
