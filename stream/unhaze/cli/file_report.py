@@ -42,6 +42,10 @@ class FileReport(Observer):
             self._said_compiling = True
             announce_compiling()
 
+    def waiting(self) -> None:
+        if not self._quiet:
+            say("Waiting for another run that is writing into the same folder.")
+
     def advanced(self, job: Job, frames: int, share: float | None) -> None:
         if self._bars:
             with self._lock:

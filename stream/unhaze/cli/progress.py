@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from rich.console import Console
 from rich.progress import (
@@ -39,9 +40,9 @@ class Bars:
             redirect_stdout=False,
         )
         # Bytes are the best measure of the work that is known without opening every file.
-        self._weights = {job.target: _size_of(job) for job in jobs}
-        self._counted: dict[Job, float] = {}
-        self._rows: dict[Job, tuple[TaskID, float, int]] = {}
+        self._weights = {job.source: _size_of(job) for job in jobs}
+        self._counted: dict[Path, float] = {}
+        self._rows: dict[Path, tuple[TaskID, float, int]] = {}
         self._files_done = 0
         self._overall = self._progress.add_task(
             "All files",
@@ -66,33 +67,33 @@ class Bars:
 
     def advance(self, job: Job, frames: int, share: float | None) -> None:
         now = time.monotonic()
-        if job not in self._rows:
+        if job.source not in self._rows:
             total = None if share is None else 1
             row = self._progress.add_task(printable(job.source.name), total=total, detail="")
-            self._rows[job] = row, now, frames
-        row, since, frames_then = self._rows[job]
+            self._rows[job.source] = row, now, frames
+        row, since, frames_then = self._rows[job.source]
         rate = f"{(frames - frames_then) / (now - since):.0f} frames/s" if now > since else ""
         self._progress.update(row, completed=share or 0, detail=rate)
         self._count(job, share or 0)
 
     def finish(self, job: Job, worked: bool) -> None:
-        if job in self._rows:
-            self._progress.remove_task(self._rows.pop(job)[0])
+        if job.source in self._rows:
+            self._progress.remove_task(self._rows.pop(job.source)[0])
         if worked:
             self._count(job, 1)
         else:
             # Counted as done, a skipped file would make the time left look far too short.
             self._count(job, 0)
-            total = (self._progress.tasks[0].total or 0) - self._weights[job.target]
+            total = (self._progress.tasks[0].total or 0) - self._weights[job.source]
             self._progress.update(self._overall, total=total)
-        del self._counted[job]
+        del self._counted[job.source]
         self._files_done += 1
         self._progress.update(self._overall, detail=f"{self._files_done} of {len(self._weights)}")
 
     def _count(self, job: Job, share: float) -> None:
-        step = share - self._counted.get(job, 0)
-        self._counted[job] = share
-        self._progress.advance(self._overall, step * self._weights[job.target])
+        step = share - self._counted.get(job.source, 0)
+        self._counted[job.source] = share
+        self._progress.advance(self._overall, step * self._weights[job.source])
 
 
 def _size_of(job: Job) -> int:

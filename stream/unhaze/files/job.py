@@ -57,6 +57,8 @@ class Outcome:
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
     error: str | None = None
+    was_taken: bool = False
+    """It failed only because its target had been written, or was being written."""
 
 
 class Observer:
@@ -64,6 +66,9 @@ class Observer:
 
     def compiling(self) -> None:
         """The kernels are not in the cache yet."""
+
+    def waiting(self) -> None:
+        """All that is left to do is being written by another run."""
 
     def look(self) -> None:
         """Called often while a job runs. Raising `UnhazeError` calls it off."""

@@ -126,7 +126,7 @@ def _beside(source: Path, choices: Choices) -> Path:
     return source.parent / f"{source.stem}.unhazed{default_suffix(source, choices.encoding.codec)}"
 
 
-def _key(path: Path, fold: bool = True) -> str:
+def name_key(path: Path, fold: bool = True) -> str:
     """Equal for paths that some file system takes for the same."""
     text = os.path.join(os.path.realpath(path.parent), path.name)  # noqa: PTH118
     return unicodedata.normalize("NFC", text).casefold() if fold else text
@@ -143,7 +143,7 @@ def _find(inputs: Sequence[Path], output: Path | None, warn: Warn) -> list[_Foun
         if is_raw_photo(path) and not has_rawpy and not is_asked_for:
             raw.append(path)
         elif is_media(path) or is_asked_for or is_folder(path) or not os.path.lexists(path):
-            found[_key(path, fold=False)] = each
+            found[name_key(path, fold=False)] = each
         else:
             unknown.append(path)
     if unknown:
@@ -181,17 +181,17 @@ def _places(found: list[_Found]) -> list[Path]:
 
 def _distinct(sources: list[Path], targets: list[Path]) -> list[Path]:
     """Where dive.mp4 and dive.gif both lead to dive.mp4, the second becomes dive.gif.mp4."""
-    wanted = Counter(map(_key, targets))
+    wanted = Counter(map(name_key, targets))
     taken: set[str] = set()
     result = []
     for source, target in zip(sources, targets, strict=True):
         stem, ending = source.stem, target.name.removeprefix(source.stem)
-        if wanted[_key(target)] > 1 and source.suffix != target.suffix:
+        if wanted[name_key(target)] > 1 and source.suffix != target.suffix:
             stem = source.name
         name, number = target.with_name(stem + ending), 1
-        while _key(name) in taken or (name != target and _key(name) in wanted):
+        while name_key(name) in taken or (name != target and name_key(name) in wanted):
             number += 1
             name = target.with_name(f"{stem}-{number}{ending}")
-        taken.add(_key(name))
+        taken.add(name_key(name))
         result.append(name)
     return result

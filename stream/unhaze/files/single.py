@@ -9,6 +9,7 @@ from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from pathlib import Path
 from threading import Event
+from typing import Any
 
 from unhaze.engine.keywords import taking
 from unhaze.engine.option import Switch
@@ -71,15 +72,7 @@ def restore_file(given: _Arguments) -> Path:
     `on_progress` is called from another thread with the share that is done, or None if that is not
     known. Setting `cancel` stops the work, leaves no file, and raises `unhaze.errors.Cancelled`.
     """
-    hardware = Switch().checked("hardware", given.hardware)
-    choices = Choices(
-        settings_from(vars(given)),
-        Encoding(given.codec, given.crf, given.preset, parse_size(given.size), hardware),
-        given.overwrite,
-        parse_fps(given.fps),
-        parse_trim(given.start, given.end),
-        parse_max_size(given.max_size),
-    )
+    choices = _choices_in(given)
     output = None if given.target is None else _as_path("target", given.target)
     job = single_job([_as_path("source", given.source)], output, choices)
     caller = _Caller(given)
@@ -91,6 +84,23 @@ def restore_file(given: _Arguments) -> Path:
         else:
             warnings.warn(f"{job.source}: {warning}", stacklevel=3)
     return job.target
+
+
+def choices_of(**keywords: Any) -> Choices:
+    """What `restore_file` would make of these keywords."""
+    return _choices_in(_Arguments("", **keywords))
+
+
+def _choices_in(given: _Arguments) -> Choices:
+    hardware = Switch().checked("hardware", given.hardware)
+    return Choices(
+        settings_from(vars(given)),
+        Encoding(given.codec, given.crf, given.preset, parse_size(given.size), hardware),
+        given.overwrite,
+        parse_fps(given.fps),
+        parse_trim(given.start, given.end),
+        parse_max_size(given.max_size),
+    )
 
 
 def run_job(job: Job, observer: Observer) -> Outcome:

@@ -9,6 +9,7 @@ import av
 from unhaze.errors import UnhazeError
 from unhaze.files.byte_counts import cannot_fit, shortfall, spelt
 from unhaze.files.job import Job, Observer
+from unhaze.files.record import record_for
 from unhaze.files.restoring import restore_pixels
 from unhaze.media.kinds import STILL_FORMATS, is_still
 from unhaze.media.paths import cause_of, check_readable, written_whole
@@ -31,7 +32,7 @@ def restore_still(job: Job, observer: Observer) -> tuple[int, list[str]]:
             f"{job.target}: this kind is read but not written; "
             f"the name must end in one of {' '.join(STILL_FORMATS)}"
         )
-    still = read_still(job.source)
+    still = replace(read_still(job.source), provenance=str(record_for(job)))
     if bounds := job.choices.encoding.size:
         still = fitted(still, bounds)
     with written_whole(

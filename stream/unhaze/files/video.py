@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
 from unhaze.files.job import DEFAULT_FPS, Job, Observer
 from unhaze.files.offline import FileSink, run_offline
+from unhaze.files.record import record_for
 from unhaze.files.restoring import restoring_with
 from unhaze.files.trimming import Trim, locate
 from unhaze.media.clip import Clip, time_of
@@ -53,6 +54,7 @@ def plan_for(job: Job, clip: Clip, observer: Observer) -> Plan:
     container = container_for(job.target, encoding.codec)
     span = locate(clip, job.choices.trim, observer.look)
     video = plan_video(clip, container, encoding, span)
+    video = replace(video, provenance=str(record_for(job)))
     if encoding.hardware:
         video = on_hardware(video, encoding.crf)
     end = clip.duration if span.end is None else span.end - time_of(clip.first)

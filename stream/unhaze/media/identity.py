@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from unhaze.errors import UnhazeError
+from unhaze.media.kinds import is_still
 from unhaze.media.paths import cause_of, check_readable
 
 # Stored edits and records hold these checksums, so the way they are made must never change.
 _END_BYTES = 32_768
 _DIGITS = 16
+_SAMPLES_OF_A_CLIP = 32
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,24 @@ def identify(path: Path) -> SourceIdentity:
             return SourceIdentity(size, checksum(start + file.read(_END_BYTES)))
     except OSError as error:
         raise UnhazeError(f"{path}: {cause_of(error)}") from error
+
+
+def interior_checksum(path: Path) -> str:
+    """Slower, and tells apart what is alike at both ends: a retouched BMP, or a mended copy.
+
+    It covers the whole of a still, and evenly spread samples of a clip.
+    """
+    digest = hashlib.sha256()
+    try:
+        with path.open("rb") as file:
+            size = file.seek(0, os.SEEK_END)
+            step = max(_END_BYTES, 0 if is_still(path) else size // _SAMPLES_OF_A_CLIP)
+            for start in range(0, size, step):
+                file.seek(start)
+                digest.update(file.read(_END_BYTES))
+    except OSError as error:
+        raise UnhazeError(f"{path}: {cause_of(error)}") from error
+    return digest.hexdigest()[:_DIGITS]
 
 
 def checksum(content: bytes) -> str:

@@ -2,21 +2,28 @@
 
 import os
 import re
+import secrets
+import socket
 import stat
 import sys
 import time
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from unhaze.errors import UnhazeError
 from unhaze.media import drives
+from unhaze.media.locks import Held, is_named, locked
 
 _LONGEST_NAME = 255
 # Leaves room for the rest of a temporary name within a file system's 255 bytes.
 _LONGEST_STEM = 48
+
+
+class Taken(UnhazeError):
+    """The target exists, or another run is writing it."""
 
 
 def cause_of(error: BaseException) -> str:
@@ -83,7 +90,7 @@ def check_target(target: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) 
     if not target.is_file():
         raise UnhazeError(f"{target}: exists, and is not an ordinary file")
     if not overwrite:
-        raise UnhazeError(f"{target}: already exists; use --overwrite to replace it")
+        raise Taken(f"{target}: already exists; use --overwrite to replace it")
 
 
 def _differs_only_in_case(path: Path, other: Path) -> bool:
@@ -116,7 +123,7 @@ def has_date_of(copy: os.stat_result, original: os.stat_result) -> bool:
 
 
 def hidden_beside(target: Path, suffix: str) -> Path:
-    """The same name on every run, so that the next one clears away what a kill left."""
+    """The same name on every run, so that the next one finds what a kill left."""
     checksum = zlib.crc32(os.fsencode(target.name))
     return target.with_name(f".{target.stem[:_LONGEST_STEM]}.{checksum:08x}{suffix}")
 
@@ -131,42 +138,69 @@ def writing(target: Path) -> Iterator[None]:
 
 
 @contextmanager
+def reserved(target: Path) -> Iterator[None]:
+    """Keep other runs from writing `target`, or raise `Taken`. Clears away what a kill left."""
+    with ExitStack() as stack:
+        try:
+            lock = stack.enter_context(locked(hidden_beside(target, ".lock")))
+        except Held:
+            raise _being_written(target) from None
+        with suppress(OSError):
+            hidden_beside(target, ".part").unlink()  # As earlier releases named it.
+        # A drive may keep each machine's locks apart, so another machine's file may still be
+        # growing. That one is removed only when it is no longer needed.
+        if lock.was_there and lock.is_enforced:
+            _remove_partials(hidden_beside(target, f".{_this_machine()}"))
+        yield
+        if lock.was_there:
+            _remove_partials(hidden_beside(target, "."))
+
+
+@contextmanager
 def written_whole(
     target: Path, *, overwrite: bool, inputs: Iterable[Path] = (), dated_as: Path | None = None
 ) -> Iterator[Path]:
     """Yield a temporary path that becomes `target` if the block ends well, and is removed if not.
 
-    The temporary name ends in ".part", so the writer has to be told the format. The result gets
-    the modification time that `dated_as` had at the start, where the file system allows.
+    The temporary name ends in ".part", so the writer has to be told the format. No two runs share
+    one, so a result is whole even on a drive without locks. It gets the modification time that
+    `dated_as` had at the start, where the file system allows.
     """
     check_target(target, overwrite=overwrite, inputs=inputs)
     check_name(target)
-    partial = hidden_beside(target, ".part")
-    with writing(target):
+    partial = hidden_beside(target, f".{_this_machine()}{secrets.token_hex(4)}.part")
+    with reserved(target), writing(target):
+        check_target(target, overwrite=overwrite)
         date = dated_as.stat().st_mtime_ns if dated_as else None
-        claim = _claim(partial, target)
-    is_ours = True
-    try:
-        with writing(target):
-            with claim:
-                try:
-                    with _naming_fat32(target, claim):
-                        yield partial
-                    drives.sync(claim.fileno())
-                finally:
-                    is_ours = _is_named(claim, partial)
-            if not is_ours:
-                raise UnhazeError(f"{target}: another run has begun to write this file")
+        try:
+            with _claim(partial, target) as claim, _still_ours(claim, partial, target):
+                with _naming_fat32(target, claim):
+                    yield partial
+                drives.sync(claim.fileno())
             if date is not None:
                 with suppress(OSError):
                     os.utime(partial, ns=(time.time_ns(), date))
             check_target(target, overwrite=overwrite)
             drives.replace_patiently(partial, target)
-    except BaseException:
-        if is_ours:
+        except BaseException:
             with suppress(OSError):
                 partial.unlink()
-        raise
+            raise
+
+
+def _being_written(target: Path) -> Taken:
+    return Taken(f"{target}: another run is writing this file")
+
+
+def _this_machine() -> str:
+    return f"{zlib.crc32(os.fsencode(socket.gethostname())):08x}"
+
+
+def _remove_partials(prefix: Path) -> None:
+    with suppress(OSError):
+        for path in list(prefix.parent.iterdir()):
+            if path.name.startswith(prefix.name) and path.suffix == ".part":
+                path.unlink()
 
 
 def _claim(partial: Path, target: Path) -> BinaryIO:
@@ -174,22 +208,28 @@ def _claim(partial: Path, target: Path) -> BinaryIO:
     try:
         if sys.platform == "win32" and target.exists():
             target.rename(target)  # Fails now if it would after the work.
-        partial.unlink(missing_ok=True)
     except OSError as error:
         if drives.is_in_use(error):
             raise UnhazeError(
-                f"{target}: cannot write: a player, another run or some other program has it open"
+                f"{target}: cannot write: a player or some other program has it open"
             ) from error
         raise
     return partial.open("xb")
 
 
-def _is_named(file: BinaryIO, path: Path) -> bool:
-    """Both numbers are read now: on FAT32 and exFAT, macOS renumbers a file at its first write."""
+@contextmanager
+def _still_ours(claim: BinaryIO, partial: Path, target: Path) -> Iterator[None]:
+    """Where locks do not reach, a run that finishes first removes the file of a slower one."""
     try:
-        return os.path.samestat(os.fstat(file.fileno()), path.stat())
-    except OSError:
-        return False
+        yield
+    except (OSError, UnhazeError) as error:
+        if is_named(claim, partial) or not target.exists():
+            raise
+        raise _being_written(target) from error
+    if not is_named(claim, partial):
+        if target.exists():
+            raise _being_written(target)
+        raise UnhazeError(f"{target}: cannot write: the unfinished file was removed")
 
 
 @contextmanager

@@ -5,7 +5,10 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from unhaze.media.provenance import TAG
+
 XMP_CHUNK = b"iTXtXML:com.adobe.xmp\0"
+PROVENANCE_CHUNK = f"tEXt{TAG}\0".encode()
 
 _PNG_SIGNATURE_LENGTH = 8
 _TEXT = (b"tEXt", b"zTXt", b"iTXt")
@@ -18,7 +21,8 @@ def png_chunk(type_and_data: bytes) -> bytes:
 
 
 def png_chunks(path: Path) -> list[bytes]:
-    return [chunk for chunk in _intact_chunks(path) if not chunk.startswith(XMP_CHUNK, 4)]
+    rewritten = (XMP_CHUNK, PROVENANCE_CHUNK)
+    return [chunk for chunk in _intact_chunks(path) if not chunk.startswith(rewritten, 4)]
 
 
 def is_text(chunk: bytes) -> bool:

@@ -32,6 +32,7 @@ class Still:
     only_in: dict[str, list[str]] = field(default_factory=dict)
     """By a format's name, the names of what only a file of that format can hold."""
     warnings: list[str] = field(default_factory=list)
+    provenance: str = ""
 
     @classmethod
     def of_samples(cls, samples: NDArray[Any]) -> Self:

@@ -1,7 +1,6 @@
 """A card's worth of files at the command line: folders, dates, and a newcomer's slips."""
 
 import os
-import shutil
 import sys
 from pathlib import Path
 
@@ -49,38 +48,9 @@ def test_fps_reaches_only_the_bare_streams_of_a_folder(capsys):
     assert [float(probe(f"out/{name}.mp4")["format"]["duration"]) for name in "bc"] == [0.4, 1]
 
 
-def replace_with_copy(name, date):
-    os.replace(shutil.copy(name, "other"), name)  # noqa: PTH105
-    os.utime(name, ns=(DIVED, date))
-
-
-def again(capsys):
-    records = run_restore(capsys, "card", "-o", "out", "--json", "-s", 0).records
-    assert [record["status"] for record in records] == ["skipped"] * 2
-    return [" ".join(record["warnings"]) for record in records]
-
-
-def test_outputs_get_their_inputs_dates_and_a_changed_input_is_still_noticed(capsys):
+def test_outputs_get_their_inputs_dates(capsys):
     run_restore(capsys, "card", "-o", "out", "-s", 0)
     assert [path.stat().st_mtime_ns for path in Path("out").iterdir()] == [DIVED] * 2
-    assert again(capsys) == ["", ""]
-    replace_with_copy("card/a.jpg", DIVED + 10**9)
-    assert "is newer than" in again(capsys)[0]
-
-
-@pytest.mark.skipif("WINEPREFIX" in os.environ, reason="Wine keeps no time of creation")
-def test_an_input_that_was_replaced_by_an_older_file_is_noticed(capsys):
-    run_restore(capsys, "card", "-o", "out", "-s", 0)
-    replace_with_copy("card/b.mp4", DIVED - 3600 * 10**9)
-    assert "has changed since" in again(capsys)[1]
-
-
-def test_dates_from_an_earlier_release_or_a_coarse_disk_raise_no_doubt(capsys):
-    run_restore(capsys, "card", "-o", "out", "-s", 0)
-    os.utime("out/a.jpg")
-    os.utime("out/b.mp4", (0, DIVED // 10**9))
-    assert again(capsys) == ["", ""]
-    assert "--overwrite" in run_restore(capsys, "card", "-o", "out", "-s", 0.5).err
 
 
 @pytest.mark.parametrize(

@@ -128,8 +128,6 @@ def test_a_survey_is_mirrored_past_a_bad_file_and_resumed(capsys):
     assert Path("restored/dive9.mp4").stat().st_mtime_ns == finished_at
     assert len(pictures(Path("restored/dive10.mp4"))) == 10
 
-    os.utime("restored/dive9.mp4", (0, 0))
-    assert "is newer than" in run_restore(capsys, *command).records[1]["warnings"][0]
     assert {r["status"] for r in run_restore(capsys, *command, "--overwrite").records} == {
         "restored"
     }

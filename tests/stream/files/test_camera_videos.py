@@ -171,8 +171,9 @@ def android_clip(path):
         box(b"ilst", box(b"\0\0\0\1", box(b"data", struct.pack(">II", 1, 0), b"14"))),
     )
     place = box(b"\xa9xyz", struct.pack(">HH", len(PLACE), 0x15C7), PLACE)
-    notes = box(b"udta", place, box(b"FIRM", b"HD9.01.01.60.00")) + meta
-    return with_boxes(make(path, PATTERN, TONE, H264), notes), notes
+    user_data = place + box(b"FIRM", b"HD9.01.01.60.00")
+    clip = with_boxes(make(path, PATTERN, TONE, H264), box(b"udta", user_data) + meta)
+    return clip, (b"udta" + user_data, meta)
 
 
 @pytest.mark.parametrize("target", ["b.mp4", "b.mov"])
@@ -180,7 +181,7 @@ def test_a_phones_place_and_tags_stay_in_their_own_boxes(tmp_path, target):
     source, notes = android_clip(tmp_path / "a.mp4")
     result = restore(source, target, crf=0)
     data, found = result.read_bytes(), exiftool(result)
-    assert data.index(b"moov") < data.index(notes) < data.index(b"mdat")
+    assert all(data.index(b"moov") < data.index(each) < data.index(b"mdat") for each in notes)
     assert b"loci" not in data
     assert (found["UserData:GPSCoordinates"], found["Keys:AndroidVersion"]) == ("60.39 5.32", 14)
     assert psnr(pictures(result), pictures(source)) > 60

@@ -115,15 +115,6 @@ def test_an_output_that_a_player_has_open_is_refused_before_the_work():
 
 
 @windows_only
-def test_of_two_runs_writing_one_file_the_earlier_wins():
-    with written_whole(Path("b"), overwrite=True) as partial:
-        partial.write_text("earlier")
-        with pytest.raises(UnhazeError, match="another run"):
-            written_whole(Path("b"), overwrite=True).__enter__()
-    assert Path("b").read_text() == "earlier"
-
-
-@windows_only
 def test_a_virus_scanner_is_waited_for():
     with written_whole(Path("b"), overwrite=False) as partial:
         partial.write_text("all")

@@ -1,6 +1,5 @@
 """Names are just names, and nothing that passes for a finished file is ever half written."""
 
-import os
 import sys
 import threading
 from pathlib import Path
@@ -12,7 +11,6 @@ from support.ffmpeg_tools import H264, PATTERN, TONE, make, needs_ffmpeg, pictur
 from support.restore_command import wait_until
 from unhaze import UnhazeError, restore_file
 from unhaze.errors import Cancelled
-from unhaze.media.paths import written_whole
 from unhaze.media.writing.video_encoder import VideoEncoder
 
 pytestmark = needs_ffmpeg
@@ -127,20 +125,6 @@ def test_an_encoder_that_fails_at_the_very_end_leaves_nothing(tmp_path, monkeypa
     with pytest.raises(UnhazeError, match="cannot write: out of order"):
         restore(source)
     assert list(tmp_path.iterdir()) == [source]
-
-
-@unix_only
-def test_of_two_runs_writing_one_file_the_later_wins(tmp_path):
-    target = tmp_path / "b.mp4"
-    earlier = written_whole(target, overwrite=True)
-    earlier.__enter__().write_text("earlier")
-    with written_whole(target, overwrite=True) as partial:
-        partial.write_text("half")
-        with pytest.raises(UnhazeError, match="another run"):
-            earlier.__exit__(None, None, None)
-        assert not target.exists()
-        partial.write_text("later")
-    assert (os.listdir(tmp_path), target.read_text()) == (["b.mp4"], "later")  # noqa: PTH208
 
 
 def test_a_caller_hears_of_progress_and_warnings(tmp_path):

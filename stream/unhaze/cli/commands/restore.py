@@ -1,5 +1,7 @@
 """`unhaze restore`"""
 
+from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import Annotated
 
 from typer import Argument, Exit, Option
@@ -86,10 +88,10 @@ def restore(
     """Restore videos, stills and whole folders, keeping every frame."""
     from unhaze.cli.file_report import FileReport
     from unhaze.cli.interrupts import exiting_on_interrupt
-    from unhaze.files.archive import run_here, unfinished
+    from unhaze.files.archive import run_batch, run_here
     from unhaze.files.byte_counts import parse_max_size
     from unhaze.files.head_start import loading_numba
-    from unhaze.files.job import Choices, parse_fps
+    from unhaze.files.job import Choices, Job, Observer, parse_fps
     from unhaze.files.planning import archive_jobs, is_single, single_job
     from unhaze.files.trimming import parse_trim
     from unhaze.media.sizes import parse_size
@@ -110,15 +112,23 @@ def restore(
     else:
         jobs = archive_jobs(sources, target, choices, warn)
 
-    with exiting_on_interrupt(), FileReport(jobs, quiet=quiet, as_json=as_json) as report:
-        to_do = jobs if single else unfinished(jobs, report)
+    def run(to_do: Iterable[Job], observer: Observer) -> None:
         if scheduler is None:
-            with loading_numba():
-                run_here(to_do, report)
+            run_here(to_do, observer)
         else:
             from unhaze.files.cluster.run import run_on_cluster
 
-            run_on_cluster(scheduler, to_do, report)
+            run_on_cluster(scheduler, to_do, observer)
+
+    with (
+        exiting_on_interrupt(),
+        FileReport(jobs, quiet=quiet, as_json=as_json) as report,
+        loading_numba() if scheduler is None else nullcontext(),
+    ):
+        if single:
+            run(jobs, report)
+        else:
+            run_batch(jobs, report, run)
     if not single:
         report.summarise()
     if report.counts["failed"]:

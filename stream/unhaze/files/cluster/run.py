@@ -4,7 +4,7 @@ import secrets
 import shutil
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from queue import Empty, SimpleQueue
@@ -17,7 +17,7 @@ from unhaze.files.cluster.connection import Cluster, connected
 from unhaze.files.cluster.segments import Segment
 from unhaze.files.job import Job, Observer, Outcome
 from unhaze.media.kinds import is_still
-from unhaze.media.paths import check_readable, check_target, hidden_beside, writing
+from unhaze.media.paths import check_readable, check_target, hidden_beside, reserved, writing
 
 _POLL_SECONDS = 1
 _FETCH_SECONDS = 10
@@ -54,25 +54,30 @@ class _Underway:
         self.order = tasks.Order(remote, folder, tasks.installed_versions())
         self.segments: list[Segment] = []
         self.done: dict[int, tasks.Done] = {}
+        self._reservation = ExitStack()
 
     def prepare(self) -> None:
         job = self.job
         if not job.frames:
             check_readable(job.source)
         check_target(job.target, overwrite=job.choices.overwrite, inputs=[job.source, *job.frames])
-        self.clear_up()
-        with writing(job.target):
+        with ExitStack() as stack, writing(job.target):
+            stack.enter_context(reserved(job.target))
+            self._remove_folder()
             self.order.folder.parent.mkdir(exist_ok=True)
             self.order.folder.mkdir()
+            self._reservation = stack.pop_all()
 
     def clear_up(self) -> None:
+        with self._reservation:
+            self._remove_folder()
+
+    def _remove_folder(self) -> None:
         folder = self.order.folder
         # Moved first, or a worker could go on adding files while it is being emptied.
         with suppress(OSError):
             folder.rename(folder.with_suffix(".ended"))
         shutil.rmtree(folder.parent, ignore_errors=True)
-        with suppress(OSError):
-            hidden_beside(self.job.target, ".part").unlink()
 
     @property
     def frames(self) -> int:
@@ -80,7 +85,8 @@ class _Underway:
 
     def outcome(self, last: tasks.Done) -> Outcome:
         parts = [last, *(done for _, done in sorted(self.done.items()))]
-        warnings = tuple(dict.fromkeys(warning for done in parts for warning in done.warnings))
+        found = (warning for done in parts for warning in done.warnings)
+        warnings = tuple(dict.fromkeys([*self.job.warnings, *found]))
         seconds = time.monotonic() - self.started
         return Outcome(self.job, "restored", self.frames + last.frames, seconds, warnings)
 

@@ -15,6 +15,7 @@ from unhaze.media.jpeg import (
     Segment,
     split_jpeg,
 )
+from unhaze.media.provenance import PREFIX
 from unhaze.media.still import GAIN_MAP, MOTION_CLIP, Still
 
 _APP11, _APP13, _APP14 = 0xEB, 0xED, 0xEE
@@ -24,6 +25,7 @@ _REWRITTEN = {
     APP1: (b"Exif\0", XMP_PREFIX),
     APP2: (b"ICC_PROFILE\0",),
     _APP14: (b"Adobe",),
+    COMMENT: (PREFIX.encode(),),
 }
 _ISO_GAIN_MAP = b"urn:iso:std:iso:ts:21496"
 _THERMAL = "the thermal camera's temperatures"

@@ -18,6 +18,7 @@ from unhaze.errors import UnhazeError
 from unhaze.media.kinds import STILL_FORMATS, is_raw_photo
 from unhaze.media.paths import cause_of, check_readable
 from unhaze.media.png import is_text, png_chunks
+from unhaze.media.provenance import find_provenance
 from unhaze.media.reading.deep_still import decode_with_ffmpeg, deep_samples, is_deep
 from unhaze.media.reading.heif import is_heic, read_heic, with_avif_extras
 from unhaze.media.reading.jpeg_extras import with_jpeg_extras
@@ -148,6 +149,9 @@ def _tags_of_tiff(image: Image.Image) -> Image.Exif:
         nested = tag in (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo)
         tags[tag] = original.get_ifd(tag) if nested else original[tag]
     tags.get(ExifTags.IFD.Exif, {}).pop(ExifTags.IFD.Interop, None)
+    ours = find_provenance(str(tags.get(Tag.ImageHistory)))
+    if ours and (rest := str(tags.pop(Tag.ImageHistory)).replace(ours, "").strip()):
+        tags[Tag.ImageHistory] = rest
     return tags
 
 

@@ -13,6 +13,7 @@ from typing import BinaryIO
 import numpy as np
 
 from unhaze.media.boxes import Box, body_at, boxes_in, joined, spans
+from unhaze.media.provenance import is_provenance
 from unhaze.media.reading.movie_boxes import MovieBoxes
 from unhaze.media.writing.movie_length import ending_at
 
@@ -20,6 +21,7 @@ _ON_THE_WAY_TO_SAMPLES = (b"mdia", b"minf", b"stbl")
 _MEDIA_HEADERS = (b"gmhd", b"nmhd")
 _STAND_IN = b"stand-in for track "
 _ENGLISH = 0x15C7
+_SOFTWARE = b"\xa9swr"
 _LARGEST_SHORT_OFFSET = 2**32 - 1
 _BYTES_AT_A_TIME = 1 << 22
 
@@ -38,11 +40,12 @@ def stand_in_name(track: int) -> str:
     return f"{_STAND_IN.decode()}{track};"
 
 
-def finish_movie(path: Path, carried: Carried, video_end: Fraction) -> None:
+def finish_movie(path: Path, carried: Carried, video_end: Fraction, provenance: str = "") -> None:
     with path.open("r+b") as file:
         outer = {span.kind: span for span in spans(file)}
         start, end = outer[b"ftyp"].end, outer[b"moov"].start
         boxes = _with_notes(ending_at(boxes_in(outer[b"moov"].read(file).body), video_end), carried)
+        boxes = _with_provenance(boxes, provenance) if provenance else boxes
         is_long = end + len(_index(boxes, 0, True)) > _LARGEST_SHORT_OFFSET
         distance = len(_index(boxes, 0, is_long))
         _shift(file, start, end, distance)
@@ -59,8 +62,7 @@ def _with_notes(ours: list[Box], carried: Carried) -> list[Box]:
     original = carried.original
     if original is None:
         if carried.place and not body_at(user_data, b"\xa9xyz"):
-            text = carried.place.encode(errors="replace")[:255]
-            user_data += bytes(Box(b"\xa9xyz", struct.pack(">HH", len(text), _ENGLISH) + text))
+            user_data += _text_box(b"\xa9xyz", carried.place.encode(errors="replace")[:255])
         return [*boxes, Box(b"udta", user_data)]
 
     video, *others = (at for at, box in enumerate(boxes) if box.kind == b"trak")
@@ -76,6 +78,21 @@ def _with_notes(ours: list[Box], carried: Carried) -> list[Box]:
         theirs = b"".join(box.body for box in notes[at : at + 1])
         notes[at : at + 1] = [Box(b"udta", bytes(Box(b"chpl", chapters)) + theirs)]
     return boxes + notes
+
+
+def _text_box(kind: bytes, text: bytes) -> bytes:
+    return bytes(Box(kind, struct.pack(">HH", len(text), _ENGLISH) + text))
+
+
+def _with_provenance(boxes: list[Box], provenance: str) -> list[Box]:
+    """Last in the user data, since readers show the last program that is named."""
+    at = max((at for at, box in enumerate(boxes) if box.kind == b"udta"), default=len(boxes))
+    body = b"".join(box.body for box in boxes[at : at + 1])
+    notes = boxes_in(body)
+    padding = body[len(joined(notes)) :]
+    kept = [box for box in notes if not (box.kind == _SOFTWARE and is_provenance(box.body[4:]))]
+    user_data = Box(b"udta", joined(kept) + _text_box(_SOFTWARE, provenance.encode()) + padding)
+    return [*boxes[:at], user_data, *boxes[at + 1 :]]
 
 
 def _with_track_notes(track: Box, original: bytes) -> Box:

@@ -69,6 +69,7 @@ class OutputVideo:
     warnings: tuple[str, ...]
     has_lean_sound: bool = False
     """The sound is compressed anew, to leave room for the picture."""
+    provenance: str = ""
 
 
 def plan_video(clip: Clip, container: Container, encoding: Encoding, span: Span) -> OutputVideo:

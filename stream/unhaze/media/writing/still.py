@@ -18,6 +18,7 @@ from unhaze.media.jpeg import APP1, EXTENDED_XMP_PREFIX, LARGEST_SEGMENT, XMP_PR
 from unhaze.media.png import XMP_CHUNK, png_chunk
 from unhaze.media.still import MOTION_CLIP, Still
 from unhaze.media.writing.exif_thumbnail import with_thumbnail
+from unhaze.media.writing.provenance import bmp_with, jpeg_parts_with, text_chunk, webp_with
 from unhaze.media.writing.xmp import without_claims
 
 Tag = ExifTags.Base
@@ -57,13 +58,22 @@ def write_still(still: Still, path: Path, kind: str, quality: int | None = None)
             options |= {"quality": quality, "subsampling": "4:2:0", "optimize": True}
         file = io.BytesIO()
         Image.fromarray(samples).save(file, kind, **options)
-        path.write_bytes(
-            with_parts(file.getvalue(), still.jpeg) if kind == "JPEG" else file.getvalue()
-        )
+        path.write_bytes(_finished(file.getvalue(), still, kind))
     warnings = [f"left out of the {kind} file: {', '.join(left_out)}"] if left_out else []
     if MOTION_CLIP in still.only_in.get(kind, ()):
         warnings.append(f"{MOTION_CLIP} was kept as it is, and is not restored")
     return warnings
+
+
+def _finished(content: bytes, still: Still, kind: str) -> bytes:
+    """With what Pillow does not write."""
+    if kind == "JPEG":
+        return with_parts(content, jpeg_parts_with(still.jpeg, still.provenance))
+    if not still.provenance:
+        return content
+    if kind == "WEBP":
+        return webp_with(content, still.pixels.shape[1], len(still.pixels), still.provenance)
+    return bmp_with(content, still.provenance)
 
 
 def _fitted(still: Still, kind: str) -> tuple[Still, list[str]]:
@@ -137,6 +147,8 @@ def _png(still: Still, samples: NDArray[Any]) -> bytes:
         chunks.append(b"eXIf" + still.exif.removeprefix(_EXIF_PREFIX))
     if still.xmp:
         chunks.append(XMP_CHUNK + bytes(4) + still.xmp)
+    if still.provenance:
+        chunks.append(text_chunk(still.provenance))
     tags = b"".join(map(png_chunk, chunks)) + still.png_chunks
     png = _bare_png(samples, still.dpi)
     return png[:_END_OF_PNG_HEADER] + tags + png[_END_OF_PNG_HEADER:]
@@ -186,6 +198,9 @@ def _tiff(still: Still, samples: NDArray[Any]) -> bytes:
         Tag.InterColorProfile: still.profile,
         Tag.XMLPacket: still.xmp,
     }
+    if still.provenance:
+        earlier = [str(tags[Tag.ImageHistory])] if Tag.ImageHistory in tags else []
+        layout[Tag.ImageHistory] = "\n".join([*earlier, still.provenance])
     if still.dpi and Tag.XResolution not in tags:
         tags[Tag.XResolution], tags[Tag.YResolution] = still.dpi
         tags[Tag.ResolutionUnit] = _TIFF_INCHES

@@ -4,6 +4,7 @@ from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
 from unhaze.media.camcorder import recording_time
+from unhaze.media.provenance import is_provenance
 from unhaze.media.writing.containers import Container
 from unhaze.media.writing.output_video import OutputVideo
 from unhaze.media.writing.timecode import advanced
@@ -26,7 +27,7 @@ def _lasting(tags: dict[str, str]) -> dict[str, str]:
     return {
         name.lower() if name.isupper() else name: value
         for name, value in tags.items()
-        if not name.lower().startswith(_STALE)
+        if not name.lower().startswith(_STALE) and not is_provenance(value)
     }
 
 

@@ -26,6 +26,7 @@ from unhaze.media.writing.containers import AVCHD, TS, Container
 from unhaze.media.writing.decode_order import DecodeOrder
 from unhaze.media.writing.movie_index import Carried, finish_movie
 from unhaze.media.writing.output_video import OutputVideo
+from unhaze.media.writing.provenance import append_to_video, tags_for
 from unhaze.media.writing.side_packets import skip_towards
 from unhaze.media.writing.side_tracks import SideTracks
 from unhaze.media.writing.tags import copy_file_tags, copy_track_tags, place_of
@@ -47,7 +48,7 @@ class VideoFileSink:
         self.warnings: list[str] = []
         self.video_bytes = self.sound_bytes = 0
         self._side_tracks: SideTracks | None = None
-        self._path, self._container, self._carried = path, container, Carried()
+        self._path, self._carried = path, Carried()
         self._tick, self._last_pts, self._end = video.time_base, -math.inf, 0
         self._cut_at = video.span.counted_from(video.origin).end
         with ExitStack() as opened, encoding(name):
@@ -65,6 +66,8 @@ class VideoFileSink:
             self._add_video(container, video)
             if source and original:
                 self._add_the_rest(source, original, container, video)
+            self._container, self._provenance = container, video.provenance
+            self._output.metadata.update(tags_for(container, video.provenance))
             self._output.start_encoding()
             self._opened = opened.pop_all()
 
@@ -102,7 +105,8 @@ class VideoFileSink:
                 self.sound_bytes = self._side_tracks.sound_bytes
             self._output.close()
             if self._container.is_quicktime:
-                finish_movie(self._path, self._carried, self.seconds)
+                finish_movie(self._path, self._carried, self.seconds, self._provenance)
+            append_to_video(self._path, self._container, self._provenance)
 
     def close(self) -> None:
         self._opened.close()
