@@ -11,6 +11,8 @@ from threading import Thread
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from unhaze.web.connections import Connections
+
 Serving = Callable[[], AbstractAsyncContextManager[web.Application]]
 """Builds the application on the server's loop, and clears up after it."""
 
@@ -55,6 +57,8 @@ class Server:
     async def _serve(self, started: Future[None]) -> None:
         self._loop, self._closing = asyncio.get_running_loop(), asyncio.Event()
         async with self._serving() as app:
+            connections = Connections()
+            app.middlewares.append(connections.attend)
             runner = web.AppRunner(
                 app,
                 access_log=None,
@@ -64,9 +68,15 @@ class Server:
                 shutdown_timeout=_SHUTDOWN_SECONDS,
             )
             await runner.setup()
+            assert runner.server
             try:
-                await web.SockSite(runner, self._listener).start()
-                started.set_result(None)
-                await self._closing.wait()
+                async with asyncio.TaskGroup() as tasks:
+                    accepting = tasks.create_task(connections.accept(self._listener, runner.server))
+                    timing_out = tasks.create_task(connections.time_out())
+                    started.set_result(None)
+                    await self._closing.wait()
+                    accepting.cancel()
+                    timing_out.cancel()
+                self._listener.close()
             finally:
                 await runner.cleanup()
