@@ -19,14 +19,15 @@ TOKEN = "k3Vq8xTz-7mWd2Rb"
 
 
 class Rig:
-    def __init__(self, host=HOST, size=SIZE, source=None, sending=True, token=None):
+    def __init__(self, host=HOST, size=SIZE, source=None, sending=True, token=None, waits=True):
         port = free_port()
         self.sender = RtpSender(port, size=size)
         self.session = LiveSession(open_source(source or f"udp://{HOST}:{port}"), Settings())
         self.host, self.port, self.token = host, free_port(), token
         self.serve()
         self.session.start()
-        wait_for(self.session.ready.is_set)
+        if waits:
+            wait_for(self.session.ready.is_set)
         if sending and not source:
             self.sender.start()
             wait_for(lambda: self.console.gallery.newest)

@@ -96,7 +96,7 @@ def _judged(source: Path, path: Path, settings: Mapping[str, Any], presume: bool
     except UnhazeError:
         return Output(path, "unrecorded", is_presumed=True) if presume else None
     if record := parse_record(origin.provenance):
-        if not _is_made_from(source, path, record):
+        if not is_made_from(source, path, record):
             return None
         changes = _changes(record.settings, settings)
         return Output(path, "outdated" if changes else "current", changes)
@@ -111,7 +111,7 @@ def _judged(source: Path, path: Path, settings: Mapping[str, Any], presume: bool
     return Output(path, "unrecorded", is_presumed=True) if presume else None
 
 
-def _is_made_from(source: Path, path: Path, record: Record) -> bool:
+def is_made_from(source: Path, path: Path, record: Record) -> bool:
     if record.source != str(identify(source)):
         return False
     return _has_date_of(source, path) or record.interior == interior_checksum(source)

@@ -4,11 +4,10 @@ import time
 from pathlib import Path
 
 from unhaze.engine.settings import MAX_STRENGTH
+from unhaze.errors import UnhazeError
 from unhaze.live.feed import Notify
 from unhaze.live.pipeline.session import LiveSession
-from unhaze.live.sinks.files import fresh_path
-from unhaze.live.sinks.pictures import save_png
-from unhaze.media.paths import cause_of
+from unhaze.live.pipeline.snapshot import Snapshot
 from unhaze_kernels.methods import METHODS
 
 HELP = (
@@ -79,9 +78,8 @@ class Keys:
         latest = self._session.latest
         if latest is None or self._session.status().signal != "live":
             return "there is no signal, so no snapshot was taken"
-        path = fresh_path(self._folder, ".png")
         try:
-            save_png(latest.frame, path)
-        except OSError as error:
-            return f"{path}: cannot write: {cause_of(error)}"
+            path, _ = Snapshot.of(latest, self._session.status().sinks).save(self._folder)
+        except UnhazeError as error:
+            return str(error)
         return f"saved {path}"

@@ -27,6 +27,7 @@ class Writer(Protocol[Item_contra]):
     - `depth`: how many frames may wait for it, if it minds gaps more than delay. Otherwise one.
     - `idle()`: called five times a second while no frames come.
     - `path` and `seconds`: the file that it is recording to, and how long the recording is.
+    - `starts_at`: when that file begins, on the source's timeline.
     - `failure`: why it is not recording now. The outlet sets this when the sink raises.
     """
 
@@ -67,6 +68,7 @@ class Outlet(Generic[Item]):
             is_raw,
             getattr(self.sink, "seconds", 0.0),
             bool(failure) or getattr(self.sink, "has_failed", False),
+            getattr(self.sink, "starts_at", None),
         )
 
     def finish(self) -> None:

@@ -26,6 +26,7 @@ class SinkStatus:
     """How long its recording plays, over all its files."""
     has_failed: bool = False
     """At any time. A raw recording that goes on in a new file has no `failure` any more."""
+    file_starts_at: float | None = None
 
 
 class EngineFailure(NamedTuple):

@@ -108,6 +108,11 @@ class GrowingFile:
         )
 
     @property
+    def starts_at(self) -> float | None:
+        """The time of its first picture, on the source's timeline."""
+        return None if self._start is None else float(self._start * TIME_BASE)
+
+    @property
     def holds_a_picture(self) -> bool:
         return self._file.size > self._first_bytes
 

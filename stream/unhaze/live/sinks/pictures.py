@@ -3,14 +3,12 @@
 PyAV writes to a frame's tags and time when it converts or encodes it, so each sink copies first.
 """
 
-from pathlib import Path
-from typing import IO, cast
+from typing import cast
 
 import numpy as np
 from av import VideoFrame
 from av.video.reformatter import Interpolation, VideoReformatter
 from numpy.typing import NDArray
-from PIL import Image
 
 from unhaze.live.normalising import canvas_for, planes_of
 
@@ -79,11 +77,6 @@ class Reshaper:
             threads=1,
         )
         return cast(NDArray[np.uint8], np.ascontiguousarray(converted.to_ndarray()))
-
-
-def save_png(frame: VideoFrame, target: Path | IO[bytes]) -> None:
-    pixels = Reshaper().to_array(frame, "rgb24")
-    Image.fromarray(pixels).save(target, "PNG", compress_level=1)
 
 
 def _padded(frame: VideoFrame, width: int, height: int) -> VideoFrame:

@@ -56,6 +56,10 @@ class RawRecording:
         part = self._part
         return self._earlier_seconds + (part.seconds if part else 0.0)
 
+    @property
+    def starts_at(self) -> float | None:
+        return part.starts_at if (part := self._part) else None
+
     def write(self, picture: Unit | Captured) -> None:
         if self.failure and time.perf_counter() < self._retry_at:
             return
@@ -148,6 +152,10 @@ class _Copy:
     @property
     def seconds(self) -> float:
         return self._file.seconds
+
+    @property
+    def starts_at(self) -> float | None:
+        return self._file.starts_at
 
     @property
     def holds_a_picture(self) -> bool:

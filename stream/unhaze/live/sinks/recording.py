@@ -45,6 +45,10 @@ class Recording:
         return self._earlier_seconds + (opened[1].seconds if opened else 0.0)
 
     @property
+    def starts_at(self) -> float | None:
+        return opened[1].starts_at if (opened := self._opened) else None
+
+    @property
     def holds_a_picture(self) -> bool:
         return self._opened is not None and self._opened[1].holds_a_picture
 

@@ -2,11 +2,11 @@
 
 import asyncio
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
+from urllib.parse import quote
 
 from aiohttp import web
 
@@ -14,11 +14,11 @@ from unhaze.engine.option import Number
 from unhaze.engine.settings import OPTIONS, Settings
 from unhaze.errors import UnhazeError
 from unhaze.live.pipeline.session import LiveSession
-from unhaze.live.sinks.files import dated_name, fresh_path
-from unhaze.live.sinks.recording import Recording
-from unhaze.media.paths import writing
+from unhaze.live.pipeline.snapshot import Snapshot
 from unhaze.web.console import pictures
 from unhaze.web.console.gallery import Gallery
+from unhaze.web.console.recorder import Recorder
+from unhaze.web.guard import displayable
 from unhaze.web.requests import checked_place, json_object
 
 ADJUSTABLE = [name for name, option in OPTIONS.items() if option.in_console]
@@ -33,22 +33,23 @@ class Controls:
         self._session = session
         self._gallery = gallery
         self._folder = folder
-        self._recording: Recording | None = None
-        self._recording_since = 0.0
+        self.recorder = Recorder(session, folder)
         self._full_size_jobs = asyncio.Semaphore(MAX_QUEUED_JOBS)
         self._one_job = asyncio.Lock()
+        self._picked: tuple[tuple[float, float], object] | None = None
 
-    def recording(self) -> dict[str, Any] | None:
-        if self._recording is None or self._failure_of(self._recording):
-            return None
-        seconds = round(time.monotonic() - self._recording_since, 1)
-        return {"file": self._recording.path.name, "seconds": seconds}
+    @property
+    def light_at(self) -> tuple[float, float] | None:
+        """Where the light that is pinned now was picked, by whichever viewer."""
+        place, light = self._picked or (None, None)
+        return place if light == self._session.settings.ambient_light else None
 
     async def change_settings(self, request: web.Request) -> None:
         changes = await json_object(request)
+        place = None
         if "light_at" in changes:
-            across, down = checked_place("light_at", changes.pop("light_at"))
-            changes["ambient_light"] = await self._at_full_size(pictures.colour_at, across, down)
+            place = checked_place("light_at", changes.pop("light_at"))
+            changes["ambient_light"] = await self._at_full_size(pictures.colour_at, *place)
         changes = _with_steps_taken(changes, self._session.settings)
         if unknown := changes.keys() - ADJUSTABLE:
             raise UnhazeError(f"the console cannot set {min(unknown)!r}")
@@ -56,6 +57,8 @@ class Controls:
         if light := replace(self._session.settings, **changes).ambient_light:
             changes["ambient_light"] = tuple(round(value, LIGHT_DECIMALS) for value in light)
         self._session.change(**changes)
+        if place:
+            self._picked = place, self._session.settings.ambient_light
 
     async def switch_bypass(self, request: web.Request) -> None:
         wanted = await _on_or_off(request)
@@ -63,57 +66,45 @@ class Controls:
 
     async def switch_recording(self, request: web.Request) -> None:
         wanted = await _on_or_off(request)
-        if self.recording() is None if wanted is None else wanted:
-            await self.start_recording(request)
-        elif self._recording:
-            await self.stop_recording(request)
+        if self.recorder.running() is None if wanted is None else wanted:
+            await self.recorder.start()
+        else:
+            await self.recorder.stop()
+
+    async def stop_recording(self) -> str:
+        if (name := await self.recorder.stop()) is None:
+            raise UnhazeError("Nothing is being recorded.")
+        return name
 
     async def save_snapshot(self, request: web.Request) -> web.Response:
         """For a joystick's button, which has nowhere to put a download."""
-        png = await self._live_png()
-        # The name is claimed before any other request can run.
-        path = fresh_path(self._folder, ".png")
-        with writing(path), path.open("xb") as file:
-            await asyncio.to_thread(file.write, png)
-        return web.json_response({"file": path.name})
+        path, twin = await self._with_snapshot(lambda snapshot: snapshot.save(self._folder))
+        return web.json_response({"file": path.name, "original": twin.name})
 
-    async def snapshot(self, request: web.Request) -> web.Response:
-        name = dated_name(".png")
-        return web.Response(
-            body=await self._live_png(),
-            content_type="image/png",
-            headers={"Content-Disposition": f'attachment; filename="{name}"'},
-        )
+    async def give_snapshot(self, request: web.Request) -> web.Response:
+        return await self._with_snapshot(lambda snapshot: _download(snapshot.png(), snapshot.name))
 
-    async def start_recording(self, request: web.Request) -> web.Response:
-        """The request is not read: the server alone chooses where to write."""
-        recording = self._recording
-        if recording is None or self._failure_of(recording):
-            failed, recording = recording, Recording(fresh_path(self._folder, ".mp4"))
-            self._recording, self._recording_since = recording, time.monotonic()
-            self._session.add_sink(recording)
-            if failed:
-                await asyncio.to_thread(self._session.remove_sink, failed)
-        return web.json_response({"file": recording.path.name})
+    async def save_and_give_snapshot(self, request: web.Request) -> web.Response:
+        """The page gets its picture even if the disk is full, and the reason with it."""
 
-    async def stop_recording(self, request: web.Request) -> web.Response:
-        recording, self._recording = self._recording, None
-        if recording is None:
-            raise UnhazeError("Nothing is being recorded.")
-        failure = self._failure_of(recording)
-        await asyncio.to_thread(self._session.remove_sink, recording)
-        if failure or not recording.path.exists():
-            raise UnhazeError(failure or "No frame came in, so nothing was recorded.")
-        return web.json_response({"file": recording.path.name})
+        def both(snapshot: Snapshot) -> web.Response:
+            png = snapshot.png()
+            try:
+                return _download(png, snapshot.save(self._folder, png)[0].name)
+            except UnhazeError as error:
+                response = _download(png, snapshot.name)
+                response.headers["Unhaze-Failure"] = quote(displayable(str(error)))
+                return response
 
-    def _failure_of(self, recording: Recording) -> str | None:
-        sinks = self._session.status().sinks
-        return next((sink.failure for sink in sinks if sink.name == recording.name), None)
+        return await self._with_snapshot(both)
 
-    async def _live_png(self) -> bytes:
-        if self._session.status().signal != "live":
+    async def _with_snapshot(self, work: Callable[[Snapshot], Result]) -> Result:
+        status = self._session.status()
+        if status.signal != "live":
             raise web.HTTPConflict(text="There is no signal, so no snapshot was taken.")
-        return await self._at_full_size(pictures.snapshot)
+        return await self._at_full_size(
+            lambda moment: work(Snapshot.of(moment.restored, status.sinks))
+        )
 
     async def _at_full_size(self, work: Callable[..., Result], *arguments: float) -> Result:
         """One at a time, as each takes a core from the pipeline for a moment."""
@@ -124,6 +115,11 @@ class Controls:
         moment = self._gallery.newest
         async with self._full_size_jobs, self._one_job:
             return await asyncio.to_thread(work, moment, *arguments)
+
+
+def _download(png: bytes, name: str) -> web.Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return web.Response(body=png, content_type="image/png", headers=headers)
 
 
 async def _on_or_off(request: web.Request) -> bool | None:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cache
-from io import BytesIO
 
 import numpy as np
 from av.video.reformatter import VideoReformatter
@@ -12,7 +11,7 @@ from simplejpeg import encode_jpeg
 from unhaze.engine.engine import CurrentEstimate
 from unhaze.engine.option import Colour
 from unhaze.live.sinks.overlay import SLATE_SHAPE, no_signal
-from unhaze.live.sinks.pictures import Reshaper, private_copy, save_png
+from unhaze.live.sinks.pictures import Reshaper, private_copy
 from unhaze.media.protocols import Restored
 from unhaze.web.pictures import as_jpeg, colour_around
 
@@ -60,13 +59,6 @@ class Previews:
 @cache
 def waiting_slate() -> bytes:
     return as_jpeg(no_signal(np.zeros(SLATE_SHAPE, np.uint8)))
-
-
-def snapshot(moment: Moment) -> bytes:
-    """The restored frame at full size, as PNG."""
-    file = BytesIO()
-    save_png(moment.restored.frame, file)
-    return file.getvalue()
 
 
 def colour_at(moment: Moment, across: float, down: float) -> Colour:

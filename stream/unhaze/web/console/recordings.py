@@ -19,7 +19,6 @@ class RecordingWatch:
 
     def __init__(self) -> None:
         self._sizes: dict[Path, deque[tuple[float, int]]] = {}
-        self._first_seen: dict[Path, float] = {}
         self._seconds_left: dict[Path, int] = {}
 
     def measure(self, sinks: Iterable[SinkStatus], now: float) -> None:
@@ -38,23 +37,22 @@ class RecordingWatch:
                 with suppress(OSError):
                     free = shutil.disk_usage(paths[0].parent).free
                     seconds_left |= dict.fromkeys(paths, round(free / rate))
-        self._first_seen = {path: self._first_seen.get(path, now) for path in sizes}
         self._sizes, self._seconds_left = sizes, seconds_left
 
-    def describe(self, sinks: Iterable[SinkStatus], now: float) -> list[dict[str, Any]]:
+    def describe(self, sinks: Iterable[SinkStatus]) -> list[dict[str, Any]]:
         return [
             {
                 "file": path.name,
-                "raw": is_raw,
-                "seconds": round(now - self._first_seen.get(path, now), 1),
+                "raw": sink.is_raw,
+                "seconds": round(sink.seconds, 1),
                 "disk_seconds_left": self._seconds_left.get(path),
             }
-            for path, is_raw in _running(sinks)
+            for path, sink in _running(sinks)
         ]
 
 
-def _running(sinks: Iterable[SinkStatus]) -> list[tuple[Path, bool]]:
-    return [(sink.file, sink.is_raw) for sink in sinks if sink.file and not sink.failure]
+def _running(sinks: Iterable[SinkStatus]) -> list[tuple[Path, SinkStatus]]:
+    return [(sink.file, sink) for sink in sinks if sink.file and not sink.failure]
 
 
 def _bytes_per_second(sizes: deque[tuple[float, int]]) -> float:

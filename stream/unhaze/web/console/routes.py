@@ -34,6 +34,14 @@ def build_app(
 
         return handle
 
+    def switch(act: Callable[[], Awaitable[str]]) -> Handler:
+        """The request is not read: the server alone chooses where to record."""
+
+        async def handle(request: web.Request) -> web.Response:
+            return web.json_response({"file": await act(), "status": reporter.for_page()})
+
+        return handle
+
     app = web.Application(
         middlewares=[guard(token, needs_token)], client_max_size=MAX_REQUEST_BYTES
     )
@@ -45,15 +53,15 @@ def build_app(
             web.post("/api/settings", control(controls.change_settings)),
             web.post("/api/bypass", control(controls.switch_bypass)),
             web.post("/api/record", control(controls.switch_recording)),
-            web.get("/api/snapshot.png", controls.snapshot, allow_head=False),
+            web.get("/api/snapshot.png", controls.give_snapshot, allow_head=False),
             web.post("/api/snapshot", controls.save_snapshot),
             web.get(PUBLIC_STREAM, viewers.motion_jpeg, allow_head=False),
             web.get("/page/{key}/socket", viewers.page_socket),
             web.post("/page/{key}/settings", control(controls.change_settings, reporter.for_page)),
             web.post("/page/{key}/bypass", control(controls.switch_bypass)),
-            web.post("/page/{key}/snapshot", controls.snapshot),
-            web.post("/page/{key}/record/start", controls.start_recording),
-            web.post("/page/{key}/record/stop", controls.stop_recording),
+            web.post("/page/{key}/snapshot", controls.save_and_give_snapshot),
+            web.post("/page/{key}/record/start", switch(controls.recorder.start)),
+            web.post("/page/{key}/record/stop", switch(controls.stop_recording)),
             web.get("/page/{key}/{name}", page.asset),
         ]
     )

@@ -9,6 +9,7 @@ from typing import Any
 from unhaze.engine.option import Count, Number, Rgb, SmallFile, Switch, flag_for
 from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings
 from unhaze.live.pipeline.session import LiveSession
+from unhaze.live.pipeline.status import EngineFailure
 from unhaze.web.console.controls import ADJUSTABLE, Controls
 from unhaze.web.console.recordings import RecordingWatch
 
@@ -20,6 +21,7 @@ class Reporter:
     def __init__(self, session: LiveSession, controls: Controls) -> None:
         self._session = session
         self._controls = controls
+        self._initial = session.settings
         self._serials = count()
         self._recordings = RecordingWatch()
         self._history: dict[str, deque[float]] = {
@@ -31,6 +33,9 @@ class Reporter:
         status, settings = self._session.status(), self._session.settings
         estimate = self._session.estimate
         width, height = status.size or (None, None)
+        recorder, failure = self._controls.recorder, status.engine_failure
+        own = recorder.running()
+        problems = [_in_words(failure), *(sink.failure for sink in status.sinks), recorder.problem]
         return {
             "source": status.source,
             "signal": status.signal,
@@ -44,16 +49,25 @@ class Reporter:
             "bypass": status.bypass,
             "preparing": status.preparing,
             "ambient_light": estimate and [round(value, 3) for value in estimate.ambient_light],
-            "recording": self._controls.recording(),
-            "recordings": self._recordings.describe(status.sinks, time.monotonic()),
-            "problems": [sink.failure for sink in status.sinks if sink.failure],
+            "recording": (
+                own and own.file and {"file": own.file.name, "seconds": round(own.seconds, 1)}
+            ),
+            "recordings": self._recordings.describe(status.sinks),
+            "problems": list(filter(None, problems)),
+            "engine_failed": bool(failure and failure.is_ongoing),
         }
 
     def for_page(self) -> dict[str, Any]:
+        settings = self._session.settings
         return {
             **self.public(),
             "history": {name: list(values) for name, values in self._history.items()},
-            "command": command_for(self._session.settings),
+            "command": command_for(settings),
+            "chosen": {name: getattr(settings, name) for name in ADJUSTABLE},
+            "initial": {name: getattr(self._initial, name) for name in ADJUSTABLE},
+            "light_at": self._controls.light_at,
+            "is_saving": self._controls.recorder.is_closing,
+            "is_ready": self._session.ready.is_set(),
             # The socket and the answer to a request can overtake each other.
             "serial": next(self._serials),
         }
@@ -69,6 +83,15 @@ class Reporter:
             self._history["drops"].append(max(0, status.dropped - dropped))
             dropped = status.dropped
             await asyncio.to_thread(self._recordings.measure, status.sinks, time.monotonic())
+
+
+def _in_words(failure: EngineFailure | None) -> str | None:
+    """A short one is told afterwards too, since nobody may have seen it."""
+    if failure is None:
+        return None
+    if failure.is_ongoing:
+        return f"Restoring failed, so the picture is shown untouched: {failure.cause}"
+    return f"Restoring failed for a moment, and works again: {failure.cause}"
 
 
 def command_for(settings: Settings) -> str:

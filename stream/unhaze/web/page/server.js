@@ -6,7 +6,7 @@ export async function request(path, options) {
   const response = await fetch(address(path), options).catch(() => {
     throw new Error("The server did not answer.");
   });
-  if (!response.ok) throw new Error(await response.text());
+  if (!response.ok) throw Object.assign(new Error(await response.text()), { status: response.status });
   return response;
 }
 

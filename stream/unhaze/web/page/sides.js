@@ -1,8 +1,12 @@
 // The two sides of the picture, the divider between them, and picking a place on them.
 
 const DIVIDER_KEYS = { ArrowLeft: -2, ArrowRight: 2, PageDown: -10, PageUp: 10, Home: -100, End: 100 };
+const CROSSHAIR_MOVES = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
-const [picture, divider, pick] = ["picture", "divider", "pick"].map((id) => document.getElementById(id));
+const [picture, divider, pick, crosshair] = ["picture", "divider", "pick", "crosshair"].map((id) => document.getElementById(id));
+const share = (value) => Math.min(Math.max(value, 0), 1);
+
+let aim = { x: 0.5, y: 0.5 };
 
 export function paint(canvas, bitmap) {
   if (canvas.width !== bitmap.width || canvas.height !== bitmap.height) {
@@ -18,8 +22,7 @@ export function setShape(width, height) {
 /** Where a pointer is on the picture, from 0 to 1 across and down. */
 export function placeOf({ clientX, clientY }) {
   const box = picture.getBoundingClientRect();
-  const within = (value) => Math.min(Math.max(value, 0), 1);
-  return { x: within((clientX - box.left) / box.width), y: within((clientY - box.top) / box.height) };
+  return { x: share((clientX - box.left) / box.width), y: share((clientY - box.top) / box.height) };
 }
 
 export function setPicking(isPicking) {
@@ -27,16 +30,41 @@ export function setPicking(isPicking) {
   document.body.classList.toggle("picking", isPicking);
 }
 
+function aimAt({ x, y }) {
+  aim = { x: share(x), y: share(y) };
+  Object.assign(crosshair.style, { left: `${100 * aim.x}%`, top: `${100 * aim.y}%` });
+}
+
 /** Picking is a mode, which one pick ends, so that a stray tap changes nothing. */
 export function onPick(callback) {
   const isPicking = () => document.body.classList.contains("picking");
-  pick.addEventListener("click", () => setPicking(!isPicking()));
-  document.addEventListener("keydown", ({ key }) => key === "Escape" && setPicking(false));
-  picture.addEventListener("click", (event) => {
-    if (!isPicking()) return;
+  const finish = (place) => {
     setPicking(false);
-    callback(placeOf(event));
+    if (place) callback(place);
+  };
+  pick.addEventListener("click", (event) => {
+    setPicking(!isPicking());
+    // A click that came from the keyboard counts no presses.
+    crosshair.hidden = event.detail > 0;
+    aimAt(aim);
   });
+  picture.addEventListener("click", (event) => isPicking() && finish(placeOf(event)));
+
+  function onKey(event) {
+    const { key, shiftKey } = event;
+    if (!isPicking() || document.querySelector("dialog[open]")) return;
+    if (key in CROSSHAIR_MOVES) {
+      const [across, down] = CROSSHAIR_MOVES[key].map((sign) => sign * (shiftKey ? 0.1 : 0.01));
+      crosshair.hidden = false;
+      aimAt({ x: aim.x + across, y: aim.y + down });
+    } else if (key === "Enter") finish(aim);
+    else if (key === "Escape") finish(null);
+    else return;
+    event.preventDefault();
+    event.stopPropagation();
+  }
+  // Ahead of the page's own keys.
+  addEventListener("keydown", onKey, { capture: true });
 }
 
 function moveDivider(percent) {

@@ -20,9 +20,19 @@ export function tell(message, literal = "") {
   return code;
 }
 
+/** Adds a button to what has just been told. */
+export function offer(words, act) {
+  toast.append(Object.assign(withText("button", words), { onclick: act }));
+}
+
+export function dismisser(act) {
+  return Object.assign(withText("button", "×"), { className: "dismiss", ariaLabel: "Dismiss", title: "Dismiss", onclick: act });
+}
+
 export function complain(error) {
   tell(error.message);
   toast.classList.add("failure");
+  toast.append(dismisser(() => toast.classList.remove("shown")));
 }
 
 export function withText(tag, textContent) {

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast, get_args
 
-import typer
 from aiohttp import web
 
 from unhaze.engine.option import Choice, Number
@@ -13,10 +12,13 @@ from unhaze.errors import UnhazeError
 from unhaze.media.paths import is_folder
 from unhaze.web.requests import json_object
 from unhaze.web.studio import places
-from unhaze.web.studio.edits import SECONDS, edit_of, settings_of
-from unhaze.web.studio.presets import preset_of
+from unhaze.web.studio.edits import SECONDS, change_of, settings_of
+from unhaze.web.studio.exports import Export
+from unhaze.web.studio.library import Gone, Item
+from unhaze.web.studio.presets import Preset, preset_of
+from unhaze.web.studio.targets import IfExisting
 from unhaze.web.studio.thumbnails import Thumbnails
-from unhaze.web.studio.workspace import IfExisting, Workspace
+from unhaze.web.studio.workspace import Workspace
 
 Body = dict[str, Any]
 
@@ -33,8 +35,10 @@ class Actions:
 
     async def status(self, request: web.Request) -> web.Response:
         workspace = self._workspace
+        workspace.keep_watching()
         status = {
             "opening": workspace.opening,
+            "revision": workspace.revision,
             "may_browse": self._may_browse,
             "is_compiling": self.is_compiling,
             "destination": str(workspace.destination),
@@ -52,7 +56,11 @@ class Actions:
             picture = await self.thumbnails.filmstrip(item, settings, count)
         else:
             seconds = SECONDS.checked("time", body.get("time", 0))
-            picture = await self.thumbnails.tile(item, settings, seconds)
+            try:
+                picture = await self.thumbnails.tile(item, settings, seconds)
+            except Gone as error:
+                raise web.HTTPGone(text=str(error)) from error
+            self._workspace.inspector.glance(item)
         return web.Response(body=picture, content_type="application/octet-stream")
 
     async def quit(self, request: web.Request) -> web.Response:
@@ -70,32 +78,52 @@ class Actions:
             folder = folder.parent
         return places.browse(folder) | places.starting_points()
 
+    def new_folder(self, body: Body) -> Body:
+        return {"path": str(places.new_folder(self._chosen_folder(body), body.get("name")))}
+
     def open(self, body: Body) -> Body:
         self._workspace.open([self._chosen_folder(body)])
         return self._workspace.gallery()
 
     def set_destination(self, body: Body) -> Body:
-        self._workspace.destination = self._chosen_folder(body)
+        folder = self._chosen_folder(body)
+        places.check_writable(folder)
+        self._workspace.destination = folder
         return {"destination": str(self._workspace.destination)}
 
     def show_destination(self, body: Body) -> Body:
-        folder = self._workspace.destination
-        if not (self._may_browse and is_folder(folder)) or typer.launch(str(folder)):
-            raise UnhazeError(f"The folder could not be shown. It is {folder}")
-        return {}
+        """That of the newest export. A page on another machine would not see it open."""
+        exports = self._workspace.exports.all
+        folder = exports[-1].target.parent if exports else self._workspace.destination
+        may_open = self._may_browse and body.get("is_here") is not False
+        return {"path": str(folder), "is_shown": may_open and places.show_in_file_manager(folder)}
 
     def save_edits(self, body: Body) -> Body:
-        find = self._workspace.library.find
-        self._workspace.save_edits({find(item): edit_of(edit) for item, edit in body.items()})
+        """A file that the studio does not know costs no other its edit."""
+        changes, unknown = {}, None
+        for wanted, given in body.items():
+            change = change_of(given)
+            try:
+                changes[self._workspace.library.find_for_edit(wanted)] = change
+            except UnhazeError as error:
+                unknown = error
+        self._workspace.save_edits(changes)
+        if unknown:
+            raise unknown
         return {}
 
     def export(self, body: Body) -> Body:
         if not isinstance(wanted := body.get("items"), list):
             raise UnhazeError("items must be a list")
         items = list(map(self._workspace.library.find, wanted))
-        preset = preset_of(body.get("preset"), body.get("megabytes"))
-        choice = Choice(get_args(IfExisting)).checked("existing", body.get("existing", "ask"))
-        return {"existing": self._workspace.export(items, preset, cast(IfExisting, choice))}
+        return self._queue(body, items, preset_of(body.get("preset"), body.get("megabytes")))
+
+    def retry(self, body: Body) -> Body:
+        """With the edit and the destination as they are now."""
+        for export in self._workspace.exports.all:
+            if export.id == body.get("id") and export.state == "failed":
+                return self._queue(body, [export.item], export.preset, export)
+        return {"existing": []}  # Another page was quicker.
 
     def cancel(self, body: Body) -> Body:
         """One export, or all. Last first, so that none starts as the one before it stops."""
@@ -107,6 +135,19 @@ class Actions:
     def clear(self, body: Body) -> Body:
         self._workspace.exports.forget_finished()
         return {}
+
+    def _queue(
+        self, body: Body, items: list[Item], preset: Preset, instead_of: Export | None = None
+    ) -> Body:
+        choice = Choice(get_args(IfExisting)).checked("existing", body.get("existing", "ask"))
+        repeats = self._workspace.export(items, preset, cast(IfExisting, choice), instead_of)
+        if not repeats:
+            return {"existing": []}
+        return {
+            "existing": [each.export.target.name for each in repeats],
+            "queued": [each.export.target.name for each in repeats if each.queued],
+            "outdated": [each.export.target.name for each in repeats if each.is_outdated],
+        }
 
     def _chosen_folder(self, body: Body) -> Path:
         if not self._may_browse:

@@ -20,7 +20,9 @@ from unhaze.errors import UnhazeError
 from unhaze.web.guard import displayable
 from unhaze.web.requests import checked_place, parsed_object
 from unhaze.web.studio.edits import SECONDS, settings_of
+from unhaze.web.studio.library import Item
 from unhaze.web.studio.viewer import Viewer, Wish
+from unhaze.web.studio.wording import explained
 from unhaze.web.studio.workspace import Workspace
 
 Order = Wish | Callable[[], None]
@@ -42,6 +44,7 @@ class Attendant:
         self._changed = Condition()
         self._has_left = False
         self._wish: Wish | None = None
+        self._opened: Item | None = None
         self._loop = asyncio.get_running_loop()
         self._page = web.WebSocketResponse(compress=False, max_msg_size=_MAX_MESSAGE_BYTES)
 
@@ -81,7 +84,7 @@ class Attendant:
             case {"do": "save"}:
                 return self._save_frame
             case {"do": "close"}:
-                return self._viewer.close
+                return self._close
         raise UnhazeError("the viewer knows no such order")
 
     def _take(self, order: Order) -> None:
@@ -116,9 +119,9 @@ class Attendant:
                 order()
         except Exception as error:
             # Even a fault of our own must leave the page able to show the next file.
-            self._viewer.close()
+            self._close()
             if wish := self._wish:
-                why = displayable(wish.item.why(error))
+                why = displayable(explained(error, wish.item.path))
                 self._send({"failure": why, "item": wish.item.id, "serial": wish.serial})
 
     def _show(self, wish: Wish) -> None:
@@ -128,12 +131,21 @@ class Attendant:
             with self._changed:
                 # An order such as saving the frame is about this very frame.
                 is_outdated = bool(self._orders) and (
-                    isinstance(self._orders[0], Wish) or self._orders[0] == self._viewer.close
+                    isinstance(self._orders[0], Wish) or self._orders[0] == self._close
                 )
             return not (self._has_left or (is_outdated and time.monotonic() > give_up_at))
 
         for picture in self._viewer.show(wish, is_wanted):
             self._send(picture)
+        if wish.item != self._opened:
+            self._opened = wish.item
+            self._workspace.inspector.examine(
+                wish.item, lambda: self._opened == wish.item and not self._has_left
+            )
+
+    def _close(self) -> None:
+        self._opened = None
+        self._viewer.close()
 
     def _settle(self) -> None:
         if picture := self._viewer.settle():
@@ -152,7 +164,7 @@ class Attendant:
             self._send({"saved": displayable(str(target))})
             self._send(self._viewer.picture())
         except UnhazeError as error:
-            self._send({"complaint": displayable(str(error))})
+            self._send({"complaint": displayable(explained(error))})
 
     def _send(self, message: bytes | dict[str, Any]) -> None:
         """Waits until the page has taken it, so that a slow page gets fewer pictures."""

@@ -1,15 +1,14 @@
 """What a user has done to each file. It is kept in their own data folder, never beside the file.
 
-An edit is filed under its file's name, size and a checksum of both ends. So it still applies when
-a card gets another drive letter, or is copied to a disk.
+An edit is filed under its file's name and identity. So it still applies when a card gets another
+drive letter or is copied to a disk, and never to another card's file of the same name.
 """
 
-import hashlib
 import json
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from unhaze.engine.option import Number, SmallFile
 from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings
 from unhaze.engine.settings_file import parsed_json
 from unhaze.errors import UnhazeError
+from unhaze.media.identity import checksum
 from unhaze.media.paths import writing, written_whole
 from unhaze.web.studio.library import Item
 
@@ -24,7 +24,6 @@ VERSION = 1
 # Not the others: a page must not be able to name a file, such as weights, for the server to read.
 EDITABLE = [name for name, option in OPTIONS.items() if option.in_console]
 SECONDS = Number(0, 10_000_000)
-_END_BYTES = 32_768
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,35 @@ class Edit:
         chosen = {name: getattr(self.settings, name) for name in EDITABLE}
         changed = {name: value for name, value in chosen.items() if value != DEFAULTS[name]}
         return {"settings": changed, "start": self.start, "end": self.end}
+
+    def keywords(self) -> dict[str, Any]:
+        """For `restore_file`."""
+        return vars(self.settings) | {"start": self.start, "end": self.end}
+
+    def changed_as(self, before: "Edit", after: "Edit") -> "Edit":
+        """Takes only what differs between those two, so that another page's changes stay."""
+        settings = replace(self.settings, **_differences(before.settings, after.settings, EDITABLE))
+        merged = replace(self, settings=settings, **_differences(before, after, ["start", "end"]))
+        if merged.end is not None and merged.end <= (merged.start or 0):
+            return replace(after, settings=settings)
+        return merged
+
+
+UNTOUCHED = Edit()
+
+
+@dataclass(frozen=True)
+class Change:
+    before: Edit | None
+    """The edit that the page started from. None replaces whatever there is."""
+    after: Edit
+
+
+def change_of(given: object) -> Change:
+    if isinstance(given, dict) and "before" in given:
+        after = {name: value for name, value in given.items() if name != "before"}
+        return Change(edit_of(given["before"]), edit_of(after))
+    return Change(None, edit_of(given))
 
 
 def settings_of(given: object) -> Settings:
@@ -74,49 +102,110 @@ def read_edit(path: Path) -> Edit:
 
 
 class Edits:
-    """Has a JSON file for each edit, so that neither damage nor a second studio costs the rest."""
+    """Has a JSON file for each edit, so that neither damage nor a second studio costs the rest.
+
+    Copies of one file under one name have one place in the folder, and so share an edit.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
+        self._places: dict[Item, Path] = {}
         self._known: dict[Path, Edit] = {}
-
-    def load(self, items: Iterable[Item]) -> list[str]:
-        """Return a line for each edit that cannot be read."""
-        stored = {path.name.partition("-")[0] for path in self._folder.glob("*.json")}
-        problems = []
-        for item in items if stored else ():
-            with suppress(OSError, UnhazeError):  # The file's tile will say why.
-                # The checksum costs a slow card two reads, which most files can be spared.
-                if _label(item.path) in stored and (place := self._place(item)).exists():
-                    try:
-                        self._known[item.path] = read_edit(place)
-                    except UnhazeError as error:
-                        problems.append(f"The edits of {item.path.name} were not loaded. {error}")
-        return problems
+        self._read_at: dict[Path, tuple[int, int, int]] = {}
+        self._unread: dict[Path, str] = {}
+        self._unstored: dict[Path, str] = {}
+        """The name of each file whose edit is only in memory so far."""
+        self._store_failure = ""
 
     def of(self, item: Item) -> Edit:
-        return self._known.get(item.path) or Edit()
+        place = self._places.get(item)
+        return self._known.get(place, UNTOUCHED) if place else UNTOUCHED
 
-    def save(self, edits: Mapping[Item, Edit]) -> None:
-        """They hold for this run even if they cannot be stored."""
-        self._known |= {item.path: edit for item, edit in edits.items()}
-        for item, edit in edits.items():
-            try:
-                place = self._place(item)
-            except (OSError, UnhazeError) as error:
-                if os.path.lexists(item.path):
-                    continue  # A broken file has nothing to file an edit under, or to edit.
-                raise UnhazeError(f"{item.path}: is gone; was its card taken out?") from error
-            with writing(place):
-                self._store(place, item.path.name, edit)
+    def place_of(self, item: Item) -> Path | None:
+        """None for a file that has had no edit."""
+        return self._places.get(item)
 
-    def _store(self, place: Path, name: str, edit: Edit) -> None:
-        if place.exists():
+    def problems(self, items: Iterable[Item]) -> list[str]:
+        lines = [
+            f"The edits of {item.path.name} were not loaded. {self._unread[place]}"
+            for item in (items if self._unread else ())
+            if (place := self._places.get(item)) in self._unread
+        ]
+        if self._unstored:
+            lines.append(f"Some edits will be lost when the studio ends. {self._store_failure}")
+        return lines
+
+    def load(self, items: Iterable[Item]) -> bool:
+        """Catch up with the folder, which a second studio may have written. Return if it had."""
+        known = dict(self._places), dict(self._known), dict(self._unread), dict(self._unstored)
+        with suppress(UnhazeError):
+            self.store()
+        stored: set[Path] = set()
+        with suppress(OSError):
+            stored.update(self._folder.glob("*.json"))
+        labels = {place.name.partition("-")[0] for place in (*stored, *self._known)}
+        for item in items if labels else ():
+            # The identity costs a slow card two reads, which most files can be spared.
+            if _label(item) in labels:
+                self._read(self._locate(item))
+        return known != (self._places, self._known, self._unread, self._unstored)
+
+    def save(self, changes: Mapping[Item, Change]) -> None:
+        """They hold for this run even if they cannot be stored, and `load` tries again."""
+        for item, change in changes.items():
+            place = self._locate(item)
+            self._read(place)
+            present = self._known.get(place, UNTOUCHED)
+            self._known[place] = present.changed_as(change.before or present, change.after)
+            self._unstored[place] = item.path.name
+        self.store()
+
+    def store(self) -> None:
+        """One that fails costs no other."""
+        for place, name in list(self._unstored.items()):
             try:
-                read_edit(place)
-            except UnhazeError:
-                place.replace(place.with_suffix(".unread"))
-        if edit == Edit():
+                with writing(place):
+                    self._write(place, name, self._known[place])
+                del self._unstored[place]
+            except UnhazeError as error:
+                self._store_failure = str(error)
+        if self._unstored:
+            raise UnhazeError(self._store_failure)
+
+    def _locate(self, item: Item) -> Path:
+        """A file that left before it was ever read is filed by its date, until it returns."""
+        dated = checksum(str(item.stamp.modified_ns).encode())
+        place = by_date = self._folder / f"{_label(item)}-dated-{dated}.json"
+        if (identity := item.identity()) and by_date not in self._unstored:
+            place = self._folder / f"{_label(item)}-{identity.checksum}.json"
+            with suppress(OSError):
+                by_date.replace(place)
+        self._places[item] = place
+        return place
+
+    def _read(self, place: Path) -> None:
+        if place in self._unstored:
+            return
+        try:
+            status = place.stat()
+        except OSError:
+            for kept in (self._known, self._read_at, self._unread):
+                kept.pop(place, None)
+            return
+        stamp = status.st_mtime_ns, status.st_size, status.st_ino
+        if stamp != self._read_at.get(place):
+            try:
+                self._known[place], self._read_at[place] = read_edit(place), stamp
+                self._unread.pop(place, None)
+            except UnhazeError as error:
+                self._unread[place] = str(error)
+
+    def _write(self, place: Path, name: str, edit: Edit) -> None:
+        if place in self._unread and place.exists():
+            place.replace(place.with_suffix(".unread"))
+        self._unread.pop(place, None)
+        self._read_at.pop(place, None)
+        if edit == UNTOUCHED:
             place.unlink(missing_ok=True)
             return
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -124,20 +213,14 @@ class Edits:
         with written_whole(place, overwrite=True) as partial:
             partial.write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
 
-    def _place(self, item: Item) -> Path:
-        with item.checked_path().open("rb") as file:
-            ends = file.read(_END_BYTES)
-            file.seek(max(0, file.seek(0, os.SEEK_END) - _END_BYTES))
-            ends += file.read()
-        return self._folder / f"{_label(item.path)}-{_checksum(ends)}.json"
+
+def _label(item: Item) -> str:
+    return checksum(os.fsencode(f"{item.path.name}/{item.stamp.size}"))
 
 
-def _label(path: Path) -> str:
-    return _checksum(os.fsencode(f"{path.name}/{path.stat().st_size}"))
-
-
-def _checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+def _differences(before: object, after: object, names: list[str]) -> dict[str, Any]:
+    values = {name: getattr(after, name) for name in names}
+    return {name: value for name, value in values.items() if value != getattr(before, name)}
 
 
 def _refuse_unknown(given: Mapping[str, Any], known: list[str]) -> None:

@@ -1,7 +1,7 @@
 """The export queue. It has a thread of its own, so it needs no page to be open."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import count
@@ -15,6 +15,7 @@ from unhaze.web.pictures import give_way
 from unhaze.web.studio.edits import Edit
 from unhaze.web.studio.library import Item
 from unhaze.web.studio.presets import Preset
+from unhaze.web.studio.wording import explained, for_the_page
 
 State = Literal["waiting", "running", "done", "failed", "cancelled"]
 
@@ -30,8 +31,6 @@ class Export:
     preset: Preset
     target: Path
     overwrite: bool
-    work: float
-    """For estimating the time: the bytes of the source that are to be read."""
     id: int = field(default_factory=lambda: next(_ids))
     state: State = "waiting"
     share: float | None = None
@@ -41,6 +40,11 @@ class Export:
     seconds: float = 0.0
     cancel: Event = field(default_factory=Event)
     _first_report: tuple[float, float] | None = None
+
+    @property
+    def work(self) -> float:
+        """For estimating the time: the bytes of the source."""
+        return self.item.stamp.size
 
     @property
     def is_pending(self) -> bool:
@@ -56,7 +60,7 @@ class Export:
             return None
         return elapsed * (1 - self.share) / done
 
-    def run(self) -> None:
+    def run(self, on_done: Callable[["Export"], None]) -> None:
         if self.cancel.is_set():
             return
         self.state, started = "running", time.monotonic()
@@ -65,10 +69,8 @@ class Export:
             restore_file(
                 source,
                 self.target,
-                **vars(self.edit.settings),
+                **self.edit.keywords(),
                 **self.preset.keywords_for(source),
-                start=self.edit.start,
-                end=self.edit.end,
                 overwrite=self.overwrite,
                 on_progress=self._advance,
                 on_warning=self.warnings.append,
@@ -78,11 +80,12 @@ class Export:
                 self.target.stat().st_size,
                 time.monotonic() - started,
             )
+            on_done(self)
             self.state = "done"
         except Cancelled:
             self.state = "cancelled"
         except Exception as error:
-            self.error = self.item.why(error).removeprefix(f"{self.target}: ")
+            self.error = explained(error, self.item.path, self.target)
             self.state = "failed"
 
     def stop(self) -> None:
@@ -99,7 +102,7 @@ class Export:
             "share": self.share,
             "seconds_left": self.seconds_left,
             "bytes": self.bytes_written,
-            "warnings": list(self.warnings),
+            "warnings": list(map(for_the_page, self.warnings)),
             "error": self.error,
         }
 
@@ -110,7 +113,8 @@ class Export:
 
 
 class Exports:
-    def __init__(self) -> None:
+    def __init__(self, on_done: Callable[[Export], None]) -> None:
+        self._on_done = on_done
         self.all: list[Export] = []
         self._worker = ThreadPoolExecutor(1, "unhaze-export", give_way)
 
@@ -122,7 +126,7 @@ class Exports:
     def seconds_left(self) -> float | None:
         """For the whole queue, if those that wait go at the pace of the others."""
         spent = sum(each.seconds for each in self.all if each.state == "done")
-        work = sum(each.work for each in self.all if each.state == "done")
+        work: float = sum(each.work for each in self.all if each.state == "done")
         left = 0.0
         for export in self.pending:
             if (own := export.seconds_left) is not None and export.share is not None:
@@ -134,10 +138,11 @@ class Exports:
                 return None
         return left
 
-    def add(self, exports: Iterable[Export]) -> None:
+    def add(self, exports: Iterable[Export], instead_of: Export | None = None) -> None:
+        self.all = [export for export in self.all if export is not instead_of]
         for export in exports:
             self.all.append(export)
-            self._worker.submit(export.run)
+            self._worker.submit(export.run, self._on_done)
 
     def forget_finished(self) -> None:
         self.all = self.pending

@@ -1,21 +1,25 @@
-"""What the page's folder picker shows: drives, the usual folders, and what is in a folder."""
+"""Folders as the page sees them: the picker's drives and listings, and making or showing one."""
 
 import os
+import secrets
 import string
+import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 import platformdirs
 
 from unhaze.errors import UnhazeError
-from unhaze.media.paths import is_folder
+from unhaze.media.paths import cause_of, check_name, is_folder
 from unhaze.web.studio.library import listing
 
 _MOST_FOLDERS_SHOWN = 2000
 _WINDOWS_DRIVES = {2: "Card or stick", 3: "Disk", 4: "Network drive", 5: "Disc"}
 _NETWORK_DRIVE = 4
+_FILE_MANAGER_SECONDS = 2.0
 
 
 def typed_path(text: object) -> Path:
@@ -39,6 +43,54 @@ def browse(folder: Path) -> dict[str, Any]:
         "folders": [_place(each) for each in folders[:_MOST_FOLDERS_SHOWN]],
         "files": len(files),
     }
+
+
+def new_folder(parent: Path, name: object) -> Path:
+    name = name.strip() if isinstance(name, str) else ""
+    if not name or name.startswith(".") or any(each in name for each in "/\\\0"):
+        raise UnhazeError("Give the folder a name that has no slash and does not start with a dot.")
+    folder = parent / name
+    try:
+        check_name(folder)
+        folder.mkdir(exist_ok=True)
+    except (OSError, ValueError, UnhazeError) as error:
+        cause = cause_of(error).rpartition("cannot write: ")[2]
+        raise UnhazeError(f"That folder cannot be made here: {cause}.") from error
+    return folder
+
+
+def check_writable(folder: Path) -> None:
+    """Makes the folder. Only trying tells: a card may be locked, or a share read-only."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        probe = folder / f".unhaze-{secrets.token_hex(8)}"
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except (OSError, ValueError) as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else cause_of(error)
+        raise UnhazeError(
+            f"Nothing can be saved in {folder}: {cause}. Choose another folder."
+        ) from error
+
+
+def show_in_file_manager(folder: Path) -> bool:
+    """Return whether that worked, as far as the system tells."""
+    if not is_folder(folder):
+        return False
+    try:
+        if sys.platform == "win32":
+            os.startfile(folder)
+            return True
+        opener = "open" if sys.platform == "darwin" else "xdg-open"
+        quiet = subprocess.DEVNULL
+        process = subprocess.Popen([opener, folder], stdin=quiet, stdout=quiet, stderr=quiet)
+    except OSError:
+        return False
+    # Some openers return only when the file manager is closed.
+    waiting = Thread(target=process.wait, daemon=True)
+    waiting.start()
+    waiting.join(_FILE_MANAGER_SECONDS)
+    return not process.returncode
 
 
 def starting_points() -> dict[str, list[dict[str, str]]]:

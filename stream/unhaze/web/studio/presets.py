@@ -8,6 +8,8 @@ from unhaze.engine.option import Choice, Number
 from unhaze.media.kinds import is_still
 from unhaze.media.writing.containers import default_suffix
 
+OF_PRESETS = ("size", "crf", "max_size")
+"""Every keyword that a preset gives."""
 _MEGABYTES = Number(0.01, 1_000_000)
 _SHARING_CRF = 23
 

@@ -42,11 +42,13 @@ def build_app(
     acts = {
         "gallery": actions.gallery,
         "browse": actions.browse,
+        "new-folder": actions.new_folder,
         "open": actions.open,
         "edits": actions.save_edits,
         "destination": actions.set_destination,
         "reveal": actions.show_destination,
         "export": actions.export,
+        "retry": actions.retry,
         "cancel": actions.cancel,
         "clear": actions.clear,
     }

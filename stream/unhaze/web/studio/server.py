@@ -49,6 +49,7 @@ class Studio:
         self._server = Server("unhaze-studio", listener, self._serving)
         self._preparing = Thread(target=self._prepare, name="unhaze-prepare", daemon=True)
         self._preparing.start()
+        self.workspace.start()
 
     def __enter__(self) -> Self:
         return self
@@ -61,7 +62,7 @@ class Studio:
         self.quitting.set()
         self._server.close()
         self._actions.thumbnails.close()
-        self.workspace.exports.close()
+        self.workspace.close()
 
     @asynccontextmanager
     async def _serving(self) -> AsyncIterator[web.Application]:

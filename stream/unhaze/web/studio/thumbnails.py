@@ -20,7 +20,8 @@ from unhaze.errors import Cancelled, UnhazeError
 from unhaze.web.pictures import give_way, layered
 from unhaze.web.studio.display import Display, Size, jpeg_for_page
 from unhaze.web.studio.footage import Footage, open_footage, open_for_a_glance
-from unhaze.web.studio.library import Item
+from unhaze.web.studio.library import Gone, Item
+from unhaze.web.studio.wording import explained
 
 TILE, STRIP_CELL = (480, 360), (256, 160)
 _QUALITY = 82
@@ -57,7 +58,8 @@ class Thumbnails:
         has_left = Event()
 
         def fetch() -> bytes:
-            key = item, item.checked_path().stat().st_mtime_ns, settings, box, which
+            item.checked_path()
+            key = item, item.identity(), settings, box, which
             with self._lock:
                 picture = self._kept.pop(key, None)
             picture = picture or _draw(settings, box, visit, lambda: not has_left.is_set())
@@ -70,7 +72,8 @@ class Thumbnails:
         try:
             return await asyncio.get_running_loop().run_in_executor(self._pool, fetch)
         except Exception as error:
-            raise UnhazeError(item.why(error)) from error
+            kind = Gone if isinstance(error, Gone) else UnhazeError
+            raise kind(explained(error, item.path)) from error
         finally:
             has_left.set()
 

@@ -1,21 +1,28 @@
 """What all open pages share: the opened folder, the edits, and the exports."""
 
-import os
+import time
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from threading import Lock
-from typing import Any, Literal
+from threading import Event, Lock, Thread
+from typing import Any
 
+from unhaze.errors import UnhazeError
 from unhaze.media.kinds import is_still
-from unhaze.media.paths import identity, is_folder
-from unhaze.web.studio.edits import Edit, Edits
+from unhaze.web.pictures import give_way
+from unhaze.web.studio.damage import Inspector
+from unhaze.web.studio.edits import Change, Edits
+from unhaze.web.studio.exported import Exported
 from unhaze.web.studio.exports import Export, Exports
 from unhaze.web.studio.library import Item, Library
+from unhaze.web.studio.places import check_writable
 from unhaze.web.studio.presets import Preset
-from unhaze.web.studio.targets import make_folder, spelling, target_for
+from unhaze.web.studio.targets import IfExisting, Planned, plan_exports
 
-IfExisting = Literal["ask", "keep", "replace", "skip"]
+_LEAST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 1.0, 30.0
+# So that a large folder on a network drive is being listed for at most a tenth of the time.
+_PAUSE_PER_SECOND_OF_LOOKING = 9
 
 
 class Workspace:
@@ -24,80 +31,136 @@ class Workspace:
     def __init__(self, edits_folder: Path, destination: Path) -> None:
         self.library = Library()
         self.opening = 0
-        """Counts the openings, by which a page learns that its gallery is out of date."""
+        """Counts the openings, by which a page learns that it shows the wrong folder."""
+        self.revision = 0
+        """Rises whenever the gallery changes, by which a page learns that it is behind."""
         self.edits = Edits(edits_folder)
-        self.exports = Exports()
+        self.exports = Exports(self._on_exported)
+        self.inspector = Inspector(self._changed)
         self.destination = destination
-        self._lock = Lock()
+        self._exported = Exported()
+        self._lock, self._revising, self._queueing = Lock(), Lock(), Lock()
+        self._is_watched, self._closing = Event(), Event()
 
     def open(self, paths: Sequence[Path]) -> None:
         library = Library(paths)
         with self._lock:
-            library.notes += self.edits.load(library.items.values())
+            library.remember(self.library)
+            self.edits.load(library.items.values())
             self.library = library
             self.opening += 1
 
-    def save_edits(self, edits: Mapping[Item, Edit]) -> None:
+    def start(self) -> None:
+        Thread(target=self._watch, name="unhaze-watch", daemon=True).start()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._is_watched.set()
+        self.inspector.close()
+        self.exports.close()
+        with suppress(UnhazeError), self._lock:
+            self.edits.store()
+
+    def keep_watching(self) -> None:
+        """The disks are left in peace unless a page keeps asking. Does not wait."""
+        self._is_watched.set()
+
+    def look_again(self) -> None:
+        """Catch up with the card, the stored edits and the exported files."""
+        earlier, fresh = self.library, self.library
+        with suppress(UnhazeError):  # It has grown past the limits, and stays as it was.
+            fresh = Library(earlier.roots, earlier)
         with self._lock:
-            self.edits.save(edits)
+            if self.library is not earlier:
+                return
+            self.library = fresh
+            if self.edits.load(fresh.items.values()) or not fresh.is_like(earlier):
+                self._changed()
+        if self._exported.look_in(self.destination, fresh.items.values()):
+            self._changed()
 
-    def export(self, items: Sequence[Item], preset: Preset, if_existing: IfExisting) -> list[str]:
-        """Queue them; or none, and return the names that are in the way, if told to ask."""
+    def save_edits(self, changes: Mapping[Item, Change]) -> None:
+        names = {item.path.name for item in changes}
         with self._lock:
-            folder = self.destination
-            make_folder(folder)
-            claimed = {spelling(export.target) for export in self.exports.pending}
-            # An earlier result is an original too, once it has been opened by name.
-            originals = set(map(identity, self.library.roots)) - {None}
+            try:
+                self.edits.save(changes)
+            finally:
+                items = self.library.items.values()
+                self.edits.load([item for item in items if item.path.name in names])
+                self._changed()
 
-            def is_taken(path: Path) -> bool:
-                is_kept = if_existing == "keep" and os.path.lexists(path)
-                return is_kept or spelling(path) in claimed or identity(path) in originals
-
-            exports = []
-            for item in items:
-                suffix = preset.suffix_for(item.path)
-                target = target_for(item, preset.label, suffix, folder, is_taken)
-                claimed.add(spelling(target))
-                replaces = os.path.lexists(target)
-                edit = self.edits.of(item)
-                exports.append(Export(item, edit, preset, target, replaces, _bytes_of(item)))
+    def export(
+        self,
+        items: Sequence[Item],
+        preset: Preset,
+        if_existing: IfExisting,
+        instead_of: Export | None = None,
+    ) -> list[Planned]:
+        """Queue them; or none, and return those that have an export already, if told to ask."""
+        with self._queueing:
+            folder, queue = self.destination, self.exports
+            check_writable(folder)
+            edits = {item: self.edits.of(item) for item in items}
+            plans = plan_exports(edits, preset, folder, if_existing, queue.pending, self.library)
+            repeats = [plan for plan in plans if plan.export.overwrite]
+            if repeats and if_existing == "ask":
+                return repeats
             if if_existing == "skip":
-                exports = [export for export in exports if not export.overwrite]
-            in_the_way = [export.target.name for export in exports if export.overwrite]
-            if in_the_way and if_existing != "replace":
-                return in_the_way
-            self.exports.add(exports)
+                plans = [plan for plan in plans if not plan.export.overwrite]
+            for plan in plans:
+                if plan.queued:
+                    plan.queued.stop()
+            queue.add([plan.export for plan in plans], instead_of)
             return []
 
     def gallery(self) -> dict[str, Any]:
         with self._lock:
-            library, opening = self.library, self.opening
-        roots = library.roots
-        tops = {root: root if is_folder(root) else root.parent for root in roots}
-        has_one_top = len(set(tops.values())) == 1
+            library, opening, revision = self.library, self.opening, self.revision
+            items = library.items.values()
+            notes = [*library.notes, *self.edits.problems(items)]
+            sharing = Counter(map(self.edits.place_of, items))
+            tops = library.tops
+            has_one_top = len(set(tops.values())) == 1
 
-        def describe(item_id: str, item: Item) -> dict[str, Any]:
-            top = tops[item.root]
-            inner = item.path.parts[len(top.parts) : -1]
+            def describe(item: Item) -> dict[str, Any]:
+                top, edit, place = tops[item.root], self.edits.of(item), self.edits.place_of(item)
+                inner = item.path.parts[len(top.parts) : -1]
+                return {
+                    "id": item.id,
+                    "name": item.path.name,
+                    "folder": " / ".join(inner if has_one_top else (top.name, *inner)),
+                    "is_clip": not is_still(item.path),
+                    "edit": edit.as_json(),
+                    "copies": sharing[place] - 1 if place else 0,
+                    "is_gone": item.id in library.gone,
+                    "is_exported": self._exported.holds(item, edit),
+                    "damage": self.inspector.found.get(item, []),
+                }
+
             return {
-                "id": item_id,
-                "name": item.path.name,
-                "folder": " / ".join(inner if has_one_top else (top.name, *inner)),
-                "is_clip": not is_still(item.path),
-                "edit": self.edits.of(item).as_json(),
+                "opening": opening,
+                "revision": revision,
+                "title": ", ".join(top.name or str(top) for top in dict.fromkeys(tops.values())),
+                "path": str(tops[library.roots[0]]) if library.roots else None,
+                "items": list(map(describe, items)),
+                "notes": notes,
             }
 
-        return {
-            "opening": opening,
-            "title": ", ".join(top.name or str(top) for top in dict.fromkeys(tops.values())),
-            "path": str(tops[roots[0]]) if roots else None,
-            "items": [describe(*pair) for pair in library.items.items()],
-            "notes": library.notes,
-        }
+    def _changed(self) -> None:
+        with self._revising:
+            self.revision += 1
 
+    def _on_exported(self, export: Export) -> None:
+        self.inspector.note(export.item, export.warnings)
+        self._exported.add(export.item, export.target)
+        self._changed()
 
-def _bytes_of(item: Item) -> int:
-    with suppress(OSError):
-        return item.path.stat().st_size
-    return 0
+    def _watch(self) -> None:
+        give_way()
+        while self._is_watched.wait() and not self._closing.is_set():
+            self._is_watched.clear()
+            started = time.monotonic()
+            self.look_again()
+            pause = _PAUSE_PER_SECOND_OF_LOOKING * (time.monotonic() - started)
+            if self._closing.wait(min(max(pause, _LEAST_PAUSE_SECONDS), _LONGEST_PAUSE_SECONDS)):
+                return

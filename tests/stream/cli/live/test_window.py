@@ -71,7 +71,7 @@ def test_the_picture_moves_the_keys_work_and_a_lost_signal_shows(screen, tmp_pat
             press("b")
             wait_for(lambda: session.bypass)
             press("s")
-            (snapshot,) = wait_for(lambda: list(tmp_path.glob("unhaze-*.png")))
+            (snapshot,) = wait_for(lambda: list(tmp_path.glob("unhaze-*-original.png")))
         limits.enforce("signal")
         wait_for(shows_alarm)
         press("q")

@@ -126,7 +126,7 @@ def test_one_button_starts_and_stops_a_recording(rig):
 
 
 def test_snapshots_are_fetched_or_saved_but_never_of_an_old_frame(rig, limits):
-    saved = {Path(rig.control("snapshot")["file"]) for _ in range(2)}
+    saved = {Path(name) for _ in range(2) for name in rig.control("snapshot").values()}
     for png in [rig.ask("/api/snapshot.png")[1], *(path.read_bytes() for path in saved)]:
         assert pixels(png).shape[1::-1] == SIZE
     rig.fall_silent()
@@ -135,21 +135,23 @@ def test_snapshots_are_fetched_or_saved_but_never_of_an_old_frame(rig, limits):
     assert rig.ask("/api/snapshot.png")[0] == rig.ask("/api/snapshot", "POST")[0] == 409
     assert rig.post("snapshot")[0] == 409
     Keys(rig.session, print).press("s")
-    assert len(saved) == 2 and set(Path().iterdir()) == saved
+    assert len(saved) == 4 and set(Path().iterdir()) == saved
 
 
 def test_the_disk_time_counts_all_recordings_on_that_disk(tmp_path, monkeypatch):
     monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=120_000))
-    sinks = [SinkStatus(name, 0, None, tmp_path / name, name == "raw") for name in ("out", "raw")]
+    sinks = [
+        SinkStatus(name, 0, None, tmp_path / name, name == "raw", 3) for name in ("out", "raw")
+    ]
     sinks += [SinkStatus("full", 0, "no space", tmp_path / "full"), SinkStatus("rtp", 0, None)]
     watch = RecordingWatch()
     watch.measure(sinks, 0)
-    assert [each["disk_seconds_left"] for each in watch.describe(sinks, 0)] == [None, None]
+    assert [each["disk_seconds_left"] for each in watch.describe(sinks)] == [None, None]
     for second in range(1, 5):
         (tmp_path / "out").write_bytes(bytes(100 * second))
         (tmp_path / "raw").write_bytes(bytes(300 * second))
         watch.measure(sinks, second)
-    assert watch.describe(sinks, 4) == [
+    assert watch.describe(sinks) == [
         {"file": name, "raw": name == "raw", "seconds": 3, "disk_seconds_left": 300}
         for name in ("out", "raw")
     ]

@@ -34,3 +34,13 @@ def open_studio(tmp_path):
 @pytest.fixture
 def rig(open_studio, card):
     return open_studio(card)
+
+
+@pytest.fixture
+def visit(new_page):
+    def visit(rig, **options):
+        page = new_page(rig.port, **{"viewport": {"width": 1200, "height": 800}} | options)
+        page.goto(rig.url)
+        return page
+
+    return visit

@@ -14,7 +14,8 @@ from support.live_peers import TIMEOUT
 from unhaze.errors import UnhazeError
 from unhaze.web.studio import library, places
 
-POSTED = "gallery browse open edits destination reveal export cancel clear thumbnail quit"
+POSTED = "gallery browse new-folder open edits destination reveal export retry cancel clear"
+POSTED += " thumbnail quit"
 ROUTES = [
     ("GET", "/?token={key}"),
     *(("GET", f"/page/{{key}}/{name}") for name in ("status", "socket", "main.js")),
@@ -82,7 +83,7 @@ def test_a_page_cannot_set_options_that_are_not_its_own(rig):
 
 def test_folders_that_are_shared_with_the_network_are_all_that_it_gets(open_studio, card):
     rig = open_studio(card / "DCIM", host="0.0.0.0")
-    for action in ("browse", "open", "destination"):
+    for action in ("browse", "new-folder", "open", "destination"):
         assert rig.post(action, path=str(card.parent))[0] == 403
     assert len(rig.items()) == 3
 

@@ -78,13 +78,45 @@ def test_an_unreadable_edit_is_named_and_kept_and_costs_no_other(open_studio, ca
     assert stored.with_suffix(".unread").read_bytes() == content
 
 
-def test_an_edit_of_a_file_that_has_gone_says_so(rig, card):
-    shutil.rmtree(card)
-    assert b"was its card taken out?" in rig.post("edits", **{rig.id_of("dive.mp4"): EDIT})[1]
+def test_an_edit_is_found_where_the_first_release_filed_it(open_studio, tmp_path):
+    (clip := tmp_path / "Plongée 2.mp4").write_bytes(bytes(range(251)) * 400)
+    (tmp_path / "edits").mkdir()
+    shutil.copy(SAMPLE, tmp_path / "edits/ca44cd225f1bb3d3-932054b803b4d48e.json")
+    assert open_studio(clip).items()[clip.name]["edit"] == EDIT
 
 
-def test_an_edit_that_cannot_be_stored_says_so_and_still_holds(rig):
+def test_an_edit_of_a_file_that_left_before_it_was_ever_read_is_kept(rig, open_studio, card):
+    away = card.rename(card.with_name("away"))
+    rig.do("edits", **{rig.id_of("dive.mp4"): EDIT})
+    assert open_studio(away).items()["dive.mp4"]["edit"] == EDIT
+    # It has been filed by its content now, and so follows a copy that has another date.
+    copy = shutil.copytree(away, card, copy_function=shutil.copy)
+    assert open_studio(copy).items()["dive.mp4"]["edit"] == EDIT
+
+
+def test_a_late_edit_goes_to_the_card_that_it_was_made_for(rig, open_studio, card):
+    first_id, clip = rig.id_of("dive.mp4"), card / "DCIM/dive.mp4"
+    first = clip.rename(card.parent / "dive.mp4")
+    clip.write_bytes(first.read_bytes()[:-1])
+    assert rig.post("thumbnail", item=first_id)[0] == 410
+    rig.studio.workspace.look_again()
+    rig.do("edits", **{first_id: EDIT})
+    assert rig.items()["dive.mp4"]["edit"] == UNTOUCHED
+    assert open_studio(first).items()["dive.mp4"]["edit"] == EDIT
+
+
+def test_of_two_trims_that_would_leave_nothing_the_later_one_holds(rig):
+    for trim in ({"start": 1.5}, {"end": 1}):
+        rig.do("edits", **{rig.id_of("dive.mp4"): UNTOUCHED | trim | {"before": UNTOUCHED}})
+    assert rig.items()["dive.mp4"]["edit"] == UNTOUCHED | {"end": 1}
+
+
+def test_an_edit_that_cannot_be_stored_says_so_and_is_stored_when_it_can_be(rig):
     rig.edits.write_text("a file, where the folder should be")
     code, answer = rig.post("edits", **{rig.id_of("dive.mp4"): EDIT})
     assert (code, b"cannot write" in answer) == (400, True)
     assert rig.items()["dive.mp4"]["edit"] == EDIT
+    assert "will be lost" in rig.do("gallery")["notes"][0]
+    rig.edits.unlink()
+    rig.studio.workspace.look_again()
+    assert (len(files_in(rig.edits)), rig.do("gallery")["notes"]) == (1, [])

@@ -1,8 +1,11 @@
 """The export queue."""
 
+import re
 import shutil
+import sys
 from threading import Event
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -10,35 +13,79 @@ from support.ffmpeg_tools import H264, make, probe
 from support.live_peers import TIMEOUT
 from support.restore_command import files_in
 from unhaze.web.studio.exports import Export
+from unhaze.web.studio.wording import for_the_page
 
 
 def export(rig, *names, preset="full", **options):
     return rig.do("export", items=[rig.id_of(name) for name in names], preset=preset, **options)
 
 
-def test_nothing_is_replaced_unasked(rig):
-    rig.out.mkdir()
-    earlier = rig.out / "fog.unhazed.jpg"
-    earlier.write_text("earlier")
-    assert export(rig, "reef.png", "fog.jpg") == {"existing": [earlier.name]}
+def as_the_first_release_exported_it(source, folder):
+    """It recorded nothing, but gave the export its source's date."""
+    folder.mkdir()
+    return shutil.copy2(source, folder / f"{source.stem}.unhazed{source.suffix}")
+
+
+def test_nothing_is_replaced_unasked(rig, card):
+    earlier = as_the_first_release_exported_it(card / "DCIM/fog.jpg", rig.out)
+    content = earlier.read_bytes()
+    assert export(rig, "reef.png", "fog.jpg")["existing"] == [earlier.name]
     assert rig.exports() == []
     export(rig, "fog.jpg", existing="keep")
     rig.finished_exports()
-    assert (earlier.read_text(), files_in(rig.out)) == (
-        "earlier",
-        {earlier.name, "fog-2.unhazed.jpg"},
-    )
+    assert earlier.read_bytes() == content
+    both = (rig.out / "fog-2.unhazed.jpg").read_bytes()
+    (rig.out / "fog-2.unhazed.jpg").unlink()
     export(rig, "fog.jpg", existing="replace")
     rig.finished_exports()
-    assert earlier.read_bytes() == (rig.out / "fog-2.unhazed.jpg").read_bytes()
+    assert earlier.read_bytes() == both
 
 
-def test_a_half_exported_card_can_be_finished(rig):
-    rig.out.mkdir()
-    (earlier := rig.out / "fog.unhazed.jpg").write_text("earlier")
+def test_a_half_exported_card_can_be_finished(rig, card):
+    earlier = as_the_first_release_exported_it(card / "DCIM/fog.jpg", rig.out)
     assert export(rig, "fog.jpg", "reef.png", existing="skip") == {"existing": []}
     assert [each["name"] for each in rig.finished_exports()] == ["reef.unhazed.png"]
-    assert earlier.read_text() == "earlier"
+    assert earlier.read_bytes() == (card / "DCIM/fog.jpg").read_bytes()
+
+
+@pytest.mark.parametrize("existing", ["ask", "replace", "skip"])
+def test_a_file_that_only_has_the_name_is_neither_replaced_nor_taken_for_the_export(rig, existing):
+    rig.out.mkdir()
+    (other := rig.out / "fog.unhazed.jpg").write_text("another card's")
+    export(rig, "fog.jpg", existing=existing)
+    assert [each["name"] for each in rig.finished_exports()] == ["fog-2.unhazed.jpg"]
+    assert other.read_text() == "another card's"
+
+
+def test_messages_speak_of_the_page_and_not_of_the_terminal(open_studio, card, monkeypatch):
+    (card / "cut.mp4").write_bytes((card / "DCIM/dive.mp4").read_bytes()[:3000])
+    (card / "raw.dng").write_bytes(b"II*\0" + bytes(100))
+    noise = np.random.default_rng(0).integers(0, 256, (900, 900, 3), np.uint8)
+    Image.fromarray(noise).save(card / "noise.png")
+    make(card / "busy.mp4", "-f lavfi -i testsrc2=1280x720:25:d=1", H264)
+    monkeypatch.setitem(sys.modules, "rawpy", None)
+    advance = Export._advance
+
+    def overtaken(self, share):
+        advance(self, share)
+        if self.item.path.name == "dive.mp4" and not self.target.exists():
+            self.target.write_text("another program's")
+
+    monkeypatch.setattr(Export, "_advance", overtaken)
+    rig = open_studio(card)
+    export(rig, "cut.mp4", "raw.dng", "dive.mp4")
+    export(rig, "noise.png", preset="limit", megabytes=0.01)
+    export(rig, "busy.mp4", preset="limit", megabytes=0.04)
+    said = [each["error"] or " ".join(each["warnings"]) for each in rig.finished_exports()]
+    advice = ["is cut off", "camera's JPEG", "try again", "higher limit", "higher limit"]
+    for words, message in zip(advice, said, strict=True):
+        assert words in message
+        assert not re.search("--|moov|pip", message)
+
+
+def test_other_advice_for_the_terminal_is_left_out():
+    assert for_the_page("states no frame rate; --fps sets another") == "states no frame rate"
+    assert for_the_page("a --b.mp4 is full; free some room") == "a --b.mp4 is full; free some room"
 
 
 def test_an_opened_file_is_never_replaced_even_when_asked(open_studio, card, tmp_path):

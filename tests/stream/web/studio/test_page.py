@@ -3,61 +3,16 @@
 import os
 import re
 import shutil
-from base64 import b64decode
 
 import numpy as np
 import pytest
 from PIL import Image
 
 import unhaze
-from support.console_rig import pixels
 from support.ffmpeg_tools import pictures, probe, psnr, tracks
 from support.live_peers import SIZE, number_of, wait_for
+from support.pages import expect, open_file, place, press, shown, tile
 from support.restore_command import files_in
-
-expect = pytest.importorskip("playwright.sync_api").expect
-
-_READ_CANVAS = """(source) => {
-    const copy = document.createElement("canvas");
-    Object.assign(copy, {width: source.width, height: source.height});
-    copy.getContext("2d").drawImage(source, 0, 0);
-    return copy.toDataURL().split(",")[1];
-}"""
-
-
-@pytest.fixture
-def visit(new_page):
-    def visit(rig, **options):
-        page = new_page(rig.port, **{"viewport": {"width": 1200, "height": 800}} | options)
-        page.goto(rig.url)
-        return page
-
-    return visit
-
-
-def tile(page, name):
-    return page.locator(".tile").filter(has=page.get_by_text(name, exact=True))
-
-
-def shown(page, side="after"):
-    expect(page.locator("#viewer")).to_have_attribute("aria-busy", "false")
-    return pixels(b64decode(page.locator(f"#{side}").evaluate(_READ_CANVAS))).astype(int)
-
-
-def open_file(page, name):
-    tile(page, name).get_by_role("button").click()
-    expect(page.locator("#file-name")).to_have_text(name)
-    return shown(page)
-
-
-def place(page, selector, across, down=0.5):
-    box = page.locator(selector).bounding_box()
-    return box["x"] + across * box["width"], box["y"] + down * box["height"]
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
 
 
 def test_from_a_folder_to_a_trimmed_and_adjusted_export(open_studio, card, visit, tmp_path):
@@ -141,11 +96,12 @@ def test_the_keyboard_alone_is_enough(rig, visit):
     expect(page.locator("#queue-summary")).to_have_text("4 done")
     assert len(files_in(rig.out)) == 5
 
-    (rig.out / "fog.unhazed.jpg").unlink()
+    for name in ("fog.unhazed.jpg", "fog-2.unhazed.jpg"):
+        (rig.out / name).unlink()
     press(page, "Escape", "e", "Enter")
     page.get_by_role("button", name="Export the rest").click()
     expect(page.locator("#queue-summary")).to_have_text("5 done")
-    assert len(files_in(rig.out)) == 5
+    assert len(files_in(rig.out)) == 4
 
 
 def test_white_undo_reset_copy_and_a_restart(open_studio, card, visit, tmp_path):

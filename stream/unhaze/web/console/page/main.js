@@ -1,6 +1,7 @@
 // Joins the link to the parts of the page.
 
 import { forgetActions, showActions } from "./actions.js";
+import "./clicks.js";
 import { Link } from "./link.js";
 import { blankMeters, showMeters } from "./meters.js";
 import { showProblems, showState } from "./notices.js";
@@ -39,7 +40,7 @@ new Link({
   onStatus(status) {
     if (status.signal !== "live" || document.hidden || controls.disabled) contentAt = performance.now();
     controls.disabled = false;
-    showState(performance.now() - contentAt > STALLED_MS ? "stalled" : status.signal);
+    showState(!status.is_ready ? "preparing" : performance.now() - contentAt > STALLED_MS ? "stalled" : status.signal);
     setText(document.getElementById("source"), status.source);
     if (status.width) setShape(status.width, status.height);
     showMeters(status);
@@ -57,15 +58,14 @@ new Link({
     blankMeters();
     forgetActions();
     showRecordings([]);
-    showProblems([]);
   },
 });
 
 document.addEventListener("keydown", (event) => {
   if (event.ctrlKey || event.metaKey || event.altKey || event.repeat) return;
   const selector = SHORTCUTS[event.key.toLowerCase()];
-  if (!selector) return;
-  // Otherwise a focused list of methods would jump to the one that starts with this letter.
+  // In the list of methods, letters find a method.
+  if (!selector || event.target.closest("select")) return;
   event.preventDefault();
   document.querySelector(selector).click();
 });

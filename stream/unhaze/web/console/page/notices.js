@@ -1,9 +1,10 @@
 // What the page tells its user: the state of the signal, and standing problems.
 
-import { setText, withText } from "./text.js";
+import { dismisser, setText, withText } from "./text.js";
 
 const STATES = {
   live: ["Live", "", ""],
+  preparing: ["Starting", "Getting ready for this computer", "The first time, this can take a minute or two. The picture follows by itself."],
   waiting: ["Waiting", "Waiting for the source", "The picture appears as soon as it starts to send."],
   lost: ["No signal", "Signal lost", "The picture is frozen. It returns when the source does."],
   stalled: ["Stalled", "Picture stalled", "The source is live, but its pictures are not reaching this page."],
@@ -11,6 +12,8 @@ const STATES = {
   expired: ["Offline", "This link has expired", "unhaze was restarted. Open the link that it printed."],
   full: ["Offline", "Too many viewers", "This page connects as soon as another one closes."],
 };
+
+const rows = new Map();
 
 export function showState(state) {
   const [short, title, advice] = STATES[state];
@@ -21,8 +24,12 @@ export function showState(state) {
   setText(document.querySelector("#outage p"), advice);
 }
 
+/** One that was dismissed is shown again only after it has passed and returned. */
 export function showProblems(problems) {
-  const list = document.getElementById("problems");
-  if (list.textContent === problems.join("")) return;
-  list.replaceChildren(...problems.map((problem) => withText("li", problem)));
+  for (const [problem, row] of rows) if (!problems.includes(problem) && rows.delete(problem)) row.remove();
+  for (const problem of problems.filter((each) => !rows.has(each))) {
+    const row = withText("li", problem);
+    row.append(dismisser(() => (row.hidden = true)));
+    rows.set(problem, document.getElementById("problems").appendChild(row));
+  }
 }

@@ -4,11 +4,11 @@
 import { post } from "./server.js";
 import { onPick } from "./sides.js";
 import { showPercent, showSlider } from "./sliders.js";
-import { complain, setText } from "./text.js";
+import { complain, offer, setText, tell } from "./text.js";
 
 const SMOOTHING_STOPS = [0, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10];
 
-const [method, smoothing, light, pin] = ["method", "smoothing", "light", "pin"].map(
+const [method, smoothing, light, pin, reset, more] = ["method", "smoothing", "light", "pin", "reset", "more"].map(
   (id) => document.getElementById(id),
 );
 // Each has the name of its setting as its id.
@@ -62,20 +62,45 @@ export function showSettings(newStatus) {
     document.getElementById("swatch").style.setProperty("--light", `rgb(${levels})`);
     pin.style.setProperty("--light", `rgb(${levels})`);
   }
+  pin.hidden = !status.light_at;
+  if (status.light_at) Object.assign(pin.style, { left: `${100 * status.light_at[0]}%`, top: `${100 * status.light_at[1]}%` });
+  reset.disabled = JSON.stringify(status.chosen) === JSON.stringify(status.initial);
   light.setAttribute("aria-pressed", pinned);
   setText(document.getElementById("light-mode"), pinned ? "Pinned" : "Automatic");
   setText(document.getElementById("preparing"), status.preparing ? "Preparing…" : "");
 
   // While a change is on its way, the server's values would pull a slider back.
   if (sending) return;
-  if (!pinned) pin.hidden = true;
   if (method.value !== settings.method) method.value = settings.method;
   method.title = method.selectedOptions[0].title;
   for (const slider of percentSliders) showPercent(slider, settings[slider.id]);
   showSmoothing(settings.smoothing);
 }
 
-method.addEventListener("change", () => change({ method: method.value }));
+let isMethodPointed = false;
+for (const type of ["pointerdown", "keydown"]) method.addEventListener(type, () => (isMethodPointed = type === "pointerdown"));
+method.addEventListener("change", () => {
+  change({ method: method.value });
+  // The list keeps the letters to itself, and B must bypass right after a choice.
+  if (isMethodPointed) method.blur();
+});
+
+reset.addEventListener("click", async () => {
+  await sending;
+  const { chosen, initial } = status;
+  change(initial);
+  tell("The settings are as they were at the start");
+  offer("Undo", () => {
+    change(chosen);
+    tell("Your settings are back");
+  });
+});
+
+for (const slider of [...percentSliders, smoothing]) {
+  slider.closest(".field").addEventListener("dblclick", () => status && change({ [slider.id]: status.initial[slider.id] }));
+}
+
+more.addEventListener("toggle", () => more.open && more.scrollIntoView({ block: "nearest" }));
 
 for (const slider of percentSliders) {
   slider.addEventListener("input", () => {
@@ -92,12 +117,6 @@ smoothing.addEventListener("input", () => {
 
 light.addEventListener("click", () => {
   change({ ambient_light: status.settings.ambient_light === null ? status.ambient_light : null });
-  pin.hidden = true;
 });
 
-onPick(({ x, y }) => {
-  if (!status) return;
-  change({ light_at: [x, y] });
-  pin.hidden = false;
-  Object.assign(pin.style, { left: `${100 * x}%`, top: `${100 * y}%` });
-});
+onPick(({ x, y }) => status && change({ light_at: [x, y] }));

@@ -1,9 +1,9 @@
 // The gallery: its files, which of them are selected, and copying settings to those.
 
-import { commit, forgetHistory, propose, undo } from "./edits.js";
+import { adoptEdit, commit, forgetHistory, propose, takeBack } from "./edits.js";
 import { byId, counted, within } from "./parts.js";
-import { setText, tell, withText } from "./text.js";
-import { forgetTiles, itemAt, makeTile } from "./tiles.js";
+import { offer, setText, tell, withText } from "./text.js";
+import { dropTile, itemAt, makeTile, showMarks, showPresence } from "./tiles.js";
 
 const [gallery, tiles, copying] = ["gallery", "tiles", "copying"].map(byId);
 
@@ -17,15 +17,49 @@ export const selection = () => items.filter((item) => selected.has(item) && !ite
 const selectable = () => items.filter((item) => item !== copySource && !item.isBroken);
 const faceOf = (item) => item.tile.querySelector("button");
 
+/** A folder that has just been opened. */
 export function showGallery(opened) {
-  items = opened.items;
-  forgetTiles();
   forgetHistory();
   endCopying();
+  layOut(opened.items);
+  gallery.scrollTop = 0;
+  setText(byId("folder-name"), opened.title);
+  showNotes(opened.notes);
+}
+
+/** The same folder as it is now. Files that are still there keep their tiles, history and selection. */
+export function updateGallery({ items: fresh, notes }) {
+  const known = new Map(items.map((item) => [item.id, item]));
+  for (const { edit, ...facts } of fresh.filter(({ id }) => known.has(id))) {
+    const item = known.get(facts.id);
+    const hasMoved = item.is_gone !== facts.is_gone;
+    adoptEdit(item, edit);
+    if (Object.entries(facts).every(([name, value]) => String(item[name]) === String(value))) continue;
+    showMarks(Object.assign(item, facts));
+    if (hasMoved) showPresence(item);
+  }
+  if (fresh.length !== items.length || fresh.some(({ id }, at) => id !== items[at].id)) {
+    const hadFocus = tiles.contains(document.activeElement);
+    layOut(fresh.map((item) => known.get(item.id) ?? item));
+    if (hadFocus && focused) faceOf(focused).focus({ preventScroll: true });
+  }
+  showNotes(notes);
+}
+
+function showNotes(notes) {
+  if (byId("notes").textContent !== notes.join("")) byId("notes").replaceChildren(...notes.map((note) => withText("li", note)));
+}
+
+function layOut(listed) {
+  const staying = new Set(listed);
+  const leaving = items.filter((item) => !staying.has(item));
+  leaving.forEach(dropTile);
+  items = listed;
+  select(leaving, false);
   const sections = document.createDocumentFragment();
   for (const [folder, inside] of byFolder()) {
     const grid = Object.assign(document.createElement("div"), { className: "grid" });
-    for (const item of inside) grid.append(makeTile(item));
+    for (const item of inside) grid.append(item.tile ?? makeTile(item));
     if (folder) {
       const heading = withText("h2", folder);
       heading.append(withText("small", describe(inside)));
@@ -34,13 +68,11 @@ export function showGallery(opened) {
     sections.append(grid);
   }
   tiles.replaceChildren(sections);
-  gallery.scrollTop = 0;
-  byId("notes").replaceChildren(...opened.notes.map((note) => withText("li", note)));
   byId("empty").hidden = items.length > 0;
-  setText(byId("folder-name"), opened.title);
   setText(byId("count"), describe(items));
-  focused = lastSelected = null;
-  if (items.length) makeTabStop(items[0]);
+  if (!staying.has(lastSelected)) lastSelected = null;
+  if (!staying.has(focused)) focused = null;
+  if (items.length) makeTabStop(focused ?? items[0]);
 }
 
 function byFolder() {
@@ -162,14 +194,9 @@ byId("copy-cancel").addEventListener("click", endCopying);
 byId("copy-apply").addEventListener("click", () => {
   const chosen = selection();
   for (const item of chosen) propose(item, { settings: copySource.edit.settings });
-  commit();
+  const step = commit();
   endCopying();
   focusTile();
   tell(`Settings copied to ${counted(chosen.length, "file")}`);
-  const button = withText("button", "Undo");
-  button.addEventListener("click", () => {
-    undo();
-    tell("Undone");
-  });
-  byId("toast").append(button);
+  if (step.size) offer("Undo", () => tell(takeBack(step) ? "The copying is undone" : "That was undone already"));
 });

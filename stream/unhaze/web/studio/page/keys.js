@@ -2,7 +2,6 @@
 
 import { redo, undo } from "./edits.js";
 import { endCopying, selectAll } from "./gallery.js";
-import { aimWith } from "./panel.js";
 import { byId } from "./parts.js";
 import { INSTANT, seek, skip, step } from "./playback.js";
 import { showQueue } from "./queue.js";
@@ -82,29 +81,29 @@ function nameOf({ key, ctrlKey, metaKey, shiftKey }) {
   return `${ctrlKey || metaKey ? "ctrl+" : ""}${isShifted ? "shift+" : ""}${key.toLowerCase()}`;
 }
 
-let isTabbing = false;
+// How the focus got where it is: "tab", "pointer", or neither.
+let focusedBy = "";
 
-/** Whether the focused control has a use of its own for the key. */
+/** A control that was only clicked or dragged leaves the keys to do what the help says. */
 function isForControl({ key, target }) {
-  // After a click on a button, Space is still expected to play.
-  if (key === " ") return isTabbing && target.matches("button, summary");
-  return /^(Arrow|Home|End|Page)/.test(key) && target.matches("input, #divider");
+  if (key === " ") return focusedBy === "tab" && target.matches("button, summary");
+  return focusedBy !== "pointer" && /^(Arrow|Home|End)/.test(key) && target.matches("input, #divider");
 }
 
 function onKey(event) {
-  if (event.key === "Tab") isTabbing = true;
+  if (event.key === "Tab") focusedBy = "tab";
   if (event.altKey || document.querySelector("dialog[open]")) return;
   let act = KEYS[document.body.dataset.screen]?.[nameOf(event)];
-  if (document.body.classList.contains("picking") && aimWith(event)) act = () => {};
-  else if (event.key === "Escape" && !byId("queue").hidden) act = () => showQueue(false);
+  if (event.key === "Escape" && !byId("queue").hidden) act = () => showQueue(false);
   else if (!act || isForControl(event)) return;
   event.preventDefault();
+  event.stopPropagation();
   if (!event.repeat || event.key.length > 1 || event.ctrlKey || event.metaKey) act();
 }
 
-// Ahead of the other listeners, one of which ends the picking on Escape.
+// Ahead of the focused control.
 document.addEventListener("keydown", onKey, { capture: true });
-document.addEventListener("pointerdown", () => (isTabbing = false));
+document.addEventListener("pointerdown", () => (focusedBy = "pointer"));
 
 byId("show-keys").addEventListener("click", () => byId("keys").showModal());
 for (const [keys, words] of Object.entries(HELP)) {

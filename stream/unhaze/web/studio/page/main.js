@@ -1,8 +1,9 @@
 // Moves between the screens. The address's fragment names the open file, so Back and Reload work.
 
-import { allSaved, commit } from "./edits.js";
+import "./clicks.js";
+import { allSaved, commit, watchChanges } from "./edits.js";
 import { offerExport } from "./exporter.js";
-import { beginCopying, focusTile, items, selection, showGallery, showSelection } from "./gallery.js";
+import { beginCopying, focusTile, items, selection, showGallery, showSelection, updateGallery } from "./gallery.js";
 import "./keys.js";
 import { showPanel } from "./panel.js";
 import { ask, byId, counted, question } from "./parts.js";
@@ -13,10 +14,11 @@ import { keepAsking, onStatus, refreshStatus, status } from "./status.js";
 import { complain, setText } from "./text.js";
 import { redrawEdited } from "./tiles.js";
 import { clearFilmstrip } from "./timeline.js";
-import { onFrame, openItem, view } from "./viewer.js";
+import { onFrame, openItem, showFileNotes, view } from "./viewer.js";
 
 let opened = null;
 let isOpening = false;
+let isCatchingUp = false;
 
 function showScreen() {
   if (!opened) return;
@@ -54,6 +56,25 @@ async function load(path, body) {
   }
 }
 
+/** Catches up with other tabs, the card and the exports. If that must wait, the next status asks again. */
+async function catchUp() {
+  const isCurrent = watchChanges();
+  isCatchingUp = true;
+  const fresh = await ask("gallery").catch(() => null);
+  isCatchingUp = false;
+  if (!fresh || fresh.opening !== opened?.opening || !isCurrent()) return;
+  opened = fresh;
+  updateGallery(fresh);
+  const shown = view.item;
+  if (shown && !items.includes(shown)) {
+    const successor = items.find(({ name, folder }) => name === shown.name && folder === shown.folder);
+    location.replace(`#${successor?.id ?? ""}`);
+  } else if (shown) {
+    showFileNotes();
+    showPlace();
+  }
+}
+
 function chooseFolder() {
   pickFolder({
     title: "Open a card or a folder",
@@ -80,7 +101,7 @@ async function quit() {
   document.body.dataset.screen = "ended";
 }
 
-onFrame(() => {
+function showPlace() {
   const { item, frame } = view;
   const at = items.indexOf(item);
   setText(byId("file-name"), item.name);
@@ -88,12 +109,15 @@ onFrame(() => {
   byId("previous").disabled = at === 0;
   byId("next").disabled = at === items.length - 1;
   byId("copy").disabled = items.length < 2 || !byId("failure").hidden;
-});
+}
 
-onStatus(({ opening, may_browse: mayBrowse }) => {
+onFrame(showPlace);
+
+onStatus(({ opening, revision, may_browse: mayBrowse }) => {
   byId("open").disabled = byId("open-other").hidden = !mayBrowse;
   // Another tab has opened another folder.
   if (opening > opened?.opening && !isOpening) load("gallery").catch(complain);
+  else if (revision > opened?.revision && !isOpening && !isCatchingUp) catchUp();
 });
 
 for (const id of ["open", "open-first", "open-other"]) byId(id).addEventListener("click", chooseFolder);

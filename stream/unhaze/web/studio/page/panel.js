@@ -1,9 +1,9 @@
 // The sliders, the method, the white picker, undo and reset.
 
 import { canRedo, canUndo, change, commit, isAdjusted, onEdit, propose, redo, undo } from "./edits.js";
-import { byId, within } from "./parts.js";
+import { byId } from "./parts.js";
 import { pause } from "./playback.js";
-import { onPick, setPicking } from "./sides.js";
+import { onPick } from "./sides.js";
 import { showPercent, showSlider } from "./sliders.js";
 import { setText } from "./text.js";
 import { pickWhite, view } from "./viewer.js";
@@ -11,10 +11,8 @@ import { pickWhite, view } from "./viewer.js";
 // The value of each slider that has not been touched, by method. The usual method is the first.
 const DEFAULTS = JSON.parse(document.body.dataset.defaults);
 const [USUAL_METHOD] = Object.keys(DEFAULTS);
-const CROSSHAIR_MOVES = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
 const sliders = byId("settings").querySelectorAll("input.percent");
-let aim = { x: 0.5, y: 0.5 };
 
 const methodOf = ({ edit }) => edit.settings.method ?? USUAL_METHOD;
 
@@ -47,7 +45,8 @@ for (const slider of sliders) {
   const field = slider.closest(".field");
   field.classList.toggle("for-clips", ["despeckle", "smoothing"].includes(slider.id));
   slider.addEventListener("input", () => propose(view.item, settingsWith(slider.id, slider.valueAsNumber)));
-  slider.addEventListener("change", commit);
+  // A drag that ends where it began is no change.
+  for (const type of ["change", "pointerup"]) slider.addEventListener(type, commit);
   field.addEventListener("dblclick", () => change(view.item, settingsWith(slider.id, null)));
 }
 
@@ -59,28 +58,4 @@ byId("reset").addEventListener("click", () => change(view.item, { settings: {} }
 onEdit((item) => item === view.item && showPanel());
 
 onPick(pickWhite);
-byId("pick").addEventListener("click", (event) => {
-  pause();
-  // A click that came from the keyboard counts no presses.
-  byId("crosshair").hidden = event.detail > 0;
-  aimAt(aim);
-});
-
-function aimAt({ x, y }) {
-  aim = { x: within(x, 0, 1), y: within(y, 0, 1) };
-  Object.assign(byId("crosshair").style, { left: `${100 * aim.x}%`, top: `${100 * aim.y}%` });
-}
-
-/** While picking, the arrows aim and Enter picks. Returns whether the key was used. */
-export function aimWith({ key, shiftKey }) {
-  if (key in CROSSHAIR_MOVES) {
-    const [across, down] = CROSSHAIR_MOVES[key].map((sign) => sign * (shiftKey ? 0.1 : 0.01));
-    byId("crosshair").hidden = false;
-    aimAt({ x: aim.x + across, y: aim.y + down });
-    return true;
-  }
-  if (key === "Enter") pickWhite(aim);
-  else if (key !== "Escape") return false;
-  setPicking(false);
-  return true;
-}
+byId("pick").addEventListener("click", pause);

@@ -4,6 +4,7 @@ import { ask, byId, counted, icon } from "./parts.js";
 import { withText } from "./text.js";
 
 const [dialog, path, folders, note, choose] = ["picker", "path", "folders", "picker-note", "choose"].map(byId);
+const [nameForm, newName] = ["name-form", "new-name"].map(byId);
 
 let here = null;
 let purpose = null;
@@ -14,6 +15,8 @@ export async function pickFolder(wanted) {
   purpose = wanted;
   byId("picker-title").textContent = wanted.title;
   choose.textContent = wanted.button;
+  byId("new-folder").hidden = Boolean(wanted.isSource);
+  nameForm.hidden = true;
   dialog.showModal();
   await visit(wanted.from, true);
   if (!here) await visit(null);
@@ -38,6 +41,7 @@ async function visit(target, orAbove = false) {
   if (number !== visits) return;
   if (found instanceof Error) return say(found.message, true);
   here = found;
+  nameForm.hidden = true;
   path.value = here.path;
   path.scrollLeft = path.scrollWidth;
   byId("go-up").disabled = !here.parent;
@@ -59,6 +63,27 @@ byId("go-up").addEventListener("click", () => visit(here.parent));
 byId("path-form").addEventListener("submit", (event) => {
   event.preventDefault();
   visit(path.value);
+});
+
+byId("new-folder").addEventListener("click", () => {
+  nameForm.hidden = false;
+  newName.value = "";
+  newName.focus();
+});
+
+nameForm.addEventListener("submit", (event) => {
+  event.preventDefault();
+  ask("new-folder", { path: here.path, name: newName.value }).then(
+    (made) => visit(made.path),
+    (error) => say(error.message, true),
+  );
+});
+
+nameForm.addEventListener("keydown", (event) => {
+  if (event.key !== "Escape") return;
+  event.preventDefault();
+  nameForm.hidden = true;
+  byId("new-folder").focus();
 });
 
 folders.addEventListener("keydown", (event) => {

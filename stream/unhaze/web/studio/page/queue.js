@@ -1,10 +1,11 @@
 // The export queue, as the server reports it.
 
-import { items } from "./gallery.js";
-import { ask, byId, counted, fromTemplate, sentence } from "./parts.js";
+import { allSaved } from "./edits.js";
+import { ask, byId, counted, fromTemplate, question, sentence } from "./parts.js";
 import { onStatus, refreshStatus } from "./status.js";
 import { complain, setText, withText } from "./text.js";
-import { showMarks } from "./tiles.js";
+
+const MOST_NAMES_LISTED = 5;
 
 const [panel, opener] = ["queue", "show-queue"].map(byId);
 const rows = new Map();
@@ -15,6 +16,29 @@ export function showQueue(isShown) {
   if (!isShown && panel.contains(document.activeElement)) opener.focus();
   panel.hidden = !isShown;
   opener.ariaExpanded = isShown;
+}
+
+/** Asks first if that would repeat or replace an export. Returns false if the answer was Cancel. */
+export async function addToQueue(path, body, existing = "ask") {
+  await allSaved();
+  const { existing: names, queued, outdated } = await ask(path, { ...body, existing });
+  if (!names.length) return true;
+  const more = names.length - MOST_NAMES_LISTED;
+  const lines = names.slice(0, MOST_NAMES_LISTED).map((name) => {
+    const remarks = [queued.includes(name) && "in the queue", outdated.includes(name) && "with other settings"].filter(Boolean);
+    return remarks.length ? `${name} (${remarks.join(", ")})` : name;
+  });
+  const hasOthers = names.length < body.items?.length;
+  const where = queued.length === names.length ? "in the queue" : "exported";
+  const title = `${names.length > 1 ? `${counted(names.length, "file")} are` : "That file is"} ${where} already`;
+  const answers = { keep: "Keep both", ...(hasOthers && { skip: "Export the rest" }), replace: "Replace", "": "Cancel" };
+  const answer = await question(title, [...lines, ...(more > 0 ? [`and ${more} more`] : [])].join("\n"), answers);
+  return Boolean(answer) && addToQueue(path, body, answer);
+}
+
+async function showFolder() {
+  const { is_shown: isShown, path } = await ask("reveal", { is_here: /^(localhost|127\.[\d.]+|\[::1\])$/.test(location.hostname) });
+  if (!isShown) await question("The exports are in this folder", path, { "": "Close" });
 }
 
 function timeLeft(seconds) {
@@ -42,6 +66,7 @@ function showExport(entry) {
     const row = panel.querySelector("ol").appendChild(fromTemplate("export-row"));
     Object.assign(row.querySelector("bdi"), { textContent: entry.name, title: entry.name });
     row.querySelector("button").addEventListener("click", () => order("cancel", { id: entry.id }));
+    row.querySelector(".again").addEventListener("click", () => addToQueue("retry", { id: entry.id }).then(refreshStatus).catch(complain));
     rows.set(entry.id, row);
   }
   const row = rows.get(entry.id);
@@ -49,14 +74,13 @@ function showExport(entry) {
   row.dataset.state = entry.state;
   setText(row.querySelector(".state"), stateInWords(entry));
   row.querySelector("button").hidden = !isPending(entry);
+  row.querySelector(".again").hidden = entry.state !== "failed";
   Object.assign(row.querySelector("progress"), { hidden: entry.state !== "running", value: entry.share ?? 0 });
   const lines = [entry.error, ...entry.warnings].filter(Boolean);
   row.querySelector("ul").replaceChildren(...lines.map((line) => withText("li", sentence(line))));
-  const item = entry.state === "done" && items.find(({ id }) => id === entry.item);
-  if (item) showMarks(Object.assign(item, { isExported: true }));
 }
 
-onStatus(({ exports, seconds_left: left, may_browse: mayBrowse }) => {
+onStatus(({ exports, seconds_left: left }) => {
   const listed = new Set(exports.map(({ id }) => id));
   for (const [id, row] of rows) if (!listed.has(id) && rows.delete(id)) row.remove();
   exports.forEach(showExport);
@@ -77,7 +101,6 @@ onStatus(({ exports, seconds_left: left, may_browse: mayBrowse }) => {
   if (!exports.length) showQueue(false);
   byId("cancel-all").hidden = panel.querySelector(":scope > p").hidden = !pending;
   byId("clear").hidden = pending === exports.length;
-  byId("reveal").hidden = !mayBrowse;
 });
 
 opener.addEventListener("click", () => {
@@ -87,4 +110,4 @@ opener.addEventListener("click", () => {
 byId("hide-queue").addEventListener("click", () => showQueue(false));
 byId("cancel-all").addEventListener("click", () => order("cancel"));
 byId("clear").addEventListener("click", () => order("clear"));
-byId("reveal").addEventListener("click", () => order("reveal"));
+byId("reveal").addEventListener("click", () => showFolder().catch(complain));

@@ -6,7 +6,7 @@ import { setText } from "./text.js";
 
 const POLL_MS = 700;
 const COMPILING = "Getting ready for this computer. Pictures are slow for a minute, the first time only.";
-const GONE = "unhaze studio is not answering. If it was closed, start it again: your edits are kept.";
+const GONE = "unhaze studio is not answering. If it was closed, start it again: the edits that you made before that are kept.";
 
 const banner = byId("banner");
 const listeners = [];
@@ -32,6 +32,8 @@ export async function refreshStatus() {
   status = fresh;
   for (const listener of listeners) listener(status);
 }
+
+document.addEventListener("visibilitychange", () => document.hidden || refreshStatus());
 
 export async function keepAsking() {
   if (document.body.dataset.screen === "ended") return;

@@ -41,7 +41,7 @@ function proceed() {
 async function load(canvas, body, signal) {
   const headers = { "Content-Type": "application/json" };
   const response = await fetch(address("thumbnail"), { method: "POST", headers, body: JSON.stringify(body), signal });
-  if (!response.ok) return { failure: await response.text() };
+  if (!response.ok) return { failure: await response.text(), isMissing: response.status === 410 };
   const { j: facts, r: bitmap } = await decodeLayers(await response.arrayBuffer());
   if (!signal.aborted) {
     Object.assign(canvas, { width: bitmap.width, height: bitmap.height });

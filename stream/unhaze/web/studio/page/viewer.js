@@ -4,7 +4,7 @@ import { change, onEdit } from "./edits.js";
 import { byId, sentence, within } from "./parts.js";
 import { Projector } from "./projector.js";
 import { paint, placeOf, setPicking, setShape } from "./sides.js";
-import { complain, setText, tell } from "./text.js";
+import { complain, setText, tell, withText } from "./text.js";
 
 // A wait that is shorter than this needs no notice.
 const NOTICE_MS = 500;
@@ -20,6 +20,7 @@ let centre = null;
 let serial = 0;
 let firstSerial = 0;
 let noticeTimer = null;
+let wasGone = false;
 
 export const onFrame = (listener) => listeners.push(listener);
 export const picturesOwed = () => serial - (view.frame?.serial ?? firstSerial);
@@ -107,9 +108,28 @@ export function openItem(item) {
   setPicking(false);
   setCentre(null);
   if (!item) return projector.send({ do: "close" });
+  wasGone = item.is_gone;
+  showFileNotes();
   show(null);
   projector.connect();
   request(item.edit.start ?? 0);
+}
+
+export function showFileNotes() {
+  const { is_gone: isGone, damage, copies } = view.item;
+  const lines = [
+    ...(isGone ? ["This file is missing. Was its card taken out? Your changes are still kept."] : []),
+    ...damage.map(sentence),
+    ...(copies ? [`This file is here ${copies + 1} times. The copies share their settings and trim.`] : []),
+  ];
+  const list = byId("file-notes");
+  if (list.textContent !== lines.join("")) list.replaceChildren(...lines.map((line) => withText("li", line)));
+  // What was open on the card is of no use once it has been out.
+  if (wasGone && !isGone) {
+    projector.send({ do: "close" });
+    request();
+  }
+  wasGone = isGone;
 }
 
 export const pickWhite = ({ x, y }) => projector.send({ do: "white", at: [x, y] });

@@ -1,0 +1,52 @@
+"""What a person does in a page, mostly the studio's."""
+
+from base64 import b64decode
+
+import pytest
+
+from support.console_rig import pixels
+
+expect = pytest.importorskip("playwright.sync_api").expect
+
+_READ_CANVAS = """(source) => {
+    const copy = document.createElement("canvas");
+    Object.assign(copy, {width: source.width, height: source.height});
+    copy.getContext("2d").drawImage(source, 0, 0);
+    return copy.toDataURL().split(",")[1];
+}"""
+
+
+def tile(page, name):
+    return page.locator(".tile").filter(has=page.get_by_text(name, exact=True))
+
+
+def shown(page, side="after"):
+    expect(page.locator("#viewer")).to_have_attribute("aria-busy", "false")
+    return pixels(b64decode(page.locator(f"#{side}").evaluate(_READ_CANVAS))).astype(int)
+
+
+def open_file(page, name):
+    tile(page, name).get_by_role("button").click()
+    expect(page.locator("#file-name")).to_have_text(name)
+    return shown(page)
+
+
+def place(page, selector, across, down=0.5):
+    box = page.locator(selector).bounding_box()
+    return box["x"] + across * box["width"], box["y"] + down * box["height"]
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def double_click(page, target, between=lambda: None):
+    """As a hand does it: the page has time to change under the pointer between the two clicks."""
+    box = target.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    for count in (1, 2):
+        page.mouse.down(click_count=count)
+        page.mouse.up(click_count=count)
+        if count == 1:
+            between()
