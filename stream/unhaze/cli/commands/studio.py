@@ -46,3 +46,5 @@ def studio(paths: Paths = None, web: Web = "", no_browser: NoBrowser = False) ->
                 pass
         if unfinished := len(running.workspace.exports.pending):
             warn(f"unfinished exports were cancelled: {unfinished}")
+    if running.workspace.edits.has_unstored:
+        warn("some edits could not be stored, and are lost")

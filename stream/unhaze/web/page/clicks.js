@@ -26,11 +26,15 @@ function onPress(event) {
   if (isSoon && hasMoved) event.stopPropagation();
   // The click that picks a place ends that mode, so the picture is then another control.
   const isPick = control.id === "picture" && document.body.classList.contains("picking");
-  last = { x, y, time, control: isPick ? null : control };
+  last = { x, y, time, control: isPick || isStray ? null : control };
 }
 
 function onMouse(event) {
-  if (event.type === "mousedown" && event.detail > 1) isStray ||= wouldBeStray;
+  if (event.type === "mousedown" && event.detail > 1 && wouldBeStray) {
+    isStray = true;
+    // So is a third click.
+    if (last) last.control = null;
+  }
   // The keyboard's clicks count no presses.
   if (!isStray || !event.detail) return;
   event.preventDefault();

@@ -54,4 +54,10 @@ function onTouch({ type, target, pointerType, clientX: x, clientY: y }) {
 
 for (const type of ["pointerdown", "pointermove", "pointerup", "pointercancel"]) addEventListener(type, onTouch, { capture: true });
 for (const type of ["input", "change"]) addEventListener(type, holdBack, { capture: true });
-addEventListener("keydown", () => (touch = null), { capture: true });
+// A browser may still move the slider until the finger has left.
+for (const type of ["touchend", "touchcancel"]) {
+  addEventListener(type, () => {
+    const ended = touch;
+    setTimeout(() => touch === ended && (touch = null));
+  });
+}

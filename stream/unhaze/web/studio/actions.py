@@ -39,6 +39,7 @@ class Actions:
         status = {
             "opening": workspace.opening,
             "revision": workspace.revision,
+            "has_unstored": workspace.edits.has_unstored,
             "may_browse": self._may_browse,
             "is_compiling": self.is_compiling,
             "destination": str(workspace.destination),

@@ -29,6 +29,8 @@ Order = Wish | Callable[[], None]
 
 _MAX_MESSAGE_BYTES = 4096
 _MOST_ORDERS = 16
+# A tablet that has left the network would otherwise keep its place, and its file open.
+_HEARTBEAT_SECONDS = 60.0
 _SIDE = Number(1, 8192)
 # Settling waits this long for a hand to leave the slider.
 _IDLE_SECONDS = 0.25
@@ -46,7 +48,9 @@ class Attendant:
         self._wish: Wish | None = None
         self._opened: Item | None = None
         self._loop = asyncio.get_running_loop()
-        self._page = web.WebSocketResponse(compress=False, max_msg_size=_MAX_MESSAGE_BYTES)
+        self._page = web.WebSocketResponse(
+            heartbeat=_HEARTBEAT_SECONDS, compress=False, max_msg_size=_MAX_MESSAGE_BYTES
+        )
 
     async def serve(self, request: web.Request) -> web.StreamResponse:
         await self._page.prepare(request)

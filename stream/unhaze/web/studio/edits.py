@@ -117,6 +117,10 @@ class Edits:
         """The name of each file whose edit is only in memory so far."""
         self._store_failure = ""
 
+    @property
+    def has_unstored(self) -> bool:
+        return bool(self._unstored)
+
     def of(self, item: Item) -> Edit:
         place = self._places.get(item)
         return self._known.get(place, UNTOUCHED) if place else UNTOUCHED

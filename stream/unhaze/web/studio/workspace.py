@@ -1,5 +1,6 @@
 """What all open pages share: the opened folder, the edits, and the exports."""
 
+import logging
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -23,6 +24,7 @@ from unhaze.web.studio.targets import IfExisting, Planned, plan_exports
 _LEAST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 1.0, 30.0
 # So that a large folder on a network drive is being listed for at most a tenth of the time.
 _PAUSE_PER_SECOND_OF_LOOKING = 9
+_LOG = logging.getLogger(__name__)
 
 
 class Workspace:
@@ -160,7 +162,11 @@ class Workspace:
         while self._is_watched.wait() and not self._closing.is_set():
             self._is_watched.clear()
             started = time.monotonic()
-            self.look_again()
+            try:
+                self.look_again()
+            except Exception:
+                # One odd file must not end the watching, and with it the storing of edits.
+                _LOG.debug("looking at the opened folder failed", exc_info=True)
             pause = _PAUSE_PER_SECOND_OF_LOOKING * (time.monotonic() - started)
             if self._closing.wait(min(max(pause, _LEAST_PAUSE_SECONDS), _LONGEST_PAUSE_SECONDS)):
                 return

@@ -1,6 +1,7 @@
 """No edit is lost or misplaced, whatever happens to the card and however many tabs are open."""
 
 import shutil
+import time
 
 import pytest
 
@@ -134,7 +135,7 @@ def test_the_undo_beside_settings_copied_undoes_the_copying_alone(rig, visit):
     wait_for(lambda: edits(rig) == [WARM, tinted, UNTOUCHED])
 
 
-@pytest.mark.parametrize("control", ["#warmth", "#reset", "#in-handle"])
+@pytest.mark.parametrize("control", ["#warmth", "#reset", "#mark-out"])
 def test_a_double_click_on_a_tile_only_opens_it(open_studio, card, visit, control):
     for number in range(24):
         shutil.copy(card / "DCIM/dive.mp4", card / f"{number}.mp4")
@@ -148,11 +149,52 @@ def test_a_double_click_on_a_tile_only_opens_it(open_studio, card, visit, contro
     expect(page.locator("#viewer")).to_be_hidden()
     page.mouse.click(x, y)
     shown(page)
-    page.mouse.down(click_count=2)
-    page.mouse.up(click_count=2)
+    for count in (2, 3):
+        page.mouse.down(click_count=count)
+        page.mouse.up(click_count=count)
     shown(page)
     expect(page.locator("#undo")).to_be_disabled()
     assert all(each == edit for each in edits(rig))
+
+
+def test_a_double_tap_on_a_tile_only_opens_it(open_studio, card, visit):
+    for number in range(24):
+        shutil.copy(card / "DCIM/dive.mp4", card / f"{number}.mp4")
+    page = visit(open_studio(card), has_touch=True, is_mobile=True)
+    open_file(page, "0.mp4")
+    x, y = place(page, "#warmth", 0.3)
+    press(page, "Escape")
+    expect(page.locator("#viewer")).to_be_hidden()
+    # The times are given, so that the taps stay 0.2 s apart on a slow machine.
+    finger, now = page.context.new_cdp_session(page), time.time()
+    for at in (now, now + 0.2):
+        for kind, points in [("touchStart", [{"x": x, "y": y}]), ("touchEnd", [])]:
+            touch = {"type": kind, "touchPoints": points, "timestamp": at}
+            finger.send("Input.dispatchTouchEvent", touch)
+        expect(page.locator("#viewer")).to_be_visible()
+        shown(page)
+    expect(page.locator("#warmth-value")).to_have_text("0")
+
+
+def test_quitting_asks_first_while_an_edit_cannot_be_stored(rig, visit):
+    rig.edits.write_text("a file, where the folder should be")
+    page = visit(rig)
+    open_file(page, "fog.jpg")
+    page.get_by_label("Warmth").fill("0.4")
+    press(page, "Escape")
+    expect(page.locator("#notes")).to_contain_text("will be lost when the studio ends")
+    page.get_by_role("button", name="Quit").click()
+    page.get_by_role("button", name="Keep going").click()
+    rig.edits.unlink()
+    expect(page.locator("#notes")).to_be_empty()
+    assert (len(list(rig.edits.iterdir())), rig.studio.quitting.is_set()) == (1, False)
+
+
+def test_a_stored_trim_beyond_the_end_keeps_no_negative_time(rig, visit):
+    rig.do("edits", **{rig.id_of("dive.mp4"): UNTOUCHED | {"start": 5.5}})
+    page = visit(rig)
+    open_file(page, "dive.mp4")
+    expect(page.locator("#untrim")).to_have_text("Keeps 0:00.00")
 
 
 def test_double_clicks_still_reset_a_slider_and_step_twice(rig, visit):

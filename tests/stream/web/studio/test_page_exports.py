@@ -130,10 +130,12 @@ def test_a_destination_is_tried_when_it_is_chosen_and_can_be_a_new_folder(rig, v
     page.get_by_label("Name of the new folder").fill("Red Sea")
     press(page, "Enter")
     expect(page.locator("#path")).to_have_value(str(tmp_path / "Red Sea"))
+    page.get_by_role("button", name="New folder").click()
+    page.keyboard.type("Day 1")
     page.get_by_role("button", name="Save here").click()
     page.locator("#start-export").click()
     expect(page.locator("#queue-summary")).to_have_text("1 done")
-    assert files_in(tmp_path / "Red Sea") == {"fog.unhazed.jpg"}
+    assert files_in(tmp_path / "Red Sea/Day 1") == {"fog.unhazed.jpg"}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="would open a real file manager")

@@ -96,6 +96,8 @@ async function quit() {
   const unfinished = status.exports.filter(isPending).length;
   const text = `Quitting now cancels ${counted(unfinished, "export")}. Those that are done are kept.`;
   if (unfinished && !(await question("Still exporting", text, { "": "Keep going", quit: "Quit anyway" }))) return;
+  const unstored = "Some edits could not be stored, and quitting loses them. If the disk is full, make room and wait a moment.";
+  if (status.has_unstored && !(await question("Edits are not stored", unstored, { "": "Keep going", quit: "Quit anyway" }))) return;
   await ask("quit");
   opened = null;
   document.body.dataset.screen = "ended";

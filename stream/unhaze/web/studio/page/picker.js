@@ -65,24 +65,25 @@ byId("path-form").addEventListener("submit", (event) => {
   visit(path.value);
 });
 
+const makeFolder = async () => visit((await ask("new-folder", { path: here.path, name: newName.value })).path);
+
 byId("new-folder").addEventListener("click", () => {
   nameForm.hidden = false;
   newName.value = "";
   newName.focus();
+  say(`It will be made in ${here.path}`);
 });
 
 nameForm.addEventListener("submit", (event) => {
   event.preventDefault();
-  ask("new-folder", { path: here.path, name: newName.value }).then(
-    (made) => visit(made.path),
-    (error) => say(error.message, true),
-  );
+  makeFolder().catch((error) => say(error.message, true));
 });
 
 nameForm.addEventListener("keydown", (event) => {
   if (event.key !== "Escape") return;
   event.preventDefault();
   nameForm.hidden = true;
+  say("");
   byId("new-folder").focus();
 });
 
@@ -97,6 +98,7 @@ choose.addEventListener("click", async () => {
   choose.disabled = true;
   if (purpose.isSource) say("Looking for clips and photos…");
   try {
+    if (!nameForm.hidden && newName.value.trim()) await makeFolder();
     // A field drops the line breaks that a folder's name may hold.
     await purpose.accept(path.value === here?.path.replace(/[\r\n]/g, "") ? here.path : path.value);
   } catch (error) {

@@ -51,7 +51,7 @@ function show() {
   setText(byId("length"), exactly(frame.length));
   timeline.classList.toggle("trimmed", isTrimmed(item));
   byId("untrim").hidden = !isTrimmed(item);
-  setText(byId("untrim").querySelector("span"), `Keeps ${exactly(along.end - along.start)}`);
+  setText(byId("untrim").querySelector("span"), `Keeps ${exactly(Math.max(0, Math.min(along.end, frame.length) - along.start))}`);
 }
 
 /** A mark that passes the other one lifts it. */
