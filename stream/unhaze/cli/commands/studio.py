@@ -38,10 +38,10 @@ def studio(paths: Paths = None, web: Web = "", no_browser: NoBrowser = False) ->
     with exiting_on_interrupt(), Studio(opened, web) as running:
         say(f"The studio is at {running.url}")
         say("Keep this window open while you work. Quit in the page, or Ctrl-C here, ends it.")
-        if not no_browser:
-            # Some browsers do not return until they are closed.
-            Thread(target=webbrowser.open, args=[running.url], daemon=True).start()
         with suppress(KeyboardInterrupt):
+            if not no_browser:
+                # Some browsers do not return until they are closed.
+                Thread(target=webbrowser.open, args=[running.url], daemon=True).start()
             while not running.quitting.wait(_POLL_SECONDS):
                 pass
         if unfinished := len(running.workspace.exports.pending):
