@@ -2,12 +2,13 @@
 
 import json
 import os
+import re
 from collections import Counter
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from unhaze.engine.option import LoadedFile, SmallFile, Switch
+from unhaze.engine.option import Choice, Count, LoadedFile, Number, Rgb, SmallFile, Switch
 from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings, settings_from
 from unhaze.errors import UnhazeError
 
@@ -15,6 +16,8 @@ VERSION = 1
 _EXAMPLE = '{"version": 1, "warmth": 0.2}'
 _HINT = f"; settings look like {_EXAMPLE}"
 _LONGEST_MESSAGE = 240
+_NUMBER = re.compile(r"[+-]?(\d{1,20}\.?\d{0,20}|\.\d{1,20})(e[+-]?\d{1,2})?", re.ASCII | re.I)
+_SWITCHES = {"true": True, "false": False}
 
 
 def as_json_object(settings: Settings) -> dict[str, Any]:
@@ -73,7 +76,7 @@ def _options_in(found: object, folder: Path) -> dict[str, Any]:
     """Each is checked alone, since flags may yet change how they go together."""
     if not isinstance(found, dict):
         raise UnhazeError(f"settings must be one object, such as {_EXAMPLE}")
-    version = found.get("version", VERSION)
+    version = _number_in(found.get("version", VERSION))
     if isinstance(version, bool) or version != VERSION:
         is_later = isinstance(version, int) and version > VERSION
         hint = "; a newer unhaze may read it" * is_later
@@ -87,6 +90,7 @@ def _checked(key: str, value: object, folder: Path) -> object:
         hint = f"did you mean {near[0]}?" if near else f"choose from {', '.join(OPTIONS)}"
         raise UnhazeError(f"unknown setting {key!r}: {hint}")
     kind = OPTIONS[key].kind
+    value = _as_meant(kind, value)
     if value is None and DEFAULTS[key] is None:
         return None
     if isinstance(kind, Switch) and not isinstance(value, bool):
@@ -94,3 +98,23 @@ def _checked(key: str, value: object, folder: Path) -> object:
     if isinstance(kind, SmallFile) and isinstance(value, str):
         value = folder / value
     return kind.checked(key, value)
+
+
+def _as_meant(kind: object, value: object) -> object:
+    """People quote numbers and type capitals. What stays unclear is left to be refused as it is."""
+    match kind, value:
+        case Choice(names=names), str(text) if text.strip().lower() in names:
+            return text.strip().lower()
+        case Switch(), str(text):
+            return _SWITCHES.get(text.strip().lower(), text)
+        case Number() | Count(), _:
+            return _number_in(value)
+        case Rgb(), list(channels):
+            return [_number_in(channel) for channel in channels]
+    return value
+
+
+def _number_in(value: object) -> object:
+    if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
+        value = float(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value

@@ -31,6 +31,22 @@ def test_version_1_is_read_however_an_editor_saved_it(tmp_path, encoding):
     assert unhaze.read_settings(path) == IN_SAMPLE
 
 
+def test_a_value_whose_meaning_is_plain_is_taken(tmp_path):
+    path = tmp_path / "mine.json"
+    typed = {"version": "1", "method": " AUTO ", "view": "Split", "strength": "0.8", "tint": " -.5"}
+    more = {"ambient_light": ["0.1", 0.5, "1"], "exact": "False", "threads": "2"}
+    path.write_text(json.dumps(typed | more))
+    assert unhaze.read_settings(path) == {
+        "method": "auto",
+        "view": "split",
+        "strength": 0.8,
+        "tint": -0.5,
+        "ambient_light": (0.1, 0.5, 1),
+        "exact": False,
+        "threads": 2,
+    }
+
+
 def test_what_is_written_is_the_sample_and_reads_back():
     written = as_json_object(Settings(**IN_SAMPLE))
     assert written == json.loads(SAMPLE.read_text())
@@ -45,6 +61,9 @@ def test_what_is_written_is_the_sample_and_reads_back():
         (b'{"crf": 20}', "unknown setting 'crf': choose from method, "),
         (b'{"warmth": "0,5"}', "warmth must be a number from -1 to 1, not '0,5'"),
         (b'{"strength": NaN}', "strength must be a number"),
+        (b'{"strength": "nan"}', "strength must be a number"),
+        (b'{"strength": "3"}', "strength must be a number from 0 to 2, not 3"),
+        (b'{"threads": "1.5"}', "threads must be a whole number"),
         (b'{"strength": null}', "strength must be a number"),
         (b'{"exact": "no"}', "exact must be true or false"),
         (b'{"exact": [false]}', "exact must be true or false"),
