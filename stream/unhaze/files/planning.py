@@ -16,6 +16,7 @@ from unhaze.media.kinds import (
     files_under,
     is_bare_stream,
     is_clutter,
+    is_housekeeping,
     is_media,
     is_raw_photo,
     is_still,
@@ -155,11 +156,13 @@ def _find(inputs: Sequence[Path], output: Path | None, warn: Warn) -> list[_Foun
 
 def _candidates(inputs: Sequence[Path], output: Path | None) -> Iterator[_Found]:
     for given in inputs:
+        # A shell's * sweeps up the clutter along with the footage.
+        if len(inputs) > 1 and is_housekeeping(given):
+            continue
         if is_folder(given):
             top = Path(given.resolve().name if len(inputs) > 1 else "")
             for path in files_under(given, avoiding=output):
                 yield _Found(path, top / path.relative_to(given))
-        # A shell's * sweeps up the clutter along with the footage.
         elif len(inputs) == 1 or identity(given) is None or not is_clutter(given):
             yield _Found(given, Path(given.name))
 

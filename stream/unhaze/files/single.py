@@ -3,8 +3,8 @@
 import os
 import time
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -20,6 +20,7 @@ from unhaze.files.job import Choices, Job, Observer, Outcome, parse_fps
 from unhaze.files.planning import single_job
 from unhaze.files.trimming import Time, parse_trim
 from unhaze.media.kinds import is_still
+from unhaze.media.memory import is_lack_of_memory
 from unhaze.media.paths import has_date_of
 from unhaze.media.sizes import parse_size
 from unhaze.media.writing.codecs import Encoding
@@ -107,23 +108,39 @@ def run_job(job: Job, observer: Observer) -> Outcome:
     """Raise `UnhazeError` if it fails."""
     started = time.monotonic()
     observer.look()
-    # Stills need Pillow, which a video's start-up can do without.
-    if is_still(job.target):
-        from unhaze.files.still import restore_still
-
-        frames, found = restore_still(job, observer)
-    elif job.choices.max_size:
-        from unhaze.files.size_limit import restore_within
-
-        frames, found = restore_within(job, job.choices.max_size, observer)
-    else:
-        from unhaze.files.video import restore_video
-
-        frames, found = restore_video(job, observer)
+    with naming_lack_of_memory(job):
+        frames, found = _restore(job, observer)
     with suppress(OSError):
         if not has_date_of(job.target.stat(), job.dated_as.stat()):
             found.append("the output could not be given its modification time")
     return Outcome(job, "restored", frames, time.monotonic() - started, (*job.warnings, *found))
+
+
+@contextmanager
+def naming_lack_of_memory(job: Job) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if not is_lack_of_memory(error):
+            raise
+        raise UnhazeError(
+            f"{job.source}: not enough memory; close other programs, or use a smaller --size"
+        ) from error
+
+
+def _restore(job: Job, observer: Observer) -> tuple[int, list[str]]:
+    # Stills need Pillow, which a video's start-up can do without.
+    if is_still(job.target):
+        from unhaze.files.still import restore_still
+
+        return restore_still(job, observer)
+    if job.choices.max_size:
+        from unhaze.files.size_limit import restore_within
+
+        return restore_within(job, job.choices.max_size, observer)
+    from unhaze.files.video import restore_video
+
+    return restore_video(job, observer)
 
 
 def _as_path(name: str, value: str | os.PathLike[str]) -> Path:

@@ -2,6 +2,7 @@
 
 The first pass is an ordinary run, and is the result if it fits. Otherwise it has measured the other
 tracks and, for x264 and x265, which scenes need the bits, and the next aims just under the limit.
+No pass stores more than the limit, since the drive may have room for no more.
 """
 
 from contextlib import closing
@@ -74,10 +75,12 @@ def restore_within(job: Job, limit: int, observer: Observer) -> tuple[int, list[
             raise _too_long(plan, limit, least)
     with writing_for(job) as partial, TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         log = Path(folder, "pass")
-        result = _run(replace(plan, video=logging_to(plan.video, log)), partial, _Pass(observer, 0))
+        logged = replace(plan, video=logging_to(plan.video, log))
+        result = _run(logged, partial, limit, _Pass(observer, 0))
         if result.size > limit:
             result = _shrunk(plan, result, limit, partial, log, observer)
-    return result.frames, result.warnings
+        left_behind = plan.carry_sidecars()
+    return result.frames, result.warnings + left_behind
 
 
 def _shrunk(
@@ -102,7 +105,7 @@ def _shrunk(
     for number in range(1, _MOST_PASSES):
         aimed = replace(plan, video=at_bit_rate(video, bit_rate, log))
         try:
-            result = _run(aimed, partial, _Pass(observer, number))
+            result = _run(aimed, partial, limit, _Pass(observer, number))
         except EncoderRefuses:
             break  # x264 will not start on a rate that it cannot reach.
         room = limit - (result.size - result.video_bytes)
@@ -116,14 +119,14 @@ def _shrunk(
     )
 
 
-def _run(plan: Plan, partial: Path, observer: Observer) -> _Result:
+def _run(plan: Plan, partial: Path, limit: int, observer: Observer) -> _Result:
     clip = open_clip(plan.job)
     with closed_on_failure(clip):
         rewind(clip, plan)
-        sink = plan.sink(partial)
+        sink = plan.sink(partial, limit)
     frames = restore_frames(plan, clip, sink, observer)
     warnings = [*plan.video.warnings, *sink.warnings, *clip.warnings()]
-    sizes = partial.stat().st_size, sink.video_bytes, sink.sound_bytes
+    sizes = sink.size, sink.video_bytes, sink.sound_bytes
     return _Result(frames, float(sink.seconds), *sizes, warnings)
 
 

@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from dataclasses import replace
-from pathlib import Path
 
 import av
 
@@ -11,12 +10,13 @@ from unhaze.files.byte_counts import cannot_fit, shortfall, spelt
 from unhaze.files.job import Job, Observer
 from unhaze.files.record import record_for
 from unhaze.files.restoring import restore_pixels
+from unhaze.media.colour_space import Pixels, changed_in_srgb
 from unhaze.media.kinds import STILL_FORMATS, is_still
 from unhaze.media.paths import cause_of, check_readable, written_whole
 from unhaze.media.reading.still import read_still
 from unhaze.media.still import Still
 from unhaze.media.writing.smaller_still import fitted
-from unhaze.media.writing.still import LOSSY, write_still
+from unhaze.media.writing.still import LOSSY, encode_still
 
 _QUALITIES = range(10, 101)
 
@@ -35,32 +35,37 @@ def restore_still(job: Job, observer: Observer) -> tuple[int, list[str]]:
     still = replace(read_still(job.source), provenance=str(record_for(job)))
     if bounds := job.choices.encoding.size:
         still = fitted(still, bounds)
+
+    def restore(pixels: Pixels) -> Pixels:
+        # Upright, so that --view split divides the picture as it is seen.
+        upright = restore_pixels(still.upright(pixels), job.choices.settings, observer)
+        return still.as_stored(upright)
+
     with written_whole(
         job.target, overwrite=job.choices.overwrite, inputs=[job.source], dated_as=job.source
     ) as partial:
-        # Restored upright, so that --view split divides the picture as it is seen.
-        upright = restore_pixels(still.upright(still.pixels), job.choices.settings, observer)
-        restored = replace(still, pixels=still.as_stored(upright))
+        restored = changed_in_srgb(still, restore)
         try:
-            warnings = write_still(restored, partial, kind)
-            if (limit := job.choices.max_size) and partial.stat().st_size > limit:
-                warnings += _shrink(job, restored, partial, kind, limit)
+            content, warnings = encode_still(restored, kind)
+            if (limit := job.choices.max_size) and len(content) > limit:
+                content = _shrunk(job, restored, kind, limit, len(content))
+                warnings += shortfall(len(content), limit)
         except (ValueError, av.FFmpegError) as error:
             raise UnhazeError(f"{job.target}: cannot write: {cause_of(error)}") from error
         observer.look()
-    return 1, [*still.warnings, *warnings]
+        partial.write_bytes(content)
+    return 1, [*restored.warnings, *warnings]
 
 
-def _shrink(job: Job, still: Still, partial: Path, kind: str, limit: int) -> list[str]:
-    """Write it again at the best quality that fits."""
+def _shrunk(job: Job, still: Still, kind: str, limit: int, full_size: int) -> bytes:
+    """The file at the best quality that fits."""
 
     def size_at(quality: int) -> int:
-        write_still(still, partial, kind, quality)
-        return partial.stat().st_size
+        return len(encode_still(still, kind, quality)[0])
 
     fitting = _QUALITIES[: bisect_right(_QUALITIES, limit, key=size_at)] if kind in LOSSY else ()
     if not fitting:
         cure = "a smaller --size" if kind in LOSSY else "a .jpg, or a smaller --size"
-        least = spelt(partial.stat().st_size)
+        least = spelt(size_at(_QUALITIES[0]) if kind in LOSSY else full_size)
         raise cannot_fit(job.source, limit, f"as {kind} it takes at least {least}; try {cure}")
-    return shortfall(size_at(fitting[-1]), limit)
+    return encode_still(still, kind, fitting[-1])[0]

@@ -1,5 +1,6 @@
 """Restore one clip into one video file."""
 
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from unhaze.files.job import DEFAULT_FPS, Job, Observer
 from unhaze.files.offline import FileSink, run_offline
 from unhaze.files.record import record_for
 from unhaze.files.restoring import restoring_with
+from unhaze.files.sidecars import carry_sidecars
 from unhaze.files.trimming import Trim, locate
 from unhaze.media.clip import Clip, time_of
 from unhaze.media.paths import written_whole
@@ -30,15 +32,23 @@ class Plan:
     video: OutputVideo
     seconds: float | None
     """The output's length, where that is known beforehand."""
+    clock_origin: Fraction = Fraction(0)
+    """Where a player's count of the input's time begins."""
 
     @property
     def warm_up(self) -> Fraction:
         """Seconds that are restored and discarded, so that a trim begins as in a whole run."""
         return Fraction(self.job.choices.settings.memory_seconds)
 
-    def sink(self, partial: Path) -> VideoFileSink:
-        original = None if self.job.stills else self.job.source
-        return VideoFileSink(partial, str(self.job.target), self.container, self.video, original)
+    def sink(self, partial: Path, most_bytes: float = math.inf) -> VideoFileSink:
+        name, original = str(self.job.target), None if self.job.stills else self.job.source
+        return VideoFileSink(partial, name, self.container, self.video, original, most_bytes)
+
+    def carry_sidecars(self) -> list[str]:
+        job, span = self.job, self.video.span.counted_from(self.clock_origin)
+        if job.stills:
+            return []
+        return carry_sidecars(job.source, job.target, span, overwrite=job.choices.overwrite)
 
 
 def open_clip(job: Job) -> Clip:
@@ -59,7 +69,7 @@ def plan_for(job: Job, clip: Clip, observer: Observer) -> Plan:
         video = on_hardware(video, encoding.crf)
     end = clip.duration if span.end is None else span.end - time_of(clip.first)
     seconds = float(end - video.skipped) if end and end > video.skipped else None
-    return Plan(job, container, video, seconds)
+    return Plan(job, container, video, seconds, clip.traits.clock_origin)
 
 
 @contextmanager
@@ -100,7 +110,8 @@ def restore_video(job: Job, observer: Observer) -> tuple[int, list[str]]:
             rewind(clip, plan)
             sink = plan.sink(partial)
         frames = restore_frames(plan, clip, sink, observer)
-    return frames, [*plan.video.warnings, *sink.warnings, *clip.warnings()]
+        left_behind = plan.carry_sidecars()
+    return frames, [*plan.video.warnings, *sink.warnings, *clip.warnings(), *left_behind]
 
 
 def restore_frames(

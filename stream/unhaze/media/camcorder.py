@@ -14,6 +14,7 @@ from av.sidedata.sidedata import SideDataContainer, Type
 from unhaze.media.packets import Packet
 
 _SIGNATURE = bytes.fromhex("17ee8c60f84d11d98cd60800200c9a66") + b"MDPM"
+_ENTRY_BYTES, _LONGEST_ESCAPED = 5, 2048
 _ZONE_YEAR_MONTH, _DAY_AND_TIME = 0x18, 0x19
 _HALF_HOURS, _WEST = 0x1F, 0x20
 _SEI, _USER_DATA, _STOP = b"\0\0\1\6", b"\5", b"\x80"
@@ -26,6 +27,13 @@ def camcorder_block(frame: VideoFrame) -> bytes | None:
     every = cast(Any, SideDataContainer)(frame)[:]
     notes = (bytes(data) for data in every if data.type == Type.SEI_UNREGISTERED)
     return next((note for note in notes if note.startswith(_SIGNATURE)), None)
+
+
+def block_in(packet: Packet) -> bytes | None:
+    """The same from a coded frame."""
+    _, signature, rest = bytes(packet).partition(_SIGNATURE)
+    entries = rest[:_LONGEST_ESCAPED].replace(b"\0\0\3", b"\0\0")
+    return signature + entries[: 1 + _ENTRY_BYTES * entries[0]] if entries else None
 
 
 def recording_time(block: bytes) -> datetime | None:

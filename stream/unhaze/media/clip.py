@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 from typing import Protocol
@@ -18,7 +19,11 @@ class Traits:
     has_alpha_apart: bool = False
     """As in WebM, where the decoder never sees it."""
     clock_origin: Fraction = Fraction(0)
-    """Where a running clock stood when the recording began."""
+    """Where its clock stood when the recording began."""
+    has_running_clock: bool = False
+    """As in a transport stream, whose players expect it to start anywhere."""
+    clock_date: datetime | None = None
+    """When it began, if its clock tells."""
     stated_rate: Fraction | None = None
     """Every frame starts on one of its beats, though there may be far fewer frames than beats."""
 
@@ -36,6 +41,9 @@ class Clip(Protocol):
 
     def seek(self, seconds: Fraction | float) -> None:
         """Make the next iteration begin no later than this long after the first frame."""
+
+    def camcorder_block(self) -> bytes | None:
+        """The first there is, since some cameras note only their keyframes."""
 
     def warnings(self) -> list[str]: ...
 

@@ -20,23 +20,33 @@ _RAW_SUFFIXES = (
     ".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dng", ".iiq", ".mrw", ".nef", ".nrw", ".orf", ".pef",
     ".raf", ".rw2", ".rwl", ".sr2", ".srw",
 )  # fmt: skip
-WRITTEN_AS = dict.fromkeys((".avif", ".heic", ".heif", ".hif", ".mpo"), ".jpg")
+WRITTEN_AS = dict.fromkeys((".avif", ".heic", ".heif", ".hif", ".insp", ".mpo"), ".jpg")
 """The stills that are only read, and what each becomes unless the user says otherwise."""
 WRITTEN_AS |= dict.fromkeys(_RAW_SUFFIXES, ".tif")
 NEEDS_RAW_EXTRA = 'raw photographs need rawpy: pip install "unhaze[raw]"'
 _BARE_SUFFIXES = (".264", ".265", ".h264", ".h265", ".hevc", ".m2v", ".mjpeg", ".mjpg")
 VIDEO_SUFFIXES = frozenset({
     ".264", ".265", ".3g2", ".3gp", ".asf", ".avi", ".dav", ".dv", ".f4v", ".flv", ".gif", ".h264",
-    ".h265", ".hevc", ".m2t", ".m2ts", ".m2v", ".m4v", ".mjpeg", ".mjpg", ".mkv", ".mov", ".mp4",
-    ".mpeg", ".mpg", ".mts", ".mxf", ".ogv", ".qt", ".tod", ".ts", ".vob", ".webm", ".wmv", ".y4m",
+    ".h265", ".hevc", ".insv", ".m2t", ".m2ts", ".m2v", ".m4v", ".mjpeg", ".mjpg", ".mkv", ".mov",
+    ".mp4", ".mpeg", ".mpg", ".mts", ".mxf", ".ogv", ".qt", ".tod", ".ts", ".vob", ".webm", ".wmv",
+    ".y4m",
 })  # fmt: skip
+SUBTITLE_SUFFIXES = (".ass", ".srt", ".ssa", ".vtt")
 # Previews, indexes, logs and scripts: what lies beside footage, and is known not to be any.
 _SIDECAR_SUFFIXES = frozenset({
     ".aae", ".bdm", ".cpi", ".csv", ".db", ".gpx", ".html", ".ini", ".json", ".log", ".lrf",
-    ".lrv", ".md", ".mpl", ".pdf", ".py", ".sh", ".srt", ".thm", ".txt", ".xml", ".xmp",
+    ".lrv", ".md", ".mpl", ".pdf", ".py", ".sh", ".thm", ".txt", ".xml", ".xmp", *SUBTITLE_SUFFIXES,
 })  # fmt: skip
-# At the top of every drive that Windows has seen. The first holds what was deleted.
-_WINDOWS_FOLDERS = ("$recycle.bin", "system volume information")
+# Where systems and network drives keep thumbnails, snapshots and what was deleted.
+_HOUSEKEEPING_FOLDERS = frozenset({
+    "$recycle.bin", "recycler", "system volume information",  # Windows
+    "__macosx", "network trash folder", "temporary items", "thevolumesettingsfolder",  # macOS
+    "lost+found", "lost.dir",  # Linux and Android
+    "@eadir", "#recycle", "#snapshot", "@sharebin", "@sharesnap", "@tmp",  # Synology
+    "@recycle", "@recently-snapshot", "@__thumb", "@transcode", "network recycle bin",  # QNAP
+    "~snapshot",  # NetApp
+    "trashbox",  # Buffalo
+})  # fmt: skip
 
 
 def is_still(path: Path) -> bool:
@@ -63,6 +73,12 @@ def is_clutter(path: Path) -> bool:
     """Whether it is sure not to be anyone's original footage."""
     is_own_output = path.stem.lower().endswith(".unhazed")
     return _is_hidden(path) or is_own_output or path.suffix.lower() in _SIDECAR_SUFFIXES
+
+
+def is_housekeeping(path: Path) -> bool:
+    name = path.name.lower()
+    # Samba shows Windows' "Previous Versions" as @GMT-2024.01.31-12.00.00.
+    return name in _HOUSEKEEPING_FOLDERS or name.startswith("@gmt-")
 
 
 def files_under(folder: Path, avoiding: Path | None = None) -> Iterator[Path]:
@@ -100,4 +116,4 @@ def stills_in(folder: Path) -> list[Path]:
 
 def _is_hidden(path: Path) -> bool:
     """Includes the "._" files that macOS leaves on memory cards, and our unfinished ones."""
-    return path.name.startswith(".") or path.name.lower() in _WINDOWS_FOLDERS
+    return path.name.startswith(".") or is_housekeeping(path)

@@ -28,6 +28,8 @@ class Taken(UnhazeError):
 
 def cause_of(error: BaseException) -> str:
     """The system's or FFmpeg's own words, without the error number and the file name."""
+    if isinstance(error, MemoryError):
+        return "not enough memory"
     if isinstance(error, FileNotFoundError):
         return "no such file or directory"  # Windows has several sentences for it.
     words = getattr(error, "strerror", None) or str(error) or type(error).__name__

@@ -35,11 +35,11 @@ def test_a_folder_with_clips_is_not_made_into_one_video(capsys, place):
 
 
 def test_what_lies_beside_numbered_frames_is_counted(capsys):
-    Path("card/b.mp4").rename("card/b.insv")
+    Path("card/b.mp4").rename("card/b.r3d")
     Path("card/a.dng").touch()
     for _ in range(2):
         ran = run_restore(capsys, "card", "-o", "card/out.mp4", "--overwrite", "-s", 0)
-        assert (ran.code, "not its frames: 1 .dng, 1 .insv\n" in ran.err) == (0, True)
+        assert (ran.code, "not its frames: 1 .dng, 1 .r3d\n" in ran.err) == (0, True)
 
 
 def test_fps_reaches_only_the_bare_streams_of_a_folder(capsys):

@@ -36,12 +36,38 @@ def test_sidecars_hidden_files_and_outputs_are_passed_over():
     assert planned("", "s/a.LRV s/a.MP4 s/a.unhazed.MP4", None) == {"s/a.MP4": "s/a.unhazed.MP4"}
 
 
+def test_a_network_drives_housekeeping_is_passed_over():
+    folders = "@eaDir/a.png #recycle #snapshot/1 @Recycle @Recently-Snapshot .@__thumb ~snapshot"
+    clutter = " ".join(f"nas/dives/{folder}/b.png" for folder in folders.split())
+    assert planned(f"nas/a.png nas/@home/c.png nas/#1/d.png {clutter}", "nas") == {
+        "nas/a.png": "out/a.png",
+        "nas/@home/c.png": "out/@home/c.png",
+        "nas/#1/d.png": "out/#1/d.png",
+    }
+    # As a shell's * gives them; but a bin that is asked for alone is wanted.
+    assert planned("nas/@eaDir/e.png", "nas/a.png nas/@eaDir") == {"nas/a.png": "out/a.png"}
+    assert planned("", "nas/@eaDir") == {"nas/@eaDir/e.png": "out/e.png"}
+
+
+@needs_ffmpeg
+def test_insta360s_files_are_restored(capsys):
+    Path("card").mkdir()
+    make(Path("a.mp4")).rename("card/a.insv")
+    Image.new("RGB", (32, 24), "teal").save("card/b.insp", "JPEG")
+    with Path("card/b.insp").open("ab") as file:
+        file.write(b"the lenses' calibration")
+    ran = run_restore(capsys, "card", "-o", "out", "-s", 0, "-q")
+    assert (ran.code, ran.err, files_in(Path("out"))) == (0, "", {"a.mp4", "b.jpg"})
+    assert len(pictures(Path("out/a.mp4"))) == 10
+    assert Path("out/b.jpg").read_bytes().endswith(b"the lenses' calibration")
+
+
 def test_what_might_be_footage_is_not_passed_over_in_silence():
     said = []
-    found = planned("s/a.mp4 s/b.JXL s/c.jxl s/d.LRV e.insv", "s e.insv", warn=said.append)
+    found = planned("s/a.mp4 s/b.JXL s/c.jxl s/d.LRV e.r3d", "s e.r3d", warn=said.append)
     assert found == {"s/a.mp4": "out/s/a.mp4"}
-    assert said == ["passed over files that are not named as videos or stills: 2 .jxl, 1 .insv"]
-    assert planned("", "e.insv") == {"e.insv": "out/e.mp4"}
+    assert said == ["passed over files that are not named as videos or stills: 2 .jxl, 1 .r3d"]
+    assert planned("", "e.r3d") == {"e.r3d": "out/e.mp4"}
 
 
 @needs_ffmpeg

@@ -215,13 +215,15 @@ def test_boxes_that_point_into_the_file_are_named(tmp_path):
     assert "the GPS log" in restore_warned(source)[1]
 
 
-def avchd_clip(path, zone=0x04, pixel_format="yuv420p"):
-    """Each frame notes a later second of 5 June 2021, from 14:03:00."""
+def avchd_clip(path, zone=0x04, pixel_format="yuv420p", unnoted=0):
+    """Each frame after the `unnoted` notes a later second of 5 June 2021, from 14:03:00."""
     bare = make(path.with_suffix(".h264"), PATTERN, f"-c:v libx264 -bf 0 -pix_fmt {pixel_format}")
-    counter = iter(range(10))
+    counter = iter(range(-unnoted, 10))
 
     def noted(slice_start):
-        entries = bytes([3, 0x18, zone, 0x20, 0x21, 6, 0x19, 5, 0x14, 3, next(counter)])
+        if (second := next(counter)) < 0:
+            return slice_start[0]
+        entries = bytes([3, 0x18, zone, 0x20, 0x21, 6, 0x19, 5, 0x14, 3, second])
         uuid = bytes.fromhex("17ee8c60f84d11d98cd60800200c9a66")
         # The last entry is four zero bytes, with one between them that the format demands.
         return b"\0\0\1\6\5\x24" + uuid + b"MDPM" + entries + b"\x70\0\0\3\0\0\x80" + slice_start[0]
@@ -244,6 +246,13 @@ def test_a_camcorders_date_stays_in_the_stream(tmp_path, pixel_format):
 def test_a_camcorders_date_becomes_the_creation_time(tmp_path, zone, target, utc):
     tags = probe(restore(avchd_clip(tmp_path / "a.mts", zone), target))["format"]["tags"]
     assert tags["creation_time"] == f"2021-06-05T{utc}:00.000000Z"
+
+
+@pytest.mark.parametrize("target", ["b.mp4", "b.mkv"])
+def test_a_date_that_comes_only_with_the_third_frame_is_found(tmp_path, target):
+    result = restore(avchd_clip(tmp_path / "a.mts", unnoted=2), target)
+    assert probe(result)["format"]["tags"]["creation_time"] == "2021-06-05T12:03:00.000000Z"
+    assert result.read_bytes().count(b"MDPM") == 8
 
 
 def test_a_camcorders_date_is_named_where_it_has_no_place(tmp_path):

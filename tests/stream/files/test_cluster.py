@@ -20,6 +20,7 @@ from support.ffmpeg_tools import (
     times,
 )
 from support.restore_command import run_restore, wait_until
+from unhaze.files.record import read_record
 
 pytestmark = needs_ffmpeg
 distributed = pytest.importorskip("distributed")
@@ -130,6 +131,19 @@ def test_a_killed_worker_costs_only_its_segment(dask, dive, tmp_path, capsys, mo
     assert times(probe(target)["video"]) == times(probe(source)["video"])
     assert len(pictures(target)) == 3 * 512
     assert set(tmp_path.iterdir()) == {source, target}
+
+
+def test_a_segmented_clip_gets_its_record_and_its_subtitles(dask, dive, tmp_path, capsys):
+    (tmp_path / "card").mkdir()
+    (tmp_path / "card/a.mp4").write_bytes(dive.read_bytes())
+    (tmp_path / "card/a.srt").write_bytes(b"1\n00:00:05,000 --> 00:00:06,000\n9 m\n")
+    command = (tmp_path / "card", "-o", tmp_path / "out", "--start", 1, "--json")
+    for status in ("restored", "skipped"):
+        (record,) = run_restore(capsys, *command, "--scheduler", dask.address).records
+        assert (record["status"], record["warnings"]) == (status, [])
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["a.mp4", "a.srt"]
+    assert read_record(tmp_path / "out/a.mp4").settings["start"] == 1
+    assert b"00:00:03,9" in (tmp_path / "out/a.srt").read_bytes()
 
 
 def assert_refused(capsys, source, folder, address, cause):

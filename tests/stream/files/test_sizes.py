@@ -1,6 +1,8 @@
 """`size`, `max_size` and `hardware`."""
 
 import os
+import sys
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -26,8 +28,14 @@ from unhaze import UnhazeError
 from unhaze.files import size_limit
 from unhaze.files.byte_counts import parse_max_size
 from unhaze.media.reading.still import read_still
+from unhaze.media.reading.video_file import VideoFile
 from unhaze.media.sizes import parse_size
+from unhaze.media.span import WHOLE
 from unhaze.media.writing import hardware
+from unhaze.media.writing.bit_rates import at_bit_rate
+from unhaze.media.writing.codecs import Encoding
+from unhaze.media.writing.containers import MP4
+from unhaze.media.writing.output_video import plan_video
 
 pytestmark = needs_ffmpeg
 
@@ -250,6 +258,28 @@ def test_without_one_software_is_used_and_named(tmp_path, monkeypatch, options, 
     result, warned = restore_warned(clip, "b.mp4", hardware=True, **options)
     assert f"{cause} video, so software encoded it" in warned
     assert result.read_bytes() == restore(clip, "c.mp4", **options).read_bytes()
+
+
+def test_a_fallback_says_what_the_hardware_needs_or_what_it_refuses(tmp_path, monkeypatch):
+    nvenc = next(maker for maker in hardware.MAKERS if "nvenc" in maker.encoder)
+    monkeypatch.setattr(hardware, "MAKERS", [replace(ABSENT[1], needs=nvenc.needs)])
+    clip = make(tmp_path / "a.mp4")
+    warned = restore_warned(clip, "b.mp4", hardware=True)[1]
+    assert "NVENC needs an NVIDIA card with driver 570" in warned
+    assert ("VAAPI cannot be used" in warned) == (sys.platform == "linux")
+    monkeypatch.setattr(hardware, "MAKERS", [hardware.Maker("libx264", {"profile": "main"})])
+    deep = make(tmp_path / "c.mp4", PATTERN, HEVC, "-pix_fmt yuv420p10le")
+    warned = restore_warned(deep, "d.mp4", hardware=True)[1]
+    assert "libx264 works, but the hardware refuses 10-bit hevc at 64x48" in warned
+
+
+def test_amfs_peak_follows_its_bit_rate(tmp_path, monkeypatch):
+    amf = next(maker for maker in hardware.MAKERS if "amf" in maker.encoder)
+    monkeypatch.setattr(hardware, "MAKERS", [replace(amf, encoder="libx264")])
+    with VideoFile(make(tmp_path / "a.mp4")) as clip:
+        video = hardware.on_hardware(plan_video(clip, MP4, Encoding(), WHOLE), None)
+    assert (video.options["b"], video.options["maxrate"]) == ("200000", "400000")
+    assert at_bit_rate(video, 80e6, tmp_path / "none").options["maxrate"] == "160000000"
 
 
 def test_the_real_encoders_are_tried_without_noise_or_harm(busy, tmp_path, capfd):

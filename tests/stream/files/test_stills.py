@@ -19,6 +19,7 @@ from support.ffmpeg_tools import (
     restore_warned,
     times,
 )
+from unhaze.files.record import read_record
 from unhaze.media.reading.still import read_rgb
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -156,16 +157,67 @@ def test_sixteen_bits_keep_their_tags(tmp_path, target):
 DEEP = np.random.default_rng(0).integers(0, 65536, (48, 64, 3), np.uint16)
 
 
-@pytest.mark.parametrize("layout", [{"tile": (16, 16)}, {"bigtiff": True}])
-def test_a_tiff_whose_sixteen_bits_cannot_be_read_gives_eight(tmp_path, layout):
-    tifffile.imwrite(tmp_path / "a.tif", DEEP, **layout)
+@pytest.mark.parametrize("in_planes", [False, True])
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"tile": (16, 16)},
+        {"bigtiff": True},
+        {"byteorder": ">", "compression": "lzw", "predictor": True, "rowsperstrip": 7},
+        {"bigtiff": True, "tile": (32, 48), "compression": "lzw"},
+        {"tile": (16, 16), "compression": "zstd"},
+    ],
+    ids=str,
+)
+def test_every_layout_of_tiff_keeps_its_sixteen_bits(tmp_path, layout, in_planes):
+    stored = DEEP.transpose(2, 0, 1) if in_planes else DEEP
+    planes = "separate" if in_planes else "contig"
+    tifffile.imwrite(tmp_path / "a.tif", stored, photometric="rgb", planarconfig=planes, **layout)
+    assert np.array_equal(tifffile.imread(restore(tmp_path / "a.tif")), DEEP)
+
+
+@pytest.mark.parametrize(
+    ("samples", "layout"),
+    [
+        (DEEP, {"bigtiff": True, "byteorder": ">"}),
+        (DEEP[..., :2], {"photometric": "minisblack", "extrasamples": [2]}),
+    ],
+    ids=["big-endian BigTIFF", "grey with alpha"],
+)
+def test_a_tiff_that_pillow_cannot_open_is_restored(tmp_path, samples, layout):
+    sideways = [(Tag.Orientation, "H", 1, 6)]
+    tifffile.imwrite(tmp_path / "a.tif", samples, extratags=sideways, **layout)
     result, warned = restore_warned(tmp_path / "a.tif")
-    assert "only 8 of its 16 bits" in warned
-    assert np.array_equal(shown(result), DEEP >> 8)
-    planes = {"photometric": "rgb", "planarconfig": "separate"}
-    tifffile.imwrite(tmp_path / "b.tif", DEEP.transpose(2, 0, 1), **layout, **planes)
-    with pytest.raises(unhaze.UnhazeError, match="in planes, cannot be read"):
-        restore(tmp_path / "b.tif")
+    assert "left out: any EXIF" in warned
+    assert np.array_equal(tifffile.imread(result), np.rot90(samples, -1))
+    assert read_record(result)
+
+
+def test_a_deep_tiffs_inks_and_further_channels_are_understood(tmp_path):
+    path, half = tmp_path / "a.tif", np.full((48, 64), 32768, np.uint16)
+    tifffile.imwrite(path, np.dstack([~DEEP, 0 * half]), photometric="separated")
+    assert np.array_equal(read_rgb(path), DEEP)
+    tifffile.imwrite(path, np.dstack([DEEP, half]), photometric="rgb", extrasamples=[0])
+    assert np.array_equal(tifffile.imread(restore(path, "b.tif")), DEEP)
+    tifffile.imwrite(path, np.dstack([DEEP // 2, half]), photometric="rgb", extrasamples=[1])
+    straight = tifffile.imread(restore(path, "c.tif")).astype(int)
+    assert np.abs(straight - np.dstack([DEEP, half])).max() <= 2
+
+
+def test_no_damage_to_a_deep_tiff_gives_more_than_one_line(tmp_path, capfd):
+    path, random = tmp_path / "a.tif", np.random.default_rng(0)
+    tifffile.imwrite(path, DEEP[:32, :32], tile=(16, 16), compression="lzw")
+    whole, refused = path.read_bytes(), 0
+    for _ in range(300):
+        damaged = np.frombuffer(whole, np.uint8).copy()
+        damaged[random.integers(8, 400, 2)] = random.integers(0, 256, 2)
+        path.write_bytes(damaged.tobytes())
+        try:
+            assert read_rgb(path).shape[2] == 3
+        except unhaze.UnhazeError as error:
+            refused += 1
+            assert "\n" not in str(error)
+    assert 0 < refused < 300
 
 
 def test_a_negative_tiff_keeps_its_look(tmp_path):

@@ -1,5 +1,8 @@
 """Every frame keeps its time, and the sound stays with it."""
 
+import struct
+
+import av
 import numpy as np
 import pytest
 
@@ -19,6 +22,7 @@ from support.ffmpeg_tools import (
     times,
     tracks,
 )
+from unhaze.media.reading.video_file import VideoFile
 
 pytestmark = needs_ffmpeg
 
@@ -117,6 +121,54 @@ def test_sound_stays_in_sync_whether_copied_or_converted(tmp_path, name, codec, 
 def test_a_running_clock_starts_from_zero_in_other_containers(tmp_path):
     source = make(tmp_path / "a.ts", PATTERN, H264, "-output_ts_offset 36000")
     assert times(probe(restore(source, "b.mp4"))["video"])[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "target"),
+    [
+        ("a.mkv", "b.mkv"),
+        ("a.mkv", "b.ts"),
+        ("a.flv", "b.mp4"),
+        ("a.asf", "b.mp4"),
+        ("a.mov", "b.mov"),
+    ],
+)
+def test_a_late_start_is_taken_off_every_track(tmp_path, name, target):
+    codec = "-c:a pcm_s16le -ar 44100 -bf 0"
+    source = make(tmp_path / name, CLAPPER, H264, codec, "-output_ts_offset 3600")
+    result = restore(source, target)
+    (flash,), (beep,) = flashes_and_beeps(result)
+    # A transport stream begins with the first frame's decoding, two frames before it is shown.
+    assert flash == pytest.approx(0.54 if target == "b.ts" else 0.5, abs=0.003)
+    assert beep == pytest.approx(flash, abs=0.008)
+    with VideoFile(source) as clip:
+        assert clip.duration == pytest.approx(1, abs=0.06)
+
+
+def dahua_clip(path):
+    """Two seconds from 10:20:00 on 6 May 2024."""
+    bare = make(path.with_suffix(".h264"), "-f lavfi -i testsrc2=64x48:25:d=2", H264, "-bf 0 -g 10")
+    date = (24 << 26) + (5 << 22) + (6 << 17) + (10 << 12) + (20 << 6)
+    extension = bytes([0x80, 0, 64 // 8, 48 // 8, 0x81, 0, 8, 25])
+    with av.open(bare) as stream, path.open("wb") as file:
+        for number, packet in enumerate(each for each in stream.demux() if each.size):
+            size, kind = 40 + packet.size, 0xFD if packet.is_keyframe else 0xFC
+            fields = (kind, number, size, date + number // 25, 40 * number, len(extension))
+            file.write(struct.pack("<4s4IHH", b"DHAV", *fields) + extension + bytes(packet))
+            file.write(struct.pack("<4sI", b"dhav", size))
+    return path
+
+
+@pytest.mark.parametrize(("target", "start"), [("b.mp4", 0), ("b.mkv", 0), ("b.mp4", 1.2)])
+def test_a_recorders_clock_becomes_the_creation_time(tmp_path, target, start):
+    report = probe(restore(dahua_clip(tmp_path / "a.dav"), target, start=start))
+    assert times(report["video"]) == pytest.approx(np.arange(round(25 * (2 - start))) / 25)
+    assert float(report["format"]["duration"]) == pytest.approx(2 - start)
+    assert report["format"]["tags"]["creation_time"] == "2024-05-06T10:20:00.000000Z"
+
+
+def test_a_recorders_clock_is_named_where_it_has_no_place(tmp_path):
+    assert restore_warned(dahua_clip(tmp_path / "a.dav"), "b.ts")[1].endswith("the recording date")
 
 
 def test_recordings_joined_end_to_end_stay_in_sync(tmp_path):

@@ -52,7 +52,7 @@ def extras() -> Iterator[Finding]:
 def encoders() -> Iterator[Finding]:
     import av
 
-    from unhaze.media.writing.hardware import MAKERS
+    from unhaze.media.writing.hardware import MAKERS, hardware_needs
 
     working = [
         name
@@ -65,7 +65,7 @@ def encoders() -> Iterator[Finding]:
         yield Finding(f"cannot write {', '.join(broken)}", cure, "h264" in broken)
     offered = {maker.encoder.format(name): maker.options for maker in MAKERS for name in CODECS}
     hardware = [encoder for encoder, options in offered.items() if _encodes(encoder, options)]
-    yield Finding(f"hardware: {', '.join(hardware) or 'none'}")
+    yield Finding(f"hardware: {', '.join(hardware) or f'none ({hardware_needs()})'}")
 
 
 def reinstalling(name: str) -> str:

@@ -14,7 +14,8 @@ import av
 from unhaze.errors import UnhazeError
 from unhaze.files.cluster.segments import Segment, cut, find_keyframes
 from unhaze.files.job import Job, Observer
-from unhaze.files.single import run_job
+from unhaze.files.sidecars import carry_sidecars
+from unhaze.files.single import naming_lack_of_memory, run_job
 from unhaze.files.trimming import Trim, locate
 from unhaze.files.video import closed_on_failure, plan_for, restore_frames, rewind, writing_for
 from unhaze.media.paths import check_target, identity, writing, written_whole
@@ -108,7 +109,7 @@ def join(order: Order, count: int) -> Done:
                 path = _segment_path(order, number)
                 sink.write_packets(read_segment(path, sink.codec_header, planned.video.time_base))
             sink.finish()
-        return Done(0, (*planned.video.warnings, *sink.warnings))
+        return Done(0, (*planned.video.warnings, *sink.warnings, *planned.carry_sidecars()))
 
     return _delivered(order, "joined", work)
 
@@ -125,6 +126,9 @@ def _delivered(order: Order, name: str, work: Callable[[Job, "_Watch"], Done]) -
     with writing(target):
         if waiting.exists() or not target.exists():
             check_target(target, overwrite=choices.overwrite)
+            if not job.stills:
+                left_behind = carry_sidecars(waiting, target, overwrite=choices.overwrite)
+                done = replace(done, warnings=(*done.warnings, *left_behind))
             waiting.replace(target)
     return done
 
@@ -170,4 +174,5 @@ def _working_on(order: Order) -> Iterator[_Watch]:
     for path in (order.job.source, order.folder):
         if identity(path) is None:
             raise UnhazeError(f"{path}: {worker} cannot see it; is the file system shared?")
-    yield _Watch(order)
+    with naming_lack_of_memory(order.job):
+        yield _Watch(order)

@@ -9,6 +9,7 @@ import av
 from av import VideoFrame
 from av.video.stream import VideoStream
 
+from unhaze.media.memory import check_memory
 from unhaze.media.packets import Packet
 from unhaze.media.reading.limits import MAX_VIDEO_PIXELS
 from unhaze.media.reading.opening import open_media
@@ -69,6 +70,7 @@ def _run(
         try:
             yield from decoder.decode(packet)
         except av.FFmpegError:
+            check_memory(decoder.width, decoder.height)
             on_damage()
 
 

@@ -64,9 +64,7 @@ def read_movie_boxes(path: Path) -> MovieBoxes:
 
     def sort(box: Box, notes: list[Box]) -> None:
         if box.kind == b"trak":
-            header = body_at(box.body, b"tkhd")
-            number = header[20:24] if header.startswith(b"\1") else header[12:16]
-            movie.tracks[int.from_bytes(number)] = box.body
+            movie.tracks[_number_of(box)] = box.body
         elif box.kind in _NOTES and box.body:
             notes += [] if box.body.startswith(_PROFILE_UUID) else [box]
         elif box.kind not in _STRUCTURE + _NOTES and box.kind.strip(b"\0"):
@@ -85,6 +83,21 @@ def read_movie_boxes(path: Path) -> MovieBoxes:
         if file.read() == _INSTA360_ENDING:
             movie.unmovable.append("the Insta360 motion data")
     return movie
+
+
+def read_tracks(path: Path) -> dict[int, bytes]:
+    """Only the `tracks`, without a walk through the rest of the file."""
+    with path.open("rb") as file:
+        for span in spans(file):
+            if span.kind == b"moov" and span.size < _LARGEST_INDEX:
+                boxes = boxes_in(span.read(file).body)
+                return {_number_of(box): box.body for box in boxes if box.kind == b"trak"}
+    return {}
+
+
+def _number_of(track: Box) -> int:
+    header = body_at(track.body, b"tkhd")
+    return int.from_bytes(header[20:24] if header.startswith(b"\1") else header[12:16])
 
 
 def _is_plain(kind: bytes) -> bool:

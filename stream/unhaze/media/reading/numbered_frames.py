@@ -10,6 +10,7 @@ from av import VideoFrame
 
 from unhaze.errors import UnhazeError
 from unhaze.media.clip import Traits
+from unhaze.media.colour_space import as_srgb
 from unhaze.media.reading.limits import MAX_VIDEO_PIXELS, check_size
 from unhaze.media.reading.still import read_still
 
@@ -41,6 +42,9 @@ class NumberedFrames:
         number = int(seconds * self.rate)
         self._frames = self._read(number and number + (self.first.pts or 0))
 
+    def camcorder_block(self) -> None:
+        return None
+
     def warnings(self) -> list[str]:
         gaps = [f"a frame is left out: {error}" for error in self._unread]
         return gaps + self._flaws + ["left out: the transparency"] * self._has_transparency
@@ -52,7 +56,7 @@ class NumberedFrames:
         for number, path in enumerate(self._stills[start:], start):
             try:
                 still = read_still(path)
-                pixels = still.as_rgb()
+                pixels = as_srgb(still).as_rgb()
                 check_size(path, pixels.shape[1], pixels.shape[0], MAX_VIDEO_PIXELS)
             except UnhazeError as error:
                 self._unread.append(error)

@@ -47,12 +47,16 @@ def _of_video(path: Path) -> Origin:
 
 
 def _of_still(path: Path) -> Origin:
-    from PIL import ExifTags, Image  # Video needs no Pillow.
+    from PIL import ExifTags, Image, UnidentifiedImageError  # Video needs no Pillow.
 
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=r"PIL\.")
         try:
             image = Image.open(file, formats=sorted(set(STILL_FORMATS.values())))
+        except UnidentifiedImageError:
+            if path.suffix.lower() not in (".tif", ".tiff"):
+                raise
+            return _of_rare_tiff(path)
         except Image.DecompressionBombError as error:
             raise ValueError("too large") from error
         # A PNG would be decoded in the search for EXIF after its pixels.
@@ -68,6 +72,12 @@ def _of_still(path: Path) -> Origin:
         else:
             text = b"\n".join(data for name, data in getattr(image, "applist", ()) if name == "COM")
     return Origin(find_provenance(text), str(captured) if captured else None)
+
+
+def _of_rare_tiff(path: Path) -> Origin:
+    from unhaze.media.reading.tiff import tiff_history
+
+    return Origin(find_provenance(tiff_history(path)), None)
 
 
 def _tail(path: Path) -> bytes:

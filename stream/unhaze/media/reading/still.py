@@ -1,9 +1,9 @@
 """Read a still picture from a file."""
 
-import io
 import logging
 import struct
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,19 +11,23 @@ from typing import Any
 import av
 import numpy as np
 from numpy.typing import NDArray
-from PIL import ExifTags, Image, ImageCms, UnidentifiedImageError
+from PIL import ExifTags, Image, UnidentifiedImageError
 from PIL.JpegImagePlugin import JpegImageFile
 
 from unhaze.errors import UnhazeError
+from unhaze.media.colour_space import as_srgb
 from unhaze.media.kinds import STILL_FORMATS, is_raw_photo
+from unhaze.media.little_cms import PERCEPTUAL, Profile, named_profile, transformed
 from unhaze.media.paths import cause_of, check_readable
 from unhaze.media.png import is_text, png_chunks
 from unhaze.media.provenance import find_provenance
 from unhaze.media.reading.deep_still import decode_with_ffmpeg, deep_samples, is_deep
 from unhaze.media.reading.heif import is_heic, read_heic, with_avif_extras
+from unhaze.media.reading.implied_profile import implied_profile
 from unhaze.media.reading.jpeg_extras import with_jpeg_extras
 from unhaze.media.reading.limits import MAX_STILL_PIXELS, check_size, too_large
 from unhaze.media.reading.raw_photo import read_raw
+from unhaze.media.reading.tiff import TIFF_SIGNATURES, read_rare_tiff
 from unhaze.media.still import SEVERAL_PICTURES, Still
 
 Tag = ExifTags.Base
@@ -40,8 +44,8 @@ _TIFF_STORAGE_TAGS |= {Tag.XMLPacket, Tag.InterColorProfile, Tag.ImageResources,
 
 
 def read_rgb(path: Path) -> NDArray[Any]:
-    """The picture as a viewer shows it: upright, H×W×3, uint8 or uint16."""
-    return read_still(path).as_rgb()
+    """The picture as a viewer shows it: upright sRGB, H×W×3, uint8 or uint16."""
+    return as_srgb(read_still(path)).as_rgb()
 
 
 def read_still(path: Path, least_side: int | None = None) -> Still:
@@ -57,7 +61,13 @@ def read_still(path: Path, least_side: int | None = None) -> Still:
                 return read_heic(path)
             if is_raw_photo(path):
                 return read_raw(path)
-            with Image.open(file, formats=sorted({*STILL_FORMATS.values(), "AVIF"})) as image:
+            try:
+                image = Image.open(file, formats=sorted({*STILL_FORMATS.values(), "AVIF"}))
+            except UnidentifiedImageError:
+                if not header.startswith(TIFF_SIGNATURES):
+                    raise
+                return read_rare_tiff(path)
+            with image:
                 check_size(path, *image.size, MAX_STILL_PIXELS)
                 if least_side and isinstance(image, JpegImageFile):
                     image.draft(None, (least_side, least_side))
@@ -66,6 +76,8 @@ def read_still(path: Path, least_side: int | None = None) -> Still:
         raise too_large(path, MAX_STILL_PIXELS) from error
     except UnidentifiedImageError as error:
         raise UnhazeError(f"{path}: not a picture that can be read") from error
+    except MemoryError:
+        raise  # FFmpeg's is also an FFmpegError.
     except (*_PILLOW_FAILURES, RuntimeError, av.FFmpegError) as error:
         raise UnhazeError(
             f"{path}: the picture is damaged: {' '.join(cause_of(error).split())}"
@@ -98,11 +110,9 @@ def _read(path: Path, image: Image.Image) -> Still:
 def _decoded(path: Path, image: Image.Image) -> Still:
     """The samples, and the profile that says what they mean."""
     profile = image.info.get("icc_profile") or None
-    samples, notes = None, []
-    if is_deep(path, image) and (samples := deep_samples(path, image)) is None:
-        notes.append("only 8 of its 16 bits can be read from this kind of TIFF")
+    samples, notes = deep_samples(path, image) if is_deep(path, image) else None, []
     if image.mode == "CMYK":
-        samples, profile = _from_cmyk(image, profile)
+        samples, profile = _from_cmyk(np.asarray(image) if samples is None else samples, profile)
     elif samples is None:
         is_grey = Image.getmodebase(image.mode) == "L"
         mode = ("L" if is_grey else "RGB") + ("A" if image.has_transparency_data else "")
@@ -113,7 +123,10 @@ def _decoded(path: Path, image: Image.Image) -> Still:
                 raise
             samples = decode_with_ffmpeg(path, "mjpeg", "gray" if is_grey else "rgb24")
             notes.append("cut off or damaged towards the bottom; all that could be read was kept")
-    return replace(Still.of_samples(samples), profile=profile, warnings=notes)
+    still = Still.of_samples(samples)
+    if not profile and image.mode != "CMYK":
+        profile = implied_profile(image, is_grey=still.pixels.ndim == 2)
+    return replace(still, profile=profile, warnings=notes)
 
 
 def _exif_and_orientation(image: Image.Image) -> tuple[bytes | None, int]:
@@ -155,14 +168,12 @@ def _tags_of_tiff(image: Image.Image) -> Image.Exif:
     return tags
 
 
-def _from_cmyk(image: Image.Image, profile: bytes | None) -> tuple[NDArray[Any], bytes | None]:
+def _from_cmyk(inks: NDArray[Any], profile: bytes | None) -> tuple[NDArray[Any], bytes | None]:
     """Haze is a matter of light, not ink, so the result is RGB, and the ink's profile is spent."""
     if profile:
-        srgb = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB"))
-        try:
-            rgb = ImageCms.profileToProfile(image, io.BytesIO(profile), srgb, outputMode="RGB")
-        except ImageCms.PyCMSError:
-            pass
-        else:
-            return np.asarray(rgb), srgb.tobytes()
-    return np.asarray(image.convert("RGB")), None
+        srgb = named_profile("srgb")
+        with suppress(ValueError):
+            rgb = transformed(inks, Profile(profile, "cmyk"), srgb, inks.dtype, PERCEPTUAL)
+            return rgb, srgb.content
+    paper, top = (~inks).astype(np.uint32), np.iinfo(inks.dtype).max
+    return ((paper[..., :3] * paper[..., 3:] + top // 2) // top).astype(inks.dtype), None

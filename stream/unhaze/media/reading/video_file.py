@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
-from itertools import chain, dropwhile
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 from typing import Self, cast
 
@@ -14,6 +14,7 @@ from av.container import Flags, InputContainer
 from av.video.stream import VideoStream
 
 from unhaze.errors import UnhazeError
+from unhaze.media.camcorder import block_in
 from unhaze.media.clip import Traits, time_of
 from unhaze.media.packets import Packet, bit_of, has_display_times, has_running_clock, stream_of
 from unhaze.media.reading.damage import Damage
@@ -23,11 +24,15 @@ from unhaze.media.reading.frame_times import FrameTimes
 from unhaze.media.reading.opening import main_video, open_media
 from unhaze.media.reading.rates import USUAL_RATE, exact, is_bare, real_rate, stated_rate
 from unhaze.media.reading.seeking import can_seek, from_last_keyframe
+from unhaze.media.reading.start_time import clock_origin, date_of, duration_of
+from unhaze.media.reading.stated_crop import Crop, stated_crop
 from unhaze.media.reading.ycgco import without_ycgco
 
 # The other bare streams get true times from FFmpeg, which knows of repeated fields.
 _UNTIMED_FORMATS = ("h264", "hevc")
 _SEEK_MARGINS_SECONDS = (0, 2, 20)
+# A group of pictures in AVCHD lasts half a second, and each field may be a packet.
+_PACKETS_TO_A_CAMCORDER_BLOCK = 32
 
 Sieve = Callable[[VideoStream, Iterator[Packet]], Iterator[Packet]]
 """Sees the video's packets on their way to the decoder, and may leave some out."""
@@ -69,9 +74,11 @@ class VideoFile:
             is_counted = bool(fps) or container.format.name in _UNTIMED_FORMATS
             self.time_base = exact((not is_counted and stream.time_base) or 1 / self.rate)
             self._is_counted = is_counted
-            self.duration = None if is_counted else _duration_of(container, stream)
+            self._crop = stated_crop(path, container, stream)
+            self.traits = _traits_of(container, stream, stated, self._crop)
+            origin = self.traits.clock_origin
+            self.duration = None if is_counted else duration_of(container, stream, origin)
             """Seconds, or None where the file does not say."""
-            self.traits = _traits_of(container, stream, stated)
             frames = self._decoded(self._packets())
             first = next(frames, None)
             if first is None:
@@ -124,6 +131,14 @@ class VideoFile:
                 return
         raise UnhazeError(f"{self.path}: cannot seek to {float(keyframe * self.time_base):.1f} s")
 
+    def camcorder_block(self) -> bytes | None:
+        if self._stream.codec_context.name != "h264":
+            return None
+        with open_media(self.path, is_hurried=True) as container, suppress(av.FFmpegError):
+            packets = islice(container.demux(self._stream.index), _PACKETS_TO_A_CAMCORDER_BLOCK)
+            return next(filter(None, map(block_in, packets)), None)
+        return None
+
     def warnings(self) -> list[str]:
         assumed = f"states no frame rate, so {self.rate} frames/s was assumed; --fps sets another"
         return [assumed] * self._is_rate_assumed + self._damage.warnings()
@@ -167,7 +182,8 @@ class VideoFile:
         packets = damage.watching_packets(packets)
         packets = self._sieve(stream, _self_contained(packets) if is_midway else packets)
         frames = map(without_ycgco, decode(self.path, stream, packets, damage.note))
-        return damage.watching_frames(times.stamped(frames, damage.note))
+        stamped = damage.watching_frames(times.stamped(frames, damage.note))
+        return self._crop.applied(stamped) if self._crop else stamped
 
 
 def _open(path: Path, is_hurried: bool = False) -> InputContainer:
@@ -187,24 +203,17 @@ def _self_contained(packets: Iterator[Packet]) -> Iterator[Packet]:
     )
 
 
-def _duration_of(container: InputContainer, stream: VideoStream) -> float | None:
-    if stream.duration and stream.time_base:
-        return float(stream.duration * stream.time_base)
-    return container.duration / av.time_base if container.duration else None
-
-
-def _traits_of(container: InputContainer, stream: VideoStream, rate: Fraction | None) -> Traits:
-    origin = Fraction(0)
-    if has_running_clock(container):
-        tracks = (stream, *container.streams.audio)
-        starts = [
-            t.start_time * t.time_base for t in tracks if t.start_time is not None and t.time_base
-        ]
-        origin = min(starts, default=origin)
+def _traits_of(
+    container: InputContainer, stream: VideoStream, rate: Fraction | None, crop: Crop | None
+) -> Traits:
+    origin = clock_origin(container, stream)
+    stater = stream if crop is None or crop.states_pixel_aspect else stream.codec_context
     return Traits(
-        pixel_aspect=exact(stream.sample_aspect_ratio or Fraction(1)),
+        pixel_aspect=exact(stater.sample_aspect_ratio or Fraction(1)),
         is_jpeg=stream.codec_context.name == "mjpeg",
         has_alpha_apart="alpha_mode" in map(str.lower, stream.metadata),
         clock_origin=origin,
+        has_running_clock=has_running_clock(container),
+        clock_date=date_of(origin),
         stated_rate=rate,
     )

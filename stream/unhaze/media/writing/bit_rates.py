@@ -3,11 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
+from unhaze.media.writing.codecs import Options
 from unhaze.media.writing.output_video import OutputVideo
 
 # The option that names the log of a first pass, for the encoders that can use one.
 _LOG_OPTIONS = {"libx264": "stats", "libx265": "x265-stats"}
 _LEAST_BIT_RATE = 2000
+_PEAK_PER_AVERAGE = 2
 
 
 def logging_to(video: OutputVideo, log: Path) -> OutputVideo:
@@ -18,9 +20,17 @@ def logging_to(video: OutputVideo, log: Path) -> OutputVideo:
     return replace(video, options=video.options | first_pass)
 
 
+def with_bit_rate(options: Options, bits_per_second: int) -> Options:
+    rates = {"b": bits_per_second}
+    if options.get("rc") == "vbr_peak":
+        # Unless told, AMF keeps to a peak of 30 Mbit/s, whatever average is asked for.
+        rates["maxrate"] = _PEAK_PER_AVERAGE * bits_per_second
+    return options | {name: str(rate) for name, rate in rates.items()}
+
+
 def at_bit_rate(video: OutputVideo, bits_per_second: float, log: Path) -> OutputVideo:
     options = {name: value for name, value in video.options.items() if name != "crf"}
-    options["b"] = str(max(round(bits_per_second), _LEAST_BIT_RATE))
+    options = with_bit_rate(options, max(round(bits_per_second), _LEAST_BIT_RATE))
     if log.exists():
         options |= {"flags": "+pass2", _LOG_OPTIONS[video.encoder]: str(log)}
     return replace(video, options=options)

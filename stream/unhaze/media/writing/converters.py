@@ -13,6 +13,9 @@ from unhaze.media.packets import Packet
 from unhaze.media.span import WHOLE, Span
 
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
+# AAC keeps only the deepest tones of an LFE channel, and players with two speakers drop it.
+_LAYOUTS_WITHOUT_LFE = {6: "6.0", 7: "7.0", 8: "octagonal", 16: "hexadecagonal"}
+_UNPLACED = ("NONE", "UNK", "UNSD")
 _BITS_PER_SECOND_PER_CHANNEL = 96_000
 _LEAN_BITS_PER_SECOND_PER_CHANNEL = 48_000
 _WORTHWHILE_SHRINKING = 1.25
@@ -49,14 +52,19 @@ class SoundConverter:
     ) -> None:
         """Only the samples within `span` are kept."""
         self._decoder = decoder = cast(AudioStream, source).codec_context
-        if decoder is None or not decoder.sample_rate or decoder.channels not in _LAYOUTS:
-            raise ValueError("no decoder, no sound, or too many channels")
+        if decoder is None or not decoder.sample_rate:
+            raise ValueError("no decoder, or no sound")
+        layout = _layout_for(decoder.layout, encoder)
+        self.warnings = [
+            f"its {decoder.channels} separate sound channels are all kept, but some players "
+            "cannot play them as AAC; .mov and .mkv keep uncompressed sound as it is"
+        ] * (encoder == "aac" and layout in _LAYOUTS_WITHOUT_LFE.values())
         codec = av.Codec(encoder, "w")
         accepted = codec.audio_rates or [decoder.sample_rate]
         rate = decoder.sample_rate if decoder.sample_rate in accepted else _RATE_FOR_ANY_CODEC
         self.stream = stream = cast(AudioStream, output.add_stream(encoder, rate))
         self._encoder = context = stream.codec_context
-        context.layout = _LAYOUTS[decoder.channels]
+        context.layout = layout
         stream.time_base = context.time_base = Fraction(1, rate)
         bits = _LEAN_BITS_PER_SECOND_PER_CHANNEL if is_lean else _BITS_PER_SECOND_PER_CHANNEL
         context.bit_rate = bits * decoder.channels
@@ -74,11 +82,15 @@ class SoundConverter:
         except av.FFmpegError:
             frames = []  # A damaged packet leaves a gap.
         for frame in frames:
+            wanted = self._encoder.layout
+            is_as_wide = frame.layout.nb_channels == wanted.nb_channels
+            if is_as_wide and not _is_surround(frame.layout):
+                frame = _relabelled(frame, wanted)
             kind = (frame.format.name, frame.layout.name, frame.rate)
             if kind != self._kind:
                 yield from self._encode(None)
-                wanted, self._kind = self._encoder, kind
-                self._resampler = av.AudioResampler(wanted.format, wanted.layout, wanted.rate)
+                context, self._kind = self._encoder, kind
+                self._resampler = av.AudioResampler(context.format, wanted, context.rate)
             yield from self._encode(frame)
         if packet is None:
             yield from self._encode(None)
@@ -100,6 +112,37 @@ class SoundConverter:
                 kept = frame if last - first == frame.samples else _part(frame, first, last)
                 kept.pts, kept.time_base = at + first, Fraction(1, rate)
                 yield from self.stream.encode(kept)
+
+
+def _is_surround(layout: av.AudioLayout) -> bool:
+    """Whether its channels have places to be mixed by. Otherwise each must stay as it is."""
+    names = [channel.name for channel in layout.channels]
+    is_placed = not any(name in _UNPLACED or name.startswith(("USR", "AMBI")) for name in names)
+    return is_placed and (len(names) <= 5 or "LFE" in names)
+
+
+def _layout_for(source: av.AudioLayout, encoder: str) -> str:
+    count = source.nb_channels
+    if encoder.startswith("pcm_"):
+        return source.name
+    if _is_surround(source):
+        count = max(count, 6 * any(channel.name == "LFE" for channel in source.channels))
+    # Opus has no other layouts, and keeps every tone of its LFE.
+    elif count in _LAYOUTS_WITHOUT_LFE and encoder != "libopus":
+        return _LAYOUTS_WITHOUT_LFE[count]
+    if count not in _LAYOUTS:
+        raise ValueError("too many channels")
+    return _LAYOUTS[count]
+
+
+def _relabelled(frame: av.AudioFrame, layout: av.AudioLayout) -> av.AudioFrame:
+    if frame.layout.name == layout.name:
+        return frame
+    result = av.AudioFrame.from_ndarray(frame.to_ndarray(), frame.format.name, layout.name)
+    result.rate, result.pts = frame.rate, frame.pts
+    if frame.time_base:
+        result.time_base = frame.time_base
+    return result
 
 
 def _part(frame: av.AudioFrame, first: int, last: int) -> av.AudioFrame:

@@ -34,6 +34,12 @@ class Carried:
     place: str | None = None
     """In ISO 6709's form, from an input that has no boxes."""
 
+    @property
+    def size(self) -> int:
+        """About how many bytes it adds to the file."""
+        notes = self.original.inner + self.original.outer if self.original else []
+        return sum(len(box.body) for box in notes)
+
 
 def stand_in_name(track: int) -> str:
     """The handler's name for a track that is to be labelled as the input's with this number."""

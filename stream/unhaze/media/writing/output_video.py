@@ -1,13 +1,14 @@
 """Decide, from a clip's first frame, exactly what video to write."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from fractions import Fraction
 
 from av import VideoFrame
 from av.video.reformatter import ColorRange
 
 from unhaze.engine.frames import BT601, colour_of
-from unhaze.media.camcorder import camcorder_block
+from unhaze.media.camcorder import camcorder_block, recording_time
 from unhaze.media.clip import Clip, time_of
 from unhaze.media.filters import FieldOrder, field_order_of
 from unhaze.media.pixels import chroma_of, depth_of, holds_rgb, is_grey, is_partly_transparent
@@ -65,11 +66,13 @@ class OutputVideo:
     turns: tuple[str, ...]
     """Filters that turn the pixels where the container cannot ask a player to."""
     camcorder_block: bytes | None
-    """The first frame's."""
+    """The first that the clip has."""
     warnings: tuple[str, ...]
     has_lean_sound: bool = False
     """The sound is compressed anew, to leave room for the picture."""
     provenance: str = ""
+    recorded: datetime | None = None
+    """When it began, if the stream itself tells."""
 
 
 def plan_video(clip: Clip, container: Container, encoding: Encoding, span: Span) -> OutputVideo:
@@ -118,16 +121,20 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding, span: Span)
     if first.colorspace > _LAST_KNOWN_MATRIX:
         warnings.append("has a rare kind of colour coding, so its colours may be off")
     left_out = not_carried(first)
-    if (block := camcorder_block(first)) and name != "h264":
+    block = camcorder_block(first) or clip.camcorder_block()
+    if block and name != "h264":
         date = "" if container.keeps_tags else "recording date, "
         left_out.append(f"the camcorder's {date}exposure notes and any GPS position")
+    if clip.traits.clock_date and not container.keeps_tags:
+        left_out.append("the recording date")
     if clip.traits.has_alpha_apart or is_partly_transparent(first):
         left_out.append("the transparency")
     if left_out:
         warnings.append(f"left out: {', '.join(left_out)}")
 
     time_base = clip.time_base
-    origin = Fraction(0) if container.muxer == "mpegts" else clip.traits.clock_origin
+    keeps_clock = container.muxer == "mpegts" and clip.traits.has_running_clock
+    origin = Fraction(0) if keeps_clock else clip.traits.clock_origin
     if not container.keeps_timestamps:
         # AVI can leave beats empty, and so keep a varying rate.
         beats = (container.muxer == "avi" and clip.traits.stated_rate) or clip.rate
@@ -154,6 +161,7 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding, span: Span)
         turns=turns,
         camcorder_block=block,
         warnings=tuple(warnings),
+        recorded=recording_time(block or b"") or clip.traits.clock_date,
     )
 
 

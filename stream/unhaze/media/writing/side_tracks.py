@@ -148,6 +148,8 @@ class SideTracks:
             if self._works(stream, make):
                 route = make(self._output)
                 copy_track_tags(stream, route.stream)
+                if isinstance(route, SoundConverter):
+                    self.warnings += route.warnings
                 if isinstance(route, _StandIn):
                     route.stream.time_base = stream.time_base
                     route.stream.metadata["handler_name"] = stand_in_name(stream.id)

@@ -38,7 +38,14 @@ _TIFF_DEFLATE, _TIFF_DIFFERENCES, _TIFF_PLAIN_ALPHA, _TIFF_INCHES = 8, 2, 2, 2
 
 
 def write_still(still: Still, path: Path, kind: str, quality: int | None = None) -> list[str]:
-    """Write in Pillow's format `kind`, and return warnings about what that cannot hold.
+    """Write what `encode_still` gives, and return its warnings."""
+    content, warnings = encode_still(still, kind, quality)
+    path.write_bytes(content)
+    return warnings
+
+
+def encode_still(still: Still, kind: str, quality: int | None = None) -> tuple[bytes, list[str]]:
+    """The file in Pillow's format `kind`, and warnings about what that cannot hold.
 
     A `quality` is for the `LOSSY` kinds, and puts a small file before fine detail in the colour.
     """
@@ -47,9 +54,9 @@ def write_still(still: Still, path: Path, kind: str, quality: int | None = None)
     still, left_out = _fitted(still, kind)
     samples = still.pixels if still.alpha is None else np.dstack([still.pixels, still.alpha])
     if kind == "TIFF":
-        path.write_bytes(_tiff(still, samples))
+        content = _tiff(still, samples)
     elif kind == "PNG":
-        path.write_bytes(_png(still, samples))
+        content = _png(still, samples)
     else:
         tags = {"exif": still.exif, "xmp": still.xmp, "icc_profile": still.profile}
         given = tags | {"dpi": still.dpi}
@@ -58,11 +65,11 @@ def write_still(still: Still, path: Path, kind: str, quality: int | None = None)
             options |= {"quality": quality, "subsampling": "4:2:0", "optimize": True}
         file = io.BytesIO()
         Image.fromarray(samples).save(file, kind, **options)
-        path.write_bytes(_finished(file.getvalue(), still, kind))
+        content = _finished(file.getvalue(), still, kind)
     warnings = [f"left out of the {kind} file: {', '.join(left_out)}"] if left_out else []
     if MOTION_CLIP in still.only_in.get(kind, ()):
         warnings.append(f"{MOTION_CLIP} was kept as it is, and is not restored")
-    return warnings
+    return content, warnings
 
 
 def _finished(content: bytes, still: Still, kind: str) -> bytes:

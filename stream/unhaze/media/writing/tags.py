@@ -3,7 +3,6 @@
 from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
-from unhaze.media.camcorder import recording_time
 from unhaze.media.provenance import is_provenance
 from unhaze.media.writing.containers import Container
 from unhaze.media.writing.output_video import OutputVideo
@@ -51,8 +50,8 @@ def copy_file_tags(
         tags["timecode"] = advanced(timecode, video.skipped, video.rate)
         if "timecode" in (own := output.streams.video[0].metadata):
             own["timecode"] = tags["timecode"]
-    if recorded := recording_time(video.camcorder_block or b""):
-        output.metadata["creation_time"] = f"{recorded:%Y-%m-%dT%H:%M:%S}.000000Z"
+    if video.recorded:
+        output.metadata["creation_time"] = f"{video.recorded:%Y-%m-%dT%H:%M:%S}.000000Z"
     output.metadata.update(tags)
     if container.is_quicktime and any("." in name for name in tags):
         # Phones name their tags, such as the place, in a style that is otherwise left out.
@@ -63,6 +62,7 @@ def copy_file_tags(
     if container.keeps_tags:
         lost.clear()
     chapters, (start, end) = [], video.span.limits
+    start = max(start, video.origin)
     for chapter in source.chapters():
         tick = chapter["time_base"] or 1
         if chapter["end"] * tick > start and chapter["start"] * tick < end:

@@ -13,6 +13,7 @@ from av.video.frame import PictureType
 from unhaze.errors import UnhazeError
 from unhaze.media.camcorder import camcorder_block, with_block
 from unhaze.media.filters import Filters
+from unhaze.media.memory import check_memory
 from unhaze.media.packets import Packet
 from unhaze.media.paths import cause_of
 from unhaze.media.pixels import swscale_matrix
@@ -58,6 +59,7 @@ class VideoEncoder:
         try:
             context.open()
         except av.FFmpegError as error:
+            check_memory(*video.size)
             shape = f"{video.size[0]}x{video.size[1]} at {float(video.rate):g} frames/s"
             raise EncoderRefuses(f"the {video.codec} encoder refuses {shape}") from error
         self._context, self._video = context, video
@@ -80,10 +82,17 @@ class VideoEncoder:
         self._durations[pts] = max(1, round(original.duration * original.time_base / tick))
         frame.duration = self._durations[pts]
         frame.pict_type = PictureType.NONE
-        return self._timed(self._context.encode(frame))
+        return self._encoded(frame)
 
     def flush(self) -> list[Packet]:
-        return self._timed(self._context.encode(None))
+        return self._encoded(None)
+
+    def _encoded(self, frame: VideoFrame | None) -> list[Packet]:
+        try:
+            return self._timed(self._context.encode(frame))
+        except av.FFmpegError:
+            check_memory(*self._video.size)
+            raise
 
     def _timed(self, packets: list[Packet]) -> list[Packet]:
         """Not every encoder passes durations on, and the last one decides where the clip ends."""

@@ -17,7 +17,6 @@ from unhaze.media.reading.movie_boxes import MovieBoxes, read_movie_boxes
 from unhaze.media.reading.opening import (
     TAGS_IN_ANY_ENCODING,
     codec_of,
-    file_url,
     main_video,
     open_media,
 )
@@ -25,6 +24,7 @@ from unhaze.media.reading.seeking import can_seek
 from unhaze.media.writing.containers import AVCHD, TS, Container
 from unhaze.media.writing.decode_order import DecodeOrder
 from unhaze.media.writing.movie_index import Carried, finish_movie
+from unhaze.media.writing.output_file import OutputFile
 from unhaze.media.writing.output_video import OutputVideo
 from unhaze.media.writing.provenance import append_to_video, tags_for
 from unhaze.media.writing.side_packets import skip_towards
@@ -35,18 +35,28 @@ from unhaze.media.writing.video_encoder import VideoEncoder, encoding
 # How far x265 reorders frames, which it does not report.
 _X265_DELAY = 2
 _FINEST_MOVIE_TICKS = 1_000_000
+_BUFFER_BYTES = 262_144
 
 
 class VideoFileSink:
     """The header is written at once, so that whatever cannot work fails before the work starts."""
 
     def __init__(
-        self, path: Path, name: str, container: Container, video: OutputVideo, original: Path | None
+        self,
+        path: Path,
+        name: str,
+        container: Container,
+        video: OutputVideo,
+        original: Path | None,
+        most_bytes: float = math.inf,
     ) -> None:
-        """Write to `path`, called `name` in messages, with the other tracks of `original`."""
+        """Write to `path`, called `name` in messages, with the other tracks of `original`.
+
+        A file that outgrows `most_bytes` is only measured, and cannot be used.
+        """
         self.name = name
         self.warnings: list[str] = []
-        self.video_bytes = self.sound_bytes = 0
+        self.size = self.video_bytes = self.sound_bytes = 0
         self._side_tracks: SideTracks | None = None
         self._path, self._carried = path, Carried()
         self._tick, self._last_pts, self._end = video.time_base, -math.inf, 0
@@ -55,10 +65,12 @@ class VideoFileSink:
             source = opened.enter_context(open_media(original)) if original else None
             if container is AVCHD and not _suits_avchd(source):
                 container = TS
+            self._file = opened.enter_context(OutputFile(path, most_bytes))
             self._output = av.open(
-                file_url(path),
+                self._file,
                 "w",
                 container.muxer,
+                buffer_size=_BUFFER_BYTES,
                 container_options=_muxer_options(container, video.time_base),
                 **TAGS_IN_ANY_ENCODING,
             )
@@ -104,9 +116,14 @@ class VideoFileSink:
                 self.warnings += self._side_tracks.warnings
                 self.sound_bytes = self._side_tracks.sound_bytes
             self._output.close()
+            self._file.close()
+            if not self._file.is_whole:
+                self.size = self._file.size + self._carried.size + len(self._provenance)
+                return
             if self._container.is_quicktime:
                 finish_movie(self._path, self._carried, self.seconds, self._provenance)
             append_to_video(self._path, self._container, self._provenance)
+            self.size = self._path.stat().st_size
 
     def close(self) -> None:
         self._opened.close()
@@ -114,7 +131,7 @@ class VideoFileSink:
         del self._encoder, self._stream, self._output, self._side_tracks
 
     def _abandon(self) -> None:
-        with suppress(av.FFmpegError):
+        with suppress(av.FFmpegError, OSError):
             self._output.close()
 
     def _add_video(self, container: Container, video: OutputVideo) -> None:

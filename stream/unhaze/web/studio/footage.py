@@ -10,6 +10,7 @@ from av import VideoFrame
 
 from unhaze.errors import UnhazeError
 from unhaze.media.clip import time_of
+from unhaze.media.colour_space import as_srgb
 from unhaze.media.kinds import is_still
 from unhaze.media.reading.opening import main_video, open_media
 from unhaze.media.reading.still import read_still
@@ -75,7 +76,7 @@ class Footage:
 
 class _Photo(Footage):
     def __init__(self, path: Path, least_side: int | None) -> None:
-        still = read_still(path, least_side)
+        still = as_srgb(read_still(path, least_side))
         pixels = still.upright(still.pixels)
         layout = _FORMATS[pixels.ndim, pixels.itemsize]
         self._frame = VideoFrame.from_ndarray(pixels, format=layout)
