@@ -2,6 +2,7 @@
 
     python benchmarks/live_latency.py                    720p30 and 1080p30, by RTP and by RTSP
     python benchmarks/live_latency.py --soak --height 720 --seconds 3600
+    python benchmarks/live_latency.py --against ad62fc9   720p30 by RTP, by turns with that commit
 
 A soak loses 1% of the feed's packets, and times one RTSP viewer while others come and go. A run of
 over a minute is also shown minute by minute.
@@ -12,11 +13,17 @@ output is not decoded, so that measuring takes little from the machine.
 """
 
 import argparse
+import io
 import itertools
 import math
+import os
 import random
 import socket
+import subprocess
 import sys
+import tarfile
+import tempfile
+import threading
 import time
 from fractions import Fraction
 from pathlib import Path
@@ -42,19 +49,25 @@ MOST_RTSP_EXTRA_MS = 5
 MOST_JOINING_MS = 500
 MOST_GROWTH_MS = 5
 MOST_GROWTH_MB = 20
+LONGEST_FREEZE_SECONDS = 0.6
+MOST_SLOWER_MS = 1
+TURNS, TURN_SECONDS = 3, 10
 TARGETS = {
     720: ("median <= 15 ms, 95% <= 50 ms", lambda share, p50, p95: p50 <= 15 and p95 <= 50),
     1080: (">= 98% delivered, median <= 45 ms", lambda share, p50, _: share >= 98 and p50 <= 45),
 }
 
 
-def coded_feed(clip: Path, height: int) -> list[bytes]:
-    encoder = av.CodecContext.create("libx264", "w")
+def coded_feed(clip: Path, height: int, codec: str) -> list[bytes]:
+    name = {"h264": "x264", "hevc": "x265"}[codec]
+    encoder = av.CodecContext.create(f"lib{name}", "w")
     encoder.width, encoder.height = height * 16 // 9, height
     encoder.pix_fmt, encoder.time_base = "yuv420p", Fraction(1, RATE)
     encoder.bit_rate = round(BITS_PER_PIXEL_SECOND * encoder.width * height)
     encoder.thread_count = 1
-    encoder.options = {"preset": "veryfast", "x264-params": f"keyint={RATE}:bframes=0:scenecut=0"}
+    params = f"keyint={RATE}:bframes=0:scenecut=0"
+    params += ":open-gop=0:repeat-headers=1:log-level=none" * (codec == "hevc")
+    encoder.options = {"preset": "veryfast", f"{name}-params": params}
     packets = []
     with av.open(clip) as container:
         for number, frame in enumerate(itertools.islice(container.decode(video=0), 3 * RATE)):
@@ -64,21 +77,33 @@ def coded_feed(clip: Path, height: int) -> list[bytes]:
 
 
 def measure(
-    feed: list[bytes], seconds: int, receiver: Receiver, options: list[str], soak: Visitors | None
+    feed: list[bytes],
+    receiver: Receiver,
+    soak: Visitors | None,
+    arguments: argparse.Namespace,
+    tree: Path,
 ) -> np.ndarray:
     """A row per frame sent: delay in ms (NaN if it never came out), memory in MB, CPU seconds."""
     port, chance = free_port(), random.Random(0)
     receiver.start()
     command = [sys.executable, "-m", "unhaze", "live", f"udp://{HOST}:{port}", "--quiet"]
-    process = psutil.Popen([*command, *receiver.options, *options])
+    path = os.pathsep.join(str(tree / part) for part in ("stream", "kernels"))
+    process = psutil.Popen(
+        [*command, *receiver.options, *arguments.options],
+        env=os.environ | {"PYTHONPATH": path},
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    threading.Thread(target=receiver.overhear, args=[process.stderr], daemon=True).start()
+    bursts = packetise(itertools.cycle(feed), arguments.codec, limit=arguments.packet_bytes)
     out = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     sent, usage, first, last = [], [], None, math.inf
     started = time.perf_counter()
     try:
-        for number, datagrams in enumerate(packetise(itertools.cycle(feed), limit=1400)):
+        for number, datagrams in enumerate(bursts):
             if first is None and ends_in_video(receiver.ends):
                 first = number + SETTLING_SECONDS * RATE
-                last = first + seconds * RATE
+                last = first + arguments.seconds * RATE
                 if soak:
                     soak.start()
             if number == last:
@@ -96,6 +121,8 @@ def measure(
                     out.sendto(datagram, (HOST, port))
             sent.append(last_in)
             usage.append(now_using)
+        receiver.signal_losses = sum("signal lost" in line for line in receiver.messages)
+        receiver.sent = sent[first:]
         time.sleep(1.5)
         if soak:
             soak.stop()
@@ -166,7 +193,7 @@ def describe(label: str, rows: np.ndarray) -> None:
     )
 
 
-def judge_soak(rows: np.ndarray, visitors: Visitors) -> list[str]:
+def judge_soak(rows: np.ndarray, visitors: Visitors, receiver: Receiver) -> list[str]:
     """Compares the second tenth of the run with the last, as the first is still warming up."""
     early, late = (np.array_split(rows, 10)[index] for index in (1, -1))
     slower = figures(late)[1] - figures(early)[1]
@@ -176,7 +203,14 @@ def judge_soak(rows: np.ndarray, visitors: Visitors) -> list[str]:
         f"delay {slower:+.1f} ms, memory {larger:+.1f} MB; {len(visitors.waits)} viewers had a "
         f"picture after a median of {np.median(waits):.0f} ms, and {waits.max():.0f} ms at most"
     )
+    start, end = receiver.sent[0], receiver.sent[-1]
+    freeze = np.diff([arrived for _, arrived in receiver.ends if start <= arrived <= end]).max()
+    print(f"signal lost {receiver.signal_losses} times; the longest freeze was {freeze:.2f} s")
+    if (stall := np.diff(receiver.sent).max()) > LONGEST_FREEZE_SECONDS / 2:
+        print(f"the sender itself was held up for {stall:.2f} s: measure again on a quiet machine")
     checks = {
+        "the signal is never lost": not receiver.signal_losses,
+        f"no freeze over {LONGEST_FREEZE_SECONDS} s": freeze <= LONGEST_FREEZE_SECONDS,
         f"delay grows by <= {MOST_GROWTH_MS} ms": slower <= MOST_GROWTH_MS,
         f"memory grows by <= {MOST_GROWTH_MB} MB": larger <= MOST_GROWTH_MB,
         f"a picture within {MOST_JOINING_MS} ms of joining": waits.max() <= MOST_JOINING_MS,
@@ -196,35 +230,57 @@ def judge(height: int, runs: dict[str, np.ndarray]) -> list[str]:
 
 
 def run(
-    feed: list[bytes], label: str, output: str, arguments: argparse.Namespace
-) -> tuple[np.ndarray, Visitors | None]:
+    feed: list[bytes], label: str, output: str, arguments: argparse.Namespace, tree: Path = ROOT
+) -> tuple[np.ndarray, Visitors | None, Receiver]:
     receiver = Receiver(output)
     visitors = Visitors(receiver.port) if arguments.soak else None
     psutil.cpu_times_percent()
-    rows = measure(feed, arguments.seconds, receiver, arguments.options, visitors)
+    rows = measure(feed, receiver, visitors, arguments, tree)
     describe(f"{label} {output}", rows)
     if (stolen := getattr(psutil.cpu_times_percent(), "steal", 0)) > MOST_STOLEN_PERCENT:
         print(f"this virtual machine lost {stolen:.0f}% of its time to its host: measure again")
     for minute in range(arguments.seconds // 60 if arguments.seconds > 60 else 0):
         describe(f"minute {minute + 1}", rows[minute * 60 * RATE :][: 60 * RATE])
-    return rows, visitors
+    return rows, visitors, receiver
+
+
+def compare(feed: list[bytes], arguments: argparse.Namespace) -> list[str]:
+    """By turns, so that whatever else the machine does falls on both alike."""
+    archive = ["git", "-C", ROOT, "archive", arguments.against, "stream", "kernels"]
+    arguments.seconds = TURN_SECONDS
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(archive))) as tar:
+            tar.extractall(folder, filter="data")
+        trees = {arguments.against: Path(folder), "this tree": ROOT}
+        turns = [
+            [run(feed, label, "rtp", arguments, tree)[0][:, 0] for label, tree in trees.items()]
+            for _ in range(TURNS)
+        ]
+    theirs, ours = (np.nanmedian(np.concatenate(each)) for each in zip(*turns, strict=True))
+    print(f"median delay: {ours:.2f} ms, against {theirs:.2f} ms at {arguments.against}")
+    return [f"median within {MOST_SLOWER_MS} ms of theirs"] * bool(ours - theirs > MOST_SLOWER_MS)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--height", type=int, nargs="+", default=[720, 1080])
+    parser.add_argument("--height", type=int, nargs="+")
     parser.add_argument("--seconds", type=int, default=20)
     parser.add_argument("--clip", type=Path, default=ROOT / "demo_videos/underwater.mp4")
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument("--output", nargs="+", choices=OUTPUTS, default=OUTPUTS)
     kind.add_argument("--soak", action="store_true")
+    kind.add_argument("--against", metavar="COMMIT")
+    parser.add_argument("--codec", choices=["h264", "hevc"], default="h264")
+    parser.add_argument("--packet-bytes", type=int, default=1400)
     parser.add_argument("options", nargs="*")
     arguments = parser.parse_args()
     missed = []
-    for height in arguments.height:
-        feed, label = coded_feed(arguments.clip, height), f"{height}p{RATE}"
+    for height in arguments.height or ([720] if arguments.against else [720, 1080]):
+        feed, label = coded_feed(arguments.clip, height, arguments.codec), f"{height}p{RATE}"
         if arguments.soak:
             targets = judge_soak(*run(feed, label, "rtsp-tcp", arguments))
+        elif arguments.against:
+            targets = compare(feed, arguments)
         else:
             runs = {output: run(feed, label, output, arguments)[0] for output in arguments.output}
             targets = judge(height, runs)

@@ -2,8 +2,10 @@
 
 import random
 import socket
+import sys
 import threading
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 
 from support.live_peers import HOST, free_port
@@ -28,6 +30,10 @@ class Receiver(threading.Thread):
     def __init__(self, output: str) -> None:
         super().__init__(daemon=True)
         self.ends: list[tuple[int, float]] = []
+        self.messages: list[str] = []
+        self.signal_losses = 0
+        self.sent: list[float] = []
+        """When each frame that counts was sent."""
         self.port = free_port()
         self._transport = output.partition("-")[2]
         rtp = ["-o", f"rtp://{HOST}:{self.port}"]
@@ -39,6 +45,12 @@ class Receiver(threading.Thread):
                 packet = parse(data, time.perf_counter())
                 if packet and packet.marker:
                     self.ends.append((packet.timestamp, packet.arrived))
+
+    def overhear(self, lines: Iterable[str]) -> None:
+        """Keep what unhaze says, and pass it on."""
+        for line in lines:
+            self.messages.append(line)
+            sys.stderr.write(line)
 
     def _pushed(self):
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as port:

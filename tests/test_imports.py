@@ -16,7 +16,7 @@ LAYERS = [
     ["unhaze.files", "unhaze.live.pipeline", "unhaze.compare"],
     ["unhaze.live.sinks", "unhaze.live.sources"],
     ["unhaze.live.rtsp"],
-    ["unhaze.live", "unhaze.live.rtp"],
+    ["unhaze.live"],
     ["unhaze.media.writing"],
     ["unhaze.media.reading"],
     ["unhaze.media", "unhaze.restorer"],

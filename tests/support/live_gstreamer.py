@@ -32,9 +32,23 @@ def pipeline(description):
 
     for step in description.split(" ! "):
         element = step.split()[0]
-        if "/" not in element and not _has_element(element):
+        if "/" not in element and "." not in element and not _has_element(element):
             pytest.skip(f"GStreamer's {element} is not installed")
     return _running(["gst-launch-1.0", "-q", *description.split()])
+
+
+def recorder(url, path, sound=False):
+    """One Matroska file, as QGroundControl records: it fails if the parameter sets change.
+
+    It goes by the timestamps alone, since the times of arrival mean little on a busy machine.
+    """
+    description = (
+        f"rtspsrc name=s location={url} protocols=tcp latency=100 buffer-mode=none "
+        "s. ! rtph264depay ! h264parse ! "
+        "video/x-h264,stream-format=avc ! queue ! matroskamux name=m streamable=true ! "
+        f"filesink location={path} buffer-mode=unbuffered"
+    )
+    return pipeline(description + " s. ! rtpmp4gdepay ! aacparse ! queue ! m." * sound)
 
 
 @contextlib.contextmanager

@@ -29,6 +29,7 @@ _LIMITS = {
     "timeline": ["live.sources.timeline.TOLERANCE_SECONDS"],
     "reconnecting": [
         "live.sources.server.SILENCE_SECONDS",
+        "live.sources.demux.STALL_SECONDS",
         "live.sources.transport_stream._REOPEN_SECONDS",
         "live.sinks.publish.SILENCE_SECONDS",
     ],
@@ -73,5 +74,6 @@ class Limits:
 if __name__ == "__main__":
     from unhaze.__main__ import start
 
-    Limits().enforce(*sys.argv.pop(1).split())
+    kinds = sys.argv.pop(1).split()
+    Limits().enforce(*(_LIMITS if kinds == ["all"] else kinds))
     start()

@@ -214,13 +214,14 @@ class RtpSender(Peer):
 
 
 class TransportStreamSender(Peer):
-    def __init__(self, port, container="mpegts", scheme="udp"):
+    def __init__(self, port, container="mpegts", scheme="udp", codec="h264", size=SIZE):
+        self.codec, self.pictures = codec, coded_pictures(codec, size)
         self.url, self.container = f"{scheme}://{HOST}:{port}", container
 
     def run(self):
         with av.open(self.url, "w", self.container) as container:
-            stream = container.add_mux_stream("h264", width=SIZE[0], height=SIZE[1])
-            for beat, data in zip(self.beats(), itertools.cycle(coded_pictures()), strict=False):
+            stream = container.add_mux_stream(self.codec, width=SIZE[0], height=SIZE[1])
+            for beat, data in zip(self.beats(), itertools.cycle(self.pictures), strict=False):
                 packet = av.Packet(len(data))
                 packet.update(data)
                 packet.stream, packet.time_base = stream, Fraction(1, RATE)

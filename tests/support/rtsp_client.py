@@ -4,6 +4,7 @@ import itertools
 import socket
 
 from support.live_peers import HOST, TIMEOUT
+from unhaze.live.rtp.reports import parse_report
 
 
 class RtspClient:
@@ -45,6 +46,11 @@ class RtspClient:
 
     def packet(self):
         """Empty once the server has hung up."""
+        while parse_report(packet := self.packet_or_report()):
+            pass
+        return packet
+
+    def packet_or_report(self):
         if self.datagrams:
             return self.datagrams.recv(2048)
         return self.stream.read(int.from_bytes(self.stream.read(4)[2:]))

@@ -15,7 +15,10 @@ _PASSWORD = re.compile(
 _SECRET_FIELD = re.compile(
     r"((?:pass\w*|pwd|pas|token|key|secret|auth\w*|sig\w*)=)[^&]*", re.IGNORECASE
 )
-_RTMP_STREAM_KEY = re.compile(r"^(rtmps?://[^/]+/[^/]+/).+", re.IGNORECASE)
+# UniFi's cameras have their key for a path: over TLS, or plainly on port 7447.
+_KEY_IN_PATH = re.compile(
+    r"^(rtmps?://[^/]+/[^/]+/|rtsps://[^/]+/|rtsp://[^/]+:7447/).+", re.IGNORECASE
+)
 # To the end of its line, since a password may hold a space or a quote.
 _URL_IN_TEXT = re.compile(r"\b[a-z][a-z0-9+.-]{1,20}://.*", re.IGNORECASE)
 
@@ -32,11 +35,11 @@ def with_lower_case_scheme(url: str) -> str:
 
 
 def without_secrets(text: str) -> str:
-    """Hide a password, a token or an RTMP stream key, even in a mistyped URL."""
+    """Hide a password, a token or a stream's key, even in a mistyped URL."""
     if not _is_drive_path(text):
         text = _PASSWORD.sub(rf"\1{_HIDDEN}@", text)
     text = _SECRET_FIELD.sub(rf"\1{_HIDDEN}", text)
-    return _RTMP_STREAM_KEY.sub(rf"\1{_HIDDEN}", text)
+    return _KEY_IN_PATH.sub(rf"\1{_HIDDEN}", text)
 
 
 def without_secrets_anywhere(text: str) -> str:
@@ -78,11 +81,28 @@ def host_and_port(url: str) -> tuple[str, int]:
     return host, port
 
 
+def split_login(url: str) -> tuple[str, str, str, str]:
+    """The scheme, USER:PASSWORD, HOST:PORT and the rest, divided as FFmpeg does it.
+
+    `urlsplit` would take brackets in a password for those of an IPv6 address.
+    """
+    scheme, _, rest = url.partition("://")
+    authority = re.split(r"[/?#]", rest, maxsplit=1)[0]
+    login, _, host = authority.rpartition("@")
+    return scheme.lower(), login, host, rest[len(authority) :]
+
+
+def host_of(url: str) -> tuple[str, int | None]:
+    """Raises `ValueError` for a bad port."""
+    parts = urlsplit(f"//{split_login(url)[2]}")
+    return parts.hostname or "", parts.port
+
+
 def require_host(url: str) -> None:
     """Refuse a server's URL that no amount of waiting would make work."""
     try:
-        parts = urlsplit(url)
-        usable = bool(parts.hostname) and parts.port != 0
+        host, port = host_of(url)
+        usable = bool(host) and port != 0
     except ValueError:
         usable = False
     if not usable:

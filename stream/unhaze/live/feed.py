@@ -13,6 +13,7 @@ from av.video.codeccontext import VideoCodecContext
 
 from unhaze.errors import UnhazeError
 from unhaze.live.address import without_secrets_anywhere
+from unhaze.live.sound.packets import Sound, SoundFormat
 from unhaze.media.protocols import Captured, Source
 
 Notify = Callable[[str], None]
@@ -51,6 +52,10 @@ class Unit:
     """The stamp is only the time of arrival, and so is not in the order of showing."""
     pixel_aspect: Fraction | None = None
     """Where its container overrules the picture's own."""
+    header: bytes = b""
+    """Parameter sets that came apart from the pictures."""
+    is_cut_short: bool = False
+    """Part of it is known to be lost."""
 
     @property
     def is_copyable(self) -> bool:
@@ -62,16 +67,35 @@ class Unit:
         return padded_packet(self.data, pts, self.keyframe)
 
 
+class Remark(str):
+    """What a feed has to tell the user about itself."""
+
+
+Item = Unit | Sound | Remark
+
+
 class LiveSource(Source, Protocol):
     is_recorded: bool
     """It waits for its reader and may end, as a file does."""
     notify: Notify
-    on_untouched: Callable[[Unit | Captured], None]
-    """Gets every unit that can be copied, and otherwise the decoded frames."""
+    on_untouched: Callable[[Unit | Captured | Sound], None]
+    """Gets every unit that can be copied, and otherwise the decoded frames; and their sound."""
+    on_sound: Callable[[Sound], None]
+    """Gets the sound, stamped to go with the frames."""
+    sound_format: SoundFormat | None
+    """If it is known before the source is read."""
 
     @property
     def skipped(self) -> int:
         """How many pictures the decoder had no time for."""
+
+    @property
+    def withheld(self) -> int:
+        """How many pictures came, but were too damaged to show."""
+
+    @property
+    def last_arrival(self) -> float | None:
+        """When the last picture came in, whether or not it could be shown."""
 
     @property
     def is_catching_up(self) -> bool:
@@ -82,8 +106,8 @@ class Feed(Protocol):
     name: str
     """Safe to show: it holds no password."""
 
-    def units(self, stop: Event) -> Iterator[Unit]:
-        """Yield one connection's pictures, then release it.
+    def units(self, stop: Event) -> Iterator[Item]:
+        """Yield one connection's pictures and sound, then release it.
 
         Raises `Outage` if trying again may help, and `UnhazeError` if it cannot.
         """

@@ -102,7 +102,7 @@ def watch(given: _Arguments) -> Frames:
     check_fps(fps)
     if timeout is not None and not (Number(0, math.inf).holds(timeout) and timeout > 0):
         raise UnhazeError(f"timeout must be a number of seconds above 0, not {timeout!r}")
-    opened = open_source(given.source, size=given.size, fps=fps, loop=given.loop)
+    opened = open_source(given.source, size=given.size, fps=fps, loop=given.loop, sound=False)
     session = LiveSession(opened, settings, fps=fps, notify=logging.getLogger("unhaze").warning)
     return Frames(_newest(session, timeout or math.inf), "bgr24" if given.bgr else "rgb24")
 

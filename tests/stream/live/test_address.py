@@ -17,6 +17,9 @@ from unhaze.live.address import host_and_port, without_secrets
         ("http://127.0.0.1/v?user=a&pwd=hunter2&n=1", "http://127.0.0.1/v?user=a&pwd=***&n=1"),
         ("rtsp://127.0.0.1/user=a_password=hunter2", "rtsp://127.0.0.1/user=a_password=***"),
         ("rtmp://127.0.0.1/live/stream-key", "rtmp://127.0.0.1/live/***"),
+        ("rtsps://127.0.0.1:7441/hunter2?enableSrtp", "rtsps://127.0.0.1:7441/***"),
+        ("rtsp://127.0.0.1:7447/hunter2", "rtsp://127.0.0.1:7447/***"),
+        ("rtsp://pilot:[hunter2@127.0.0.1/a", "rtsp://pilot:***@127.0.0.1/a"),
     ],
 )
 def test_secrets_are_hidden(typed, shown):

@@ -60,12 +60,18 @@ VirtualCamera = Annotated[
 ]
 Size = Annotated[str | None, Option(metavar="WxH", help="The size to ask a camera for.")]
 Fps = Annotated[
-    float | None, Option(metavar="N", help="Pace the output at this rate, and ask a camera for it.")
+    float | None,
+    Option(
+        metavar="N", help="Pace the output at this rate, and ask a camera or a JPEG address for it."
+    ),
 ]
 Bitrate = Annotated[
     str | None, Option(metavar="RATE", help="Of the network outputs, as in 6M or 2500k.")
 ]
 Transport = Annotated[Literal["tcp", "udp"], Option(help="How an RTSP source sends its video.")]
+NoAudio = Annotated[
+    bool, Option("--no-audio", help="Leave the source's sound out of every output.")
+]
 Loop = Annotated[bool, Option("--loop", help="Play a video file again and again.")]
 Duration = Annotated[float | None, Option(metavar="SECONDS", help="End the run after this long.")]
 Overwrite = Annotated[
@@ -95,6 +101,7 @@ def live(
     fps: Fps = None,
     bitrate: Bitrate = None,
     rtsp_transport: Transport = "tcp",
+    no_audio: NoAudio = False,
     loop: Loop = False,
     duration: Duration = None,
     overwrite: Overwrite = False,
@@ -112,7 +119,9 @@ def live(
     if token is not None:
         check_token(token)
     targets = output or []
-    opened = open_source(source, size=camera_size, fps=fps, loop=loop, transport=rtsp_transport)
+    opened = open_source(
+        source, size=camera_size, fps=fps, loop=loop, transport=rtsp_transport, sound=not no_audio
+    )
     outputs = Outputs(
         targets,
         record_raw,

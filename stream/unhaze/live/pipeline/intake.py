@@ -5,7 +5,7 @@ from threading import Event
 
 from unhaze.live.feed import POLL_SECONDS, LiveSource, Notify
 from unhaze.live.pipeline.mailbox import Mailbox
-from unhaze.live.pipeline.status import SignalWatch
+from unhaze.live.pipeline.status import Signal, SignalWatch
 from unhaze.media.protocols import Captured
 
 _GLIMPSE_SECONDS = 0.1
@@ -19,12 +19,19 @@ class Intake:
         """Frames that were decoded, but replaced by a newer one before they could be restored."""
         self._source = source
         self._notify = notify
-        self._skipped_while_preparing = 0
+        self._skipped_while_preparing = self._withheld_while_preparing = 0
 
     @property
     def skipped(self) -> int:
         """Pictures that the decoder had no time for, since the engine was ready."""
         return self._source.skipped - self._skipped_while_preparing
+
+    @property
+    def withheld(self) -> int:
+        return self._source.withheld - self._withheld_while_preparing
+
+    def state(self, now: float) -> Signal:
+        return self.signal.state(now, self._source.last_arrival)
 
     def run(self, engine_ready: Event, stop: Event) -> None:
         # A feed is read at once, so that its raw recording and its decoder are under way by the
@@ -38,6 +45,7 @@ class Intake:
             self.signal.heard(now)
             if not engine_ready.is_set():
                 self._skipped_while_preparing = self._source.skipped
+                self._withheld_while_preparing = self._source.withheld
                 continue
             if self._source.is_catching_up and now - passed_on_at < _GLIMPSE_SECONDS:
                 # Restoring stale frames would take the time that the decoder needs to catch up.

@@ -10,7 +10,7 @@ Item = TypeVar("Item")
 class Mailbox(Generic[Item]):
     def __init__(self) -> None:
         self._items: deque[Item] = deque()
-        self._closed = False
+        self._closed = self._is_nudged = False
         self._changed = Condition()
 
     @property
@@ -31,10 +31,17 @@ class Mailbox(Generic[Item]):
             return True
 
     def take(self, timeout: float | None) -> Item | None:
-        """The oldest item, or None after the timeout or once finished."""
+        """The oldest item, or None after the timeout, after a nudge, or once finished."""
         with self._changed:
-            self._changed.wait_for(lambda: self._items or self._closed, timeout)
+            self._changed.wait_for(lambda: self._items or self._closed or self._is_nudged, timeout)
+            self._is_nudged = False
             return self._items.popleft() if self._items else None
+
+    def nudge(self) -> None:
+        """Wake the taker, who has other work."""
+        with self._changed:
+            self._is_nudged = True
+            self._changed.notify()
 
     def close(self, discard: bool = False) -> None:
         with self._changed:

@@ -1,7 +1,8 @@
 """Each sink on its own thread, where it can be slow or fail without harming the others."""
 
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from threading import Lock, Thread
 from typing import Generic, Protocol, TypeVar
 
@@ -9,6 +10,7 @@ from unhaze.errors import UnhazeError
 from unhaze.live.feed import Notify, cause_without_url, log_failure
 from unhaze.live.pipeline.mailbox import Mailbox
 from unhaze.live.pipeline.status import Meter, SinkStatus
+from unhaze.live.sound.packets import Sound, SoundFormat
 from unhaze.media.protocols import Restored
 
 IDLE_SECONDS = 0.2
@@ -16,6 +18,7 @@ _DRAIN_SECONDS = 0.7
 RECORDING_CLOSE_SECONDS = 60.0
 """A recording is given up only if its disk hangs, and not because the machine is slow."""
 _DROPS_WORTH_A_NOTICE = 30
+_MOST_SOUNDS = 3000
 
 Item = TypeVar("Item")
 Item_contra = TypeVar("Item_contra", contravariant=True)
@@ -26,6 +29,7 @@ class Writer(Protocol[Item_contra]):
 
     - `depth`: how many frames may wait for it, if it minds gaps more than delay. Otherwise one.
     - `idle()`: called five times a second while no frames come.
+    - `hear(sound)`: takes the source's sound, which comes sooner than its frames.
     - `path` and `seconds`: the file that it is recording to, and how long the recording is.
     - `starts_at`: when that file begins, on the source's timeline.
     - `failure`: why it is not recording now. The outlet sets this when the sink raises.
@@ -49,6 +53,9 @@ class Outlet(Generic[Item]):
         self._is_recording = hasattr(sink, "path")
         self._give_up_at = float("inf")
         self._mailbox: Mailbox[Item] = Mailbox()
+        self._hear: Callable[[Sound], None] | None = getattr(sink, "hear", None)
+        self._sounds: deque[Sound] = deque(maxlen=_MOST_SOUNDS)
+        self._has_heard = False
         self._thread = Thread(target=self._run, name="unhaze-live-sink", daemon=True)
         self._thread.start()
 
@@ -57,6 +64,14 @@ class Outlet(Generic[Item]):
             self._dropped += 1
             if self._dropped == _DROPS_WORTH_A_NOTICE:
                 self._notify(f"{self.sink.name} cannot keep up, so it is missing frames")
+
+    def offer_sound(self, sound: Sound) -> None:
+        if self._hear:
+            self._sounds.append(sound)
+            self._mailbox.nudge()
+        elif not self._has_heard:
+            self._has_heard = True
+            self._notify(f"{self.sink.name} cannot carry sound, so it has only the picture")
 
     def status(self, is_raw: bool = False) -> SinkStatus:
         failure = self._failure or getattr(self.sink, "failure", None)
@@ -98,22 +113,35 @@ class Outlet(Generic[Item]):
 
     def _deliver(self) -> None:
         idle = getattr(self.sink, "idle", None)
-        last_arrived = None
+        last_arrived, idle_at = None, time.perf_counter() + IDLE_SECONDS
         while not self._mailbox.is_finished and time.perf_counter() < self._give_up_at:
-            item = self._mailbox.take(IDLE_SECONDS)
+            item = self._mailbox.take(max(0.0, idle_at - time.perf_counter()))
+            # The picture goes first, once the sink knows that there is sound.
+            if item is None or not self._has_heard:
+                self._deliver_sound()
             if item is None:
-                if idle and not self._mailbox.is_finished:
-                    idle()
+                if time.perf_counter() >= idle_at:
+                    if idle and not self._mailbox.is_finished:
+                        idle()
+                    idle_at = time.perf_counter() + IDLE_SECONDS
                 continue
             self.sink.write(item)
+            idle_at = time.perf_counter() + IDLE_SECONDS
             if self._depth == 1 and isinstance(item, Restored):
                 # A frame that pacing repeats has not been delayed.
                 if item.original.arrived != last_arrived:
                     now = time.perf_counter()
                     self.delay.add(now, now - item.original.arrived)
                 last_arrived = item.original.arrived
+            self._deliver_sound()
+        self._deliver_sound()
         while self._mailbox.take(0) is not None:
             self._dropped += 1
+
+    def _deliver_sound(self) -> None:
+        while self._hear and self._sounds:
+            self._has_heard = True
+            self._hear(self._sounds.popleft())
 
     def _fail(self, error: Exception) -> None:
         log_failure(f"{self.sink.name} failed", error)
@@ -136,6 +164,7 @@ class Fanout(Generic[Item]):
         self._notify = notify
         self._outlets: tuple[Outlet[Item], ...] = ()
         self._is_finished = False
+        self._sound_format: SoundFormat | None = None
         self._lock = Lock()
 
     def __iter__(self) -> Iterator[Outlet[Item]]:
@@ -144,6 +173,8 @@ class Fanout(Generic[Item]):
     def add(self, sink: Writer[Item]) -> None:
         outlet = Outlet(sink, self._notify)
         with self._lock:
+            if self._sound_format:
+                outlet.offer_sound(Sound(self._sound_format))
             self._outlets += (outlet,)
             if self._is_finished:
                 outlet.finish()
@@ -160,6 +191,11 @@ class Fanout(Generic[Item]):
     def offer(self, item: Item, depth: int | None = None) -> None:
         for outlet in self._outlets:
             outlet.offer(item, depth)
+
+    def offer_sound(self, sound: Sound) -> None:
+        self._sound_format = sound.format
+        for outlet in self._outlets:
+            outlet.offer_sound(sound)
 
     def finish(self) -> None:
         with self._lock:

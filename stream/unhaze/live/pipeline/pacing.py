@@ -13,6 +13,7 @@ from unhaze.media.protocols import Captured
 
 MIN_FPS = 0.1
 MAX_FPS = 240
+_JUMP_SECONDS, _SMOOTHING = 0.25, 0.05
 
 
 def check_fps(fps: object) -> None:
@@ -35,6 +36,8 @@ class Pacer:
     def __init__(self, fps: float, is_live: Callable[[], bool]) -> None:
         self.missed = 0
         """Beats that passed while the frame before was still being restored."""
+        self.shift = 0.0
+        """How much later a frame is shown than its own time, smoothed. Sound must follow."""
         self._fps = fps
         self._is_live = is_live
 
@@ -55,4 +58,7 @@ class Pacer:
             fresh = newest.take(max(0.0, due + 0.5 / self._fps - time.perf_counter()))
             if fresh is None and newest.is_finished:
                 return
-            current = fresh or current
+            if fresh:
+                current = fresh
+                change = first_time + beat / self._fps - fresh.time - self.shift
+                self.shift += change if abs(change) > _JUMP_SECONDS else change * _SMOOTHING

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from threading import Event, Thread
 from typing import Any, Self
 
@@ -16,6 +17,7 @@ from unhaze.live.pipeline.pacing import Pacer, as_they_come, check_fps
 from unhaze.live.pipeline.status import Meter, SinkStatus, Status
 from unhaze.live.pipeline.timers import fine_timers
 from unhaze.live.pipeline.tuner import Tuner
+from unhaze.live.sound.packets import Sound
 from unhaze.media.protocols import Captured, Restored
 
 CLOSE_SECONDS = 1.3
@@ -49,6 +51,10 @@ class LiveSession:
         self._sinks: Fanout[Restored] = Fanout(notify)
         self._raw_sinks: Fanout[Unit | Captured] = Fanout(notify)
         source.on_untouched = self._offer_untouched
+        source.on_sound = self._offer_sound
+        if source.sound_format:
+            self._offer_sound(Sound(source.sound_format))
+            self._offer_untouched(Sound(source.sound_format))
         self._delay, self._output = Meter(), Meter()
         self._frames = 0
         self._stop, self._ended = Event(), Event()
@@ -129,14 +135,15 @@ class LiveSession:
 
     def status(self) -> Status:
         now, latest, intake = time.perf_counter(), self.latest, self._intake
-        signal = intake.signal.state(now) if latest else "waiting"
+        signal = intake.state(now) if latest else "waiting"
         sinks = (
             *(outlet.status() for outlet in self._sinks),
             *(outlet.status(is_raw=True) for outlet in self._raw_sinks),
         )
         meters = [self._delay, *(outlet.delay for outlet in self._sinks)]
         # When pacing, frames between two beats are left out on purpose.
-        unrestored = intake.skipped + (self._pacer.missed if self._pacer else intake.overtaken)
+        missed = self._pacer.missed if self._pacer else intake.overtaken
+        unrestored = intake.skipped + intake.withheld + missed
         return Status(
             source=self._source.name,
             signal=signal,
@@ -152,7 +159,7 @@ class LiveSession:
         )
 
     def is_live(self) -> bool:
-        return self._intake.signal.state(time.perf_counter()) == "live"
+        return self._intake.state(time.perf_counter()) == "live"
 
     def _outlets(self) -> list[Outlet[Any]]:
         return [*self._sinks, *self._raw_sinks]
@@ -195,6 +202,13 @@ class LiveSession:
             self._sinks.offer(restored)
         self._ended.set()
 
-    def _offer_untouched(self, picture: Unit | Captured) -> None:
-        # Coded pictures are small, and losing one spoils those that follow.
-        self._raw_sinks.offer(picture, _UNIT_DEPTH if isinstance(picture, Unit) else None)
+    def _offer_sound(self, sound: Sound) -> None:
+        shift = self._pacer.shift if self._pacer else 0.0
+        self._sinks.offer_sound(replace(sound, stamp=sound.stamp + shift))
+
+    def _offer_untouched(self, item: Unit | Captured | Sound) -> None:
+        if isinstance(item, Sound):
+            self._raw_sinks.offer_sound(item)
+        else:
+            # Coded pictures are small, and losing one spoils those that follow.
+            self._raw_sinks.offer(item, _UNIT_DEPTH if isinstance(item, Unit) else None)

@@ -51,7 +51,7 @@ class Status:
     """From a frame's last byte in until the slowest viewer's sink has sent it; a median."""
     frames: int
     dropped: int
-    """Frames that were never restored, plus those that the slowest sink missed."""
+    """Frames that came but were never restored, plus those that the slowest sink missed."""
     sinks: tuple[SinkStatus, ...]
     engine_failure: EngineFailure | None = None
     """The last one, even if a fresh engine has taken over."""
@@ -92,7 +92,10 @@ class Meter:
 
 
 class SignalWatch:
-    """The signal is lost after half a second, or after three intervals of a slow source."""
+    """The signal is lost after half a second, or after three intervals of a slow source.
+
+    Pictures that arrive but cannot be shown keep it alive, though only for a few seconds.
+    """
 
     def __init__(self) -> None:
         self._last: float | None = None
@@ -103,8 +106,10 @@ class SignalWatch:
             self._intervals = (*self._intervals[1:], now - self._last)
         self._last = now
 
-    def state(self, now: float) -> Signal:
+    def state(self, now: float, last_arrival: float | None = None) -> Signal:
         if self._last is None:
             return "waiting"
         patience = max(_SHORTEST_LOSS_SECONDS, 3 * statistics.median(self._intervals))
-        return "live" if now - self._last <= min(patience, _LONGEST_LOSS_SECONDS) else "lost"
+        silence = now - max(self._last, last_arrival or self._last)
+        is_live = silence <= patience and now - self._last <= _LONGEST_LOSS_SECONDS
+        return "live" if is_live else "lost"

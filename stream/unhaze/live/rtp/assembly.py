@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
+from unhaze.live.nal import START_CODE
 from unhaze.live.rtp.ordering import Break, Event, Sequencer
 from unhaze.live.rtp.packet import CLOCK_RATE, RtpPacket, parse, signed_step
 from unhaze.live.rtp.payload import PACKINGS, Packing, Piece, recognise
 
-START_CODE = b"\x00\x00\x00\x01"
 MAX_PICTURE_BYTES = 8 * 2**20
 
 
@@ -19,6 +19,8 @@ class AccessUnit(NamedTuple):
     """Seconds on the sender's clock."""
     arrived: float
     first_from_sender: bool
+    timestamp: int
+    is_cut_short: bool
 
 
 class Assembler:
@@ -34,7 +36,7 @@ class Assembler:
     def __init__(self, packing: Packing | None = None) -> None:
         self._declared = self._packing = packing
         self._data = bytearray()
-        self._has_picture = self._keyframe = self._in_fragment = False
+        self._has_picture = self._keyframe = self._in_fragment = self._is_cut_short = False
         self._previous: RtpPacket | None = None
         self._ticks = 0
         self._first_from_sender = True
@@ -44,6 +46,7 @@ class Assembler:
     def push(self, event: Event) -> list[AccessUnit]:
         if isinstance(event, RtpPacket):
             return self._take(event)
+        self._is_cut_short |= self._in_fragment
         self._in_fragment, self._just_ended = False, None
         if event is Break.NEW_SENDER:
             self._clear()
@@ -52,9 +55,13 @@ class Assembler:
         return []
 
     def _take(self, packet: RtpPacket) -> list[AccessUnit]:
-        packing = self._packing = self._packing or recognise(packet.payload)
+        packing = recognise(packet.payload) or self._packing
         if packing is None:
             return []
+        if packing is not self._packing:
+            # A camera that is switched to the other codec may keep its identity and numbering.
+            self._clear()
+            self._packing, self._just_ended = packing, None
         units = []
         if self._previous and packet.timestamp != self._previous.timestamp:
             units += self._finish(packing, self._previous.arrived)
@@ -89,9 +96,10 @@ class Assembler:
         self._keyframe |= cut_short.keyframe
 
     def _finish(self, packing: Packing, arrived: float) -> list[AccessUnit]:
+        self._is_cut_short |= self._in_fragment
         self._in_fragment = False
         # Some cameras send parameter sets as a frame of their own; they join the next picture.
-        if not self._has_picture:
+        if not self._has_picture or self._previous is None:
             return []
         unit = AccessUnit(
             packing.codec,
@@ -100,6 +108,8 @@ class Assembler:
             self._ticks / CLOCK_RATE,
             arrived,
             self._first_from_sender,
+            self._previous.timestamp,
+            self._is_cut_short,
         )
         self._clear()
         self._first_from_sender, self._just_ended = False, unit
@@ -107,7 +117,7 @@ class Assembler:
 
     def _clear(self) -> None:
         self._data.clear()
-        self._has_picture = self._keyframe = self._in_fragment = False
+        self._has_picture = self._keyframe = self._in_fragment = self._is_cut_short = False
 
 
 class RtpReceiver:

@@ -112,7 +112,10 @@ PACKINGS: dict[str, Packing] = {"h264": H264(), "hevc": H265()}
 
 
 def recognise(payload: bytes) -> Packing | None:
-    return next((each for each in PACKINGS.values() if each.recognises(payload)), None)
+    for packing in PACKINGS.values():
+        if packing.recognises(payload):
+            return packing
+    return None
 
 
 def _fragment(header: bytes, flags: int, body: bytes) -> Piece:

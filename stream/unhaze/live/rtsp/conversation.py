@@ -8,14 +8,14 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from unhaze.live.access import is_token
-from unhaze.live.rtp.packet import CLOCK_RATE
-from unhaze.live.rtp.sending import PAYLOAD_TYPE, Numbering
+from unhaze.live.rtp.sending import Numbering
+from unhaze.live.rtp.sound_payload import payload_type_of
+from unhaze.live.rtsp.description import AUDIO, VIDEO, Programme, sdp_of
 from unhaze.live.rtsp.messages import Code, Refusal, Request, reply
 
 PATH = "/unhaze"
 SESSION_SECONDS = 60
 
-_TRACK = "video"
 _METHODS = (
     "OPTIONS",
     "DESCRIBE",
@@ -26,24 +26,11 @@ _METHODS = (
     "GET_PARAMETER",
     "SET_PARAMETER",
 )
-_URL = re.compile(rf"(rtsp[tu]?://[^/?]+{PATH})(?:/|/{_TRACK})?(?:\?.*)?", re.IGNORECASE)
+_URL = re.compile(rf"(rtsp[tu]?://[^/?]+{PATH})(?:/|/({VIDEO}|{AUDIO}))?(?:\?.*)?", re.IGNORECASE)
 _TOKEN_IN_URL = re.compile(r"[?&]token=([\w-]+)")
 _CHANNEL = re.compile(r"interleaved=([0-9]{1,3})(?:-[0-9]{1,3})?")
 _PORTS = re.compile(r"client_port=([0-9]{1,5})(?:-([0-9]{1,5}))?")
 _VIEWER_PORTS = range(1024, 2**16)
-# No parameter sets: they follow the source, and come with every keyframe.
-_DESCRIPTION = f"""v=0
-o=- 0 0 IN IP4 0.0.0.0
-s=unhaze
-c=IN IP4 0.0.0.0
-t=0 0
-a=control:*
-a=range:npt=now-
-m=video 0 RTP/AVP {PAYLOAD_TYPE}
-a=rtpmap:{PAYLOAD_TYPE} H264/{CLOCK_RATE}
-a=fmtp:{PAYLOAD_TYPE} packetization-mode=1;profile-level-id=42c028
-a=control:{_TRACK}
-""".replace("\n", "\r\n")
 
 
 class Channel(NamedTuple):
@@ -60,13 +47,18 @@ class Ports(NamedTuple):
 
 
 class Conversation:
-    """`reserve` takes a place for the viewer, and returns the server's ports if it needs any."""
+    """`reserve` takes a place for one track, and returns the server's ports if it needs any."""
 
     def __init__(
-        self, token: str | None, reserve: Callable[[Channel | Ports], Ports | None]
+        self,
+        token: str | None,
+        reserve: Callable[[str, Channel | Ports], Ports | None],
+        programme: Callable[[], Programme] = Programme,
     ) -> None:
         self.is_playing = self.is_over = False
-        self.numbering = Numbering()
+        self.tracks: dict[str, Numbering] = {}
+        """Those that have been set up."""
+        self._programme = programme
         self._token_awaited = token
         self._reserve = reserve
         self._session: str | None = None
@@ -104,8 +96,8 @@ class Conversation:
             case "OPTIONS":
                 return {"Public": ", ".join(_METHODS)}, ""
             case "DESCRIBE":
-                base = _base_of(request)
-                return {"Content-Base": base, "Content-Type": "application/sdp"}, _DESCRIPTION
+                base, sdp = _parts_of(request)[0], sdp_of(self._programme())
+                return {"Content-Base": base, "Content-Type": "application/sdp"}, sdp
             case "SETUP":
                 return {"Transport": self._set_up(request)}, ""
             case "PLAY":
@@ -117,33 +109,44 @@ class Conversation:
         return {}, ""
 
     def _set_up(self, request: Request) -> str:
-        if self._session:
+        self._base, track = _parts_of(request)
+        if track in self.tracks or self.is_playing:
             raise Refusal(Code.METHOD_NOT_VALID_IN_THIS_STATE)
-        self._base = _base_of(request)
-        asked = _first_usable(request.headers.get("transport", ""))
-        ours = self._reserve(asked)
-        self._session = secrets.token_hex(8)
+        if track == VIDEO:
+            numbering = Numbering()
+        elif sound := self._programme().sound:
+            numbering = Numbering(payload_type_of(sound))
+        else:
+            raise Refusal(Code.NOT_FOUND)
+        asked = _first_usable(request.headers.get("transport", ""), 2 * len(self.tracks))
+        ours = self._reserve(track, asked)
+        self.tracks[track] = numbering
+        self._session = self._session or secrets.token_hex(8)
         if isinstance(asked, Channel):
             way = f"RTP/AVP/TCP;unicast;interleaved={asked.number}-{asked.number + 1}"
         else:
             assert ours
             way = f"RTP/AVP;unicast;client_port={asked.rtp}-{asked.rtcp};"
             way += f"server_port={ours.rtp}-{ours.rtcp}"
-        return f"{way};ssrc={self.numbering.sender:08X}"
+        return f"{way};ssrc={numbering.sender:08X}"
 
     def _play(self) -> dict[str, str]:
         if self.is_playing:
             return {}
         self.is_playing = True
-        start = f"seq={self.numbering.sequence};rtptime={self.numbering.restart_clock()}"
-        return {"Range": "npt=0-", "RTP-Info": f"url={self._base}{_TRACK};{start}"}
+        starts = [
+            f"url={self._base}{track};seq={each.sequence};rtptime={each.restart_clock()}"
+            for track, each in self.tracks.items()
+        ]
+        return {"Range": "npt=0-", "RTP-Info": ",".join(starts)}
 
 
-def _base_of(request: Request) -> str:
+def _parts_of(request: Request) -> tuple[str, str]:
+    """The base of its URL, and the track."""
     match = _URL.fullmatch(request.url)
     if not match:
         raise Refusal(Code.NOT_FOUND)
-    return f"{match[1]}/"
+    return f"{match[1]}/", (match[2] or VIDEO).lower()
 
 
 def _carries(request: Request, token: str) -> bool:
@@ -156,13 +159,13 @@ def _carries(request: Request, token: str) -> bool:
     return any(is_token(offer, token) for offer in offers)
 
 
-def _first_usable(offers: str) -> Channel | Ports:
+def _first_usable(offers: str, free_channel: int) -> Channel | Ports:
     for offer in offers.lower().split(","):
         protocol = offer.partition(";")[0].strip()
         if "multicast" in offer or "record" in offer:
             continue
         if protocol == "rtp/avp/tcp":
-            number = int(match[1]) if (match := _CHANNEL.search(offer)) else 0
+            number = int(match[1]) if (match := _CHANNEL.search(offer)) else free_channel
             if number < 255:
                 return Channel(number)
         elif protocol in ("rtp/avp", "rtp/avp/udp") and (match := _PORTS.search(offer)):

@@ -7,7 +7,8 @@ from concurrent.futures import Future
 from contextlib import suppress
 from threading import Thread
 
-from unhaze.live.rtsp.viewer import CodedPicture, Viewer
+from unhaze.live.rtsp.viewer import CodedPicture, Station, Viewer
+from unhaze.live.sound.packets import Sound
 
 _REVIEW_SECONDS = 0.5
 _CLOSE_SECONDS = 1.0
@@ -16,7 +17,8 @@ _CLOSE_SECONDS = 1.0
 class Server:
     """Serves from the moment it is made. Its methods are for other threads."""
 
-    def __init__(self, listener: socket.socket, token: str | None) -> None:
+    def __init__(self, listener: socket.socket, token: str | None, station: Station) -> None:
+        self._station = station
         self._viewers: set[Viewer] = set()
         started: Future[None] = Future()
         serving = self._serve(listener, token, started)
@@ -31,10 +33,19 @@ class Server:
         """Returns once it is on its way, so that pictures never queue up for this thread."""
         asyncio.run_coroutine_threadsafe(self._show(picture), self._loop).result()
 
+    def play(self, sounds: list[Sound]) -> None:
+        if sounds:
+            self._loop.call_soon_threadsafe(self._play, sounds)
+
     def close(self) -> None:
         if self._thread.is_alive():
             self._loop.call_soon_threadsafe(self._closing.set)
             self._thread.join(_CLOSE_SECONDS)
+
+    def _play(self, sounds: list[Sound]) -> None:
+        for viewer in self.playing():
+            for sound in sounds:
+                viewer.play(sound)
 
     async def _show(self, picture: CodedPicture) -> None:
         for viewer in self.playing():
@@ -46,7 +57,7 @@ class Server:
         self._loop, self._closing = asyncio.get_running_loop(), asyncio.Event()
         try:
             server = await self._loop.create_server(
-                lambda: Viewer(token, self._viewers), sock=listener
+                lambda: Viewer(token, self._viewers, self._station), sock=listener
             )
         except Exception as error:
             started.set_exception(error)

@@ -1,4 +1,4 @@
-"""The pair of UDP sockets that serves one viewer."""
+"""The pair of UDP sockets that serves one track to one viewer."""
 
 import errno
 import socket
@@ -37,6 +37,10 @@ class UdpRoute:
         except OSError:
             return False
         return True
+
+    def send_report(self, report: bytes) -> None:
+        with suppress(OSError):
+            self._rtcp.send(report)
 
     def has_reported(self) -> bool:
         """Since the last call. Some players show in no other way that they are still there."""

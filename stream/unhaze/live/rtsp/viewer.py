@@ -5,11 +5,15 @@ import socket
 import time
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple, Protocol, cast
 
+from unhaze.live.rtp.packet import CLOCK_RATE
+from unhaze.live.rtp.sound_payload import packed
 from unhaze.live.rtsp.conversation import SESSION_SECONDS, Channel, Conversation, Ports
+from unhaze.live.rtsp.description import AUDIO, VIDEO, Programme
 from unhaze.live.rtsp.messages import Code, Refusal, RequestReader, interleaved, reply
 from unhaze.live.rtsp.udp_route import UdpRoute
+from unhaze.live.sound.packets import Sound
 
 MAX_VIEWERS = 16
 MAX_CONNECTIONS = 64
@@ -22,6 +26,8 @@ LAG_SECONDS = 0.3
 SEND_BUFFER_BYTES = 128 * 1024
 
 _MAX_UNSENT_BYTES = 32 * 2**20
+_REPORT_SECONDS = 1.0
+_REPORTER = b"unhaze"
 
 
 class CodedPicture(NamedTuple):
@@ -30,14 +36,29 @@ class CodedPicture(NamedTuple):
     is_keyframe: bool
 
 
+class Station(Protocol):
+    """What is being served. It is asked on the server's thread."""
+
+    epoch: float
+    """When the stream's clock was at zero, in seconds since 1970."""
+
+    def programme(self) -> Programme: ...
+
+    def sound_rate(self) -> int: ...
+
+
 class Viewer(asyncio.Protocol):
-    def __init__(self, token: str | None, everyone: set["Viewer"]) -> None:
+    def __init__(self, token: str | None, everyone: set["Viewer"], station: Station) -> None:
         self.is_joining = True
         """No keyframe has come since it asked to play."""
         self._everyone = everyone
         self._reader = RequestReader()
-        self._conversation = Conversation(token, self._reserve)
-        self._route: Channel | UdpRoute | None = None
+        self._conversation = Conversation(token, self._reserve, station.programme)
+        self._station = station
+        self._routes: dict[str, Channel | UdpRoute] = {}
+        self._start: float | None = None
+        """The time of its first picture, which both tracks' timestamps start from."""
+        self._reported_at = float("-inf")
         self._connected = self._heard = time.perf_counter()
         self._needs_keyframe = True
         self._written = 0
@@ -56,8 +77,9 @@ class Viewer(asyncio.Protocol):
 
     def connection_lost(self, error: Exception | None) -> None:
         self._everyone.discard(self)
-        if isinstance(self._route, UdpRoute):
-            self._route.close()
+        for route in self._routes.values():
+            if isinstance(route, UdpRoute):
+                route.close()
 
     def data_received(self, data: bytes) -> None:
         self._heard = time.perf_counter()
@@ -67,6 +89,7 @@ class Viewer(asyncio.Protocol):
                 answer = self._conversation.answer(request)
                 if not was_playing:
                     self.is_joining = self._needs_keyframe = True
+                    self._start = None
                 if self._conversation.is_over:
                     self._hang_up(answer)
                 else:
@@ -84,24 +107,57 @@ class Viewer(asyncio.Protocol):
         self.is_joining &= not picture.is_keyframe
         if self._needs_keyframe and (self._unsent or not picture.is_keyframe):
             return
-        self._needs_keyframe = False
-        packets = self._conversation.numbering.packets(picture.payloads, picture.ticks)
-        if isinstance(self._route, Channel):
-            self._write(b"".join(interleaved(self._route.number, each) for each in packets))
+        seconds = picture.ticks / CLOCK_RATE
+        if self._start is None:
+            self._start, self._reported_at = seconds, float("-inf")
+        if now - self._reported_at >= _REPORT_SECONDS:
+            self._reported_at = now
+            self._report(seconds)
+        self._needs_keyframe = not self._send(VIDEO, picture.payloads, picture.ticks)
+        if any(isinstance(route, Channel) for route in self._routes.values()):
             self._unsent.append((self._written, now))
             self._heard = now
-        elif self._route:
-            self._needs_keyframe = not self._route.send(packets)
+
+    def play(self, sound: Sound) -> None:
+        is_watching = self.is_playing and not (self._needs_keyframe or self._transport.is_closing())
+        if is_watching and self._start is not None and sound.stamp >= self._start:
+            format = sound.format
+            ticks = round(sound.stamp * format.rate)
+            self._send(AUDIO, [packed(format, sound.data)], ticks, marks_end=format.codec == "aac")
 
     def drop_if_gone(self, now: float) -> None:
-        if isinstance(self._route, UdpRoute) and self._route.has_reported():
-            self._heard = now
-        is_loitering = self._route is None and now - self._connected > HANDSHAKE_SECONDS
+        for route in self._routes.values():
+            if isinstance(route, UdpRoute) and route.has_reported():
+                self._heard = now
+        is_loitering = not self._routes and now - self._connected > HANDSHAKE_SECONDS
         if is_loitering or max(now - self._heard, self._lag(now)) > SILENT_SECONDS:
             self.drop()
 
     def drop(self) -> None:
         self._transport.abort()
+
+    def _send(
+        self, track: str, payloads: Sequence[bytes], ticks: int, marks_end: bool = True
+    ) -> bool:
+        """Returns whether nothing was lost."""
+        if (route := self._routes.get(track)) is None:
+            return True
+        packets = self._conversation.tracks[track].packets(payloads, ticks, marks_end)
+        if isinstance(route, UdpRoute):
+            return route.send(packets)
+        self._write(b"".join(interleaved(route.number, each) for each in packets))
+        return True
+
+    def _report(self, seconds: float) -> None:
+        """Tell which timestamp of each track stands for this instant of the stream."""
+        for track, route in self._routes.items():
+            rate = CLOCK_RATE if track == VIDEO else self._station.sound_rate()
+            numbering = self._conversation.tracks[track]
+            report = numbering.report(round(seconds * rate), self._station.epoch + seconds)
+            if isinstance(route, UdpRoute):
+                route.send_report(report.packed(_REPORTER))
+            else:
+                self._write(interleaved(route.number + 1, report.packed(_REPORTER)))
 
     def _lag(self, now: float) -> float:
         """The age of the oldest picture that the system has not taken yet."""
@@ -110,27 +166,27 @@ class Viewer(asyncio.Protocol):
             self._unsent.popleft()
         return now - self._unsent[0][1] if self._unsent else 0.0
 
-    def _reserve(self, asked: Channel | Ports) -> Ports | None:
-        if sum(viewer._route is not None for viewer in self._everyone) >= MAX_VIEWERS:
+    def _reserve(self, track: str, asked: Channel | Ports) -> Ports | None:
+        if not self._routes and sum(bool(each._routes) for each in self._everyone) >= MAX_VIEWERS:
             raise Refusal(Code.NOT_ENOUGH_BANDWIDTH)
         connection = self._transport.get_extra_info("socket")
         try:
             if isinstance(asked, Ports):
-                self._route = UdpRoute(connection, asked)
-                return self._route.ports
+                self._routes[track] = route = UdpRoute(connection, asked)
+                return route.ports
             connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
             # asyncio does this only for sockets that were made with the protocol's number.
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except OSError:
             raise Refusal(Code.SERVICE_UNAVAILABLE) from None
-        self._route = asked
+        self._routes[track] = asked
         return None
 
     def _write(self, data: bytes) -> None:
         self._written += len(data)
         self._transport.write(data)
         # Pictures limit themselves by their lag, but answers that are never read do not.
-        limit = _MAX_UNSENT_BYTES if self._route else SEND_BUFFER_BYTES
+        limit = _MAX_UNSENT_BYTES if self._routes else SEND_BUFFER_BYTES
         if self._transport.get_write_buffer_size() > limit:
             self.drop()
 

@@ -20,7 +20,8 @@ def open_sink(
     """Check what can be checked now; nothing is opened until the first frame."""
     scheme = scheme_of(text)
     if scheme in datagram.SCHEMES:
-        return datagram.DatagramSink(text, fps, bitrate, notify)
+        kind = datagram.DatagramSink if scheme == "rtp" else datagram.TransportStreamSink
+        return kind(text, fps, bitrate, notify)
     if scheme in publish.SCHEMES:
         return publish.Publisher(text, fps, bitrate, notify)
     if scheme:

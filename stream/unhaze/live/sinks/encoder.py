@@ -11,7 +11,8 @@ from av.video.frame import PictureType
 
 from unhaze.engine.workers import default_threads
 from unhaze.live.feed import TIME_BASE, ticks
-from unhaze.live.normalising import PIXEL_FORMAT
+from unhaze.live.nal import nal_units
+from unhaze.live.normalising import PIXEL_FORMAT, canvas_for
 from unhaze.live.sinks.pictures import Reshaper, even_size
 
 if TYPE_CHECKING:
@@ -26,11 +27,15 @@ _QUALITY = "21"
 _DEFAULT_BITS_PER_PIXEL_SECOND = 6
 _LOWEST_DEFAULT_BITRATE = 1_000_000
 _BUFFER_SECONDS = 0.25
+_HIGHEST_BITRATE = 2_000_000_000
+_SPS, _PPS, _LEVEL_BYTE = 7, 8, 3
 _SMALLEST_STEP = ticks(0.001)
 
 
 class LiveEncoder:
-    """Keeps the size and colour matrix of its first frame. Every keyframe has parameter sets.
+    """Keeps the size and colour tags of its first frame.
+
+    Every keyframe has parameter sets, and they never change: GStreamer's muxers would fail.
 
     Args:
         fps: The rate of frames, if it is known beforehand.
@@ -48,10 +53,14 @@ class LiveEncoder:
     ) -> None:
         self.size, self._matrix = even_size(first), first.colorspace
         self.rate = Fraction(fps or _USUAL_RATE).limit_denominator(1001)
-        self._options = _options(self.size, bitrate, capped=for_network)
+        self.parameter_sets: tuple[bytes, ...] = ()
+        """The SPS and the PPS, once a frame has been encoded."""
+        self._tags = canvas_for(first, 2, 2)
+        self._bitrate, self._is_capped = bitrate, for_network
+        self._real_rate = self.rate
         self._threads = _AUTOMATIC if for_network else (default_threads() + 1) // 2
         self._reshaper = Reshaper()
-        self._context = self._new_context(first)
+        self._context = self._new_context()
         self._steps: deque[int] = deque(maxlen=15)
         self._last_pts: int | None = None
         self._last_keyframe = 0
@@ -72,42 +81,58 @@ class LiveEncoder:
         if keyframe or is_due:
             private.pict_type = PictureType.I
             self._last_keyframe = pts
-            self._follow_rate(private, step)
+            self._follow_rate(step)
         self._last_pts = pts
         packets = self._context.encode(private)
         for packet in packets:
             packet.duration = step
+            if not self.parameter_sets:
+                nals = nal_units(bytes(packet))
+                self.parameter_sets = tuple(nal for nal in nals if nal[0] & 0x1F in (_SPS, _PPS))
         return packets
 
-    def _follow_rate(self, frame: VideoFrame, step: int) -> None:
-        """x264 shares out bits by the rate it was told; to read times it would hold a frame."""
-        measured = max(1, round(1 / (step * TIME_BASE)))
-        if "maxrate" in self._options and abs(measured / self.rate - 1) > _RATE_TOLERANCE:
-            self.rate = Fraction(measured)
-            self._context = self._new_context(frame)
+    def _follow_rate(self, step: int) -> None:
+        """x264 shares out bits by the rate it was told; to read times it would hold a frame.
 
-    def _new_context(self, like: VideoFrame) -> VideoCodecContext:
-        context = CodecContext.create("libx264", "w")
+        That rate is in the SPS, so it stays, and the bit rate is scaled to make up for it.
+        """
+        measured = Fraction(max(1, round(1 / (step * TIME_BASE))))
+        is_limited = self._bitrate or self._is_capped
+        if self._steps and is_limited and abs(measured / self._real_rate - 1) > _RATE_TOLERANCE:
+            self._real_rate = measured
+            self._context = self._new_context()
+
+    def _new_context(self) -> VideoCodecContext:
+        context, like = CodecContext.create("libx264", "w"), self._tags
         context.width, context.height = self.size
         context.pix_fmt = PIXEL_FORMAT
         context.time_base, context.framerate = TIME_BASE, self.rate
         context.colorspace, context.color_range = like.colorspace, like.color_range
         context.color_primaries, context.color_trc = like.color_primaries, like.color_trc
         context.thread_type, context.thread_count = "SLICE", self._threads
-        context.options = dict(self._options)
+        scale = float(self.rate / self._real_rate)
+        options = _options(self.size, self._bitrate, self._is_capped, scale)
+        if self.parameter_sets:
+            options["level"] = str(self.parameter_sets[0][_LEVEL_BYTE])
+        context.options = options
         return context
 
 
-def _options(size: tuple[int, int], bitrate: int | None, capped: bool) -> dict[str, str]:
+def _options(
+    size: tuple[int, int], bitrate: int | None, capped: bool, scale: float
+) -> dict[str, str]:
+    def scaled(rate: int) -> str:
+        return str(min(round(rate * scale), _HIGHEST_BITRATE))
+
     options = {
         "preset": "ultrafast",
         "tune": "zerolatency",
         "forced-idr": "1",
         "x264-params": "keyint=infinite:scenecut=0:repeat-headers=1:deblock=1",
     }
-    options |= {"b": str(bitrate)} if bitrate else {"crf": _QUALITY}
+    options |= {"b": scaled(bitrate)} if bitrate else {"crf": _QUALITY}
     if bitrate or capped:
         usual = max(_LOWEST_DEFAULT_BITRATE, size[0] * size[1] * _DEFAULT_BITS_PER_PIXEL_SECOND)
         ceiling = bitrate or usual
-        options |= {"maxrate": str(ceiling), "bufsize": str(round(ceiling * _BUFFER_SECONDS))}
+        options |= {"maxrate": scaled(ceiling), "bufsize": str(round(ceiling * _BUFFER_SECONDS))}
     return options

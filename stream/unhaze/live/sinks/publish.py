@@ -5,13 +5,18 @@ freeze every thread. The connection therefore lives in a helper process.
 """
 
 import time
+from dataclasses import replace
 from queue import Empty, SimpleQueue
 
 from unhaze.live.address import require_host, with_lower_case_scheme, without_secrets
 from unhaze.live.feed import SILENCE_SECONDS, Notify, Outage
+from unhaze.live.rtp.sound_payload import CODECS as RTP_SOUND
 from unhaze.live.sinks.child import Child
 from unhaze.live.sinks.encoder import LiveEncoder
 from unhaze.live.sinks.retry import Retry
+from unhaze.live.sinks.sound_queue import SoundQueue
+from unhaze.live.sound.packets import Sound
+from unhaze.live.sound.track import SoundTrack
 from unhaze.media.protocols import Restored
 
 SCHEMES = ("rtsp", "rtsps", "rtmp", "rtmps")
@@ -32,6 +37,8 @@ class Publisher:
         self._replies: SimpleQueue[str | None] = SimpleQueue()
         self._encoder: LiveEncoder | None = None
         self._start = 0.0
+        self._queue = SoundQueue()
+        self._track: SoundTrack | None = None
         self._unanswered_since: float | None = None
 
     def write(self, restored: Restored) -> None:
@@ -48,6 +55,13 @@ class Publisher:
                 self.close()
             self._retry.failed(cause)
 
+    def hear(self, sound: Sound) -> None:
+        self._queue.put(sound)
+        if self._encoder and self._track is None:
+            # The next picture makes a new connection, which has room for it.
+            self._encoder = self._unanswered_since = None
+            self.close()
+
     def close(self) -> None:
         child, self._child = self._child, None
         if child:
@@ -61,10 +75,15 @@ class Publisher:
             self._child.send(self._url)
         if self._encoder is None:
             self._encoder = LiveEncoder(restored.frame, self._fps, self._bitrate)
-            self._start = restored.original.time
+            self._start, format = restored.original.time, self._queue.format
+            codecs = RTP_SOUND if self._url.startswith("rtsp") else ("aac",)
+            self._track = SoundTrack(format, codecs, self._start) if format else None
         packets = self._encoder.encode(restored.frame, restored.original.time - self._start)
         coded = [(bytes(packet), packet.pts, packet.is_keyframe) for packet in packets]
-        self._child.send((self._encoder.size, coded))
+        track = self._track
+        due = self._queue.live(track, restored.original.time) if track else ()
+        sounds = [replace(sound, stamp=sound.stamp - self._start) for sound in due]
+        self._child.send((self._encoder.size, track and track.format, coded, sounds))
         self._unanswered_since = time.perf_counter()
 
     def _is_answered(self, patience: float) -> bool:

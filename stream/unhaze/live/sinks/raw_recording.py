@@ -1,28 +1,32 @@
 """A recording of the feed as it came in."""
 
 import time
-from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
-from av import FFmpegError
-
-from unhaze.live.decoding import new_decoder
-from unhaze.live.feed import Notify, Unit, cause_without_url, log_failure, ticks
-from unhaze.live.sinks.files import (
+from unhaze.live.decoding import Decoding, new_decoder
+from unhaze.live.feed import TIME_BASE, Notify, Unit, cause_without_url, log_failure
+from unhaze.live.nal import joined, nal_units
+from unhaze.live.normalising import Normaliser
+from unhaze.live.rtp.payload import PACKINGS
+from unhaze.live.sinks.copying import Copy, shape_of
+from unhaze.live.sinks.files import check_recordable, unused
+from unhaze.live.sinks.growing_file import (
     FILE_IS_FULL,
+    SOUND_HAS_BEGUN,
     FileFull,
     GrowingFile,
     can_hold,
-    check_recordable,
-    unused,
 )
 from unhaze.live.sinks.recording import RECORDING_DEPTH, Recording
+from unhaze.live.sinks.sound_queue import SoundQueue
+from unhaze.live.sound.packets import Sound
 from unhaze.media.protocols import Captured
 
 RETRY_SECONDS = 1.0
-_STEP = ticks(0.001)
-_MOST_REORDERED = 4
+KEYFRAME_WAIT_SECONDS = 3.0
 
 
 class RawRecording:
@@ -45,9 +49,13 @@ class RawRecording:
         self.has_failed = False
         self._overwrite = overwrite
         self._notify = notify
-        self._part: _Copy | Recording | None = None
+        self._part: Copy | Recording | None = None
         self._codec: str | None = None
-        self._is_first, self._is_full = True, False
+        self._is_first, self._is_mute = True, False
+        self._why_next: str | None = None
+        self._sound = SoundQueue()
+        self._keyframe: Unit | None = None
+        self._stopgap: _Stopgap | None = None
         self._retry_at = self._earlier_seconds = 0.0
 
     @property
@@ -63,18 +71,23 @@ class RawRecording:
     def write(self, picture: Unit | Captured) -> None:
         if self.failure and time.perf_counter() < self._retry_at:
             return
-        try:
+        with self._going_on():
             if isinstance(picture, Captured):
                 self._encode(picture)
             else:
                 self._copy(picture)
-        except FileFull:
-            self._codec, self._is_full = None, True
-        except Exception as error:
-            self._interrupt(error)
         if self.failure and self._part and self._part.holds_a_picture:
             self.failure = None
             self._notify(f"the raw recording goes on in {self.path}")
+
+    def hear(self, sound: Sound) -> None:
+        if not self._is_mute:
+            self._sound.put(sound)
+
+    def idle(self) -> None:
+        if self._part:
+            with self._going_on():
+                self._part.idle()
 
     def close(self) -> None:
         part, self._codec = self._part, None
@@ -86,105 +99,82 @@ class RawRecording:
 
     def _encode(self, picture: Captured) -> None:
         if not isinstance(self._part, Recording):
-            self._part = Recording(*self._next_part("h264"), notify=self._notify)
+            self._part = Recording(*self._next_part("h264"), notify=self._notify, sound=self._sound)
         self._part.add(picture.frame, picture.time)
         self.path = self._part.path
 
     def _copy(self, unit: Unit) -> None:
-        if unit.codec != self._codec and unit.keyframe and (shape := _shape_of(unit)):
-            size, reordering = shape
-            file = GrowingFile(*self._next_part(unit.codec), unit.codec, size)
-            self._part, self._codec = _Copy(file, reordering), unit.codec
-        if isinstance(self._part, _Copy) and unit.codec == self._codec:
+        if unit.keyframe:
+            self._keyframe = unit
+            lacks_sound = isinstance(self._part, Copy) and self._part.lacks_sound
+            if (unit.codec != self._codec or lacks_sound) and (shape := shape_of(unit)):
+                self._why_next = SOUND_HAS_BEGUN if lacks_sound else self._why_next
+                file = GrowingFile(*self._next_part(unit.codec), unit.codec, shape[0], self._sound)
+                self._part, self._codec = Copy(file, shape[1]), unit.codec
+        if isinstance(self._part, Copy) and unit.codec == self._codec:
+            self._stopgap = None
             self._part.add(unit)
+        elif unit.codec in PACKINGS:
+            if self._stopgap is None or self._stopgap.codec != unit.codec:
+                self._stopgap = _Stopgap(unit, self._keyframe)
+            for picture in self._stopgap.pictures(unit):
+                if not isinstance(self._part, Recording) and not self.failure:
+                    self._notify("the feed sends no keyframe, so the raw recording is encoded")
+                self._encode(picture)
+                self._why_next = "a keyframe has come"
 
-    def _interrupt(self, error: Exception) -> None:
-        with suppress(Exception):
-            self.close()
-        self._retry_at, self.has_failed = time.perf_counter() + RETRY_SECONDS, True
-        if self.failure is None:
-            log_failure(f"{self.path} failed", error)
-            self.failure = f"{self.path} failed: {cause_without_url(error)}"
-            self._notify(f"{self.failure}; the raw recording goes on as soon as it can")
+    @contextmanager
+    def _going_on(self) -> Iterator[None]:
+        try:
+            yield
+        except FileFull:
+            self._codec, self._why_next = None, FILE_IS_FULL
+        except Exception as error:
+            with suppress(Exception):
+                self.close()
+            self._retry_at, self.has_failed = time.perf_counter() + RETRY_SECONDS, True
+            if self.failure is None:
+                log_failure(f"{self.path} failed", error)
+                self.failure = f"{self.path} failed: {cause_without_url(error)}"
+                self._notify(f"{self.failure}; the raw recording goes on as soon as it can")
+            elif self._sound.format and not isinstance(error, OSError):
+                # It is not the disk, and a new file did not help. The picture may still be saved.
+                self._sound, self._is_mute = SoundQueue(), True
+                self._notify("the raw recording failed again, so it now leaves the sound out")
 
     def _next_part(self, codec: str) -> tuple[Path, bool]:
         """Close the current file. Returns the next one's path, and whether it may be replaced."""
         is_first, self._is_first = self._is_first, False
-        was_full, self._is_full = self._is_full, False
+        why, self._why_next = self._why_next or f"the feed changed to {codec}", None
         self.close()
-        if not can_hold(self._path, codec):
-            path, why = self._path.with_suffix(".mkv"), f"{self._path.suffix} cannot hold {codec}"
+        path = self._path
+        if not can_hold(path, codec):
+            path, why = path.with_suffix(".mkv"), f"{path.suffix} cannot hold {codec}"
         elif is_first:
-            return self._path, self._overwrite
-        else:
-            path, why = self._path, FILE_IS_FULL if was_full else f"the feed changed to {codec}"
+            return path, self._overwrite
         self.path = path = unused(path)
         if not self.failure:
             self._notify(f"{why}, so the raw recording is in {path}")
         return path, False
 
 
-def _shape_of(keyframe: Unit) -> tuple[tuple[int, int], int] | None:
-    """The size, and how many pictures the stream reorders; None if it cannot start here."""
-    decoder = new_decoder(keyframe.codec)
-    try:
-        decoder.decode(keyframe.packet())
-    except FFmpegError:
-        return None
-    if not decoder.width:
-        return None
-    return (decoder.width, decoder.height), min(decoder.reorder_depth, _MOST_REORDERED)
+class _Stopgap:
+    """Decodes a feed while it sends no keyframe, since players could not start on a copy of it."""
 
+    def __init__(self, first: Unit, earlier_keyframe: Unit | None) -> None:
+        self.codec, self._since = first.codec, first.arrived
+        self._decoder, self._decoding = new_decoder(first.codec), Decoding()
+        self._normalise = Normaliser()
+        self._header = first.header
+        if earlier_keyframe and earlier_keyframe.codec == first.codec:
+            is_picture = PACKINGS[first.codec].is_picture
+            self._header = joined(
+                [n for n in nal_units(earlier_keyframe.data) if not is_picture(n)]
+            )
 
-class _Copy:
-    """Gives units the decoding times that a file needs and RTP does not carry.
-
-    These must rise, and be no later than the picture is shown. With B-frames that takes a look at
-    the next few units; without them nothing is held back.
-    """
-
-    def __init__(self, file: GrowingFile, reordering: int) -> None:
-        self._file = file
-        self._reordering = reordering
-        self._held: deque[Unit] = deque()
-        self._last_dts: int | None = None
-
-    @property
-    def seconds(self) -> float:
-        return self._file.seconds
-
-    @property
-    def starts_at(self) -> float | None:
-        return self._file.starts_at
-
-    @property
-    def holds_a_picture(self) -> bool:
-        return self._file.holds_a_picture
-
-    def add(self, unit: Unit) -> None:
-        self._held.append(unit)
-        if len(self._held) > self._reordering:
-            self._write_oldest()
-
-    def close(self) -> None:
-        try:
-            while self._held:
-                self._write_oldest()
-        finally:
-            self._file.close()
-
-    def _write_oldest(self) -> None:
-        shown = [ticks(unit.stamp or 0) for unit in self._held]
-        dts = min(pts - place * _STEP for place, pts in enumerate(shown))
-        step = ticks(1 / 30)
-        if self._last_dts is not None:
-            dts = max(dts, self._last_dts + _STEP)
-            step = min(dts - self._last_dts, ticks(0.1))
-        self._last_dts = dts
-        packet = self._held.popleft().packet()
-        packet.pts, packet.dts, packet.duration = max(shown[0], dts), dts, step
-        try:
-            self._file.write(packet)
-        except Exception:
-            self._held.clear()
-            raise
+    def pictures(self, unit: Unit) -> Iterator[Captured]:
+        data, self._header = self._header + unit.data, b""
+        for frame in self._decoding.frames(replace(unit, decoder=self._decoder, data=data)):
+            if unit.arrived - self._since > KEYFRAME_WAIT_SECONDS:
+                seconds = float((frame.pts or 0) * TIME_BASE)
+                yield Captured(self._normalise(frame), seconds, unit.arrived)

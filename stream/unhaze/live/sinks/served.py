@@ -1,4 +1,4 @@
-"""H.264 served over RTSP to whoever asks."""
+"""H.264 and sound, served over RTSP to whoever asks."""
 
 import time
 from collections.abc import Callable
@@ -6,16 +6,22 @@ from collections.abc import Callable
 import numpy as np
 from av import VideoFrame
 
+from unhaze.engine.frames import copy_colour_tags
 from unhaze.live.access import link_to, listen, parse_address, required_token
 from unhaze.live.feed import ticks
 from unhaze.live.normalising import Normaliser
 from unhaze.live.rtp.sending import payloads_of
+from unhaze.live.rtp.sound_payload import CODECS
 from unhaze.live.rtsp.conversation import PATH
+from unhaze.live.rtsp.description import Programme
 from unhaze.live.rtsp.server import Server
 from unhaze.live.rtsp.viewer import CodedPicture
 from unhaze.live.sinks.encoder import KEYFRAME_SECONDS, LiveEncoder
 from unhaze.live.sinks.overlay import SLATE_SHAPE, no_signal
 from unhaze.live.sinks.pictures import Reshaper, even_size
+from unhaze.live.sinks.sound_queue import SoundQueue
+from unhaze.live.sound.packets import Sound, SoundFormat
+from unhaze.live.sound.track import SoundTrack, format_for
 from unhaze.media.protocols import Restored
 
 # Cockpit's own RTSP server has 8554.
@@ -27,6 +33,8 @@ _KEYFRAME_GAP_SECONDS = 0.2
 _SMALLEST_STEP = 0.001
 # Even while the source is live, a picture is not repeated for longer than this.
 _STALE_SECONDS = 5.0
+# Players wait for a picture that is stamped ahead, and drop one that is behind.
+_CLOCK_SLACK_SECONDS = 0.5
 
 
 class ServedStream:
@@ -48,7 +56,6 @@ class ServedStream:
         listener = listen(_FLAG, *parse_address(_FLAG, address, DEFAULT_PORT))
         token = required_token(listener, token)
         self.url = link_to(listener, token, "rtsp", PATH)
-        self.server = Server(listener, token)
         self._is_live = is_live
         self._fps, self._bitrate = fps, bitrate
         self._encoder: LiveEncoder | None = None
@@ -59,24 +66,41 @@ class ServedStream:
         self._offset: float | None = None
         self._seconds, self._sent_at = 0.0, time.perf_counter()
         self._keyframe_at = float("-inf")
+        self.epoch = time.time()
+        self._queue = SoundQueue()
+        self._sound: SoundFormat | None = None
+        self._track: SoundTrack | None = None
+        self._described: tuple[object, tuple[bytes, ...]] = None, ()
+        self.server = Server(listener, token, self)
 
     def write(self, restored: Restored) -> None:
         self._last = restored.frame
         self._stale_at = time.perf_counter() + _STALE_SECONDS + (1 / self._fps if self._fps else 0)
-        if self._card:
-            self._card = self._encoder = self._offset = None
+        was_card, self._card = self._card is not None, None
         if self._has_viewers():
-            if self._offset is None:
-                self._offset = self._running_clock() - restored.original.time
-            self._send(restored.frame, restored.original.time + self._offset)
+            seconds, now = restored.original.time, self._running_clock()
+            offset = None if was_card else self._offset
+            if offset is None or abs(seconds + offset - now) > _CLOCK_SLACK_SECONDS:
+                offset = self._offset = now - seconds
+            self._send(restored.frame, seconds + offset, keyframe=was_card)
+            self._send_sound()
+
+    def hear(self, sound: Sound) -> None:
+        # Viewers have been told the first format, so it stays.
+        self._sound = self._sound or format_for(sound.format, CODECS)
+        self._queue.put(sound)
+        self._send_sound()
 
     def idle(self) -> None:
         if not self._has_viewers():
             return
+        self._send_sound()
         if self._last is None or not self._is_live() or time.perf_counter() > self._stale_at:
-            if self._card is None:
-                self._card, self._encoder = _card_over(self._last), None
-            self._send(self._card, self._running_clock())
+            is_new, self._card = self._card is None, self._card or _card_over(self._last)
+            self._send(self._card, self._running_clock(), keyframe=is_new)
+            if track := self._sound_track():
+                # Players that keep the two in step would wait for the sound.
+                self.server.play(list(track.silence_until(self._seconds)))
         elif self._card is None and (self._owes_keyframe() or self._silence() > KEYFRAME_SECONDS):
             # The source is only slow.
             self._send(self._last, self._running_clock())
@@ -84,11 +108,37 @@ class ServedStream:
     def close(self) -> None:
         self.server.close()
 
+    def programme(self) -> Programme:
+        encoder = self._encoder
+        if encoder and encoder.parameter_sets:
+            return Programme(encoder.parameter_sets, self._sound)
+        frame = self._last or _card_over(None)
+        look = even_size(frame), frame.colorspace, frame.color_primaries, frame.color_trc
+        if look != self._described[0]:
+            trial = LiveEncoder(frame, self._fps, self._bitrate)
+            trial.encode(frame, 0)
+            self._described = look, trial.parameter_sets
+        return Programme(self._described[1], self._sound)
+
+    def sound_rate(self) -> int:
+        assert self._sound
+        return self._sound.rate
+
     def _has_viewers(self) -> bool:
         if self.server.playing():
             return True
-        self._encoder = self._offset = None
+        self._encoder = self._offset = self._track = None
         return False
+
+    def _sound_track(self) -> SoundTrack | None:
+        if self._sound and self._track is None:
+            self._track = SoundTrack(self._sound, CODECS, self._seconds)
+        return self._track
+
+    def _send_sound(self) -> None:
+        offset = self._offset
+        if offset is not None and self._card is None and (track := self._sound_track()):
+            self.server.play(list(self._queue.live(track, self._running_clock(), offset)))
 
     def _owes_keyframe(self) -> bool:
         is_awaited = any(viewer.is_joining for viewer in self.server.playing())
@@ -100,12 +150,12 @@ class ServedStream:
     def _running_clock(self) -> float:
         return self._seconds + self._silence()
 
-    def _send(self, frame: VideoFrame, seconds: float) -> None:
+    def _send(self, frame: VideoFrame, seconds: float, keyframe: bool = False) -> None:
         self._seconds = max(seconds, self._seconds + _SMALLEST_STEP)
         self._sent_at = time.perf_counter()
         if self._encoder is None or self._encoder.size != even_size(frame):
             self._encoder = LiveEncoder(frame, self._fps, self._bitrate)
-        for packet in self._encoder.encode(frame, self._seconds, keyframe=self._owes_keyframe()):
+        for packet in self._encoder.encode(frame, self._seconds, keyframe or self._owes_keyframe()):
             if packet.is_keyframe:
                 self._keyframe_at = self._sent_at
             payloads = payloads_of(bytes(packet))
@@ -117,4 +167,9 @@ def _card_over(last: VideoFrame | None) -> VideoFrame:
         pixels = np.zeros(SLATE_SHAPE, np.uint8)
     else:
         pixels = Reshaper().to_array(last, "rgb24", even_size(last), exact=False)
-    return Normaliser()(VideoFrame.from_ndarray(no_signal(pixels), format="rgb24"))
+    card = Normaliser()(VideoFrame.from_ndarray(no_signal(pixels), format="rgb24"))
+    if last:
+        # The tags are in the SPS, which must be the picture's.
+        card = Reshaper().fit(card, even_size(last), last.colorspace)
+        copy_colour_tags(last, card)
+    return card

@@ -1,5 +1,6 @@
 """A camera that calls and OBS can pick, through pyvirtualcam."""
 
+import sys
 import time
 from typing import Any
 
@@ -12,6 +13,13 @@ from unhaze.media.protocols import Restored
 
 _LOST_AFTER_SECONDS = 1.0
 _PROBE_SIZE = (640, 480)
+_MACOS_WIDTH_STEP = 32
+
+
+def _size_for(frame: VideoFrame) -> tuple[int, int]:
+    """On macOS, rows of any other width are read askew. The picture gets thin bars instead."""
+    width, height = even_size(frame)
+    return width + (-width % _MACOS_WIDTH_STEP if sys.platform == "darwin" else 0), height
 
 
 class VirtualCamera:
@@ -27,7 +35,7 @@ class VirtualCamera:
         self._open(_PROBE_SIZE).close()
 
     def write(self, restored: Restored) -> None:
-        self._camera = self._camera or self._open(even_size(restored.frame))
+        self._camera = self._camera or self._open(_size_for(restored.frame))
         self._last = restored.frame, time.perf_counter()
         self._camera.send(self._pixels(restored.frame))
 

@@ -7,6 +7,7 @@ from unhaze.live.feed import Unit
 
 SKIP_AFTER_SECONDS = 0.15
 GIVE_UP_AFTER_SECONDS = 1.0
+KEYFRAME_WAIT_SECONDS = 1.0
 MAX_BYTES = 64 * 2**20
 
 
@@ -14,14 +15,15 @@ class Backlog:
     """A queue that keeps delay from building up in front of a slow decoder.
 
     Coded pictures depend on earlier ones, so they cannot be dropped singly. A decoder that has
-    fallen behind jumps to the next keyframe; if none comes in time, it waits for one.
+    fallen behind jumps to the next keyframe; if none comes in time, it waits a second for one.
+    Some feeds have none, and heal by intra refresh instead.
     """
 
     def __init__(self) -> None:
         self.skipped = 0
         self._units: deque[Unit] = deque()
         self._bytes = 0
-        self._needs_keyframe = False
+        self._waits_until = float("-inf")
         self._closed = False
         self._changed = Condition()
 
@@ -39,11 +41,11 @@ class Backlog:
             if hopeless or (unit.keyframe and lag > SKIP_AFTER_SECONDS):
                 self.skipped += len(self._units)
                 self._units.clear()
-                self._bytes, self._needs_keyframe = 0, True
-            if self._needs_keyframe and not unit.keyframe:
+                self._bytes, self._waits_until = 0, unit.arrived + KEYFRAME_WAIT_SECONDS
+            if unit.arrived < self._waits_until and not unit.keyframe:
                 self.skipped += 1
                 return
-            self._needs_keyframe = False
+            self._waits_until = float("-inf")
             self._units.append(unit)
             self._bytes += len(unit.data)
             self._changed.notify()

@@ -10,7 +10,7 @@ import av
 from av.container import InputContainer
 
 from unhaze.errors import UnhazeError
-from unhaze.live.feed import SILENCE_SECONDS, Outage, Unit, cause_without_url
+from unhaze.live.feed import SILENCE_SECONDS, Item, Outage, cause_without_url
 from unhaze.live.sources.camera_list import CameraInfo, find_again, list_cameras, native_driver
 from unhaze.live.sources.demux import QUICK_START, live_units
 
@@ -18,6 +18,7 @@ Size = tuple[int, int]
 
 DEFAULT_SIZE = (1280, 720)
 DEFAULT_RATE = 30
+_COMMON_RATES = (30, 29.97, 25, 60, 59.94, 50, 24, 23.976, 20, 15, 10, 5)
 # What USB 2 reserves for one camera. Raw video takes two bytes a pixel.
 _RAW_BYTES_PER_SECOND = 24_000_000
 # In a name, AVFoundation's reader takes these for a number, a keyword, or the microphone's part.
@@ -28,7 +29,9 @@ def modes_to_try(driver: str, size: Size | None, rate: float | None) -> list[dic
     """FFmpeg's options, best first. A size that the user asked for is never given up."""
     width, height = size or DEFAULT_SIZE
     sized = {"video_size": f"{width}x{height}"}
-    rates = [{"framerate": f"{each:g}"} for each in dict.fromkeys([rate or DEFAULT_RATE, 30])]
+    # With no rate named, AVFoundation's reader asks for 29.97, and not for the camera's own.
+    others = _COMMON_RATES if driver == "avfoundation" else [DEFAULT_RATE]
+    rates = [{"framerate": f"{each:g}"} for each in dict.fromkeys([rate or DEFAULT_RATE, *others])]
     if driver == "v4l2":
         # Video4Linux picks the nearest size and rate by itself, but not the format.
         raw = sized | rates[0]
@@ -72,7 +75,7 @@ class Camera:
         self._listed = list_cameras(self._driver)
         self._camera = self._find(which)
 
-    def units(self, stop: Event) -> Iterator[Unit]:
+    def units(self, stop: Event) -> Iterator[Item]:
         with self._open() as container:
             yield from live_units(container, stop)
         raise Outage("it stopped sending")

@@ -31,6 +31,7 @@ def open_source(
     fps: float | None = None,
     loop: bool = False,
     transport: server.Transport = "tcp",
+    sound: bool = True,
 ) -> LiveSource:
     """Check what can be checked without waiting; nothing stays open until frames are asked for."""
     if isinstance(source, bool) or not isinstance(source, int | str | os.PathLike):
@@ -40,7 +41,7 @@ def open_source(
     if size is not None and not _is_size(size):
         raise UnhazeError(f"size must be a width and a height up to {_LONGEST_SIDE}, not {size!r}")
     text = os.fspath(source) if isinstance(source, os.PathLike) else str(source)
-    opened = _opened(text, size, fps, loop, transport)
+    opened = _opened(text, size, fps, loop, transport, sound)
     if size and not isinstance(opened, Camera):
         raise UnhazeError(f"a size can be chosen only for a camera, not for {opened.name}")
     if loop and not isinstance(opened, Playback):
@@ -49,13 +50,18 @@ def open_source(
 
 
 def _opened(
-    text: str, size: Size | None, fps: float | None, loop: bool, transport: server.Transport
+    text: str,
+    size: Size | None,
+    fps: float | None,
+    loop: bool,
+    transport: server.Transport,
+    sound: bool,
 ) -> Feed | Playback:
     scheme = scheme_of(text)
     if scheme in udp.SCHEMES:
-        return udp.UdpFeed(without_secrets(text), *host_and_port(text))
+        return udp.UdpFeed(without_secrets(text), *host_and_port(text), sound=sound)
     if scheme in server.SCHEMES:
-        return server.ServerFeed(text, transport)
+        return server.ServerFeed(text, transport, fps, sound)
     if scheme:
         known = ", ".join(f"{each}://" for each in udp.SCHEMES + server.SCHEMES)
         raise UnhazeError(
@@ -68,7 +74,11 @@ def _opened(
     refuse_mistyped_url(text)
     refuse_bare_address(text, "udp")
     path = Path(text)
-    return open_sdp(path) if text.lower().endswith(_SDP_ENDINGS) else Playback(path, loop)
+    return (
+        open_sdp(path, sound)
+        if text.lower().endswith(_SDP_ENDINGS)
+        else Playback(path, loop, sound)
+    )
 
 
 def _is_size(size: object) -> bool:

@@ -24,6 +24,11 @@ class Copier:
         self._timeline, self._elapsed = Timeline(), 0.0
         self._held: list[tuple[Unit, float]] = []
 
+    @property
+    def offset(self) -> float:
+        """From the file's time to that of the units."""
+        return self._timeline.offset or 0.0
+
     def watching(self, stream: VideoStream, packets: Iterator[Packet]) -> Iterator[Packet]:
         unpacker = Unpacker(stream)
         decoded: float | None = None

@@ -3,12 +3,14 @@
 import errno
 import ipaddress
 import socket
+from contextlib import suppress
 
 from unhaze.errors import UnhazeError
 from unhaze.live.feed import cause_without_url
 
 RECEIVE_BUFFER_BYTES = 4 * 2**20
 _LARGEST_DATAGRAM = 65_535
+_MOST_AT_ONCE = 64
 
 
 class Port:
@@ -37,6 +39,15 @@ class Port:
             return self._socket.recv(_LARGEST_DATAGRAM)
         except TimeoutError:
             return None
+
+    def waiting(self) -> list[bytes]:
+        """What has come already."""
+        self._socket.setblocking(False)
+        datagrams: list[bytes] = []
+        with suppress(OSError):
+            while len(datagrams) < _MOST_AT_ONCE:
+                datagrams.append(self._socket.recv(_LARGEST_DATAGRAM))
+        return datagrams
 
     def close(self) -> None:
         self._socket.close()

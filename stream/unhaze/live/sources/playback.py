@@ -3,7 +3,8 @@
 import math
 import time
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 
@@ -11,8 +12,11 @@ from av import VideoFrame, VideoStream
 
 from unhaze.live.feed import TIME_BASE, Notify, Unit, ticks
 from unhaze.live.normalising import Normaliser
+from unhaze.live.sound.packets import Sound, SoundFormat
+from unhaze.live.sound.reading import NO_DECODER
 from unhaze.live.sources import backlog
 from unhaze.live.sources.copying import LONGEST_PAUSE_SECONDS, Copier
+from unhaze.live.sources.file_sound import FileSound
 from unhaze.media.clip import time_of
 from unhaze.media.packets import Packet
 from unhaze.media.protocols import Captured
@@ -21,6 +25,7 @@ from unhaze.media.side_data import orientation_of
 
 _STALL_SECONDS = 1.0
 _SMALLEST_STEP = 0.001
+_SOUND_LEAD_SECONDS = 0.03
 
 
 class Playback:
@@ -28,11 +33,14 @@ class Playback:
 
     is_recorded = True
 
-    def __init__(self, path: Path, loop: bool = False) -> None:
+    def __init__(self, path: Path, loop: bool = False, sound: bool = True) -> None:
         self.name = str(path)
         self.notify: Notify = lambda message: None
-        self.on_untouched: Callable[[Unit | Captured], None] = lambda picture: None
-        self.skipped = 0
+        self.on_untouched: Callable[[Unit | Captured | Sound], None] = lambda item: None
+        self.on_sound: Callable[[Sound], None] = lambda sound: None
+        self.sound_format: SoundFormat | None = None
+        self.skipped = self.withheld = 0
+        self.last_arrival: float | None = None
         self.is_catching_up = False
         self._path = path
         self._loop = loop
@@ -40,6 +48,10 @@ class Playback:
             orientation = orientation_of(video.first)
             self._copier = Copier(float(1 / video.rate), lambda unit: self.on_untouched(unit))
         self._turn = orientation if orientation and orientation.filters else None
+        self._is_sound_unreadable = False
+        if sound:
+            with closing(FileSound(path)) as its:
+                self.sound_format, self._is_sound_unreadable = its.format, its.is_unreadable
         self._should_be_at = -math.inf
         """In the file's own time."""
 
@@ -69,21 +81,37 @@ class Playback:
         normalise = Normaliser()
         seconds: float | None = None
         duration, is_first_lap = 0.0, True
+        if self._is_sound_unreadable:
+            self.notify(f"{self.name}: {NO_DECODER}")
         while is_first_lap or self._loop:
             self._should_be_at, previous = -math.inf, math.inf
-            with VideoFile(self._path, self._to_decode) as video:
+            with VideoFile(self._path, self._to_decode) as video, self._opened_sound() as sound:
                 for frame in video:
                     stated = float(time_of(frame))
                     step, previous = stated - previous, stated
                     step = step if 0 < step < LONGEST_PAUSE_SECONDS else duration
                     seconds = 0.0 if seconds is None else seconds + max(step, _SMALLEST_STEP)
                     duration = min(float(frame.duration * video.time_base), LONGEST_PAUSE_SECONDS)
+                    self._play(sound, stated + _SOUND_LEAD_SECONDS, seconds - stated)
                     yield normalise(frame, video.traits.pixel_aspect, self._turn), seconds, previous
+                if seconds is not None:
+                    self._play(sound, previous + duration, seconds - previous)
                 # A skip looks like damage to the decoder.
                 if is_first_lap and not self.skipped:
                     for warning in video.warnings():
                         self.notify(f"{self.name}: {warning}")
             is_first_lap = False
+
+    def _opened_sound(self) -> AbstractContextManager[FileSound | None]:
+        return closing(FileSound(self._path)) if self.sound_format else nullcontext()
+
+    def _play(self, sounds: FileSound | None, until: float, offset: float) -> None:
+        """`offset` leads from the file's time to that of the frames."""
+        is_copied = self._copier.is_copyable and not self._turn
+        raw_offset = self._copier.offset if is_copied else offset
+        for sound in sounds.until(until) if sounds else ():
+            self.on_sound(replace(sound, stamp=sound.stamp + offset))
+            self.on_untouched(replace(sound, stamp=sound.stamp + raw_offset))
 
     def _to_decode(self, stream: VideoStream, packets: Iterator[Packet]) -> Iterator[Packet]:
         """A decoder that cannot keep up jumps to the next keyframe that is not yet due."""

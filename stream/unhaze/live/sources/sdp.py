@@ -13,10 +13,12 @@ from threading import Event
 import av
 
 from unhaze.errors import UnhazeError
-from unhaze.live.feed import SILENCE_SECONDS, Feed, Outage, Unit, cause_without_url
-from unhaze.live.rtp.assembly import START_CODE
+from unhaze.live.feed import Feed, Item, Outage, cause_without_url
+from unhaze.live.nal import START_CODE
+from unhaze.live.rtp.sound_payload import described_format
 from unhaze.live.sources.datagrams import RECEIVE_BUFFER_BYTES, Port
-from unhaze.live.sources.demux import QUICK_START, live_units
+from unhaze.live.sources.demux import QUICK_START, STALL_SECONDS, live_units
+from unhaze.live.sources.sound_ports import SoundDescription
 from unhaze.live.sources.udp import UdpFeed
 from unhaze.media.paths import check_readable
 
@@ -24,12 +26,13 @@ MAX_BYTES = 64 * 1024
 
 _OWN_CODECS = {"H264": "h264", "H265": "hevc", "HEVC": "hevc", "MP2T": None}
 _STATIC_ENCODINGS = {"26": "JPEG", "32": "MPV", "33": "MP2T", "34": "H263"}
+_ATTRIBUTES = r"(?m)^a=(?:rtpmap|fmtp|framesize):.*"
 _PARAMETER_SET_FIELDS = ("sprop-vps", "sprop-sps", "sprop-pps", "sprop-parameter-sets")
 
 
 @dataclass(frozen=True)
 class Description:
-    """The first video stream of a session."""
+    """The first video stream of a session, and its sound."""
 
     host: str
     """The address to listen on."""
@@ -37,9 +40,10 @@ class Description:
     encoding: str
     parameter_sets: bytes
     media_lines: tuple[str, ...]
+    sound: SoundDescription | None = None
 
 
-def open_sdp(path: Path) -> Feed:
+def open_sdp(path: Path, sound: bool = True) -> Feed:
     check_readable(path)
     try:
         with path.open("rb") as file:
@@ -48,11 +52,12 @@ def open_sdp(path: Path) -> Feed:
         raise UnhazeError(f"{path}: {cause_without_url(error)}") from None
     except ValueError as error:
         raise UnhazeError(f"{path}: {error}") from None
-    if video.encoding not in _OWN_CODECS:
-        return _OtherCodecFeed(str(path), video)
+    beside = video.sound if sound else None
+    if video.encoding not in _OWN_CODECS or (beside and not beside.format):
+        return _OtherCodecFeed(str(path), video, beside)
     # Without parameter sets to go by, the packets tell the codec better than a copied file does.
     codec = _OWN_CODECS[video.encoding] if video.parameter_sets else None
-    return UdpFeed(str(path), video.host, video.port, codec, video.parameter_sets)
+    return UdpFeed(str(path), video.host, video.port, codec, video.parameter_sets, beside or sound)
 
 
 def describe(content: bytes) -> Description:
@@ -64,25 +69,49 @@ def describe(content: bytes) -> Description:
     video = next((each for each in streams if each.lower().startswith("m=video")), None)
     if video is None:
         raise ValueError("it has no m=video line")
-    media = re.match(r"m=video (\d{1,5})(?:/\d+)? RTP/AVPF? (\d+)", video, re.IGNORECASE)
-    if not media or not 0 < int(media[1]) < 65_536:
+    media = _media_line("video", video)
+    if not media:
         raise ValueError("its m=video line must give a port, as in: m=video 5600 RTP/AVP 96")
     payload_type = media[2]
     encoding = _field(rf"a=rtpmap: ?{payload_type} ([\w-]+)", video)
     encoding = encoding.upper() or _STATIC_ENCODINGS.get(payload_type, "")
     if not encoding:
         raise ValueError(f"it names no codec: add a line like a=rtpmap:{payload_type} H264/90000")
-    connection = r"c=IN IP[46] ([^\s/]+)"
+    sounds = (_sound_in(stream, session) for stream in streams)
     return Description(
-        host=_listening_address(_field(connection, video) or _field(connection, session)),
+        host=_listening_address(video, session),
         port=int(media[1]),
         encoding=encoding,
-        parameter_sets=_parameter_sets(_field(rf"a=fmtp: ?{payload_type} (.*)", video)),
-        media_lines=(
-            media[0],
-            *re.findall(r"(?m)^a=(?:rtpmap|fmtp|framesize):.*", video),
-        ),
+        parameter_sets=_parameter_sets(_format_parameters(payload_type, video)),
+        media_lines=(media[0], *re.findall(_ATTRIBUTES, video)),
+        sound=next((each for each in sounds if each and each.port != int(media[1])), None),
     )
+
+
+def _sound_in(stream: str, session: str) -> SoundDescription | None:
+    media = _media_line("audio", stream)
+    if not media:
+        return None
+    encoding = _field(rf"a=rtpmap: ?{media[2]} (\S+)", stream)
+    format = described_format(int(media[2]), encoding, _format_parameters(media[2], stream))
+    return SoundDescription(
+        host=_listening_address(stream, session),
+        port=int(media[1]),
+        payload_type=int(media[2]),
+        clock_rate=int(encoding.split("/")[1] if encoding else format.rate) if format else 0,
+        format=format,
+        media_lines=(media[0], *re.findall(_ATTRIBUTES, stream)),
+    )
+
+
+def _media_line(kind: str, stream: str) -> re.Match[str] | None:
+    media = re.match(rf"m={kind} (\d{{1,5}})(?:/\d+)? RTP/AVPF? (\d{{1,3}})", stream, re.IGNORECASE)
+    return media if media and 0 < int(media[1]) < 65_536 else None
+
+
+def _format_parameters(payload_type: str, stream: str) -> dict[str, str]:
+    fields = re.findall(r"([\w-]+) ?= ?([^;]*)", _field(rf"a=fmtp: ?{payload_type} (.*)", stream))
+    return {name.lower(): value.strip() for name, value in fields}
 
 
 def _text_of(content: bytes) -> str:
@@ -102,8 +131,10 @@ def _field(pattern: str, text: str) -> str:
     return match[1] if match else ""
 
 
-def _listening_address(address: str) -> str:
+def _listening_address(stream: str, session: str) -> str:
     """Files name the sender as often as the receiver, so only a group or loopback is binding."""
+    connection = r"c=IN IP[46] ([^\s/]+)"
+    address = _field(connection, stream) or _field(connection, session)
     try:
         parsed = ipaddress.ip_address(address)
     except ValueError:
@@ -113,9 +144,7 @@ def _listening_address(address: str) -> str:
     return "::" if parsed.version == 6 else "0.0.0.0"
 
 
-def _parameter_sets(format_parameters: str) -> bytes:
-    fields = dict(re.findall(r"([\w-]+) ?= ?([^;]*)", format_parameters))
-    values = {name.lower(): value for name, value in fields.items()}
+def _parameter_sets(values: dict[str, str]) -> bytes:
     encoded = ",".join(values.get(name, "") for name in _PARAMETER_SET_FIELDS).split(",")
     try:
         # GStreamer's printed caps, which people paste, quote the value and escape its "=".
@@ -128,10 +157,11 @@ def _parameter_sets(format_parameters: str) -> bytes:
 class _OtherCodecFeed:
     """JPEG, VP8 and the like, which FFmpeg receives. It is shown only the lines checked here."""
 
-    def __init__(self, name: str, video: Description) -> None:
+    def __init__(self, name: str, video: Description, sound: SoundDescription | None) -> None:
         self.name = name
         connection = f"c=IN IP{6 if ':' in video.host else 4} {video.host}"
-        self._text = "\r\n".join(["v=0", "s=video", connection, *video.media_lines, ""])
+        lines = [*video.media_lines, *(sound.media_lines if sound else ())]
+        self._text = "\r\n".join(["v=0", "s=video", connection, *lines, ""])
         self._options = {
             **QUICK_START,
             "protocol_whitelist": "rtp,udp",
@@ -143,10 +173,10 @@ class _OtherCodecFeed:
             self._options["localaddr"] = video.host
         Port(video.host, video.port, name).close()
 
-    def units(self, stop: Event) -> Iterator[Unit]:
+    def units(self, stop: Event) -> Iterator[Item]:
         text = io.BytesIO(self._text.encode())
         with av.open(
-            text, "r", "sdp", container_options=self._options, timeout=SILENCE_SECONDS
+            text, "r", "sdp", container_options=self._options, timeout=STALL_SECONDS
         ) as container:
-            yield from live_units(container, stop)
+            yield from live_units(container, stop, sound=True)
         raise Outage("the sender ended the stream")

@@ -1,26 +1,27 @@
 """Turns any feed into frames: reconnecting, keeping time, decoding, never falling behind."""
 
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import replace
 from threading import Event, Thread
 
 from av import VideoFrame
 
 from unhaze.errors import UnhazeError
-from unhaze.live.decoding import decode
+from unhaze.live.decoding import Decoding
 from unhaze.live.feed import (
     POLL_SECONDS,
     TIME_BASE,
     Feed,
     Notify,
+    Remark,
     Unit,
     cause_without_url,
     log_failure,
     ticks,
 )
 from unhaze.live.normalising import Normaliser
+from unhaze.live.sound.packets import Sound, SoundFormat
 from unhaze.live.sources.backlog import Backlog
-from unhaze.live.sources.timeline import Timeline
+from unhaze.live.sources.placing import Placing
 from unhaze.media.protocols import Captured
 from unhaze.media.reading.rates import exact
 
@@ -41,9 +42,16 @@ class FeedSource:
     def __init__(self, feed: Feed) -> None:
         self.name = feed.name
         self.notify: Notify = lambda message: None
-        self.on_untouched: Callable[[Unit | Captured], None] = lambda picture: None
+        self.on_untouched: Callable[[Unit | Captured | Sound], None] = lambda item: None
+        self.on_sound: Callable[[Sound], None] = lambda sound: None
+        self.sound_format: SoundFormat | None = None
         self.feed = feed
+        self.last_arrival: float | None = None
         self._backlog = Backlog()
+        self._decoding = Decoding()
+        self._placing = Placing(
+            lambda sound: self.on_sound(sound), lambda item: self.on_untouched(item)
+        )
         self._failure: BaseException | None = None
         self._normalise = Normaliser()
         self._last_fault: str | None = None
@@ -51,6 +59,10 @@ class FeedSource:
     @property
     def skipped(self) -> int:
         return self._backlog.skipped
+
+    @property
+    def withheld(self) -> int:
+        return self._decoding.withheld
 
     @property
     def is_catching_up(self) -> bool:
@@ -72,6 +84,7 @@ class FeedSource:
         finally:
             done.set()
             reader.join(_RELEASE_SECONDS)
+            self._placing.settle()
         if self._failure:
             raise self._failure
 
@@ -93,7 +106,7 @@ class FeedSource:
     def _pictures_of(self, unit: Unit) -> list[VideoFrame]:
         """One picture that cannot be shown must not end the run, and with it the raw recording."""
         try:
-            frames = decode(unit)
+            frames = self._decoding.frames(unit)
             aspect = unit.pixel_aspect or unit.decoder.sample_aspect_ratio
             return [self._normalise(frame, exact(aspect) if aspect else None) for frame in frames]
         except Exception as error:
@@ -106,27 +119,33 @@ class FeedSource:
 
     def _read(self, done: Event) -> None:
         try:
-            timeline = Timeline()
-            for unit in self._reconnecting(done):
-                stamp = timeline.place(unit.stamp, unit.arrived, unit.new_clock)
-                placed = replace(unit, stamp=stamp, is_estimated=unit.stamp is None)
-                self._backlog.put(placed)
-                if unit.is_copyable:
-                    self.on_untouched(placed)
+            for item in self._reconnecting(done):
+                if isinstance(item, Unit):
+                    self.last_arrival = item.arrived
+                    self._placing.picture(item, self._backlog.put)
+                else:
+                    self._placing.sound(item)
         except BaseException as error:
             self._failure = error
         finally:
             self._backlog.close()
 
-    def _reconnecting(self, done: Event) -> Iterator[Unit]:
+    def _reconnecting(self, done: Event) -> Iterator[Unit | Sound]:
         has_worked = False
         reported: set[str] = set()
+        remarks: set[str] = set()
         while not done.is_set():
+            self._placing.lose_clock()
             try:
-                for unit in self.feed.units(done):
-                    has_worked = True
-                    reported.clear()
-                    yield unit
+                for item in self.feed.units(done):
+                    if isinstance(item, Unit):
+                        has_worked = True
+                        reported.clear()
+                    if not isinstance(item, Remark):
+                        yield item
+                    elif item not in remarks:
+                        remarks.add(item)
+                        self.notify(f"{self.name}: {item}")
                 continue
             except Exception as error:
                 is_explained = isinstance(error, UnhazeError)

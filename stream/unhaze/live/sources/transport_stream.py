@@ -7,7 +7,7 @@ from threading import Event
 
 import av
 
-from unhaze.live.feed import POLL_SECONDS, Outage, Unit
+from unhaze.live.feed import POLL_SECONDS, Item, Outage, Unit
 from unhaze.live.rtp.packet import MPEG_TS_PAYLOAD_TYPE, parse
 from unhaze.live.sources.datagrams import Port
 from unhaze.live.sources.demux import QUICK_START, live_units
@@ -37,14 +37,19 @@ class _TransportStream:
     """The port as a file for FFmpeg to read, which ends when pictures stop coming."""
 
     def __init__(self, port: Port, first: bytes, stop: Event) -> None:
-        self.last_picture = time.perf_counter()
+        self.last_picture = self._last_look = time.perf_counter()
         self._port = port
         self._unread = first
         self._stop = stop
 
     def read(self, size: int) -> bytes:
         while not self._unread:
-            if self._stop.is_set() or time.perf_counter() - self.last_picture > _REOPEN_SECONDS:
+            now = time.perf_counter()
+            if now - self._last_look > _REOPEN_SECONDS:
+                # This process was held up, not the sender, and its pictures wait in the socket.
+                self.last_picture = now
+            self._last_look = now
+            if self._stop.is_set() or now - self.last_picture > _REOPEN_SECONDS:
                 return b""
             datagram = self._port.receive(POLL_SECONDS) or b""
             self._unread = _without_rtp_header(datagram)
@@ -59,7 +64,7 @@ def _without_rtp_header(datagram: bytes) -> bytes:
     return datagram
 
 
-def transport_stream_units(port: Port, first: bytes, stop: Event) -> Iterator[Unit]:
+def transport_stream_units(port: Port, first: bytes, stop: Event, sound: bool) -> Iterator[Item]:
     """Yield pictures until they stop coming. `first` is the data already taken from the port."""
     data = _TransportStream(port, first, stop)
     options = {**QUICK_START, "probesize": str(4 * 2**20), "scan_all_pmts": "0"}
@@ -67,6 +72,7 @@ def transport_stream_units(port: Port, first: bytes, stop: Event) -> Iterator[Un
         suppress(av.FFmpegError, Outage),
         av.open(data, "r", "mpegts", container_options=options, **TAGS_IN_ANY_ENCODING) as ts,
     ):
-        for unit in live_units(ts, stop):
-            data.last_picture = unit.arrived
-            yield unit
+        for item in live_units(ts, stop, sound):
+            if isinstance(item, Unit):
+                data.last_picture = time.perf_counter()
+            yield item

@@ -2,15 +2,18 @@
 
 import time
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from threading import Event
 
+from unhaze.errors import UnhazeError
 from unhaze.live.decoding import new_decoder
-from unhaze.live.feed import POLL_SECONDS, Outage, Unit
+from unhaze.live.feed import POLL_SECONDS, Item, Outage, Remark, Unit
 from unhaze.live.rtp.assembly import RtpReceiver
 from unhaze.live.rtp.ordering import REORDER_SECONDS
 from unhaze.live.rtp.payload import PACKINGS
+from unhaze.live.sound.packets import Sound
 from unhaze.live.sources.datagrams import Port
+from unhaze.live.sources.sound_ports import SoundDescription, SoundPorts
 from unhaze.live.sources.transport_stream import transport_packets, transport_stream_units
 
 SCHEMES = ("udp", "rtp", "udp265", "mpegts")
@@ -20,23 +23,44 @@ _PATIENCE_SECONDS = 3.0
 
 class UdpFeed:
     def __init__(
-        self, name: str, host: str, port: int, codec: str | None = None, header: bytes = b""
+        self,
+        name: str,
+        host: str,
+        port: int,
+        codec: str | None = None,
+        header: bytes = b"",
+        sound: bool | SoundDescription = True,
     ) -> None:
-        """`header` holds parameter sets, for a sender that leaves them out of the stream."""
+        """`header` holds parameter sets, for a sender that leaves them out of the stream.
+
+        `sound` says where the sound comes beside RTP, or only whether to take that of MPEG-TS.
+        """
         self.name = name
         self.address = host, port
         self._codec = codec
         self._header = header
+        self._sound = sound
         Port(host, port, name).close()
 
-    def units(self, stop: Event) -> Iterator[Unit]:
-        with closing(Port(*self.address, self.name)) as port:
+    def units(self, stop: Event) -> Iterator[Item]:
+        with ExitStack() as opened:
+            port, beside = opened.enter_context(closing(Port(*self.address, self.name))), None
+            if isinstance(self._sound, SoundDescription):
+                try:
+                    beside = SoundPorts(self._sound, self.address, self.name)
+                except UnhazeError as error:
+                    yield Remark(f"its sound is left out: {error}")
+                else:
+                    opened.callback(beside.close)
+                    yield Sound(beside.receiver.format)
             while not stop.is_set():
-                first = yield from self._rtp_units(port, stop)
+                first = yield from self._rtp_units(port, beside, stop)
                 if first:
-                    yield from transport_stream_units(port, first, stop)
+                    yield from transport_stream_units(port, first, stop, bool(self._sound))
 
-    def _rtp_units(self, port: Port, stop: Event) -> Generator[Unit, None, bytes]:
+    def _rtp_units(
+        self, port: Port, beside: SoundPorts | None, stop: Event
+    ) -> Generator[Item, None, bytes]:
         """Ends with the first MPEG-TS data, should the sender turn out to send that."""
         receiver = RtpReceiver(self._codec)
         decoders = {codec: new_decoder(codec) for codec in PACKINGS}
@@ -60,13 +84,20 @@ class UdpFeed:
                 pictures = receiver.push(datagram, now)
             for picture in pictures:
                 last_picture = now
+                header = self._header if picture.codec == self._codec else b""
                 yield Unit(
                     picture.codec,
                     decoders[picture.codec],
-                    self._header + picture.data if picture.keyframe else picture.data,
+                    header + picture.data if picture.keyframe else picture.data,
                     picture.keyframe,
                     picture.stamp,
                     picture.arrived,
                     picture.first_from_sender,
+                    header=header,
+                    is_cut_short=picture.is_cut_short,
                 )
+                if beside:
+                    beside.receiver.saw(picture)
+            if beside and (pictures or datagram is None):
+                yield from beside.sounds(now)
         return b""

@@ -22,11 +22,11 @@ from support.live_runs import Collector, Script, coded_units, numbers
 from unhaze import UnhazeError
 from unhaze.engine.engine import Engine
 from unhaze.engine.settings import Settings
+from unhaze.live import decoding
 from unhaze.live.pipeline import tuner
 from unhaze.live.pipeline.session import LiveSession
 from unhaze.live.sinks.raw_recording import RawRecording
 from unhaze.live.sinks.recording import Recording
-from unhaze.live.sources import source as live_source
 from unhaze.live.sources.choose import open_source
 from unhaze.live.sources.source import FeedSource
 
@@ -139,14 +139,14 @@ def test_a_dead_sink_is_reported_once_and_the_run_goes_on(session, sink, port, n
 
 
 def test_a_stalled_engine_goes_on_with_the_newest_frame(session, sink, port, monkeypatch):
-    released, process, decode, decoded = Event(), session._engine.process, live_source.decode, []
+    released, process, decode, decoded = Event(), session._engine.process, decoding.decode, []
     session._engine.process = lambda *given: released.wait() and process(*given)
 
     def decode_and_keep(unit):
         decoded.extend(frames := decode(unit))
         return frames
 
-    monkeypatch.setattr(live_source, "decode", decode_and_keep)
+    monkeypatch.setattr(decoding, "decode", decode_and_keep)
     with session, RtpSender(port) as sender:
         wait_for(lambda: session._intake.overtaken >= 10)
         until_its_last_frame(sender, decoded)
@@ -159,14 +159,14 @@ def test_a_stalled_engine_goes_on_with_the_newest_frame(session, sink, port, mon
 
 def test_a_slow_decoder_skips_ahead_and_says_so(session, sink, port, notices, monkeypatch, limits):
     limits.enforce("backlog")
-    decode, shown = live_source.decode, []
+    decode, shown = decoding.decode, []
 
     def decode_slowly(unit):
         time.sleep(0.1)
         shown.extend(numbers(frames := decode(unit)))
         return frames
 
-    monkeypatch.setattr(live_source, "decode", decode_slowly)
+    monkeypatch.setattr(decoding, "decode", decode_slowly)
     with session, RtpSender(port):
         wait_for(lambda: any("fell behind" in notice for notice in notices) and sink.restored)
         landings = wait_for(lambda: [b for a, b in pairwise(shown) if (b - a) % 60 != 1])

@@ -28,7 +28,7 @@ class Talk:
     def __init__(self, token=None):
         self.reserved, self.reader = [], RequestReader()
         self.conversation = Conversation(
-            token, lambda asked: self.reserved.append(asked) or Ports(6000, 6001)
+            token, lambda track, asked: self.reserved.append(asked) or Ports(6000, 6001)
         )
 
     def say(self, data):
@@ -54,7 +54,7 @@ def test_each_play_names_the_packet_that_follows_it():
     talk.say(request("SETUP", UDP))
     for ticks in (5000, 900_000):
         (answer,) = talk.say(request("PLAY"))
-        packet = parse(talk.conversation.numbering.packets([b"a", b"b"], ticks)[0], 0)
+        packet = parse(talk.conversation.tracks["video"].packets([b"a", b"b"], ticks)[0], 0)
         assert f"seq={packet.sequence};rtptime={packet.timestamp}\r\n" in answer
         assert talk.codes(request("PAUSE")) == [200] and not talk.conversation.is_playing
 

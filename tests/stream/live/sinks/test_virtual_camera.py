@@ -43,6 +43,13 @@ def test_it_keeps_its_size_and_shows_a_lost_signal(backends, monkeypatch):
     assert tuple(sent[2][48, 0]) == (190, 30, 30)
 
 
+@pytest.mark.parametrize(("platform", "width"), [("darwin", 864), ("win32", 854)])
+def test_on_macos_its_width_is_a_multiple_of_32(monkeypatch, platform, width):
+    frame = restored(0, 0, (854, 480)).frame
+    monkeypatch.setattr(sys, "platform", platform)
+    assert virtual_camera._size_for(frame) == (width, 480)
+
+
 def test_a_missing_driver_is_named(backends):
     with pytest.raises(UnhazeError, match="v4l2loopback"):
         VirtualCamera()

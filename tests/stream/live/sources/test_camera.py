@@ -98,6 +98,12 @@ def test_numbers_count_cameras_only(monkeypatch, tmp_path, driver, name, opened)
     assert [(name, mode["framerate"]) for name, mode in asked] == [(opened, "15"), (opened, "30")]
 
 
+@pytest.mark.parametrize("rate", ["25", "50", "60"])
+def test_macos_is_asked_for_each_common_rate(rate):
+    for size in (None, (1920, 1080)):
+        assert rate in [mode.get("framerate") for mode in modes_to_try("avfoundation", size, None)]
+
+
 def test_an_unplugged_camera_is_waited_for(monkeypatch, tmp_path, device, limits):
     first, second = write_clip(tmp_path / "a.mkv"), write_clip(tmp_path / "b.mkv", size=(64, 48))
     answer_with(monkeypatch, [first, errno.ENOENT, second])
