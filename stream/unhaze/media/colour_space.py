@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -25,7 +25,8 @@ _TOP = 65_535
 _LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)
 # The many profiles of sRGB differ by rounding, and so does a matrix from its own tables.
 _SAME_LIGHT = 0.002
-_PIXELS_AT_A_TIME = 65_536
+# They fit the cache, and are too few for BLAS to wake its threads.
+_PIXELS_AT_A_TIME = 16_384
 _LARGEST_GAIN = 4
 
 
@@ -54,10 +55,10 @@ def changed_in_srgb(still: Still, change: Callable[[Pixels], Pixels]) -> Still:
     try:
         for original, old, new, target in _bands(still.pixels, before, after, result):
             light = srgb.to_light(new)
-            beyond = ((old == 0) | (old == _TOP)).any(axis=1)
+            beyond = _in_any_channel((old == 0) | (old == _TOP))
             if _channels(still) == 3 and beyond.any():
                 light[beyond] += _still_beyond_srgb(space.to_light(original[beyond]), light[beyond])
-            is_changed = (old != new).any(axis=1, keepdims=True)
+            is_changed = _in_any_channel(old != new)[:, None]
             np.copyto(target, space.from_light(light, result.dtype), where=is_changed)
     except ValueError:
         note = "was converted to sRGB, since its colour profile can only be read from"
@@ -65,6 +66,11 @@ def changed_in_srgb(still: Still, change: Callable[[Pixels], Pixels]) -> Still:
         pixels = _to_srgb(after, srgb, result.dtype)
         return replace(still, pixels=pixels, profile=profile, warnings=[*still.warnings, note])
     return replace(still, pixels=result)
+
+
+def _in_any_channel(holds: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Many times faster than `any` along so short an axis."""
+    return np.asarray(reduce(np.logical_or, holds.T))
 
 
 def _still_beyond_srgb(original: Light, changed: Light) -> Light:

@@ -70,8 +70,8 @@ def _first_page(path: Path) -> Iterator["TiffPage"]:
     try:
         with path.open("rb") as file, tifffile.TiffFile(file) as tiff:
             yield tiff.pages.first
-    except (ArithmeticError, LookupError, TypeError) as error:
-        raise ValueError("its tags contradict each other") from error
+    except (tifffile.TiffFileError, ArithmeticError, LookupError, TypeError) as error:
+        raise ValueError("its tags and its pixels do not agree") from error
 
 
 def _samples(path: Path, page: "TiffPage") -> NDArray[Any]:
