@@ -13,7 +13,7 @@ from training.model import Auto
 from training.pictures import read_folder
 from unhaze_kernels.methods.auto.weights import SHIPPED
 
-FROM_NOTHING, TUNING = Plan(steps=60_000, rate=0.02), Plan(steps=1_000, rate=0.003)
+FROM_NOTHING, TUNING = Plan(steps=36_000, rate=0.012), Plan(steps=1_000, rate=0.002)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -25,7 +25,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--steps", type=int, help=f"{FROM_NOTHING.steps}, or {TUNING.steps} with --start")
     add("--rate", type=float, help=f"{FROM_NOTHING.rate}, or {TUNING.rate} with --start")
     add("--seed", type=int, default=0)
-    add("--compile", action="store_true", help="about twice as fast; needs a C++ compiler")
+    add("--compile", action="store_true", help="a third faster; needs a C++ compiler")
     add("--overwrite", action="store_true", help="replace the output if it exists")
     return parser
 

@@ -4,12 +4,25 @@ import cv2
 import numpy as np
 
 from training.media import Lesson
-from training.planes import HEIGHT, WIDTH, Array, Random, between, luma, mix, to_bytes, to_planes
+from training.planes import (
+    ACROSS,
+    DOWN,
+    HEIGHT,
+    WIDTH,
+    Array,
+    Random,
+    between,
+    fade,
+    luma,
+    mix,
+    to_bytes,
+    to_planes,
+)
 
 
 def in_grey(lesson: Lesson) -> Lesson:
     seen, wanted = (luma(each)[None].repeat(3, axis=0) for each in (lesson.seen, lesson.wanted))
-    return Lesson(seen, wanted, lesson.transmission)
+    return Lesson(seen, wanted, lesson.transmission, need=lesson.need)
 
 
 def filmed(lesson: Lesson, random: Random, is_clear: bool) -> Lesson:
@@ -23,11 +36,17 @@ def filmed(lesson: Lesson, random: Random, is_clear: bool) -> Lesson:
         quality = [cv2.IMWRITE_JPEG_QUALITY, int(random.integers(70, 96))]
         _, content = cv2.imencode(".jpg", to_bytes(seen[::-1]).transpose(1, 2, 0), quality)
         seen = to_planes(cv2.imdecode(content, cv2.IMREAD_COLOR))[::-1]
-    if random.random() < 0.18:
-        text, ink = _text(random), random.uniform(0.8, 1)
-        seen, wanted = mix(seen, ink, text), mix(wanted, ink, text)
     lesson.seen, lesson.wanted = seen, seen if is_clear else wanted
     return lesson
+
+
+def with_overlay(seen: Array, wanted: Array, random: Random) -> tuple[Array, Array]:
+    """With burnt-in text or a small lamp. `wanted` has every other pixel."""
+    mask, ink = _text(random), random.uniform(0.8, 1)
+    if random.random() < 0.25:
+        reach = np.hypot((ACROSS - random.random()) * WIDTH, (DOWN - random.random()) * HEIGHT)
+        mask, ink = fade(reach - random.uniform(2, 8), 1, 0), 1
+    return mix(seen, ink, mask), mix(wanted, ink, mask[::2, ::2])
 
 
 def _text(random: Random) -> Array:

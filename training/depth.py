@@ -8,10 +8,12 @@ from training.planes import (
     DOWN,
     Array,
     Random,
+    between,
     blur,
     clouds,
     fade,
     field,
+    guided,
     luma,
     mix,
     to_bytes,
@@ -38,13 +40,24 @@ def distance(scene: Array, sky: Array, random: Random) -> Array:
     regions = np.tanh((regions - regions.mean()) / (regions.std() + 0.02)) * 0.5 + 0.5
     shares = random.dirichlet((2.5, 0.8, 0.8)).tolist()
     rough = shares[0] * ramp + shares[1] * fade(field(random, 3), -1, 1) + shares[2] * regions
+    return mix(fade(guided(luma(scene), rough, 3, 2e-3), 0.1, 0.85), 3, sky)
 
-    guide = luma(scene)
-    mean_guide, mean_rough = blur(guide, 3), blur(rough, 3)
-    variance = blur(guide * guide, 3) - mean_guide * mean_guide
-    slope = (blur(guide * rough, 3) - mean_guide * mean_rough) / (variance + 2e-3)
-    fitted = blur(slope, 2) * guide + blur(mean_rough - slope * mean_guide, 2)
-    return mix(fade(fitted, 0.1, 0.85), 3, sky)
+
+def lone_thing(random: Random) -> Array:
+    """1 on one uneven shape, somewhere near the middle."""
+    across, down = (ACROSS - random.normal(0.5, 0.1)) * 1.3, DOWN - random.normal(0.5, 0.12)
+    turn, length = random.uniform(0, np.pi), between(random, 0.1, 0.4)
+    along = (across * float(np.cos(turn)) + down * float(np.sin(turn))) / length
+    aside = (down * float(np.cos(turn)) - across * float(np.sin(turn))) / length
+    reach = np.hypot(along, aside * random.uniform(1, 3)) + field(random, 12) * random.uniform(
+        0, 0.6
+    )
+    return fade(reach, 1, 1 - 0.01 / length)
+
+
+def around_a_thing(random: Random) -> Array:
+    """1 where there is only the medium."""
+    return 1 - lone_thing(random)
 
 
 def beyond_horizon(random: Random) -> Array:
@@ -55,15 +68,19 @@ def beyond_horizon(random: Random) -> Array:
 
 
 def foreground(random: Random) -> Array:
-    """1 on something close: a dashboard, a window frame, or a random shape."""
+    """1 on something close: a dashboard, a window frame, leaves, or a random shape."""
     kind = random.random()
-    if kind < 0.5:
+    if kind < 0.35:
         bulge = random.normal(0, 0.3) * (ACROSS - 0.5) ** 2 + random.normal(0, 0.1) * ACROSS
         edge = DOWN - random.uniform(0.5, 0.88) - bulge + clouds(random) * random.uniform(0, 0.08)
         if random.random() < 0.3:
             edge = np.maximum(edge, random.uniform(0, 0.2) + bulge - DOWN + 0.1 * field(random, 2))
-    elif kind < 0.65:
+    elif kind < 0.45:
         edge = np.maximum(abs(ACROSS - 0.5) - random.uniform(0.3, 0.45), DOWN - 0.8)
+    elif kind < 0.8:
+        ragged = field(random, 14) * random.uniform(0.1, 0.4) + field(random, 50) * 0.25
+        outward = np.maximum(abs(ACROSS - 0.5) * random.uniform(1, 2), (DOWN - 0.3) * 1.4)
+        edge = (outward + 0.4 * field(random, 3) + ragged - random.uniform(0.6, 1)) * 0.3
     else:
         edge = (clouds(random) + DOWN - random.uniform(0.8, 1.3)) * 0.3
     return fade(edge, 0, 0.01)

@@ -1,5 +1,6 @@
 """The training loop, and validation on pictures that it never learns from."""
 
+import math
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -8,13 +9,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from training.lessons import draw_kind, possible_kinds
+from training.lessons import KINDS, draw_kind, possible_kinds
 from training.losses import WEIGHTS, loss_terms
 from training.model import Auto
 from training.pictures import Shelves
-from training.samples import Pool, Sample, make_sample, stacked
+from training.samples import Pool, Samples, joined_samples, make_samples
 
-BATCH, FRESH_PER_STEP, POOL_SIZE = 32, 6, 20_000
+# In lessons, of two samples each.
+BATCH, FRESH_PER_STEP, POOL_SIZE = 20, 4, 16_000
 _WARM_UP_STEPS, _REPORT_EVERY, _VALIDATION_SAMPLES = 60, 2000, 48
 _MOMENTUM, _DECAY = 0.92, 0.03
 
@@ -50,7 +52,7 @@ class Muon:
 
 
 def train(model: Auto, shelves: Shelves, held_out: Shelves, plan: Plan, path: Path) -> None:
-    """Writes the weights to `path` at each report, and at the end."""
+    """Writes the weights to `path` whenever they do best so far on the held-out pictures."""
     random, pool = np.random.default_rng(plan.seed), Pool(POOL_SIZE)
     checks = validation_batches(held_out, min(_VALIDATION_SAMPLES, plan.steps))
     named = dict(model.named_parameters())
@@ -62,12 +64,12 @@ def train(model: Auto, shelves: Shelves, held_out: Shelves, plan: Plan, path: Pa
     adam = torch.optim.Adam(
         [named[name] for name in named if not is_inner[name]], betas=(0.9, 0.98)
     )
-    began, losses = time.perf_counter(), []
+    began, losses, least = time.perf_counter(), [], math.inf
 
     for step in range(1, plan.steps + 1):
         # The pool fills faster at first, or its first samples would be learnt by heart.
         for _ in range(BATCH if step < 150 else FRESH_PER_STEP):
-            pool.add(make_sample(draw_kind(shelves, random), shelves, random))
+            pool.add(make_samples(draw_kind(shelves, random), shelves, random))
         batch = pool.batch(BATCH, random)
         loss = (loss_terms(model(batch, plan.compiled), batch, plan.compiled) @ WEIGHTS).mean()
         model.zero_grad()
@@ -82,27 +84,32 @@ def train(model: Auto, shelves: Shelves, held_out: Shelves, plan: Plan, path: Pa
         if step % _REPORT_EVERY == 0 or step == plan.steps:
             minutes = (time.perf_counter() - began) / 60
             print(f"step {step}, {minutes:.1f} min: loss {np.mean(losses[-200:]):.4f}")
-            print(validate(model, checks), flush=True)
-            model.save(path)
+            held_out_loss, report = validate(model, checks)
+            print(report, flush=True)
+            if held_out_loss <= least:
+                least = held_out_loss
+                model.save(path)
 
 
-def validation_batches(held_out: Shelves, count: int) -> dict[str, Sample]:
+def validation_batches(held_out: Shelves, count: int) -> dict[str, Samples]:
     random = np.random.default_rng(0)
     return {
-        kind: stacked([make_sample(kind, held_out, random) for _ in range(count)])
+        kind: joined_samples([make_samples(kind, held_out, random) for _ in range(count)])
         for kind in possible_kinds(held_out)
     }
 
 
 @torch.no_grad()
-def validate(model: Auto, batches: dict[str, Sample]) -> str:
-    """The mean loss, and each kind's PSNR against its target."""
+def validate(model: Auto, batches: dict[str, Samples]) -> tuple[float, str]:
+    """The mean loss; and each kind's PSNR against its target, and how often it is corrected."""
     losses, scores = [], []
     for kind, batch in batches.items():
         result = model(batch)
         losses.append((loss_terms(result, batch) @ WEIGHTS).mean().item())
         errors = (result.picture - batch.wanted / 255).square().mean((1, 2, 3))
-        scores.append(f"{kind} {-10 * errors.clamp(min=1e-4).log10().mean():.1f}")
+        psnr = -10 * errors.clamp(min=1e-4).log10().mean()
+        scores.append(f"{kind} {psnr:.1f} dB {(result.need > 0).float().mean():.0%}")
     if not losses:
-        return "  too few pictures to hold any out"
-    return f"  held out: loss {np.mean(losses):.4f}; dB: {', '.join(scores)}"
+        return 0, "  too few pictures to hold any out"
+    loss = float(np.average(losses, weights=[KINDS[kind].share for kind in batches]))
+    return loss, f"  held out: loss {loss:.4f}; {', '.join(scores)}"

@@ -1,10 +1,11 @@
 """The simulator: a clear scene seen through a medium, and how it should look once restored."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from training.depth import beyond_horizon, distance
+from training.depth import around_a_thing, beyond_horizon, distance
 from training.planes import (
     ACROSS,
     DOWN,
@@ -44,6 +45,10 @@ class Lesson:
     light: Array | None = None
     colour_weight: float = 1.0
     """How far the colour of `wanted` is to be believed."""
+    need: float = 1.0
+    """1 if the picture needs correcting, 0 if not, and between for the thinnest of veils."""
+    foreground: Array | None = None
+    """1 on whatever is too close to be veiled."""
 
 
 def _veiled(scene: Array, light: Array, transmission: Array) -> Array:
@@ -106,10 +111,13 @@ def distant_haze(scene: Array, sky: Array, random: Random) -> Lesson:
     return Lesson(seen, wanted, transmission, light)
 
 
-def sand(scene: Array, sky: Array, random: Random) -> Lesson:
+def _sand_light(random: Random) -> Array:
     depth = random.uniform(0.2, 0.9)
-    light = random.uniform(0.55, 0.95) * colour(1, 1 - depth * random.uniform(0.25, 0.6), 1 - depth)
-    return _in_air(scene, light, _outdoors(scene, sky, random), random, 0.04)
+    return random.uniform(0.55, 0.95) * colour(1, 1 - depth * random.uniform(0.25, 0.6), 1 - depth)
+
+
+def sand(scene: Array, sky: Array, random: Random) -> Lesson:
+    return _in_air(scene, _sand_light(random), _outdoors(scene, sky, random), random, 0.04)
 
 
 def indoor_haze(scene: Array, _sky: Array, random: Random) -> Lesson:
@@ -135,12 +143,26 @@ def _water_light(random: Random) -> Array:
     return colour(*mix(np.array(low), np.array(high), along)) + 0.01
 
 
-def water(scene: Array, sky: Array, random: Random) -> Lesson:
+def lone_subject(scene: Array, sky: Array, random: Random) -> Lesson:
+    """A whale, a diver or a boat, with nothing behind it."""
+    if random.random() < 0.65:
+        return water(scene, sky * 0, random, around_a_thing)
+    transmission = (1 - around_a_thing(random)) * between(random, 0.15, 0.6)
+    if random.random() < 0.7:
+        return _in_air(scene, _fog_light(random), transmission, random, 0.5)
+    return _in_air(scene, _sand_light(random), transmission, random, 0.04)
+
+
+def water(
+    scene: Array, sky: Array, random: Random, emptiness: Callable[[Random], Array] | None = None
+) -> Lesson:
     # Under a sky, dark blue water would look like dusk.
     light = _water_light(random) * random.uniform(0.9 if sky.any() else 0.6, 1.1)
     hue = light / light.max()
     far = distance(scene, sky, random)
-    if random.random() < 0.55:
+    if emptiness:
+        far = far + 30 * emptiness(random) ** 4
+    elif random.random() < 0.55:
         far = far + 6 * beyond_horizon(random)
     thickness = between(random, 0.45, 1.9) * (far + random.uniform(0.02, 0.7))
     transmission = np.exp(-thickness)
@@ -178,7 +200,8 @@ def milky(scene: Array, _sky: Array, random: Random) -> Lesson:
     veil = mix(veil, luma(veil) * tint, 0.7)
     transmission = np.minimum(between(random, 0.06, 1.1) * np.exp(0.2 * field(random, 3)), 1)
     wanted = _veiled(scene, veil, np.minimum(transmission * 3, 1))
-    return Lesson(_veiled(scene, veil, transmission), wanted, transmission)
+    need = float(fade(transmission.mean(), 0.95, 0.6))
+    return Lesson(_veiled(scene, veil, transmission), wanted, transmission, need=need)
 
 
 def only_tinted(scene: Array, _sky: Array, random: Random) -> Lesson:
@@ -198,8 +221,8 @@ def mud(scene: Array, _sky: Array, random: Random) -> Lesson:
     ground = ground * np.exp(np.clip(pebbles * abs(pebbles), -2, 1) * random.uniform(0, 0.35))
     pale = fade(field(random, 9) + 0.6 * field(random, 30), 0.85, 1) * (random.random() < 0.7)
     ground = mix(ground, (0.65 + 0.35 * scene) * colour(1.05, 0.92, 0.85), pale)
-    tint = colour(random.uniform(0.7, 1), 1, random.uniform(0.5, 0.8))
-    seen = mix(0.4, ground, random.uniform(0.6, 1)) * tint * random.uniform(0.5, 0.9)
+    tint = colour(random.uniform(0.7, 0.98), 1, random.uniform(0.5, 0.88))
+    seen = mix(0.4, ground, random.uniform(0.5, 1.05)) * tint * random.uniform(0.45, 1)
     return Lesson(seen, mix(0.42, ground, 1.25) * tint**0.2 * 1.05)
 
 
@@ -244,7 +267,8 @@ def dim(scene: Array, _sky: Array, random: Random) -> Lesson:
     # The lift fades in, so that dusk brings no jolt.
     lifted = exposed(scene, mix(float(luma(scene).mean()), 0.48, 0.7))
     wanted = mix(seen, lifted, fade(exposure, 0.75, 0.2))
-    return Lesson(seen, wanted, np.full_like(seen[0], 0.95))
+    need = float(fade(exposure, 0.75, 0.3))
+    return Lesson(seen, wanted, np.full_like(seen[0], 0.95), need=need)
 
 
 def street_lamps(scene: Array, random: Random) -> Array:
@@ -275,13 +299,21 @@ def blue_hour(scene: Array, sky: Array, random: Random) -> Array:
 
 def night_haze(scene: Array, sky: Array, random: Random) -> Lesson:
     """Lamps light the haze around them, in their own colour."""
-    warmth = random.normal(0.15, 0.35)
-    tint = np.clip(colour(1 + warmth, 1 + random.normal(0, 0.08), 1 - 1.3 * warmth), 0.1, 2)
-    lamps = blur(luma(scene) ** 2, 7)
-    glow = 0.25 * lamps / (lamps.max() + 0.01) + 0.4 * pool_of_light(random)[::-1] + 0.15
-    light = glow * tint * random.uniform(0.4, 1.1)
+    warmth = random.normal(0.3, 0.35)
+    tint = np.clip(colour(1 + warmth, 1 + random.normal(0, 0.08), 1 - 1.3 * warmth), 0.05, 2)
+    tint = tint[::-1] if random.random() < 0.2 else tint
+    if scene.mean() > 0.2:
+        scene = _with_lamps(
+            scene * tint * between(random, 0.2, 0.9), (tint / tint.max()) ** 0.2, random
+        )
+    is_lamp = luma(scene) ** 4
+    close, wide = (blur(is_lamp, sigma) for sigma in (between(random, 2, 5), 12))
+    glow = 0.5 * close / (close.max() + 0.01) + 0.35 * wide / (wide.max() + 0.003)
+    glow = glow + random.uniform(0, 0.4) * pool_of_light(random)[::-1] + random.uniform(0.05, 0.25)
+    light = glow * tint * random.uniform(0.5, 1.4)
     transmission = np.exp(-between(random, 0.4, 1.3) * (distance(scene, sky, random) + 0.4))
-    seen = _veiled(scene, light, transmission)
+    # A lamp is far brighter than white, and the haze does not dim it.
+    seen = np.maximum(_veiled(scene, light, transmission), scene * fade(is_lamp, 0.4, 0.8))
     wanted = scene * np.minimum(2.3 * transmission, 1.1) + light * (0.55 * (1 - transmission))
     brightness = float(luma(seen).mean() / (luma(wanted).mean() + 1e-3))
     return Lesson(seen, wanted * max(0.9 * brightness, 1), transmission)
@@ -289,10 +321,11 @@ def night_haze(scene: Array, sky: Array, random: Random) -> Lesson:
 
 def behind(lesson: Lesson, front: Array, mask: Array, random: Random) -> Lesson:
     """With something close in front, which no veil covers and which stays as it is."""
-    front = front * random.choice([0.1, 0.25, 0.6, 1.0, 1.0]).item()
-    if random.random() < 0.5:
+    front = front * random.choice([0.1, 0.25, 0.4, 0.7, 1.0]).item()
+    if random.random() < 0.35:
         front = mix(luma(front), blur(front, 1), random.uniform(0, 0.6)) + random.uniform(0, 0.05)
     lesson.seen, lesson.wanted = mix(lesson.seen, front, mask), mix(lesson.wanted, front, mask)
+    lesson.foreground = mask
     if lesson.transmission is not None:
         lesson.transmission = mix(lesson.transmission, 1, fade(mask, 0, 1))
     return lesson

@@ -9,8 +9,10 @@ import cv2
 import numpy as np
 
 from training.depth import sky_of
-from training.planes import HEIGHT, WIDTH, Array, Random, luma, to_planes
-from training.teacher import taught
+from training.planes import HEIGHT, WIDTH, Array, Random, luma, to_bytes, to_planes
+from training.recipes import target_for
+from training.targets import livelier
+from training.teacher import FEWEST_PICTURES, chance_of_veil
 
 Shelves: TypeAlias = dict[str, list[Array]]
 """Each picture has bytes for red, green and blue, and then its sky or its target's three."""
@@ -18,6 +20,7 @@ Shelves: TypeAlias = dict[str, list[Array]]
 LONGEST_SIDE = 256
 HELD_OUT = 12
 """One picture in so many is kept for validation."""
+_MISTY, _SURELY_MISTY = 0.18, 0.4
 _SUFFIXES = {".jpg", ".jpeg", ".png"}
 
 
@@ -25,34 +28,66 @@ def read_folder(folder: Path) -> tuple[Shelves, Shelves]:
     """The shelves for training, and those for validation."""
     parts: tuple[Shelves, Shelves] = defaultdict(list), defaultdict(list)
 
-    def shelve(shelf: str, path: Path, *layers: Array) -> None:
+    def shelve(shelf: str, path: Path, *layers: Array, copies: int = 1) -> None:
         is_held_out = zlib.crc32(path.relative_to(folder).as_posix().encode()) % HELD_OUT == 0
-        parts[is_held_out][shelf].append(np.dstack(layers))
+        parts[is_held_out][shelf] += [np.dstack(layers)] * copies
 
-    for path in _pictures_in(folder / "clear"):
-        picture = _read(path)
-        if not looks_hazy(picture):
+    clear = {path: _read(path) for path in _pictures_in(folder / "clear")}
+    families = [
+        pairs for family in sorted(folder.glob("paired/*/")) if (pairs := _pairs_in(family))
+    ]
+    media = [_medium_of([seen for seen, _ in pairs.values()]) for pairs in families]
+    truths, veiled = {}, []
+    for pairs, medium in zip(families, media, strict=True):
+        largest = max(len(each) for each, its in zip(families, media, strict=True) if its == medium)
+        for path, (seen, truth) in pairs.items():
+            if medium == "water":
+                truth = to_bytes(livelier(to_planes(seen), to_planes(truth))).transpose(1, 2, 0)
+            elif medium == "haze":
+                truths[path] = truth
+            # Or a large set's taste would drown a small one's.
+            shelve(
+                f"paired {medium}", path, seen, truth, copies=round((largest / len(pairs)) ** 0.4)
+            )
+
+    for path in _pictures_in(folder / "unpaired"):
+        medium, seen = path.relative_to(folder / "unpaired").parts[0], _read(path)
+        shelve(f"real {medium}", path, seen, target_for(seen, medium))
+        veiled.append(seen)
+
+    chances = _chances_of_veil(clear, truths, veiled)
+    for (path, picture), chance in zip((clear | truths).items(), chances, strict=True):
+        if path in truths and chance > _SURELY_MISTY:
+            shelve("real haze", path, picture, target_for(picture, "fog"))
+        elif chance < _MISTY:
             sky = sky_of(picture)
-            shelve("night" if picture.mean() < 50 else "day", path, picture, sky)
-            if 0.04 < sky.mean() / 255 < 0.5:
-                shelve("outdoor", path, picture, sky)
-
-    for family in sorted(folder.glob("paired/*/")):
-        truths = {path.stem: path for path in _pictures_in(family / "truth")}
-        paths = _pictures_in(family / "input")
-        if lone := [path for path in paths if path.stem not in truths]:
-            raise ValueError(f"{lone[0]} has no picture of the same name in truth/")
-        inputs = [_read(path) for path in paths]
-        shelf = f"paired {_medium_of(inputs)}" if inputs else ""
-        for path, picture in zip(paths, inputs, strict=True):
-            shelve(shelf, path, picture, cv2.resize(_read(truths[path.stem]), picture.shape[1::-1]))
-
-    if paths := _pictures_in(folder / "unpaired"):
-        inputs = [_read(path) for path in paths]
-        media = [path.relative_to(folder / "unpaired").parts[0] for path in paths]
-        for path, medium, *pair in zip(paths, media, inputs, taught(inputs, media), strict=True):
-            shelve(f"real {medium}", path, *pair)
+            if path in truths:
+                shelve("clear truth", path, picture, sky)
+            elif looks_hazy(picture):
+                shelve("pale", path, picture, sky)
+            else:
+                shelve("night" if picture.mean() < 50 else "day", path, picture, sky)
+                if 0.04 < sky.mean() / 255 < 0.5:
+                    shelve("outdoor", path, picture, sky)
     return dict(parts[0]), dict(parts[1])
+
+
+def _chances_of_veil(
+    clear: dict[Path, Array], truths: dict[Path, Array], veiled: list[Array]
+) -> list[float]:
+    if min(len(clear), len(veiled)) < FEWEST_PICTURES:
+        return [_MISTY * looks_hazy(picture) for picture in (clear | truths).values()]
+    return list(chance_of_veil(list(clear.values()), veiled, list(truths.values())))
+
+
+def _pairs_in(family: Path) -> dict[Path, tuple[Array, Array]]:
+    truths, pairs = {path.stem: path for path in _pictures_in(family / "truth")}, {}
+    for path in _pictures_in(family / "input"):
+        if path.stem not in truths:
+            raise ValueError(f"{path} has no picture of the same name in truth/")
+        seen = _read(path)
+        pairs[path] = seen, cv2.resize(_read(truths[path.stem]), seen.shape[1::-1])
+    return pairs
 
 
 def _pictures_in(folder: Path) -> list[Path]:
@@ -85,7 +120,7 @@ def looks_hazy(picture: Array) -> bool:
     return bool(np.percentile(planes.min(axis=0), 0.5) > 0.16 or is_dull)
 
 
-def take(shelf: list[Array], random: Random, least_share: float = 0.55) -> Array:
+def take(shelf: list[Array], random: Random, least_share: float = 0.6) -> Array:
     """A random part of a random picture, with all its layers, as planes."""
     layers = shelf[random.integers(len(shelf))]
     share = random.uniform(least_share, 1) ** 0.6

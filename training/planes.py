@@ -10,8 +10,8 @@ from unhaze_kernels.types import LUMA_WEIGHTS
 Array: TypeAlias = Any
 Random: TypeAlias = np.random.Generator
 
-HEIGHT, WIDTH = 128, 160
-"""Every lesson is squeezed to this size, which stands for the thumbnail."""
+HEIGHT, WIDTH = 128, 168
+"""Every lesson is squeezed to this size. A square at either end stands for a thumbnail."""
 DOWN = np.linspace(0, 1, HEIGHT, dtype=np.float32)[:, None]
 ACROSS = np.linspace(0, 1, WIDTH, dtype=np.float32)[None]
 
@@ -29,6 +29,14 @@ def blur(plane: Array, sigma: float) -> Array:
         return np.stack([blur(each, sigma) for each in plane])
     side = 2 * round(1.5 * sigma) + 1
     return cv2.blur(cv2.blur(plane, (side, side)), (side - 2, side - 2))
+
+
+def guided(guide: Array, values: Array, sigma: float, doubt: float) -> Array:
+    """`values`, smoothed and fitted to the edges of `guide` (He, Sun, Tang 2013)."""
+    mean_guide, mean = blur(guide, sigma), blur(values, sigma)
+    variance = blur(guide * guide, sigma) - mean_guide * mean_guide
+    slope = (blur(guide * values, sigma) - mean_guide * mean) / (variance + doubt)
+    return blur(slope, 0.7 * sigma) * guide + blur(mean - slope * mean_guide, 0.7 * sigma)
 
 
 def fade(values: Array, none: float, full: float) -> Array:

@@ -1,11 +1,13 @@
-"""Our taste, where a truth or the teacher has none: blue water, no violet, and visible detail."""
+"""Our taste, where a truth or a recipe has none: blue water, no violet, and visible detail."""
 
 import numpy as np
 
 from training.planes import Array, blur, colour, exposed, fade, luma, mix
 
 # Faint detail should gain this much, until its mean size reaches the second.
-DETAIL_GAIN, ENOUGH_DETAIL = 2.6, 0.045
+DETAIL_GAIN, ENOUGH_DETAIL = 2.9, 0.058
+# By night the lamps are the contrast that counts, and they have much already.
+_ENOUGH_BY_NIGHT = 0.11
 
 
 def _blueness(picture: Array) -> Array:
@@ -56,6 +58,14 @@ def without_violet(seen: Array, wanted: Array) -> Array:
     return wanted + shift - luma(shift)
 
 
+def without_salmon(seen: Array, wanted: Array) -> Array:
+    """Many truths run on from cyan into rust. Only what stood out as redder may stay red."""
+    had, has = (blur(each[0] - 1.4 * each[1] + 0.4 * each[2], 2) for each in (seen, wanted))
+    allowed = 0.01 + np.maximum(had, 0) + 0.5 * np.maximum(had - had.mean() - 0.05, 0)
+    shift = colour(-0.75, 0, 0) * np.maximum(has - allowed, 0)
+    return wanted + shift - luma(shift)
+
+
 def with_less_tint(seen: Array, wanted: Array, kept: float, is_veil: Array) -> Array:
     """A tinted veil should get paler, and not deeper in colour. Things in it keep their own."""
     had, has = (blur(picture - luma(picture), 7) for picture in (seen, wanted))
@@ -67,16 +77,21 @@ def as_mist(seen: Array, wanted: Array) -> Array:
     smooth = blur(seen, 3)
     # Mist leans to blue or to orange, and whatever leans to green is leaves.
     leafy = fade(smooth[1] - np.maximum(smooth[2], smooth[0] - 0.01), 0.005, 0.025)
-    wanted = with_less_tint(seen, wanted, 0.85, fade(smooth.min(axis=0), 0.25, 0.4) * (1 - leafy))
-    # The teacher leaves the shadows milky.
-    return not_too_dark(seen, wanted * (np.maximum(luma(wanted), 0) / 0.7) ** 0.16)
+    return with_less_tint(seen, wanted, 0.85, fade(smooth.min(axis=0), 0.25, 0.4) * (1 - leafy))
 
 
-def not_too_dark(seen: Array, wanted: Array) -> Array:
+def not_too_dark(seen: Array, wanted: Array, kept: float = 0.86) -> Array:
     """Taking off a veil darkens, which only a bright picture can afford."""
     before = float(luma(seen).mean())
-    least = max(0.84 * before, min(before, 0.42))
+    least = max(kept * before, min((kept + 0.08) * before, 0.35))
     return exposed(np.maximum(wanted, 0), max(float(luma(wanted).mean()), least))
+
+
+def with_deep_shadows(seen: Array, wanted: Array) -> Array:
+    """Thin haze shows most in the shadows. They go darker than in fog, and the lights do not."""
+    grey = np.maximum(luma(wanted), 0)
+    bright = float(np.percentile(grey[::2, ::2], 85)) + 0.01
+    return not_too_dark(seen, wanted * np.minimum(grey / bright, 1) ** 0.22, 0.77)
 
 
 def as_sand(seen: Array, wanted: Array) -> Array:
@@ -87,8 +102,16 @@ def magenta(picture: Array, beyond: float = 0) -> Array:
     return np.maximum(np.minimum(picture[0], picture[2]) - picture[1] - beyond, 0)
 
 
-def with_detail(seen: Array, wanted: Array) -> Array:
+def with_detail(seen: Array, wanted: Array, enough: float = ENOUGH_DETAIL) -> Array:
     before, after = (grey - blur(grey, 1.5) for grey in (luma(seen), luma(wanted)))
     had, has = blur(abs(before), 2), blur(abs(after), 2)
-    needs = np.minimum(DETAIL_GAIN * had, ENOUGH_DETAIL) * fade(had, 0.001, 0.004)
-    return wanted + after * np.clip(needs / (has + 1e-4) - 1, 0, 1.5)
+    needs = np.minimum(DETAIL_GAIN * had, enough) * fade(had, 0.001, 0.003)
+    return wanted + after * np.clip(needs / (has + 1e-4) - 1, 0, 2)
+
+
+def with_night_detail(seen: Array, wanted: Array) -> Array:
+    return with_detail(seen, wanted, _ENOUGH_BY_NIGHT)
+
+
+def with_water_detail(seen: Array, wanted: Array) -> Array:
+    return with_detail(seen, wanted, 0.75 * ENOUGH_DETAIL)

@@ -1,52 +1,81 @@
-"""Targets for real pictures that have no truth: what the first release made of them."""
+"""A pretrained network that says which of the clear pictures really are clear.
 
-import io
-import os
-import subprocess
-import sys
-import tarfile
-import tempfile
-from pathlib import Path
+Collections of ordinary photographs hold misty ones too, and a rule on levels would throw out bare
+roads and snow along with them. ResNet-18 (He et al. 2016; weights by Wightman et al. 2021, Apache
+2.0) tells them apart far better. It only sorts pictures, and is no part of the weights.
+"""
 
+import cv2
 import numpy as np
+import torch
+from huggingface_hub import hf_hub_download
+from safetensors.torch import load_file
+from torch import Tensor
+from torch.nn import functional
 
 from training.planes import Array
 
-RELEASE = "f6d61fe"
-# Its `auto` leaves smoke and the glow of lamps in place, which the dark channel removes.
-DARK_CHANNEL_SHARE = {"fog": 0.25, "smoke": 0.5, "night_haze": 0.4}
-
-_PUPIL = """
-import sys, numpy, unhaze
-with numpy.load(sys.argv[1]) as given:
-    results = {
-        f"{method} {name}": unhaze.restore(given[name], method)
-        for name in given for method in ("auto", "dark-channel")
-    }
-numpy.savez(sys.argv[2], **results)
-"""
+MODEL = "timm/resnet18.a1_in1k"
+FEWEST_PICTURES = 100
+"""With fewer of either kind, it could not learn what to look for."""
+_SIDE, _BATCH = 128, 32
+_MEAN, _DEVIATION = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
+# Strong, so that it cannot learn the wrong labels by heart.
+_DECAY = 0.02
 
 
-def taught(pictures: list[Array], media: list[str]) -> list[Array]:
-    """Raises OSError unless git has the release, which runs in a process of its own."""
-    root = Path(__file__).parents[1]
-    archive = subprocess.run(
-        ["git", "-C", root, "archive", RELEASE, "stream", "kernels"], capture_output=True
-    )
-    if archive.returncode:
-        raise OSError(f"unpaired pictures need a git clone that has commit {RELEASE}")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as source:
-            source.extractall(folder, filter="data")
-        np.savez(folder / "given.npz", *pictures)
-        paths = os.pathsep.join(str(folder / part) for part in ("stream", "kernels"))
-        command = [sys.executable, "-c", _PUPIL, "given.npz", "results.npz"]
-        subprocess.run(command, cwd=folder, env={**os.environ, "PYTHONPATH": paths}, check=True)
-        with np.load(folder / "results.npz") as results:
-            targets = []
-            for index, medium in enumerate(media):
-                share = DARK_CHANNEL_SHARE.get(medium, 0.0)
-                own, other = (results[f"{each} arr_{index}"] for each in ("auto", "dark-channel"))
-                targets.append(np.rint(own * (1 - share) + other * share).astype(np.uint8))
-    return targets
+def chance_of_veil(clear: list[Array], veiled: list[Array], others: list[Array]) -> Array:
+    """For each of `clear` and then of `others`, by a logistic regression on the first two."""
+    features = _features([*clear, *others, *veiled])
+    features = (features - features.mean(0)) / (features.std(0) + 1e-3)
+    known = torch.cat([features[: len(clear)], features[-len(veiled) :]])
+    labels = torch.cat([torch.zeros(len(clear)), torch.ones(len(veiled))])
+    line = torch.zeros(features.shape[1] + 1, requires_grad=True)
+    solver = torch.optim.LBFGS([line], max_iter=100, line_search_fn="strong_wolfe")
+
+    def loss() -> Tensor:
+        solver.zero_grad()
+        error = functional.binary_cross_entropy_with_logits(known @ line[1:] + line[0], labels)
+        total = error + _DECAY * line[1:].square().sum()
+        total.backward()  # type: ignore[no-untyped-call]
+        return total
+
+    solver.step(loss)  # type: ignore[no-untyped-call]
+    return torch.sigmoid(features[: -len(veiled)] @ line[1:] + line[0]).detach().numpy()
+
+
+@torch.no_grad()
+def _features(pictures: list[Array]) -> Tensor:
+    """The mean of each plane of the first three stages."""
+    try:
+        weights = load_file(hf_hub_download(MODEL, "model.safetensors"))
+    except Exception as error:  # the hub's client raises many kinds
+        raise OSError(f"cannot download {MODEL}, which sorts the clear pictures") from error
+
+    def layer(planes: Tensor, name: str, norm: str, stride: int = 1) -> Tensor:
+        window = weights[f"{name}.weight"]
+        planes = functional.conv2d(planes, window, None, stride, window.shape[-1] // 2)
+        parts = ("running_mean", "running_var", "weight", "bias")
+        mean, variance, gain, bias = (weights[f"{norm}.{part}"] for part in parts)
+        return functional.batch_norm(planes, mean, variance, gain, bias)
+
+    def block(planes: Tensor, name: str) -> Tensor:
+        halves, inner = f"{name}.downsample.0.weight" in weights, planes
+        inner = layer(inner, f"{name}.conv1", f"{name}.bn1", 1 + halves).relu()
+        if halves:
+            planes = layer(planes, f"{name}.downsample.0", f"{name}.downsample.1", 2)
+        return (planes + layer(inner, f"{name}.conv2", f"{name}.bn2")).relu()
+
+    found = []
+    for first in range(0, len(pictures), _BATCH):
+        batch = pictures[first : first + _BATCH]
+        small = np.stack(
+            [cv2.resize(each, (_SIDE,) * 2, None, 0, 0, cv2.INTER_AREA) for each in batch]
+        )
+        planes = torch.from_numpy((small / 255 - _MEAN) / _DEVIATION).float().permute(0, 3, 1, 2)
+        planes, means = functional.max_pool2d(layer(planes, "conv1", "bn1", 2).relu(), 3, 2, 1), []
+        for stage in (1, 2, 3):
+            planes = block(block(planes, f"layer{stage}.0"), f"layer{stage}.1")
+            means.append(planes.mean((2, 3)))
+        found.append(torch.cat(means, 1))
+    return torch.cat(found)

@@ -1,9 +1,8 @@
 """The contract between a fast method and its caller."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,22 +10,6 @@ from numpy.typing import ArrayLike
 from unhaze_kernels.render.pixel import Look
 from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import Colour, Floats
-
-
-class Renewal(NamedTuple):
-    """How to steady some maps: each cell moves from `old` towards its fresh value, by `gain` times
-    its weight but within `least` to 1, into `result`. The arrays are flat."""
-
-    old: Floats
-    weights: Floats
-    gain: float
-    least: float
-    result: Floats
-
-    @classmethod
-    def without_past(cls, shape: tuple[int, ...]) -> "Renewal":
-        nothing = np.zeros(math.prod(shape), np.float32)
-        return cls(nothing, nothing, 1.0, 1.0, np.empty_like(nothing))
 
 
 class Memory(Protocol):
@@ -45,8 +28,8 @@ class Memory(Protocol):
     def map(self, name: str, fresh: Floats, reach: int) -> Floats:
         """`fresh`, steadied wherever nothing moved within `reach` thumbnail cells."""
 
-    def renewal(self, name: str, shape: tuple[int, ...], reach: int) -> Renewal:
-        """As `map`, for a kernel that makes the maps itself. It must fill the `result`."""
+    def hurry(self, urgency: float) -> None:
+        """The statistics have fallen behind the picture: from 0, not at all, to 1, far."""
 
 
 class NoMemory:
@@ -60,14 +43,18 @@ class NoMemory:
     def map(self, name: str, fresh: Floats, reach: int) -> Floats:
         return fresh
 
-    def renewal(self, name: str, shape: tuple[int, ...], reach: int) -> Renewal:
-        return Renewal.without_past(shape)
+    def hurry(self, urgency: float) -> None:
+        pass
 
 
 @dataclass(frozen=True)
 class Estimate:
     light: Colour
     look: Look
+    haze: float | None = None
+    """How veiled the picture is, from 0 to 1, if the method judges that."""
+    rests: bool = False
+    """Whether the look changes nothing."""
 
 
 class FastMethod(Protocol):

@@ -44,7 +44,13 @@ def rendered(source, like, random):
     maps = np.float32([2, -0.3, 1.5, 0.1, -0.1, 1])[:, None, None] * random.random((6, 9, 16))
     matrix = np.float32([0.7, -0.6, -0.1, 0, -0.3, -0.6, 0.9, 0])
     look = QuickLook(
-        maps=np.float32(maps), chroma_matrix=matrix, steepest=6, highlight_slope=0.5, vivid=0.3
+        maps=np.float32(maps),
+        chroma_matrix=matrix,
+        tint=np.float32([-0.05, 0.02]),
+        shadow_slope=0.2,
+        steepest=6,
+        highlight_slope=0.5,
+        vivid=0.3,
     )
     render(source, target := blank(like), look, 0.8)
     return target.visible()

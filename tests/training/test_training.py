@@ -24,7 +24,7 @@ torch = pytest.importorskip("torch")
 
 from training.model import Auto  # noqa: E402
 
-from training import lessons, pictures, planes, samples, teacher  # noqa: E402
+from training import lessons, pictures, planes, recipes, samples, teacher  # noqa: E402
 
 ROOT = Path(__file__).parents[2]
 
@@ -61,18 +61,21 @@ def test_the_kernels_agree_with_pytorch(tmp_path, seed):
     model = Auto()
     model.load(path)
     for picture in (scenes.veiled(scenes.GREEN_WATER), scenes.veiled(), scenes.clear() // 6):
-        thumbnail = shrink(as_picture(cv2.resize(picture, (640, 512)), bgr=False))
-        seen = np.rint(thumbnail.mean * 255).astype(np.uint8)
+        thumbnail = shrink(as_picture(cv2.resize(picture, (640, 640)), bgr=False))
+        seen = np.rint(thumbnail.mean[:, :128, :128] * 255).astype(np.uint8)
         # The very same floats for both: a cell's variance magnifies their last digits.
         mean = seen * np.float32(1 / 255)
         exact = replace(thumbnail, mean=mean, luma=planes.luma(mean))
         ours = auto.estimate(exact, NoMemory(), None, parse_weights(path.read_bytes()))
         fields = {name: torch.tensor(each)[None] for name, each in samples.measured(seen).items()}
         with torch.no_grad():
-            theirs = model(samples.Sample(**dict.fromkeys(samples.Sample._fields) | fields))
+            theirs = model(samples.Samples(**dict.fromkeys(samples.Samples._fields) | fields))
         shaded = shade_plainly(ours.look, exact.mean[:, ::2, ::2])
         assert abs(shaded - theirs.picture[0].numpy()).max() < 1 / 255
-        assert ours.look.maps[5] == pytest.approx(theirs.transmission[0].numpy(), abs=0.005)
+        assert ours.look.maps[5].mean() == pytest.approx(
+            theirs.transmission.mean().item(), abs=0.005
+        )
+        assert ours.haze == pytest.approx(theirs.haze.sigmoid().item(), abs=0.005)
         assert ours.light == pytest.approx(theirs.light[0].numpy(), abs=0.002)
 
 
@@ -96,10 +99,12 @@ def test_tuning_starts_from_the_shipped_weights(folder, tmp_path):
 def test_every_kind_of_lesson_is_sound(folder):
     shelves, _ = pictures.read_folder(folder)
     for kind in lessons.KINDS.values():
-        shelves.setdefault(kind.shelf, shelves["paired haze"])
+        shelves.setdefault(kind.shelf, shelves["day" if kind.is_clear else "paired haze"])
     random = np.random.default_rng(0)
     for name, kind in lessons.KINDS.items():
-        batch = samples.stacked([samples.make_sample(name, shelves, random) for _ in range(4)])
+        batch = samples.joined_samples(
+            [samples.make_samples(name, shelves, random) for _ in range(4)]
+        )
         assert all(field.isfinite().all() for field in batch), name
         assert torch.equal(batch.seen, batch.wanted) == kind.is_clear, name
 
@@ -110,6 +115,7 @@ def test_pictures_are_shelved_by_what_they_show_and_some_are_held_out(folder):
         save(folder / "clear" / "more" / f"{index}.png", scenes.clear()[index:])
     shelves, held_out = pictures.read_folder(folder)
     assert set(shelves) - {"outdoor"} == {
+        "clear truth",
         "day",
         "night",
         "paired dim",
@@ -120,18 +126,35 @@ def test_pictures_are_shelved_by_what_they_show_and_some_are_held_out(folder):
     assert 0 < len(held_out["day"]) < 10
 
 
-def test_the_teacher_is_the_first_release():
-    known = subprocess.run(
-        ["git", "-C", ROOT, "cat-file", "-e", teacher.RELEASE], capture_output=True
+@pytest.mark.parametrize(
+    ("medium", "light"), [("fog", scenes.FOG), ("sand", scenes.SAND), ("water", scenes.GREEN_WATER)]
+)
+def test_the_target_for_a_real_picture_is_nearer_its_truth(medium, light):
+    picture = scenes.veiled(light)
+    target = recipes.target_for(picture, medium)
+    assert scenes.psnr(target, scenes.clear()) > scenes.psnr(picture, scenes.clear()) + 3
+    assert scenes.contrast(target) > 2 * scenes.contrast(picture)
+
+
+def test_the_teacher_finds_the_misty_pictures_among_the_clear_ones():
+    photographs = [data.astronaut(), data.coffee(), data.chelsea(), data.rocket(), scenes.clear()]
+    parts = [
+        cv2.resize(each[at:, at:], scenes.SHAPE[::-1]) for each in photographs for at in (0, 40, 80)
+    ]
+    veiled = [scenes.veiled(density=1.5, scene=each / 255) for each in parts]
+    try:
+        chances = teacher.chance_of_veil(parts[3:], veiled[3:], [parts[0], veiled[0]])
+    except OSError as error:
+        pytest.skip(str(error))
+    assert chances[-2] < 0.5 < chances[-1]
+
+
+def test_weights_of_version_1_cannot_be_tuned_and_it_says_so(folder, tmp_path):
+    result = train(
+        folder, "-o", tmp_path / "own.npz", "--start", ROOT / "tests/samples/weights-1.npz"
     )
-    picture = scenes.veiled(scenes.SAND)
-    if known.returncode:
-        with pytest.raises(OSError, match="need a git clone"):
-            teacher.taught([picture], ["sand"])
-    else:
-        (target,) = teacher.taught([picture], ["sand"])
-        assert scenes.psnr(target, scenes.clear()) > scenes.psnr(picture, scenes.clear()) + 3
-        assert not np.array_equal(target, unhaze.restore(picture))
+    assert (result.returncode, result.stderr.count("\n")) == (1, 1)
+    assert "restores but can no longer be tuned" in result.stderr
 
 
 def test_bad_input_gets_one_line_and_nothing_is_lost(folder, tmp_path):

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from unhaze_kernels.estimate import Renewal
 from unhaze_kernels.jit import kernel
 from unhaze_kernels.types import Floats, Plane
 
@@ -32,9 +31,10 @@ def _mean_by_age(
 
 
 @kernel
-def renew(renewal: Renewal, fresh: Floats) -> None:
-    """`fresh` is flat too."""
-    old, weights, gain, least, result = renewal
+def blend_maps(
+    old: Floats, fresh: Floats, weights: Floats, gain: float, least: float, result: Floats
+) -> None:
+    """Each cell moves towards `fresh` by `gain` times its weight, within `least` to 1. All flat."""
     for first in range(0, len(result), len(weights)):
         before, after, out = old[first:], fresh[first:], result[first:]
         for cell in range(len(weights)):

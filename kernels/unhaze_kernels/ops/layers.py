@@ -9,12 +9,28 @@ import numpy as np
 
 from unhaze_kernels.ops import convolution
 from unhaze_kernels.ops.convolution import CONTEXT_START, OVERRUN, TOGETHER, Program, run_network
+from unhaze_kernels.ops.statistics import normalised
 from unhaze_kernels.simd.lanes import LANES
 from unhaze_kernels.types import Floats, Planes
 
 # The memory begins with zeros, for a step that has no bias or gain from outside.
 _NONE = 0
 _NO_CONTEXT = np.empty(0, np.float32)
+
+Layer = tuple[Floats, Floats]
+"""Weights, and a bias for each result."""
+
+
+def dense(layer: Layer, values: Floats) -> Floats:
+    result: Floats = np.einsum("rs,s->r", layer[0], values) + layer[1]
+    return result
+
+
+def softmax_mean(layer: Layer, features: Planes, values: Planes) -> Floats:
+    """The mean of each plane of `values`, over the cells to which the layer gives high scores."""
+    scores = np.einsum("c,cyx->yx", layer[0][0], features)
+    mean: Floats = np.einsum("cyx,yx->c", values, normalised(np.exp(scores - scores.max())))
+    return mean
 
 
 class Slot(NamedTuple):
@@ -38,12 +54,18 @@ class Layers:
         self._weights: Floats = np.empty(0, np.float32)
         self._end = CONTEXT_START + context_length
         self._local = threading.local()
-        self.given = self._step(convolution.TAKE, Slot(0, 0, 0, 0), (planes, *size))
+        self._taken = 0
+        self.given = self.take((planes, *size))
+
+    def take(self, size: tuple[int, ...]) -> Slot:
+        """The next planes × height × width of what it is called with."""
+        first, self._taken = self._taken, self._taken + math.prod(size)
+        return self._step(convolution.TAKE, Slot(0, 0, 0, 0), size, first)
 
     def convolve(
         self,
         source: Slot,
-        layer: tuple[Floats, Floats],
+        layer: Layer,
         relu: bool = True,
         bias: int | None = None,
         gain: int | None = None,

@@ -68,6 +68,11 @@ def resizing(shape: Shape, new: Shape) -> Taps:
     return _plan(None, 0, shape, new).taps
 
 
+def blurring(shape: Shape, sigma: float) -> Taps:
+    """As `resizing`, for a Gaussian."""
+    return _plan("gaussian", sigma, shape, shape).taps
+
+
 def blank_strip(width: int) -> Plane:
     return scratch_rows(1, _ROWS * width)
 
@@ -88,13 +93,13 @@ def _plan(profile: Profile | None, width: float, shape: Shape, new: Shape) -> _P
         ratios = [before / after for before, after in zip(old, new, strict=True)]
         profile = "box" if min(ratios) >= 1 else "tent"
         widths = [ratio / 2 if profile == "box" else max(ratio, 1) for ratio in ratios]
-    down, along = (_matrix(profile, *axis) for axis in zip(widths, old, new, strict=True))
+    down, along = (filter_matrix(profile, *axis) for axis in zip(widths, old, new, strict=True))
     crop = None if room == new else np.s_[..., : new[0], : new[1]]
     sizes = (old[0], old[1] + (LANES if old[1] < LANES else 0), *room)
     return _Plan((*banded(down, _ROWS), *banded(along), *sizes), (*shape[:-2], *room), crop)
 
 
-def _matrix(profile: Profile, width: float, old: int, new: int) -> Floats:
+def filter_matrix(profile: Profile, width: float, old: int, new: int) -> Floats:
     """New × old weights, with the border mirrored."""
     centres = (np.arange(new) + 0.5) * old / new - 0.5
     reach = int(4 * width) + 2

@@ -23,6 +23,7 @@ from unhaze_kernels.estimate import Estimate
 from unhaze_kernels.methods import METHODS, auto
 from unhaze_kernels.methods.auto.weights import parse_weights
 from unhaze_kernels.ops.recovery import shade_plainly
+from unhaze_kernels.render.bands import RunBands
 from unhaze_kernels.render.fused import render
 from unhaze_kernels.render.picture import Picture
 from unhaze_kernels.render.pixel import transmission_as_grey
@@ -35,6 +36,13 @@ class CurrentEstimate:
     ambient_light: Colour
     """Red, green and blue in 0..1."""
     _draw_transmission: Callable[[], Plane] = field(repr=False)
+    _judged_haze: float | None = field(default=None, repr=False)
+
+    @cached_property
+    def haze(self) -> float:
+        """How veiled the picture is, from 0 to 1."""
+        judged = self._judged_haze
+        return 1 - float(self.transmission.mean()) if judged is None else judged
 
     @cached_property
     def transmission(self) -> Plane:
@@ -83,9 +91,8 @@ class Engine:
             given.copy_to(result)
         else:
             run = partial(self._workers.run, source.width * source.height)
-            look, adjustment = self._last.look, adjustment_of(settings)
-            cleaned = given if is_draft else self._cleaned or given
-            render(cleaned, result, look, settings.strength, run, adjustment=adjustment)
+            cleaned = None if is_draft else self._cleaned
+            _render(self._last, given, cleaned, result, settings, run)
         return self._converter.like(frame, target)
 
     def process_array(
@@ -134,7 +141,11 @@ class Engine:
         if is_due or self._last is None:
             self._last = self._estimate(thumbnail, settings)
         look, cells = self._last.look, thumbnail.mean
-        self._publish(self._last.light, lambda: shade_plainly(look, cells, transmission_as_grey)[0])
+        self._publish(
+            self._last.light,
+            lambda: shade_plainly(look, cells, transmission_as_grey)[0],
+            self._last.haze,
+        )
         self._cleaner.restoration = look, cells
         uncleaned, source = source, cleaned or self._cleaner.start(source, settings, run)
         self._cleaned = None if source is uncleaned else source
@@ -142,7 +153,7 @@ class Engine:
         if settings.view == "transmission":
             render(source, target, look, 1, run, transmission_as_grey)
         else:
-            render(source, target, look, settings.strength, run, adjustment=adjustment_of(settings))
+            _render(self._last, uncleaned, self._cleaned, target, settings, run)
 
     def _catch_up(self) -> None:
         self._memory.catch_up()
@@ -155,9 +166,28 @@ class Engine:
             return auto.estimate(thumbnail, self._memory, light, parse_weights(own.content))
         return METHODS[settings.method].fast.estimate(thumbnail, self._memory, light)
 
-    def _publish(self, light: Floats, draw_transmission: Callable[[], Plane]) -> None:
+    def _publish(
+        self, light: Floats, draw_transmission: Callable[[], Plane], haze: float | None = None
+    ) -> None:
         red, green, blue = (min(max(level, 0.0), 1.0) for level in light.tolist())
-        self.estimate = CurrentEstimate((red, green, blue), draw_transmission)
+        self.estimate = CurrentEstimate((red, green, blue), draw_transmission, haze)
+
+
+def _render(
+    estimate: Estimate,
+    source: Picture,
+    cleaned: Picture | None,
+    target: Picture,
+    settings: Settings,
+    run: RunBands,
+) -> None:
+    adjustment = adjustment_of(settings)
+    if estimate.rests and cleaned is None and adjustment is None:
+        # A render would round, and clip what lies outside the legal colours.
+        source.copy_to(target)
+    else:
+        look = estimate.look
+        render(cleaned or source, target, look, settings.strength, run, adjustment=adjustment)
 
 
 def _changes_nothing(settings: Settings) -> bool:

@@ -15,6 +15,7 @@ from unhaze_kernels.clean.fine import FinePlanes, tiles_of
 from unhaze_kernels.clean.motion import follow
 from unhaze_kernels.clean.pyramid import blank_pyramid
 from unhaze_kernels.methods.auto.fixed_look import QuickLook
+from unhaze_kernels.ops.blending import blend_maps
 from unhaze_kernels.ops.change import mean_difference, motion
 from unhaze_kernels.render.fused import render
 from unhaze_kernels.render.thumbnail import shrink
@@ -23,7 +24,8 @@ from unhaze_kernels.render.thumbnail import shrink
 def compile_later_kernels() -> None:
     """Those of `auto` for noisy yuv420p, from the first frame's render on: about half of all."""
     source = as_picture(av.VideoFrame(128, 96, "yuv420p"))
-    look = QuickLook(np.ones((6, 2, 2), np.float32), np.zeros(8, np.float32), 1.0, 1.0, 1.0)
+    maps, matrix, tint = (np.ones(shape, np.float32) for shape in ((6, 2, 2), 8, 2))
+    look = QuickLook(maps, matrix, tint, 1.0, 1.0, 1.0, 1.0)
     render(source, source, look)
     pyramid, tiles = blank_pyramid(source), tiles_of(source)
     found = follow(pyramid, pyramid, tiles)
@@ -34,6 +36,7 @@ def compile_later_kernels() -> None:
     luma = shrink(cleaned).luma
     mean_difference(luma.ravel(), luma.ravel())
     motion(luma, luma, 0.0, 1.0, 1.0)
+    blend_maps(luma.ravel(), luma.ravel(), luma.ravel(), 1.0, 1.0, luma.ravel())
     render(cleaned, source, look)
 
 

@@ -98,6 +98,7 @@ def test_a_look_that_asks_for_nothing_changes_no_byte(name):
     look = look_for(source)._replace(
         maps=np.float32([1, 0, 1, 0, 0, 1])[:, None, None] * np.ones((32, 40), np.float32),
         chroma_matrix=np.float32([0.701, -0.587, -0.114, 0, -0.299, -0.587, 0.886, 0]),
+        tint=np.zeros(2, np.float32),
     )
     assert levels_apart(both_ways(source, look)[0], source) == 0
 

@@ -1,79 +1,90 @@
 """The default method: a small network chooses the amounts, and fixed formulas do the work.
 
-1. `cells` and `levels` measure the thumbnail, and `features` scale that for the `network`.
-2. One network judges the whole picture, which gives its `balance`.
-3. In `local`, another judges each cell, and `shaping` turns that into maps.
-4. `look` applies them to each pixel, within limits that no network can pass.
+1. A few times a second, the `network` gives a `judgement`: one `balance` for the whole picture,
+   and coarse amounts for its parts.
+2. On every frame, `cells` and `surroundings` measure the thumbnail, and `shaping` ties the amounts
+   to them. `casts` and `following` check the colour of the result.
+3. `look` applies the maps to each pixel, within limits that no network can pass.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from unhaze_kernels.estimate import Estimate, Memory
-from unhaze_kernels.methods.auto.balance import (
-    BALANCE_LENGTH,
-    CHOICES,
-    Balance,
-    choose_balance,
-)
+from unhaze_kernels.methods.auto import casts
+from unhaze_kernels.methods.auto.balance import renderable
 from unhaze_kernels.methods.auto.bars import inside_bars, spread_over_bars
-from unhaze_kernels.methods.auto.cells import HALF_GRID, Cells, measure_cells, without_strays
-from unhaze_kernels.methods.auto.features import plain_features
-from unhaze_kernels.methods.auto.levels import LEVELS_LENGTH, Levels, measure_levels
-from unhaze_kernels.methods.auto.local import look_for
-from unhaze_kernels.methods.auto.network import judge_whole
+from unhaze_kernels.methods.auto.cells import Cells, measure_cells
+from unhaze_kernels.methods.auto.fading import Fade
+from unhaze_kernels.methods.auto.fixed_look import QuickLook
+from unhaze_kernels.methods.auto.following import Drift
+from unhaze_kernels.methods.auto.judgement import Judgement, Network
+from unhaze_kernels.methods.auto.look import MOST_VIVID
 from unhaze_kernels.methods.auto.pinning import pinned
-from unhaze_kernels.methods.auto.weights import Weights, shipped_weights
-from unhaze_kernels.ops.resample import resize
+from unhaze_kernels.methods.auto.shaping import constants_of, shaped, smoothed
+from unhaze_kernels.methods.auto.surroundings import measure_surroundings
+from unhaze_kernels.methods.auto.weights import shipped_network
 from unhaze_kernels.render.thumbnail import Thumbnail
-from unhaze_kernels.types import Colour, Floats, Planes
+from unhaze_kernels.types import Colour, Floats
 
 NEEDS_EXTREMES = False
 
-_CONTEXT_START = LEVELS_LENGTH + BALANCE_LENGTH
-
-
-class Survey(NamedTuple):
-    """The whole picture as the first network sees it. The planes are on the half grid."""
-
-    features: Planes
-    colour: Planes
-    summary: Floats
-    levels: Floats
-
-
-def survey(cells: Cells) -> Survey:
-    scene = without_strays(cells)
-    levels, summary = measure_levels(scene, cells)
-    planes = plain_features(scene, levels.tolist()), scene.colour
-    features, colour = (resize(each, HALF_GRID) for each in planes)
-    return Survey(features, colour, summary, levels)
+# In thumbnail cells: how far away a change still matters to a cell's detail.
+_REACH = 6
+# By its brightest and darkest cell: a capped lens or a burnt-out frame has nothing to restore.
+_ABOVE_BLACK, _BELOW_WHITE = Fade(4 / 255, 9 / 255), Fade(250 / 255, 240 / 255)
+# The mean difference between channels: below the first, the camera has turned monochrome.
+_HAS_COLOUR = Fade(0.1 / 255, 0.6 / 255)
 
 
 def estimate(
-    thumbnail: Thumbnail, memory: Memory, light: Colour | None, weights: Weights | None = None
+    thumbnail: Thumbnail, memory: Memory, light: Colour | None, network: Network | None = None
 ) -> Estimate:
-    network = weights or shipped_weights()
     planes, inside = (thumbnail.mean, thumbnail.luma), inside_bars(thumbnail.luma)
-    cells = measure_cells(*(spread_over_bars(each, inside) if inside else each for each in planes))
+    colour, luma = (spread_over_bars(each, inside) if inside else each for each in planes)
+    cells = measure_cells(colour, luma)
+    mean = np.einsum("cyx->c", cells.colour) / cells.colour[0].size
 
     def judge() -> Floats:
-        scene = measure_cells(*(each[..., *inside] for each in planes)) if inside else cells
-        return _judge(network, survey(scene))
+        colour, luma = (each[..., *inside] for each in planes) if inside else planes
+        scene = measure_cells(colour, luma) if inside else cells
+        found, brightness = (network or shipped_network()).judge(colour, luma, scene), scene.luma
+        shown = _ABOVE_BLACK.at(brightness.max()) * _BELOW_WHITE.at(brightness.min())
+        smooth = smoothed(found.amounts, cells.texture[1])
+        found = found._replace(need=found.need * shown, amounts=smooth)
+        return np.concatenate([mean, found.pack()])
 
-    whole = memory.statistic("whole", judge, is_smooth=True)
-    judged, context = whole[:_CONTEXT_START].tolist(), whole[_CONTEXT_START:]
-    levels, balance = Levels.unpack(judged), Balance.unpack(judged[LEVELS_LENGTH:])
+    remembered = memory.statistic("judgement", judge, is_smooth=True)
+    drift, judgement = (
+        Drift(remembered[:3].tolist(), mean.tolist()),
+        Judgement.unpack(remembered[3:]),
+    )
+    memory.hurry(drift.urgency)
+    effort = judgement.effort
+    judgement = judgement.scaled(effort)
+    balance = drift.centred(judgement.balance, effort)
     if light is not None:
-        balance = pinned(balance, levels, light)
-    look = look_for(network, cells, judged, context, balance, memory)
-    return Estimate(np.array(balance.light, np.float32), look)
+        balance = renderable(pinned(balance, judgement.levels, light), judgement.levels)
+    look = _look(judgement._replace(balance=balance), drift, cells, memory)
+    rests = effort == 0 and light is None
+    return Estimate(np.array(balance.light, np.float32), look, effort * judgement.haze, rests)
 
 
-def _judge(weights: Weights, seen: Survey) -> Floats:
-    """The levels, the balance and the cells' context, as one statistic."""
-    outputs, light = judge_whole(weights, seen.features, seen.colour, seen.summary)
-    levels = Levels.unpack(seen.levels.tolist())
-    balance = choose_balance(outputs[:CHOICES].tolist(), levels, light.tolist())
-    return np.concatenate([seen.levels, balance.pack(), outputs[CHOICES:]])
+def _look(judgement: Judgement, drift: Drift, cells: Cells, memory: Memory) -> QuickLook:
+    variance, detail = cells.texture
+    around = measure_surroundings(cells.colour, variance, memory.map("detail", detail, _REACH))
+    constants, curve = constants_of(judgement.balance), judgement.curve
+    maps, (*averages, spread, colour) = shaped(around, judgement.amounts, constants)
+    means, rows = casts.means_of(averages), (constants[2:6], constants[6:])
+    curve = curve._replace(vivid=min(curve.vivid, MOST_VIVID * _HAS_COLOUR.at(colour)))
+
+    def tinted(tint: list[float]) -> QuickLook:
+        return QuickLook(
+            maps, np.array(constants[2:], np.float32), np.array(tint, np.float32), *curve
+        )
+
+    def against_red() -> list[float]:
+        tint = casts.short_of_red(means)
+        return [*tint, casts.colour_to_keep(tinted(tint), cells.colour, means[0].given)]
+
+    *tint, kept = memory.statistic("against red", against_red, is_smooth=True).tolist()
+    return casts.paled(tinted(drift.without_added_cast(tint, means[0], rows, spread)), kept)

@@ -20,6 +20,11 @@ class Fade(NamedTuple):
         return clip((values - self.none) * (1 / (self.full - self.none)))
 
 
+def eased(share: Value) -> Value:
+    """From 0 to 1 like `share`, but with no corner at either end."""
+    return share * share * (3 - 2 * share)
+
+
 def within(value: Value, limit: float) -> Value:
     """Like `value` near 0, and never beyond ±`limit`."""
     return value / np.sqrt(value * value * (1 / limit**2) + 1)

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from unhaze_kernels.methods.auto.look import COLOUR_KEPT, SHADOW_SLOPE, WHITE, AutoLook
+from unhaze_kernels.methods.auto.look import COLOUR_KEPT, WHITE, AutoLook
 from unhaze_kernels.render.fixed.units import (
     COARSE,
     FINE,
@@ -50,8 +50,10 @@ class QuickLook(AutoLook):
             white * FINE,
             self.vivid * white * COARSE,
             (1 - self.vivid) * GAIN,
+            self.shadow_slope * GAIN,
         )
-        constants = *map(as_word, numbers), *[as_factor(weight * fit) for weight in matrix]
+        factors = *self.tint.tolist(), *matrix
+        constants = *map(as_word, numbers), *[as_factor(factor * fit) for factor in factors]
         return FixedLook(_Shader, np.rint(maps).clip(-ONE, ONE).astype(np.int16), constants)
 
 
@@ -60,7 +62,8 @@ class _Shader:
         self._slope, self._offset, self._spread, *self._offsets = maps
         self._half_steepest, self._highlight_slope, self._highlight_offset = constants[:3]
         self._white, self._vivid, self._not_vivid = constants[3:6]
-        self._matrix = constants[6:10], constants[10:]
+        self._shadow_slope, self._tint = constants[6], constants[7:9]
+        self._matrix = constants[9:13], constants[13:]
 
     def _brightest(self, level: Words) -> Words:
         near_white = level.scaled(self._highlight_slope) + self._highlight_offset
@@ -69,19 +72,22 @@ class _Shader:
 
     def tone(self, luma: Words) -> Words:
         line = luma.scaled(self._slope).plus(self._offset)
-        return line.most(luma.scaled(round(SHADOW_SLOPE * GAIN))).least(self._brightest(luma))
+        return line.most(luma.scaled(self._shadow_slope)).least(self._brightest(luma))
 
     def colour(self, given: Colour, luma: Words) -> Colour:
         red, blue = (
-            total([*map(Words.scaled, given, row), row[3]]).scaled(self._spread).plus(offset)
-            for row, offset in zip(self._matrix, self._offsets, strict=True)
+            total([*map(Words.scaled, given, row), row[3]])
+            .scaled(self._spread)
+            .plus(offset)
+            .plus(luma.scaled(tint))
+            for row, offset, tint in zip(self._matrix, self._offsets, self._tint, strict=True)
         )
         (up, down), (given_up, given_down) = _extremes(red, blue), _extremes(given.red, given.blue)
         peak = given.luma.plus(given_up).least(self._white)
         widest = peak.minus(given.luma.plus(given_down)).scaled(self._not_vivid) + self._vivid
         top = self._brightest(peak)
         kept = peak.minus(given.luma).scaled(round(COLOUR_KEPT * GAIN))
-        luma = luma.least(top - up.least(kept))
+        luma = luma.least((top - up.least(kept)).most(given.luma.scaled(self._shadow_slope)))
         rise, fall, headroom = up, down.like(0).minus(down), top - luma
 
         def fitted() -> list[Words]:

@@ -19,7 +19,7 @@ SUMMARY_LENGTH = 10 * len(_PERCENTS) + 2
 # Chroma for each unit of brightness: below the first, the camera sees no colour.
 _COLOURFUL = Fade(0.006, 0.03)
 # Lamps matter only in the dark, where they tell night from a dim exposure.
-_DARK = Fade(0.35, 0.2)
+DARK = Fade(0.35, 0.2)
 
 
 class Levels(NamedTuple):
@@ -39,13 +39,13 @@ LEVELS_LENGTH = 10
 
 def measure_levels(scene: Cells, whole: Cells) -> tuple[Floats, Floats]:
     """Packed `Levels`, and a summary for the network. `whole` still has its lamps."""
-    found = percentiles(_ranked(scene), _PERCENTS)
+    found = percentiles(_ranked([scene.colour, scene.texture[:2]]), _PERCENTS)
     mean = scene.colour.mean(axis=(1, 2))
     brightness = dot(LUMA, mean.tolist())
     amounts, chroma = found[:, :8], found[:, 8:] / (brightness + 0.03)
     colourful = _COLOURFUL.at(abs(chroma).max())
     luma, spread = whole.luma, np.sqrt(whole.texture[0])
-    lamps = np.array([(luma - spread).max(), (luma + spread).max()]) * _DARK.at(brightness)
+    lamps = np.array([(luma - spread).max(), (luma + spread).max()]) * DARK.at(brightness)
     summary = [4 * np.sqrt(np.maximum(amounts, 0)) - 2, 2 * np.tanh(1.5 * chroma), 3 * lamps]
     levels = [found[0, :3], found[-1, 3:6], mean, colourful]
     return _packed(levels), _packed(summary)

@@ -3,20 +3,18 @@
 The limits in `tone` and `colour` hold whatever the maps say, so no network can ruin a picture.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from unhaze_kernels.methods.auto.balance import Balance
 from unhaze_kernels.methods.auto.cells import LUMA
-from unhaze_kernels.methods.auto.fading import Fade
+from unhaze_kernels.methods.auto.fading import Fade, as_share
 from unhaze_kernels.methods.auto.levels import Levels
 from unhaze_kernels.render.pixel import Pixel, Rgb, Value, clip, dot, greatest, least
 
 # Nothing is made brighter than this, unless it came so.
 WHITE = 0.97
-# Shadows keep this share of their level, and highlights this share of their distance from white.
+# The least share that shadows keep of their level, and highlights of their distance from white.
 SHADOW_SLOPE, HIGHLIGHT_SLOPE, HIGHLIGHT_SLOPE_WHEN_DIM = 0.15, 0.3, 0.1
 _BRIGHT = Fade(0.12, 0.45)
 # No level is multiplied by more than would take the picture's mean to this, so black stays black.
@@ -30,8 +28,11 @@ _TINY = 1e-4
 
 class AutoLook(NamedTuple):
     maps: Value
-    """As `shaping.shape` returns them."""
+    """The first six of what `shaping.shape` returns."""
     chroma_matrix: Value
+    tint: Value
+    """Chroma to add, for each unit of the restored luma."""
+    shadow_slope: Value
     steepest: Value
     highlight_slope: Value
     vivid: Value
@@ -49,22 +50,23 @@ class AutoLook(NamedTuple):
 
     def tone(self, luma: Value) -> Value:
         slope, offset, *_ = self.maps
-        return clip(slope * luma + offset, SHADOW_SLOPE * luma, self._brightest(luma))
+        return clip(slope * luma + offset, self.shadow_slope * luma, self._brightest(luma))
 
     def colour(self, pixel: Pixel, luma: Value) -> Rgb:
         spread, *offsets = self.maps[2:5]
         rows = (self.chroma_matrix[:4], self.chroma_matrix[4:])
         red, blue = (
-            pixel.mix(row[:3], row[3]) * spread + offset
-            for row, offset in zip(rows, offsets, strict=True)
+            pixel.mix(row[:3], row[3]) * spread + offset + tint * luma
+            for row, offset, tint in zip(rows, offsets, self.tint, strict=True)
         )
-        chromas = (red, red * (-LUMA[0] / LUMA[1]) + blue * (-LUMA[2] / LUMA[1]), blue)
+        chromas = with_green(red, blue)
         rgb = pixel.rgb
         peak, up, down = np.minimum(greatest(rgb), 1), greatest(chromas), least(chromas)
         widest = (peak - least(rgb)) * (1 - self.vivid) + self.vivid
         # A bright thing gives up some brightness rather than the colour that it came with.
         top = self._brightest(peak)
-        luma = np.minimum(luma, top - np.minimum(up, COLOUR_KEPT * (peak - pixel.luma)))
+        dimmed = top - np.minimum(up, COLOUR_KEPT * (peak - pixel.luma))
+        luma = np.minimum(luma, np.maximum(dimmed, self.shadow_slope * pixel.luma))
         # Chroma is scaled as a whole until it fits, which keeps the hue.
         rooms = (
             (top - luma) / (up + _TINY),
@@ -75,15 +77,38 @@ class AutoLook(NamedTuple):
         return [chroma * share + luma for chroma in chromas]
 
 
-def look_constants(levels: Levels, balance: Balance) -> tuple[Sequence[Value], Value, Value, Value]:
-    """The fields of `AutoLook` that follow its maps."""
-    luma_row = [dot(LUMA, column) for column in zip(*balance.matrix, strict=True)]
-    matrix = [balance.matrix[c][k] - luma_row[k] for c in (0, 2) for k in range(4)]
+def with_green(red: Value, blue: Value) -> Rgb:
+    """The chroma of all three channels."""
+    return red, red * (-LUMA[0] / LUMA[1]) + blue * (-LUMA[2] / LUMA[1]), blue
+
+
+class Curve(NamedTuple):
+    """The ends of the tone curve: the fields of `AutoLook` that follow its tint."""
+
+    shadow_slope: Value
+    steepest: Value
+    highlight_slope: Value
+    vivid: Value
+
+
+def widest_curve(levels: Levels) -> Curve:
     brightness = dot(LUMA, levels.mean)
     extra_slope = (HIGHLIGHT_SLOPE - HIGHLIGHT_SLOPE_WHEN_DIM) * _BRIGHT.over(brightness)
-    return (
-        matrix,
+    return Curve(
+        SHADOW_SLOPE,
         clip(_STEEPEST_MEAN / (brightness + _TINY), *_STEEPEST),
         HIGHLIGHT_SLOPE_WHEN_DIM + extra_slope,
         MOST_VIVID * levels.colourful,
+    )
+
+
+def choose_curve(choices: Rgb, levels: Levels) -> Curve:
+    """The network may only make the limits gentler."""
+    widest = widest_curve(levels)
+    shadows, steep, highlights = (as_share(choice - 1) for choice in choices)
+    return Curve(
+        SHADOW_SLOPE + (1 - SHADOW_SLOPE) * shadows,
+        widest.steepest - (widest.steepest - 1) * steep,
+        widest.highlight_slope + (0.9 - widest.highlight_slope) * highlights,
+        widest.vivid,
     )

@@ -8,75 +8,45 @@ from pathlib import Path
 
 import numpy as np
 
-from unhaze_kernels.methods.auto.balance import CHOICES
-from unhaze_kernels.methods.auto.features import BALANCED_FEATURES, PLAIN_FEATURES
-from unhaze_kernels.methods.auto.levels import SUMMARY_LENGTH
-from unhaze_kernels.methods.auto.shaping import CELL_CHOICES
+from unhaze_kernels.methods.auto import network, version_1
+from unhaze_kernels.methods.auto.judgement import Network
+from unhaze_kernels.ops.layers import Layer
 from unhaze_kernels.types import Floats
 
-VERSION = 1
+VERSION = 2
+SHAPES = {1: version_1.SHAPES, 2: network.SHAPES}
 SHIPPED = Path(__file__).with_name("weights.npz")
-# With these limits, no sum in the network can overflow.
-GREATEST_WEIGHT, GREATEST_OUTPUT = 30.0, 30.0
-
-_FEATURES = PLAIN_FEATURES + BALANCED_FEATURES
-CONTEXT = (24, 32, CELL_CHOICES, 24, 32, 16)
-"""The lengths of three biases and three gains, which the whole picture gives the cells' layers."""
-SHAPES: dict[str, tuple[int, ...]] = {
-    "whole_half": (24, PLAIN_FEATURES, 3, 3),
-    "whole_quarter": (32, 24, 3, 3),
-    "more_quarter": (32, 32, 3, 3),
-    "whole_eighth": (48, 32, 3, 3),
-    "more_eighth": (48, 48, 3, 3),
-    "light": (1, 24),
-    "dense_first": (160, 24 + 32 + 2 * 48 + SUMMARY_LENGTH),
-    "dense_second": (160, 160),
-    "dense_third": (160, 160),
-    "dense_choices": (CHOICES + sum(CONTEXT), 160),
-    "down_half": (24, _FEATURES, 3, 3),
-    "down_quarter": (32, 24, 3, 3),
-    "across": (32, 32, 3, 3),
-    "up_quarter": (24, 32, 1, 1),
-    "up_half": (16, 24, 3, 3),
-    "own": (16, _FEATURES, 1, 1),
-    "cell_choices": (CELL_CHOICES, 16, 1, 1),
-}
-"""Each layer's results × sources, and its window. It also has a bias for each result."""
+# With this limit, no sum in a network can overflow.
+GREATEST_WEIGHT = 30.0
 
 _LARGEST_ARRAY = 1_000_000
 
 
-class Weights:
-    """Each layer's weights and bias, by its name."""
-
-    def __init__(self, arrays: dict[str, Floats]) -> None:
-        self._arrays = arrays
-
-    def __getitem__(self, name: str) -> tuple[Floats, Floats]:
-        return self._arrays[f"{name}.weight"], self._arrays[f"{name}.bias"]
-
-
 @cache
-def shipped_weights() -> Weights:
+def shipped_network() -> Network:
     return parse_weights(SHIPPED.read_bytes())
 
 
 @lru_cache(maxsize=4)
-def parse_weights(content: bytes) -> Weights:
+def parse_weights(content: bytes) -> Network:
     """Raises ValueError, with words that follow the file's name."""
-    return Weights(read_arrays(content))
+    version, layers = read_layers(content)
+    return version_1.Version1(layers) if version == 1 else network.Version2(layers)
 
 
-def read_arrays(content: bytes) -> dict[str, Floats]:
+def read_layers(content: bytes) -> tuple[int, dict[str, Layer]]:
+    """The file's version, and its layers by name."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            version = _read(archive, "version", ())
-            if version != VERSION:
-                raise ValueError(f"has version {version:g}, and this unhaze reads {VERSION}")
-            return {
-                f"{name}.{part}": _read(archive, f"{name}.{part}", size)
-                for name, shape in SHAPES.items()
-                for part, size in (("weight", shape), ("bias", shape[:1]))
+            version = float(_read(archive, "version", ()))
+            if version not in SHAPES:
+                raise ValueError(f"has version {version:g}, and this unhaze reads 1 and 2")
+            return int(version), {
+                name: (
+                    _read(archive, f"{name}.weight", size),
+                    _read(archive, f"{name}.bias", size[:1]),
+                )
+                for name, size in SHAPES[int(version)].items()
             }
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
         raise ValueError("is not a weights file, or is damaged") from error

@@ -10,8 +10,7 @@ from unhaze.engine.settings import WINDOW_PER_SMOOTHING
 from unhaze.engine.temporal.clock import Clock
 from unhaze.engine.temporal.scene import LONGEST_TRANSIENT, CutDetector, TransientDetector
 from unhaze.engine.temporal.statistic import Statistic, has_ticked
-from unhaze_kernels.estimate import Renewal
-from unhaze_kernels.ops.blending import renew
+from unhaze_kernels.ops.blending import blend_maps
 from unhaze_kernels.ops.change import motion
 from unhaze_kernels.ops.resample import resize
 from unhaze_kernels.ops.windows import dilate
@@ -23,6 +22,8 @@ _LEAST_SAMPLES_PER_SMOOTHING = 3
 _GAP_IN_PERIODS = 1.5
 # A new scene starts with this share of the window, so that its first frame's noise soon fades.
 _FIRST_WINDOW = 0.2
+# The seconds that the window loses in each second, while the statistics are far behind.
+_HURRY = 7.0
 _MAP_TIME_PER_SMOOTHING = 0.6
 # A cell's luma changes by up to the first through noise, and by the second only through motion.
 _NOISE, _MOTION = 1.5 / 255, 3.5 / 255
@@ -51,7 +52,7 @@ class TemporalMemory:
         self._motions: dict[tuple[int, tuple[int, ...]], Plane] = {}
         self._estimated_luma: Plane | None = None
         self._estimated_at = -math.inf
-        self._began = self._moved_at = self._now
+        self._began = self._window_began = self._moved_at = self._now
 
     def start_over(self) -> None:
         """The scene goes on, but what was measured of it so far would mislead."""
@@ -105,7 +106,7 @@ class TemporalMemory:
                 statistic.add(measure(), self._now, self._now - self._elapsed + period)
             else:
                 self._put_off.append((statistic, measure))
-        window = min(self._window, _FIRST_WINDOW * self._window + self._now - self._began)
+        window = min(self._window, _FIRST_WINDOW * self._window + self._now - self._window_began)
         return statistic.value(self._now, window)
 
     def catch_up(self) -> None:
@@ -114,23 +115,22 @@ class TemporalMemory:
             statistic, measure = self._put_off.pop()
             statistic.add(measure(), self._now, self._now)
 
-    def map(self, name: str, fresh: Floats, reach: int) -> Floats:
-        renewal = self.renewal(name, fresh.shape, reach)
-        renew(renewal, fresh.ravel())
-        return renewal.result.reshape(fresh.shape)
+    def hurry(self, urgency: float) -> None:
+        """Shortens the window bit by bit, so that no value jumps. It then grows back."""
+        if urgency and math.isfinite(self._elapsed) and not self._in_transient:
+            oldest = max(self._window_began, self._now - (1 - _FIRST_WINDOW) * self._window)
+            self._window_began = min(oldest + _HURRY * urgency * self._elapsed, self._now)
 
-    def renewal(self, name: str, shape: tuple[int, ...], reach: int) -> Renewal:
-        old = self._earlier_maps.get(name)
-        if old is None:
-            renewal = Renewal.without_past(shape)
-        else:
+    def map(self, name: str, fresh: Floats, reach: int) -> Floats:
+        old, steady = self._earlier_maps.get(name), np.array(fresh, np.float32, order="C")
+        if old is not None:
             by_time = -math.expm1(-self._elapsed / (self._smoothing * _MAP_TIME_PER_SMOOTHING))
             # Early in a scene it is a plain mean, so that the first frame's noise soon fades.
             by_time = max(by_time, self._elapsed / (self._now - self._began + self._elapsed))
-            moved, gain = self._motion_within(reach, shape[-2:])
-            renewal = Renewal(old, moved.ravel(), float(gain), by_time, np.empty_like(old))
-        self._maps[name] = renewal.result
-        return renewal
+            moved, gain = self._motion_within(reach, fresh.shape[-2:])
+            blend_maps(old, fresh.ravel(), moved.ravel(), float(gain), by_time, steady.ravel())
+        self._maps[name] = steady.ravel()
+        return steady
 
     @property
     def _window(self) -> float:

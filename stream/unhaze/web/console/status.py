@@ -49,6 +49,7 @@ class Reporter:
             "bypass": status.bypass,
             "preparing": status.preparing,
             "ambient_light": estimate and [round(value, 3) for value in estimate.ambient_light],
+            "haze": estimate and round(estimate.haze, 3),
             "recording": (
                 own and own.file and {"file": own.file.name, "seconds": round(own.seconds, 1)}
             ),

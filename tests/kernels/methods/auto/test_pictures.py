@@ -84,7 +84,7 @@ def test_night_stays_night():
     [
         "astronaut",
         "coffee",
-        pytest.param("rocket", marks=pytest.mark.xfail(reason="dusk is not left alone: 28 dB")),
+        "rocket",
     ],
 )
 def test_clear_photographs_are_left_alone(name):

@@ -8,7 +8,6 @@ from scipy import ndimage
 
 import unhaze
 from support import scenes
-from support.networks import random_arrays, write_weights
 from unhaze.engine.arrays import as_picture
 from unhaze_kernels.estimate import NoMemory
 from unhaze_kernels.methods import auto
@@ -49,14 +48,6 @@ PICTURES = {
     "blue water": lambda: scenes.veiled(scenes.BLUE_WATER),
     "clear": scenes.clear,
 }
-
-
-@pytest.fixture(params=[None, *range(9)], ids=lambda seed: f"weights {seed}")
-def weights(request, tmp_path):
-    """The shipped ones, and random ones from mild to the largest that a file may hold."""
-    if (seed := request.param) is None:
-        return None
-    return write_weights(tmp_path / "random.npz", random_arrays(seed, (1.5, 3, 1000)[seed % 3]))
 
 
 @pytest.mark.parametrize("light", [None, (1, 0, 0)])

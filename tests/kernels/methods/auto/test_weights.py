@@ -15,6 +15,7 @@ from unhaze_kernels.methods.auto.weights import SHIPPED
 
 SAMPLE = Path(__file__).parents[3] / "samples" / "weights-1.npz"
 QUARTERS = [103, 103, 89, 111, 105, 88, 132, 142, 127, 115, 115, 97]
+QUARTERS_2 = [117, 120, 107, 125, 124, 110, 131, 141, 130, 122, 124, 109]
 
 
 def test_the_shipped_weights_are_small_and_are_the_default():
@@ -23,10 +24,18 @@ def test_the_shipped_weights_are_small_and_are_the_default():
     assert np.array_equal(unhaze.restore(picture, weights=SHIPPED), unhaze.restore(picture))
 
 
-def test_a_file_of_version_1_gives_the_picture_that_it_always_did():
-    restored = unhaze.restore(scenes.veiled(scenes.GREEN_WATER), weights=SAMPLE, denoise=0)
-    quarters = restored.reshape(2, 107, 2, 160, 3).mean(axis=(1, 3)).ravel()
-    assert quarters == pytest.approx(QUARTERS, abs=1)
+def quarters_with(weights):
+    restored = unhaze.restore(scenes.veiled(scenes.GREEN_WATER), weights=weights, denoise=0)
+    return restored.reshape(2, 107, 2, 160, 3).mean(axis=(1, 3)).ravel()
+
+
+def test_a_file_of_version_1_keeps_its_look():
+    """These are the means that it gave with maps of 40 × 32 cells, which are now smoothed."""
+    assert quarters_with(SAMPLE) == pytest.approx(QUARTERS, abs=4)
+
+
+def test_a_file_of_version_2_gives_the_picture_that_it_always_did():
+    assert quarters_with(SAMPLE.with_name("weights-2.npz")) == pytest.approx(QUARTERS_2, abs=1)
 
 
 def test_weights_can_change_between_frames_and_travel_without_their_file(tmp_path):
@@ -66,12 +75,12 @@ def test_a_pickle_in_the_file_is_never_run(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 2}, "has version 2, and this unhaze reads 1"),
+        ({"version": 3}, "has version 3, and this unhaze reads 1 and 2"),
         ({"version": "1"}, "has version as"),
-        ({"across.bias": None}, "has no across.bias"),
-        ({"across.bias": np.zeros(3)}, r"not as numbers \(32,\)"),
-        ({"across.bias": np.full(32, np.nan)}, "not within ±30"),
-        ({"across.bias": np.full(32, 1e9)}, "not within ±30"),
+        ({"down_half.bias": None}, "has no down_half.bias"),
+        ({"down_half.bias": np.zeros(3)}, r"not as numbers \(32,\)"),
+        ({"down_half.bias": np.full(32, np.nan)}, "not within ±30"),
+        ({"down_half.bias": np.full(32, 1e9)}, "not within ±30"),
     ],
 )
 def test_a_wrong_array_is_named(tmp_path, changes, cause):
