@@ -30,7 +30,7 @@ for extra in filter(find_spec, ["rawpy", "pyvirtualcam"]):
 analysis = Analysis(
     [str(HERE / "launcher.py")],
     pathex=list(map(str, ROOTS)),
-    hiddenimports=[*modules, *collect_submodules("av")],
+    hiddenimports=[*modules, *collect_submodules("av"), *collect_submodules("imagecodecs")],
     datas=data,
     excludes=LEFT_OUT,
     # numba caches only what has a source file, and the cache is named after the kernels' source.
