@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from av.stream import Discard
+
 from unhaze.live.sound.packets import Sound
 from unhaze.live.sound.reading import SoundReader, sound_stream
-from unhaze.media.packets import stream_of
+from unhaze.media.packets import has_running_clock, stream_of
 from unhaze.media.reading.demuxing import read_packets
 from unhaze.media.reading.opening import open_media
 
@@ -30,6 +32,10 @@ class FileSound:
     def _read(self) -> Iterator[Sound]:
         if stream := sound_stream(self._container):
             reader = SoundReader(stream)
+            # Not in a transport stream, whose clock is mended with the help of every track.
+            for other in () if has_running_clock(self._container) else self._container.streams:
+                if other.index != stream.index:
+                    other.discard = Discard.all
             for packet in read_packets(self._container):
                 if stream_of(packet).index == stream.index:
                     yield from reader.sounds(packet)
