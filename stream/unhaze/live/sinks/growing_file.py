@@ -152,11 +152,16 @@ class GrowingFile:
             self._mux(packet_for(self._sound_stream, sound, self._origin))
 
     def _mux(self, packet: Packet) -> None:
+        whole = self._file.size
         try:
             self._container.mux(packet)
         except (av.FFmpegError, OSError) as error:
+            is_at_limit = met_fat32_limit(error, self._file.size)
+            # Players complain of half a fragment.
+            with suppress(OSError, ValueError):
+                self._file.size = self._file.truncate(whole)
             self._abandon()
-            if met_fat32_limit(error, self._file.size):
+            if is_at_limit:
                 raise FileFull(f"{self._path}: {FILE_IS_FULL}") from error
             raise
 

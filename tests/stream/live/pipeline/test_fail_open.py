@@ -173,6 +173,18 @@ def test_the_raw_recording_goes_on_when_space_returns(tmp_path, monkeypatch, suf
     assert numbers(read_clip(raw.path))[-60:] == list(range(60))
 
 
+def test_a_full_disk_leaves_no_half_fragment(tmp_path):
+    units = coded_units(60)
+    raw = RawRecording(tmp_path / "raw.mp4", False, lambda notice: None)
+    for unit in units[:25]:
+        raw.write(unit)
+    size = raw.path.stat().st_size
+    with room_for(size + 300):
+        for unit in units[25:35]:
+            raw.write(unit)
+    assert raw.failure and raw.path.stat().st_size == size
+
+
 def test_a_recording_is_synced_as_it_grows_and_a_slow_disk_delays_nothing(tmp_path, monkeypatch):
     released, synced = Event(), []
 
