@@ -12,17 +12,24 @@ from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import Colour, Floats
 
 
+Measure = Callable[[], "ArrayLike | Measure"]
+"""One that takes long does half, and returns the rest. That may be called a frame later."""
+
+
+def finished(measure: Measure) -> ArrayLike:
+    value = measure()
+    return finished(value) if callable(value) else value
+
+
 class Memory(Protocol):
     """The caller's knowledge of earlier frames. Methods themselves hold no state."""
 
-    def statistic(
-        self, name: str, measure: Callable[[], ArrayLike], is_smooth: bool = False
-    ) -> Floats:
+    def statistic(self, name: str, measure: Measure, is_smooth: bool = False) -> Floats:
         """A steady value of something taken over the whole picture.
 
         `measure` may be skipped, or called after the method has returned: what it reads must not
         be changed later, and it must not use the memory. One that `is_smooth` hardly varies with
-        noise, and is called half as often.
+        noise, and is called far less often.
         """
 
     def map(self, name: str, fresh: Floats, reach: int) -> Floats:
@@ -35,10 +42,8 @@ class Memory(Protocol):
 class NoMemory:
     """Takes every picture alone."""
 
-    def statistic(
-        self, name: str, measure: Callable[[], ArrayLike], is_smooth: bool = False
-    ) -> Floats:
-        return np.asarray(measure(), np.float32)
+    def statistic(self, name: str, measure: Measure, is_smooth: bool = False) -> Floats:
+        return np.asarray(finished(measure), np.float32)
 
     def map(self, name: str, fresh: Floats, reach: int) -> Floats:
         return fresh

@@ -17,6 +17,8 @@ IDENTITY: Matrix = ((1, 0, 0, 0), (0, 1, 0, 0), (0, 0, 1, 0))
 
 
 def clip(value: Value, low: Value = 0, high: Value = 1) -> Value:
+    if isinstance(value, float) and isinstance(low, float | int) and isinstance(high, float | int):
+        return min(max(value, low), high)
     return np.minimum(np.maximum(value, low), high)
 
 

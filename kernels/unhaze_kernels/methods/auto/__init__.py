@@ -7,9 +7,11 @@
 3. `look` applies the maps to each pixel, within limits that no network can pass.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from unhaze_kernels.estimate import Estimate, Memory
+from unhaze_kernels.estimate import Estimate, Measure, Memory
 from unhaze_kernels.methods.auto import casts
 from unhaze_kernels.methods.auto.balance import renderable
 from unhaze_kernels.methods.auto.bars import inside_bars, spread_over_bars
@@ -24,12 +26,10 @@ from unhaze_kernels.methods.auto.shaping import constants_of, shaped, smoothed
 from unhaze_kernels.methods.auto.surroundings import measure_surroundings
 from unhaze_kernels.methods.auto.weights import shipped_network
 from unhaze_kernels.render.thumbnail import Thumbnail
-from unhaze_kernels.types import Colour, Floats
+from unhaze_kernels.types import Colour
 
 NEEDS_EXTREMES = False
 
-# In thumbnail cells: how far away a change still matters to a cell's detail.
-_REACH = 6
 # By its brightest and darkest cell: a capped lens or a burnt-out frame has nothing to restore.
 _ABOVE_BLACK, _BELOW_WHITE = Fade(4 / 255, 9 / 255), Fade(250 / 255, 240 / 255)
 # The mean difference between channels: below the first, the camera has turned monochrome.
@@ -42,23 +42,18 @@ def estimate(
     planes, inside = (thumbnail.mean, thumbnail.luma), inside_bars(thumbnail.luma)
     colour, luma = (spread_over_bars(each, inside) if inside else each for each in planes)
     cells = measure_cells(colour, luma)
-    mean = np.einsum("cyx->c", cells.colour) / cells.colour[0].size
+    mean = cells.mean_colour
 
-    def judge() -> Floats:
+    def judge() -> Measure:
         colour, luma = (each[..., *inside] for each in planes) if inside else planes
         scene = measure_cells(colour, luma) if inside else cells
-        found, brightness = (network or shipped_network()).judge(colour, luma, scene), scene.luma
-        shown = _ABOVE_BLACK.at(brightness.max()) * _BELOW_WHITE.at(brightness.min())
-        smooth = smoothed(found.amounts, cells.texture[1])
-        found = found._replace(need=found.need * shown, amounts=smooth)
-        return np.concatenate([mean, found.pack()])
+        rest = (network or shipped_network()).judge(colour, luma, scene)
+        return lambda: np.concatenate([mean, _made_safe(rest(), scene, cells).pack()])
 
     remembered = memory.statistic("judgement", judge, is_smooth=True)
-    drift, judgement = (
-        Drift(remembered[:3].tolist(), mean.tolist()),
-        Judgement.unpack(remembered[3:]),
-    )
+    drift = Drift(remembered[:3].tolist(), mean.tolist())
     memory.hurry(drift.urgency)
+    judgement = Judgement.unpack(remembered[3:])
     effort = judgement.effort
     judgement = judgement.scaled(effort)
     balance = drift.centred(judgement.balance, effort)
@@ -69,15 +64,22 @@ def estimate(
     return Estimate(np.array(balance.light, np.float32), look, effort * judgement.haze, rests)
 
 
+def _made_safe(judgement: Judgement, scene: Cells, cells: Cells) -> Judgement:
+    """The `scene` is the cells within any black bars."""
+    luma, smooth = scene.luma, smoothed(judgement.amounts, cells.texture[1])
+    shown = _ABOVE_BLACK.at(luma.max()) * _BELOW_WHITE.at(luma.min())
+    return judgement._replace(need=judgement.need * shown, amounts=smooth)
+
+
 def _look(judgement: Judgement, drift: Drift, cells: Cells, memory: Memory) -> QuickLook:
     variance, detail = cells.texture
-    around = measure_surroundings(cells.colour, variance, memory.map("detail", detail, _REACH))
+    around = measure_surroundings(cells.colour, variance, memory.map("detail", detail, reach=0))
     constants, curve = constants_of(judgement.balance), judgement.curve
     maps, (*averages, spread, colour) = shaped(around, judgement.amounts, constants)
     means, rows = casts.means_of(averages), (constants[2:6], constants[6:])
     curve = curve._replace(vivid=min(curve.vivid, MOST_VIVID * _HAS_COLOUR.at(colour)))
 
-    def tinted(tint: list[float]) -> QuickLook:
+    def tinted(tint: Sequence[float]) -> QuickLook:
         return QuickLook(
             maps, np.array(constants[2:], np.float32), np.array(tint, np.float32), *curve
         )

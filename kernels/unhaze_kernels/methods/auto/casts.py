@@ -17,7 +17,7 @@ from unhaze_kernels.types import Planes
 _PAST_NEUTRAL = 0.05, 0.09
 # A picture that came neutral or red may hide far redder things.
 _NEARLY_NEUTRAL, _HIDDEN_RED = 0.02, 6.0
-_GREENISH, _TOLERANCE = -0.05, 0.03
+_GREENISH, _TOLERANCE = -0.2, 0.03
 AVERAGES = 15
 
 Look = TypeVar("Look", bound=AutoLook)

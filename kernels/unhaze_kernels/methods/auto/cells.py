@@ -36,6 +36,11 @@ class Cells(NamedTuple):
         luma: Plane = np.einsum("c,cyx->yx", LUMA_WEIGHTS, self.colour)
         return luma
 
+    @property
+    def mean_colour(self) -> Floats:
+        mean: Floats = np.add.reduce(self.colour, (1, 2)) / self.colour[0].size
+        return mean
+
 
 def measure_cells(colour: Planes, luma: Plane, grid: tuple[int, int] = GRID) -> Cells:
     """From a thumbnail."""

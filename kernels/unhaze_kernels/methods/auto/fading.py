@@ -1,5 +1,6 @@
 """Smooth curves, which `auto` uses wherever a simpler design would switch."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +26,14 @@ def eased(share: Value) -> Value:
     return share * share * (3 - 2 * share)
 
 
+def _root(value: Value) -> Value:
+    """NumPy takes twenty times as long over one number."""
+    return math.sqrt(value) if isinstance(value, float) else np.sqrt(value)
+
+
 def within(value: Value, limit: float) -> Value:
     """Like `value` near 0, and never beyond ±`limit`."""
-    return value / np.sqrt(value * value * (1 / limit**2) + 1)
+    return value / _root(value * value * (1 / limit**2) + 1)
 
 
 def as_share(value: Value) -> Value:
@@ -38,4 +44,4 @@ def as_share(value: Value) -> Value:
 def as_factor(value: Value) -> Value:
     """Close to the exponential near 0, which shaders lack. −`value` gives the inverse."""
     half = value * 0.5
-    return np.sqrt(half * half + 1) + half
+    return _root(half * half + 1) + half

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from functools import reduce
 
-import numpy as np
-
 from unhaze_kernels.methods.auto.look import COLOUR_KEPT, WHITE, AutoLook
 from unhaze_kernels.render.fixed.units import (
     COARSE,
@@ -14,8 +12,6 @@ from unhaze_kernels.render.fixed.units import (
     GREEN_PER_RED,
     Colour,
     FixedLook,
-    as_factor,
-    as_word,
     green_of,
 )
 from unhaze_kernels.simd.ratios import Amounts
@@ -42,9 +38,8 @@ class QuickLook(AutoLook):
         # Colour that is multiplied by more than 16 is all made paler, which keeps its hue.
         fit = 1 / max(1, *map(abs, matrix))
         scales = GAIN, white * COARSE, per_spread, *[white * COARSE * fit] * 2
-        maps = self.maps[:5] * np.array(scales, np.float32)[:, None, None]
         numbers = (
-            self.steepest * GAIN / 2,
+            self.steepest * GAIN,
             self.highlight_slope * GAIN,
             (WHITE - WHITE * self.highlight_slope) * white * COARSE,
             white * FINE,
@@ -52,23 +47,21 @@ class QuickLook(AutoLook):
             (1 - self.vivid) * GAIN,
             self.shadow_slope * GAIN,
         )
-        factors = *self.tint.tolist(), *matrix
-        constants = *map(as_word, numbers), *[as_factor(factor * fit) for factor in factors]
-        return FixedLook(_Shader, np.rint(maps).clip(-ONE, ONE).astype(np.int16), constants)
+        factors = [factor * fit * (ONE + 1) for factor in (*self.tint.tolist(), *matrix)]
+        return FixedLook.rounded(_Shader, self.maps, scales, [*numbers, *factors])
 
 
 class _Shader:
     def __init__(self, maps: Sequence[Words], constants: Sequence[Words]) -> None:
         self._slope, self._offset, self._spread, *self._offsets = maps
-        self._half_steepest, self._highlight_slope, self._highlight_offset = constants[:3]
+        self._steepest, self._highlight_slope, self._highlight_offset = constants[:3]
         self._white, self._vivid, self._not_vivid = constants[3:6]
         self._shadow_slope, self._tint = constants[6], constants[7:9]
         self._matrix = constants[9:13], constants[13:]
 
     def _brightest(self, level: Words) -> Words:
         near_white = level.scaled(self._highlight_slope) + self._highlight_offset
-        half_steep = level.scaled(self._half_steepest)
-        return half_steep.plus(half_steep).least(near_white.most(level.scaled(GAIN)))
+        return level.scaled(self._steepest).least(near_white.most(level.scaled(GAIN)))
 
     def tone(self, luma: Words) -> Words:
         line = luma.scaled(self._slope).plus(self._offset)

@@ -22,35 +22,37 @@ _UNSEEN_CAST = 3 / 255
 class Drift:
     def __init__(self, judged: Rgb, now: Rgb) -> None:
         """Both are the picture's mean colour."""
-        moved = [new - old for new, old in zip(now, judged, strict=True)]
-        distance, brighter = (
-            max(map(abs, moved)),
-            (dot(LUMA, now) + 0.01) / (dot(LUMA, judged) + 0.01),
-        )
-        self.urgency = _BEHIND.at(distance)
-        self._made_up = [each * eased(_ADRIFT.at(distance)) for each in moved]
-        self._left = [each - part for each, part in zip(moved, self._made_up, strict=True)]
-        self._turned = _cast([new - old * brighter for new, old in zip(now, judged, strict=True)])
+        self._judged, self._now = judged, now
+        self._moved = now[0] - judged[0], now[1] - judged[1], now[2] - judged[2]
+        distance = max(map(abs, self._moved))
+        self.urgency, self._made_up = _BEHIND.at(distance), eased(_ADRIFT.at(distance))
 
     def centred(self, balance: Balance, effort: float) -> Balance:
         """A large move of the mean then changes the result's luma one for one, and not its hue."""
-        moved = [each * effort for each in self._made_up]
-        matrix = [[*row[:3], row[3] - dot(row, moved) + dot(LUMA, moved)] for row in balance.matrix]
-        return balance._replace(matrix=matrix)
+        if not self._made_up:
+            return balance
+        moved = [each * self._made_up * effort for each in self._moved]
+        rows = [[*row[:3], row[3] - dot(row, moved) + dot(LUMA, moved)] for row in balance.matrix]
+        return balance._replace(matrix=rows)
 
     def without_added_cast(
         self, tint: Sequence[float], now: Means, rows: Sequence[Rgb], spread: float
-    ) -> list[float]:
+    ) -> Sequence[float]:
         """`tint`, changed so that the cast is no stronger than the input's, or than was meant.
 
         `rows` give the two chromas of a colour, which the maps multiply by about `spread`.
         """
-        chromas = now.red, now.blue
-        tinted = [chromas[k] + tint[k] * now.luma for k in range(2)]
-        meant = with_green(*(tinted[k] - spread * dot(rows[k], self._left) for k in range(2)))
-        allowed = max(_cast(now.given), _STILL_TRUE.at(self._turned) * _cast(meant)) + _UNSEEN_CAST
-        too_much = max(1 - allowed / (_cast(with_green(*tinted)) + 1e-6), 0)
-        return [min(max(tint[k] - too_much * tinted[k] / now.luma, -1), 1) for k in range(2)]
+        tinted = now.red + tint[0] * now.luma, now.blue + tint[1] * now.luma
+        cast, given = _cast(with_green(*tinted)) - _UNSEEN_CAST, _cast(now.given)
+        if cast <= given:
+            return tint
+        left = spread * (1 - self._made_up)
+        meant = with_green(*(tinted[k] - left * dot(rows[k], self._moved) for k in range(2)))
+        brighter = (dot(LUMA, self._now) + 0.01) / (dot(LUMA, self._judged) + 0.01)
+        turned = _cast([self._now[c] - self._judged[c] * brighter for c in range(3)])
+        excess = max(cast - max(given, _STILL_TRUE.at(turned) * _cast(meant)), 0)
+        too_much = excess / (cast + _UNSEEN_CAST) / now.luma
+        return [min(max(tint[k] - too_much * tinted[k], -1), 1) for k in range(2)]
 
 
 def _cast(colour: Rgb) -> float:

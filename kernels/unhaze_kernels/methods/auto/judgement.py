@@ -1,5 +1,6 @@
 """What a network says of a picture. It is asked a few times a second, and its answers are mixed."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -84,5 +85,5 @@ class Judgement(NamedTuple):
 class Network(Protocol):
     """Made from a weights file of any version."""
 
-    def judge(self, colour: Planes, luma: Plane, cells: Cells) -> Judgement:
-        """From a thumbnail and its cells."""
+    def judge(self, colour: Planes, luma: Plane, cells: Cells) -> Callable[[], Judgement]:
+        """Measures a thumbnail and its cells, and returns the other half of the work."""

@@ -40,7 +40,7 @@ LEVELS_LENGTH = 10
 def measure_levels(scene: Cells, whole: Cells) -> tuple[Floats, Floats]:
     """Packed `Levels`, and a summary for the network. `whole` still has its lamps."""
     found = percentiles(_ranked([scene.colour, scene.texture[:2]]), _PERCENTS)
-    mean = scene.colour.mean(axis=(1, 2))
+    mean = scene.mean_colour
     brightness = dot(LUMA, mean.tolist())
     amounts, chroma = found[:, :8], found[:, 8:] / (brightness + 0.03)
     colourful = _COLOURFUL.at(abs(chroma).max())

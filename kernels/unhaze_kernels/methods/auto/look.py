@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from unhaze_kernels.methods.auto.balance import GREATEST_GAIN
 from unhaze_kernels.methods.auto.cells import LUMA
 from unhaze_kernels.methods.auto.fading import Fade, as_share
 from unhaze_kernels.methods.auto.levels import Levels
@@ -91,12 +92,16 @@ class Curve(NamedTuple):
     vivid: Value
 
 
+def _steepest(levels: Levels) -> Value:
+    return clip(_STEEPEST_MEAN / (dot(LUMA, levels.mean) + _TINY), *_STEEPEST)
+
+
 def widest_curve(levels: Levels) -> Curve:
     brightness = dot(LUMA, levels.mean)
     extra_slope = (HIGHLIGHT_SLOPE - HIGHLIGHT_SLOPE_WHEN_DIM) * _BRIGHT.over(brightness)
     return Curve(
         SHADOW_SLOPE,
-        clip(_STEEPEST_MEAN / (brightness + _TINY), *_STEEPEST),
+        np.minimum(_steepest(levels), GREATEST_GAIN),
         HIGHLIGHT_SLOPE_WHEN_DIM + extra_slope,
         MOST_VIVID * levels.colourful,
     )
@@ -108,7 +113,7 @@ def choose_curve(choices: Rgb, levels: Levels) -> Curve:
     shadows, steep, highlights = (as_share(choice - 1) for choice in choices)
     return Curve(
         SHADOW_SLOPE + (1 - SHADOW_SLOPE) * shadows,
-        widest.steepest - (widest.steepest - 1) * steep,
+        np.minimum(1 + (_steepest(levels) - 1) * (1 - steep), GREATEST_GAIN),
         widest.highlight_slope + (0.9 - widest.highlight_slope) * highlights,
         widest.vivid,
     )

@@ -4,7 +4,8 @@ Each of its 3 × 3 windows has one weight for the middle, one for the sides and 
 So it judges a picture alike whichever way up it is stored.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from unhaze_kernels.methods.auto.balance import CHOICES, Balance, choose_balance, renderable
 from unhaze_kernels.methods.auto.cells import GRID, LUMA, Cells
 from unhaze_kernels.methods.auto.fading import as_factor, as_share, within
-from unhaze_kernels.methods.auto.features import FEATURES, survey
+from unhaze_kernels.methods.auto.features import FEATURES, Survey, survey
 from unhaze_kernels.methods.auto.judgement import Amounts, Judgement
 from unhaze_kernels.methods.auto.levels import SUMMARY_LENGTH, Levels
 from unhaze_kernels.methods.auto.look import Curve, choose_curve
@@ -56,10 +57,13 @@ class Version2:
         self._layers = layers
         self._down, self._up = _lay_out(layers)
 
-    def judge(self, colour: Planes, luma: Plane, cells: Cells) -> Judgement:
-        seen, layers = survey(colour, luma, cells), self._layers
+    def judge(self, colour: Planes, luma: Plane, cells: Cells) -> Callable[[], Judgement]:
+        return partial(self._judge, survey(colour, luma, cells))
+
+    def _judge(self, seen: Survey) -> Judgement:
+        layers = self._layers
         half, quarter, eighth = self._down(seen.features)
-        means = (planes.mean(axis=(1, 2)) for planes in (half, quarter, eighth))
+        means = (np.einsum("pyx->p", each) / each[0].size for each in (half, quarter, eighth))
         peaks = (planes.max(axis=(1, 2)) for planes in (half, eighth))
         pooled = np.concatenate([*means, *peaks, seen.summary])
         hidden = np.maximum(dense(layers["dense_first"], pooled), 0)

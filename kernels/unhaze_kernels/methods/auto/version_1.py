@@ -4,7 +4,8 @@ They choose a result for each of 40 × 32 cells. That is fitted by smooth amount
 look but not its blotches. They were taught that the top of a picture is far away.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
@@ -61,10 +62,12 @@ class Version1:
         self._layers = layers
         self._whole, self._cells = _layers_for_whole(layers), _layers_for_cells(layers)
 
-    def judge(self, colour: Planes, luma: Plane, cells: Cells) -> Judgement:
+    def judge(self, colour: Planes, luma: Plane, cells: Cells) -> Callable[[], Judgement]:
         cells = measure_cells(colour, luma, _GRID)
         scene = without_strays(cells)
-        packed, summary = measure_levels(scene, cells)
+        return partial(self._judge, cells, scene, *measure_levels(scene, cells))
+
+    def _judge(self, cells: Cells, scene: Cells, packed: Floats, summary: Floats) -> Judgement:
         levels, numbers = Levels.unpack(packed.tolist()), packed.tolist()
         outputs, light = self._judge_whole(_plain([*scene, _HEIGHT], numbers), scene, summary)
         wanted, *choices = outputs[:_CHOICES].tolist()

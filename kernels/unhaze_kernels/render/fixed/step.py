@@ -1,6 +1,7 @@
 """Loads a vector of 2 × 2 blocks as words, shades them, and stores them."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 from unhaze_kernels.render.blocks import prefetch_block
@@ -10,7 +11,7 @@ from unhaze_kernels.render.fixed.units import GAIN, Colour, FixedShader
 from unhaze_kernels.render.picture import Layout
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
-from unhaze_kernels.simd.words import WIDE, Words, where_any
+from unhaze_kernels.simd.words import ONE, WIDE, Words, where_any
 
 _SIGN = -(2**15)
 
@@ -51,7 +52,8 @@ def emit_step(
 
 def _shade(shader: FixedShader, given: Group) -> Group:
     toned = [shader.tone(luma) for luma in given.lumas]
-    middle = _mean(toned)
+    # Toned lumas are so small that their sum cannot overflow.
+    middle = reduce(Words.plus, toned).scaled(ONE // len(toned) + 1) if len(toned) > 1 else toned[0]
     colour = shader.colour(Colour(_mean(given.lumas), given.red, given.blue), middle)
     return Group([each + (colour.luma - middle) for each in toned], colour.red, colour.blue)
 

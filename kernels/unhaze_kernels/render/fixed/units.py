@@ -9,8 +9,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from unhaze_kernels.jit import kernel
 from unhaze_kernels.simd.words import ONE, Words
-from unhaze_kernels.types import LUMA_WEIGHTS
+from unhaze_kernels.types import LUMA_WEIGHTS, Floats, Planes
 
 FINE = 128
 """Steps to a level, in what a look is given."""
@@ -21,13 +22,9 @@ GAIN = (ONE + 1) * COARSE // FINE
 GREEN_PER_RED, _, GREEN_PER_BLUE = (LUMA_WEIGHTS / -LUMA_WEIGHTS[1]).tolist()
 
 
-def as_word(number: float) -> int:
-    return min(max(round(number), -ONE), ONE)
-
-
 def as_factor(number: float) -> int:
     """From −1..1, for `Words.scaled`."""
-    return as_word(number * (ONE + 1))
+    return min(max(round(number * (ONE + 1)), -ONE), ONE)
 
 
 def green_of(red: Words, blue: Words) -> Words:
@@ -55,6 +52,39 @@ class FixedLook(NamedTuple):
     maps: NDArray[np.int16]
     """Maps × rows × columns."""
     constants: tuple[int, ...]
+
+    @classmethod
+    def rounded(
+        cls,
+        shader: type[FixedShader],
+        maps: Planes,
+        scales: Sequence[float],
+        constants: Sequence[float],
+    ) -> "FixedLook":
+        """The first maps, each times its scale, and the constants. All stop at a word's range."""
+        numbers, count = np.array([*scales, *constants], np.float32), len(scales)
+        words = np.empty((count, *maps.shape[1:]), np.int16)
+        _round_maps(
+            maps.ravel(), numbers, count, words.ravel(), whole := np.empty(len(constants), np.int16)
+        )
+        return cls(shader, words, tuple(whole.tolist()))
+
+
+@kernel
+def _round_maps(
+    maps: Floats,
+    numbers: Floats,
+    count: int,
+    words: NDArray[np.int16],
+    constants: NDArray[np.int16],
+) -> None:
+    size, most = len(words) // count, np.float32(ONE)
+    for index in range(count):
+        values, rounded, scale = maps[index * size :], words[index * size :], numbers[index]
+        for cell in range(size):
+            rounded[cell] = np.int32(np.rint(min(max(values[cell] * scale, -most), most)))
+    for index in range(len(constants)):
+        constants[index] = np.int32(np.rint(min(max(numbers[count + index], -most), most)))
 
 
 class HasFixedLook(Protocol):

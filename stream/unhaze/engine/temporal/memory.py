@@ -1,15 +1,14 @@
 """Smooths a method's statistics and maps by elapsed time, and says when they can be reused."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from unhaze.engine.settings import WINDOW_PER_SMOOTHING
 from unhaze.engine.temporal.clock import Clock
 from unhaze.engine.temporal.scene import LONGEST_TRANSIENT, CutDetector, TransientDetector
 from unhaze.engine.temporal.statistic import Statistic, has_ticked
+from unhaze_kernels.estimate import Measure, finished
 from unhaze_kernels.ops.blending import blend_maps
 from unhaze_kernels.ops.change import motion
 from unhaze_kernels.ops.resample import resize
@@ -17,8 +16,8 @@ from unhaze_kernels.ops.windows import dilate
 from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import Floats, Plane
 
-_SAMPLE_PERIOD, _SMOOTH_SAMPLE_PERIOD = 0.1, 0.2
-_LEAST_SAMPLES_PER_SMOOTHING = 3
+_SAMPLE_PERIOD, _SMOOTH_SAMPLE_PERIOD = 0.1, 0.4
+_LEAST_SAMPLES_PER_SMOOTHING, _LEAST_SMOOTH_SAMPLES_PER_SMOOTHING = 3, 1.6
 _GAP_IN_PERIODS = 1.5
 # A new scene starts with this share of the window, so that its first frame's noise soon fades.
 _FIRST_WINDOW = 0.2
@@ -36,7 +35,8 @@ class TemporalMemory:
 
     def __init__(self) -> None:
         self._cuts = CutDetector()
-        self._put_off: list[tuple[Statistic, Callable[[], ArrayLike]]] = []
+        self._put_off: list[tuple[Statistic, Measure]] = []
+        self._half_done: list[tuple[Statistic, Measure]] = []
         self._clock = Clock()
         self.is_new_scene = True
         """Whether the last frame had no earlier ones to go by."""
@@ -44,7 +44,9 @@ class TemporalMemory:
         self._forget()
 
     def _forget(self) -> None:
-        self._transients, self._in_transient = TransientDetector(), False
+        self._put_off.clear()
+        self._half_done.clear()
+        self._transients, self._in_transient, self._is_behind = TransientDetector(), False, False
         self._statistics: dict[str, Statistic] = {}
         self._maps: dict[str, Floats] = {}
         self._earlier_maps: dict[str, Floats] = {}
@@ -56,7 +58,6 @@ class TemporalMemory:
 
     def start_over(self) -> None:
         """The scene goes on, but what was measured of it so far would mislead."""
-        self._put_off.clear()
         self._forget()
 
     def advance(
@@ -67,6 +68,7 @@ class TemporalMemory:
         The last one serves while the scene is still, or for `interval` seconds if it nearly is.
         """
         self.catch_up()
+        self._put_off, self._half_done = self._half_done, []
         step, self._now = self._clock.tick(time), self._clock.now
         self._smoothing, self._interval = smoothing, interval
         self.is_new_scene = self._cuts.is_cut(thumbnail, step) or smoothing == 0
@@ -92,18 +94,20 @@ class TemporalMemory:
         self._estimated_luma, self._estimated_at = thumbnail.luma, self._now
         return True
 
-    def statistic(
-        self, name: str, measure: Callable[[], ArrayLike], is_smooth: bool = False
-    ) -> Floats:
-        period = _SMOOTH_SAMPLE_PERIOD if is_smooth else _SAMPLE_PERIOD
-        period = max(min(period, self._smoothing / _LEAST_SAMPLES_PER_SMOOTHING), self._interval)
+    def statistic(self, name: str, measure: Measure, is_smooth: bool = False) -> Floats:
+        period = min(_SAMPLE_PERIOD, self._smoothing / _LEAST_SAMPLES_PER_SMOOTHING)
+        if is_smooth:
+            calm = min(_SMOOTH_SAMPLE_PERIOD, self._smoothing / _LEAST_SMOOTH_SAMPLES_PER_SMOOTHING)
+            period = calm / 2 if self._is_behind else calm
+        period = max(period, self._interval)
         statistic = self._statistics.get(name)
         if statistic is None:
-            statistic = self._statistics[name] = Statistic(measure(), self._now)
+            statistic = self._statistics[name] = Statistic(finished(measure), self._now)
         elif not self._in_transient and statistic.is_due(self._now, period):
+            statistic.sampled_at = self._now
             # After a gap in the frames, the new value also speaks for most of the gap.
             if self._elapsed > _GAP_IN_PERIODS * period:
-                statistic.add(measure(), self._now, self._now - self._elapsed + period)
+                statistic.add(finished(measure), self._now - self._elapsed + period)
             else:
                 self._put_off.append((statistic, measure))
         window = min(self._window, _FIRST_WINDOW * self._window + self._now - self._window_began)
@@ -113,10 +117,14 @@ class TemporalMemory:
         """Take the measurements that only later frames need, so this one need not wait for them."""
         while self._put_off:
             statistic, measure = self._put_off.pop()
-            statistic.add(measure(), self._now, self._now)
+            if callable(value := measure()):
+                self._half_done.append((statistic, value))
+            else:
+                statistic.add(value, self._now)
 
     def hurry(self, urgency: float) -> None:
         """Shortens the window bit by bit, so that no value jumps. It then grows back."""
+        self._is_behind = urgency > 0
         if urgency and math.isfinite(self._elapsed) and not self._in_transient:
             oldest = max(self._window_began, self._now - (1 - _FIRST_WINDOW) * self._window)
             self._window_began = min(oldest + _HURRY * urgency * self._elapsed, self._now)

@@ -22,16 +22,15 @@ class Statistic:
     def __init__(self, first: ArrayLike, now: float) -> None:
         self._values: Floats = np.asarray(first, np.float32)[None]
         self._starts = np.array([now], np.float64)
-        self._sampled_at = now
+        self.sampled_at = now
 
     def is_due(self, now: float, period: float) -> bool:
-        return has_ticked(self._sampled_at, now, period)
+        return has_ticked(self.sampled_at, now, period)
 
-    def add(self, value: ArrayLike, now: float, since: float) -> None:
+    def add(self, value: ArrayLike, since: float) -> None:
         """The value stands for the time from `since` until the next one."""
         self._values = np.concatenate([self._values, np.asarray(value, np.float32)[None]])
         self._starts = np.concatenate([self._starts, [since]])
-        self._sampled_at = now
 
     def value(self, now: float, window: float) -> Floats:
         while len(self._starts) > 1 and now - self._starts[1] >= window:
