@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from unhaze_kernels.render.pixel import Look
 from unhaze_kernels.render.thumbnail import Thumbnail
-from unhaze_kernels.types import Colour, Floats
-
+from unhaze_kernels.types import Colour, Floats, Planes
 
 Measure = Callable[[], "ArrayLike | Measure"]
 """One that takes long does half, and returns the rest. That may be called a frame later."""
@@ -60,6 +59,8 @@ class Estimate:
     """How veiled the picture is, from 0 to 1, if the method judges that."""
     rests: bool = False
     """Whether the look changes nothing."""
+    surroundings: Planes | None = None
+    """What `auto` measured around each cell, which clarity and the water's colour need."""
 
 
 class FastMethod(Protocol):

@@ -11,8 +11,10 @@ import av
 from unhaze.engine.arrays import Image
 from unhaze.engine.engine import CurrentEstimate, Engine
 from unhaze.engine.keywords import taking, with_options
-from unhaze.engine.settings import DEFAULT_METHOD, OPTIONS, Options, Settings, settings_from
+from unhaze.engine.option import Switch
+from unhaze.engine.settings import DEFAULT_METHOD, OPTIONS, Options, Settings
 from unhaze.errors import UnhazeError
+from unhaze.references import usable_settings, with_lock_taken
 
 
 @dataclass
@@ -35,7 +37,7 @@ def restore(given: _Arguments) -> Image:
     Returns:
         A new array of the same shape and type.
     """
-    settings = replace(settings_from(vars(given)), smoothing=0)
+    settings = replace(usable_settings(vars(given)), smoothing=0)
     return Engine(settings).process_array(given.image, None, given.bgr)
 
 
@@ -50,9 +52,10 @@ class Restorer(Options):
     method: str = DEFAULT_METHOD
     _: KW_ONLY
     bgr: bool = False
+    _locks_next = False
 
     def __post_init__(self) -> None:
-        self._engine = Engine(settings_from(vars(self)))
+        self._engine = Engine(usable_settings(vars(self)))
         vars(self).update(vars(self._engine.settings))
 
     # Hidden, or type checkers would accept any attribute.
@@ -62,7 +65,10 @@ class Restorer(Options):
             if name in OPTIONS and "_engine" in vars(self):
                 settings = replace(self._engine.settings, **{name: value})
                 settings.refuse_unused([name])
+                settings = with_lock_taken(settings)
                 self._engine.settings, value = settings, getattr(settings, name)
+                if name == "lock":
+                    self._locks_next = False
             # A subclass may have attributes of its own.
             elif type(self) is Restorer and not (name.startswith("_") or hasattr(Restorer, name)):
                 hint = "".join(
@@ -76,7 +82,7 @@ class Restorer(Options):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._engine = Engine(Settings(**{name: state[name] for name in OPTIONS}))
+        self._engine = Engine(Settings(**{name: state[name] for name in OPTIONS if name in state}))
 
     @overload
     def process(self, frame: av.VideoFrame, time: float | None = None) -> av.VideoFrame: ...
@@ -91,6 +97,13 @@ class Restorer(Options):
         if time is not None and not (isinstance(time, Real) and math.isfinite(time)):
             raise UnhazeError(f"time must be a number of seconds, not {time!r}")
         seconds = None if time is None else float(time)
+        if self._locks_next and self.method == DEFAULT_METHOD:
+            self._process(frame, seconds)
+            self.locked = True
+            self.reset()
+        return self._process(frame, seconds)
+
+    def _process(self, frame: Any, seconds: float | None) -> Any:
         if not isinstance(frame, av.VideoFrame):
             return self._engine.process_array(frame, seconds, self.bgr)
         if not (frame.width and frame.height):
@@ -101,8 +114,23 @@ class Restorer(Options):
 
     @property
     def estimate(self) -> CurrentEstimate | None:
-        """The last frame's `.ambient_light` and `.transmission` map; None before the first."""
+        """The last frame's `.ambient_light`, `.haze` and `.transmission`; None before the first."""
         return self._engine.estimate
+
+    @property
+    def locked(self) -> bool:
+        """Set it to hold the last frame's correction, or the next one's if there was none yet."""
+        return self._locks_next or self._engine.settings.in_effect("lock") is not None
+
+    @locked.setter
+    def locked(self, is_wanted: bool) -> None:
+        if not Switch().checked("locked", is_wanted):
+            self.lock = None
+        elif self.method != DEFAULT_METHOD:
+            raise UnhazeError(f"lock can be used only with auto, not with {self.method}")
+        elif self.lock is None:
+            self.lock = self.estimate.as_lock() if self.estimate else None
+            self._locks_next = self.lock is None
 
     def reset(self) -> None:
         """Forget earlier frames, as after a seek. Scene cuts are noticed without this."""

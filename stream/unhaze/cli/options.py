@@ -11,12 +11,14 @@ from typing import Annotated, Any, get_type_hints
 
 from typer import Context, Option
 
+from unhaze.engine.lock import Reference
 from unhaze.engine.option import Colour, Number, Rgb, SmallFile, flag_for
-from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings, settings_from
+from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings
 from unhaze.engine.settings_file import read_settings
 from unhaze.errors import UnhazeError
 from unhaze.live.address import scheme_of, without_secrets
 from unhaze.media.paths import natural_order
+from unhaze.references import usable_settings
 
 Command = Callable[..., None]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
@@ -38,7 +40,7 @@ def with_settings(*names: str) -> Callable[[Command], Command]:
             given = {name: _parsed(name, arguments.pop(name)) for name in names}
             if settings_file is not None:
                 given |= _not_overridden(settings_file, names, context)
-            command(settings=settings_from(given), **arguments)
+            command(settings=usable_settings(given), **arguments)
 
         flags = [
             *map(_flag, names),
@@ -76,6 +78,8 @@ def _flag(name: str) -> inspect.Parameter:
             typed, metavar, words = str | None, "R,G,B", f"{words} Each is 0..1 or 0..255."
         case SmallFile():
             typed, metavar = str | None, "FILE"
+        case Reference():
+            typed = str | None
     flags = filter(None, [flag_for(name), option.short_flag])
     return inspect.Parameter(
         name,

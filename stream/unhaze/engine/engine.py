@@ -1,4 +1,4 @@
-"""Restores one frame after another: thumbnail, estimate with memory, render."""
+"""Restores one frame after another: clean, analyse, render."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,24 +10,18 @@ import numpy as np
 from numba.core import event
 
 from unhaze.engine import arrays, frames
+from unhaze.engine.analysis import Analyser
 from unhaze.engine.cleaning.cleaner import Cleaner
 from unhaze.engine.compiling_ahead import compile_ahead
+from unhaze.engine.correction import Correction, lock_on, render
 from unhaze.engine.exact import restore_exactly
 from unhaze.engine.frame_pool import FramePool
+from unhaze.engine.lock import Lock
 from unhaze.engine.option import Colour
 from unhaze.engine.settings import Settings
-from unhaze.engine.temporal.memory import TemporalMemory
 from unhaze.engine.white import adjustment_of
-from unhaze.engine.workers import RowWorkers, for_shrinking
-from unhaze_kernels.estimate import Estimate
-from unhaze_kernels.methods import METHODS, auto
-from unhaze_kernels.methods.auto.weights import parse_weights
-from unhaze_kernels.ops.recovery import shade_plainly
-from unhaze_kernels.render.bands import RunBands
-from unhaze_kernels.render.fused import render
+from unhaze.engine.workers import RowWorkers
 from unhaze_kernels.render.picture import Picture
-from unhaze_kernels.render.pixel import transmission_as_grey
-from unhaze_kernels.render.thumbnail import Thumbnail, shrink
 from unhaze_kernels.types import Floats, Plane
 
 
@@ -36,12 +30,21 @@ class CurrentEstimate:
     ambient_light: Colour
     """Red, green and blue in 0..1."""
     _draw_transmission: Callable[[], Plane] = field(repr=False)
-    _judged_haze: float | None = field(default=None, repr=False)
+    _correction: Correction | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, correction: Correction) -> "CurrentEstimate":
+        return cls(_as_colour(correction.estimate.light), correction.transmission, correction)
+
+    def as_lock(self) -> Lock | None:
+        """None unless it is `auto`'s."""
+        is_auto = self._correction and self._correction.estimate.surroundings is not None
+        return lock_on([self._correction]) if self._correction and is_auto else None
 
     @cached_property
     def haze(self) -> float:
         """How veiled the picture is, from 0 to 1."""
-        judged = self._judged_haze
+        judged = self._correction.estimate.haze if self._correction else None
         return 1 - float(self.transmission.mean()) if judged is None else judged
 
     @cached_property
@@ -66,10 +69,8 @@ class Engine:
 
     def reset(self) -> None:
         self.estimate: CurrentEstimate | None = None
-        self._memory = TemporalMemory()
-        self._cleaner = Cleaner()
-        self._remembered_for: object = None
-        self._last: Estimate | None = None
+        self.correction: Correction | None = None
+        self._analyser, self._cleaner = Analyser(), Cleaner()
         self._cleaned: Picture | None = None
 
     def process(self, frame: av.VideoFrame, time: float | None) -> av.VideoFrame:
@@ -83,16 +84,15 @@ class Engine:
 
         A draft is that frame at another size, and is not cleaned.
         """
-        assert self._last
+        assert self.correction
         settings, source = self.settings, self._converter.readable(frame)
         target = self._pool.blank_like(source)
         given, result = frames.as_picture(source), frames.as_picture(target)
         if _changes_nothing(settings):
             given.copy_to(result)
         else:
-            run = partial(self._workers.run, source.width * source.height)
-            cleaned = None if is_draft else self._cleaned
-            _render(self._last, given, cleaned, result, settings, run)
+            run, cleaned = self._run_for(given, settings), None if is_draft else self._cleaned
+            render(given, result, self.correction, settings, run, cleaned)
         return self._converter.like(frame, target)
 
     def process_array(
@@ -110,7 +110,8 @@ class Engine:
         settings = self.settings
         if settings.exact:
             result = restore_exactly(source, target, settings)
-            self._publish(result.light, lambda: np.clip(result.transmission, 0, 1))
+            transmission = partial(np.clip, result.transmission, 0, 1)
+            self.estimate = CurrentEstimate(_as_colour(result.light), transmission)
         else:
             self._restore_quickly(source, target, time, settings)
         if _changes_nothing(settings):
@@ -122,72 +123,32 @@ class Engine:
     def _restore_quickly(
         self, source: Picture, target: Picture, time: float | None, settings: Settings
     ) -> None:
+        cleaner, analyser, run = self._cleaner, self._analyser, self._run_for(source, settings)
+        cleaned = cleaner.carry_on(source, time, settings, run)
+        if cleaned and cleaner.has_just_lost_specks(settings):
+            analyser.start_over()
+        correction = analyser.analyse(source, cleaned, time, settings, run, self.estimate_interval)
+        cleaner.restoration = correction.estimate.look, correction.thumbnail
+        if cleaned is None or analyser.is_new_scene:
+            cleaned = cleaner.start(source, settings, run)
+        self.correction, self._cleaned = correction, None if cleaned is source else cleaned
+        self.estimate = CurrentEstimate.of(correction)
+        run = partial(run, meanwhile=self._catch_up)
+        render(source, target, correction, settings, run, self._cleaned)
+
+    def _run_for(self, picture: Picture, settings: Settings) -> Callable[..., None]:
         if self._workers.asked_for != settings.threads:
             self._workers = RowWorkers(settings.threads)
-        choice = settings.method, settings.ambient_light, settings.weights
-        if self._remembered_for != choice:
-            self._memory, self._remembered_for = TemporalMemory(), choice
-        run = partial(self._workers.run, source.width * source.height)
-        extremes = METHODS[settings.method].fast.NEEDS_EXTREMES
-        thumbnail_of = partial(shrink, extremes=extremes, run=for_shrinking(source, run))
-        cleaned = self._cleaner.carry_on(source, time, settings, run)
-        if cleaned and self._cleaner.has_just_lost_specks(settings):
-            self._memory.start_over()
-        # A thumbnail of the noisy frame would not have to wait, but makes the picture flicker.
-        thumbnail = thumbnail_of(cleaned or source)
-        is_due = self._memory.advance(thumbnail, time, settings.smoothing, self.estimate_interval)
-        if cleaned and self._memory.is_new_scene:
-            cleaned, thumbnail = None, thumbnail_of(source)
-        if is_due or self._last is None:
-            self._last = self._estimate(thumbnail, settings)
-        look, cells = self._last.look, thumbnail.mean
-        self._publish(
-            self._last.light,
-            lambda: shade_plainly(look, cells, transmission_as_grey)[0],
-            self._last.haze,
-        )
-        self._cleaner.restoration = look, cells
-        uncleaned, source = source, cleaned or self._cleaner.start(source, settings, run)
-        self._cleaned = None if source is uncleaned else source
-        run = partial(run, meanwhile=self._catch_up)
-        if settings.view == "transmission":
-            render(source, target, look, 1, run, transmission_as_grey)
-        else:
-            _render(self._last, uncleaned, self._cleaned, target, settings, run)
+        return partial(self._workers.run, picture.width * picture.height)
 
     def _catch_up(self) -> None:
-        self._memory.catch_up()
+        self._analyser.catch_up()
         self._cleaner.catch_up()
 
-    def _estimate(self, thumbnail: Thumbnail, settings: Settings) -> Estimate:
-        given, own = settings.ambient_light, settings.in_effect("weights")
-        light = None if given is None else np.array(given, np.float32)
-        if own is not None:
-            return auto.estimate(thumbnail, self._memory, light, parse_weights(own.content))
-        return METHODS[settings.method].fast.estimate(thumbnail, self._memory, light)
 
-    def _publish(
-        self, light: Floats, draw_transmission: Callable[[], Plane], haze: float | None = None
-    ) -> None:
-        red, green, blue = (min(max(level, 0.0), 1.0) for level in light.tolist())
-        self.estimate = CurrentEstimate((red, green, blue), draw_transmission, haze)
-
-
-def _render(
-    estimate: Estimate,
-    source: Picture,
-    cleaned: Picture | None,
-    target: Picture,
-    settings: Settings,
-    run: RunBands,
-) -> None:
-    adjustment = adjustment_of(settings)
-    if estimate.rests and cleaned is None and adjustment is None:
-        # A render would round, and clip what lies outside the legal colours.
-        source.copy_to(target)
-    else:
-        look = estimate.look
-        render(cleaned or source, target, look, settings.strength, run, adjustment=adjustment)
+def _as_colour(light: Floats) -> Colour:
+    red, green, blue = (min(max(level, 0.0), 1.0) for level in light.tolist())
+    return red, green, blue
 
 
 def _changes_nothing(settings: Settings) -> bool:
@@ -198,7 +159,7 @@ def warm_up(settings: Settings, pixel_format: str = "yuv420p") -> None:
     """Load or compile the kernels that such frames need."""
     # A slight denoising might rest, and leave its kernels for a later frame to wait for.
     denoise = float(settings.in_effect("denoise") > 0)
-    engine = Engine(replace(settings, threads=1, denoise=denoise))
+    engine = Engine(replace(settings, threads=1, denoise=denoise, lock=None))
     ramp = np.linspace(60, 200, 96 * 128 * 3).astype(np.uint8).reshape(96, 128, 3)
     frame = av.VideoFrame.from_ndarray(ramp, format="rgb24").reformat(format=pixel_format)
     # The second frame is the first to use the memory.

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar
 
+from unhaze.engine.lock import Reference
 from unhaze.errors import UnhazeError
 from unhaze_kernels.methods import Method
 
@@ -115,7 +116,7 @@ class SmallFile:
 
 @dataclass(frozen=True)
 class Option:
-    kind: Number | Count | Choice | Switch | Rgb | SmallFile
+    kind: Number | Count | Choice | Switch | Rgb | SmallFile | Reference
     help: str
     short_flag: str | None = None
     metavar: str | None = None

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import FrozenInstanceError, dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
+from unhaze.engine.lock import Lock, Reference
 from unhaze.engine.option import Choice, Count, Number, Option, Rgb, SmallFile, Switch, declare
 from unhaze.errors import UnhazeError
 from unhaze_kernels.methods import METHODS
@@ -86,6 +87,35 @@ class Options:
     brightness: float = declare(0.0, _adjustment("Darkens or lightens, keeping black and white."))
     contrast: float = declare(0.0, _adjustment("Flattens or steepens the middle tones."))
     saturation: float = declare(0.0, _adjustment("-1 is grey, and 1 doubles the colour."))
+    clarity: float = declare(
+        0.0,
+        Option(
+            Number(-1, 1),
+            "More or less local contrast, without halos.",
+            in_console=True,
+            only_for="auto",
+            kernels=bool,
+        ),
+    )
+    water: float = declare(
+        0.0,
+        Option(
+            Number(-1, 1),
+            "The colour of the far water or haze: -1 is neutral, and 1 is as it came.",
+            in_console=True,
+            only_for="auto",
+            kernels=bool,
+        ),
+    )
+    lock: str | os.PathLike[str] | Lock | None = declare(  # noqa: RUF009
+        None,
+        Option(
+            Reference(),
+            "Hold the correction of this picture or frame. @TIME alone is of each input itself.",
+            metavar="FILE[@TIME]",
+            only_for="auto",
+        ),
+    )
     weights: str | os.PathLike[str] | None = declare(  # noqa: RUF009
         None,
         Option(

@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from unhaze.engine.lock import Lock, Reference
 from unhaze.engine.option import Choice, Count, LoadedFile, Number, Rgb, SmallFile, Switch
 from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings, settings_from
 from unhaze.errors import UnhazeError
@@ -27,6 +28,8 @@ def as_json_object(settings: Settings) -> dict[str, Any]:
         value = settings.in_effect(name) if OPTIONS[name].only_for else getattr(settings, name)
         if isinstance(value, LoadedFile):
             found[name] = str(value.path.absolute())
+        elif isinstance(value, Lock):
+            found[name] = value.as_json()
         elif name == "method" or value != DEFAULTS[name]:
             found[name] = list(value) if isinstance(value, tuple) else value
     return found
@@ -96,6 +99,8 @@ def _checked(key: str, value: object, folder: Path) -> object:
     if isinstance(kind, Switch) and not isinstance(value, bool):
         raise UnhazeError(f"{key} must be true or false, not {value!r}")
     if isinstance(kind, SmallFile) and isinstance(value, str):
+        value = folder / value
+    if isinstance(kind, Reference) and isinstance(value, str) and value[:1] not in "@":
         value = folder / value
     return kind.checked(key, value)
 

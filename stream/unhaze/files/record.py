@@ -16,6 +16,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from unhaze.engine.lock import Lock
 from unhaze.engine.option import LoadedFile
 from unhaze.engine.settings import OPTIONS, Settings
 from unhaze.errors import UnhazeError
@@ -104,6 +105,10 @@ def _as_json(value: object) -> object:
     match value:
         case LoadedFile():
             return checksum(value.content)
+        case Lock():
+            return (
+                checksum(json.dumps(value.numbers).encode()) if value.numbers else value.as_json()
+            )
         case Bounds():
             return f"{value.height}p" if value.turns else f"{value.width}x{value.height}"
         case Fraction():

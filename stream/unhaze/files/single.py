@@ -13,17 +13,18 @@ from typing import Any
 
 from unhaze.engine.keywords import taking
 from unhaze.engine.option import Switch
-from unhaze.engine.settings import DEFAULT_METHOD, Options, settings_from
+from unhaze.engine.settings import DEFAULT_METHOD, Options
 from unhaze.errors import Cancelled, UnhazeError
 from unhaze.files.byte_counts import parse_max_size
 from unhaze.files.job import Choices, Job, Observer, Outcome, parse_fps
 from unhaze.files.planning import single_job
 from unhaze.files.trimming import Time, parse_trim
-from unhaze.media.kinds import is_still
+from unhaze.media.kinds import is_lut, is_still
 from unhaze.media.memory import is_lack_of_memory
 from unhaze.media.paths import has_date_of
 from unhaze.media.sizes import parse_size
 from unhaze.media.writing.codecs import Encoding
+from unhaze.references import usable_settings
 
 
 @dataclass
@@ -95,7 +96,7 @@ def choices_of(**keywords: Any) -> Choices:
 def _choices_in(given: _Arguments) -> Choices:
     hardware = Switch().checked("hardware", given.hardware)
     return Choices(
-        settings_from(vars(given)),
+        usable_settings(vars(given)),
         Encoding(given.codec, given.crf, given.preset, parse_size(given.size), hardware),
         given.overwrite,
         parse_fps(given.fps),
@@ -129,6 +130,10 @@ def naming_lack_of_memory(job: Job) -> Iterator[None]:
 
 
 def _restore(job: Job, observer: Observer) -> tuple[int, list[str]]:
+    if is_lut(job.target):
+        from unhaze.files.lut import write_lut
+
+        return write_lut(job, observer)
     # Stills need Pillow, which a video's start-up can do without.
     if is_still(job.target):
         from unhaze.files.still import restore_still

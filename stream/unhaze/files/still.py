@@ -17,6 +17,7 @@ from unhaze.media.reading.still import read_still
 from unhaze.media.still import Still
 from unhaze.media.writing.smaller_still import fitted
 from unhaze.media.writing.still import LOSSY, encode_still
+from unhaze.references import with_lock_taken
 
 _QUALITIES = range(10, 101)
 
@@ -36,9 +37,11 @@ def restore_still(job: Job, observer: Observer) -> tuple[int, list[str]]:
     if bounds := job.choices.encoding.size:
         still = fitted(still, bounds)
 
+    settings = with_lock_taken(job.choices.settings, job.source)
+
     def restore(pixels: Pixels) -> Pixels:
         # Upright, so that --view split divides the picture as it is seen.
-        upright = restore_pixels(still.upright(pixels), job.choices.settings, observer)
+        upright = restore_pixels(still.upright(pixels), settings, observer)
         return still.as_stored(upright)
 
     with written_whole(

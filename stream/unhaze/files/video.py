@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
+from unhaze.engine.settings import Settings
 from unhaze.files.job import DEFAULT_FPS, Job, Observer
 from unhaze.files.offline import FileSink, run_offline
 from unhaze.files.record import record_for
@@ -23,11 +24,14 @@ from unhaze.media.writing.containers import Container, container_for
 from unhaze.media.writing.hardware import on_hardware
 from unhaze.media.writing.output_video import OutputVideo, plan_video
 from unhaze.media.writing.video_file import VideoFileSink
+from unhaze.references import with_lock_taken
 
 
 @dataclass(frozen=True)
 class Plan:
     job: Job
+    settings: Settings
+    """The job's, ready for an engine."""
     container: Container
     video: OutputVideo
     seconds: float | None
@@ -59,6 +63,15 @@ def open_clip(job: Job) -> Clip:
     return VideoFile(job.source, fps=job.choices.fps)
 
 
+def with_own_lock(job: Job) -> Settings:
+    """The job's settings, with a lock at a time alone taken from its own source."""
+    settings = job.choices.settings
+    if not job.stills:
+        return with_lock_taken(settings, job.source)
+    with closing(open_clip(job)) as clip:
+        return with_lock_taken(settings, clip)
+
+
 def plan_for(job: Job, clip: Clip, observer: Observer) -> Plan:
     encoding = job.choices.encoding
     container = container_for(job.target, encoding.codec)
@@ -69,7 +82,7 @@ def plan_for(job: Job, clip: Clip, observer: Observer) -> Plan:
         video = on_hardware(video, encoding.crf)
     end = clip.duration if span.end is None else span.end - time_of(clip.first)
     seconds = float(end - video.skipped) if end and end > video.skipped else None
-    return Plan(job, container, video, seconds, clip.traits.clock_origin)
+    return Plan(job, with_own_lock(job), container, video, seconds, clip.traits.clock_origin)
 
 
 @contextmanager
@@ -121,7 +134,7 @@ def restore_frames(
     span, trimmed_at = segment or plan.video.span, plan.video.span.start
     start = time_of(clip.first) if span.start is None else span.start
     read = Span(None if trimmed_at is None else trimmed_at - plan.warm_up, span.end)
-    restoring, frames = restoring_with(plan.job.choices.settings, observer), 0
+    restoring, frames = restoring_with(plan.settings, observer), 0
 
     def after_warming_up(captured: Iterable[Captured]) -> Iterator[Restored]:
         return (each for each in restoring(captured) if time_of(each.original.frame) >= start)

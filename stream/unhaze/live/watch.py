@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from unhaze.engine.keywords import taking
 from unhaze.engine.option import Number
-from unhaze.engine.settings import DEFAULT_METHOD, Options, settings_from
+from unhaze.engine.settings import DEFAULT_METHOD, Options
 from unhaze.errors import UnhazeError
 from unhaze.live.feed import POLL_SECONDS
 from unhaze.live.pipeline.mailbox import Mailbox
@@ -23,6 +23,7 @@ from unhaze.live.sinks.pictures import Reshaper
 from unhaze.live.sources.camera import Size
 from unhaze.live.sources.choose import open_source
 from unhaze.media.protocols import Captured, Restored
+from unhaze.references import usable_settings
 
 Pixels = NDArray[np.uint8]
 
@@ -98,7 +99,7 @@ def watch(given: _Arguments) -> Frames:
         timeout: The most seconds that a step waits, once the kernels are compiled. After that
             it releases the source and raises `UnhazeError`.
     """
-    settings, fps, timeout = settings_from(vars(given)), given.fps, given.timeout
+    settings, fps, timeout = usable_settings(vars(given)), given.fps, given.timeout
     check_fps(fps)
     if timeout is not None and not (Number(0, math.inf).holds(timeout) and timeout > 0):
         raise UnhazeError(f"timeout must be a number of seconds above 0, not {timeout!r}")

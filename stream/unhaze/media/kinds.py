@@ -53,6 +53,10 @@ def is_still(path: Path) -> bool:
     return path.suffix.lower() in STILL_FORMATS | WRITTEN_AS
 
 
+def is_lut(path: Path) -> bool:
+    return path.suffix.lower() == ".cube"
+
+
 def is_raw_photo(path: Path) -> bool:
     return path.suffix.lower() in _RAW_SUFFIXES
 

@@ -26,7 +26,7 @@ from unhaze_kernels.methods.auto.shaping import constants_of, shaped, smoothed
 from unhaze_kernels.methods.auto.surroundings import measure_surroundings
 from unhaze_kernels.methods.auto.weights import shipped_network
 from unhaze_kernels.render.thumbnail import Thumbnail
-from unhaze_kernels.types import Colour
+from unhaze_kernels.types import Colour, Planes
 
 NEEDS_EXTREMES = False
 
@@ -59,9 +59,11 @@ def estimate(
     balance = drift.centred(judgement.balance, effort)
     if light is not None:
         balance = renderable(pinned(balance, judgement.levels, light), judgement.levels)
-    look = _look(judgement._replace(balance=balance), drift, cells, memory)
-    rests = effort == 0 and light is None
-    return Estimate(np.array(balance.light, np.float32), look, effort * judgement.haze, rests)
+    variance, detail = cells.texture
+    around = measure_surroundings(cells.colour, variance, memory.map("detail", detail, reach=0))
+    look = _look(judgement._replace(balance=balance), drift, around, memory)
+    haze, rests = effort * judgement.haze, effort == 0 and light is None
+    return Estimate(np.array(balance.light, np.float32), look, haze, rests, around)
 
 
 def _made_safe(judgement: Judgement, scene: Cells, cells: Cells) -> Judgement:
@@ -71,9 +73,7 @@ def _made_safe(judgement: Judgement, scene: Cells, cells: Cells) -> Judgement:
     return judgement._replace(need=judgement.need * shown, amounts=smooth)
 
 
-def _look(judgement: Judgement, drift: Drift, cells: Cells, memory: Memory) -> QuickLook:
-    variance, detail = cells.texture
-    around = measure_surroundings(cells.colour, variance, memory.map("detail", detail, reach=0))
+def _look(judgement: Judgement, drift: Drift, around: Planes, memory: Memory) -> QuickLook:
     constants, curve = constants_of(judgement.balance), judgement.curve
     maps, (*averages, spread, colour) = shaped(around, judgement.amounts, constants)
     means, rows = casts.means_of(averages), (constants[2:6], constants[6:])
@@ -86,7 +86,7 @@ def _look(judgement: Judgement, drift: Drift, cells: Cells, memory: Memory) -> Q
 
     def against_red() -> list[float]:
         tint = casts.short_of_red(means)
-        return [*tint, casts.colour_to_keep(tinted(tint), cells.colour, means[0].given)]
+        return [*tint, casts.colour_to_keep(tinted(tint), around[:3], means[0].given)]
 
     *tint, kept = memory.statistic("against red", against_red, is_smooth=True).tolist()
     return casts.paled(tinted(drift.without_added_cast(tint, means[0], rows, spread)), kept)

@@ -9,7 +9,7 @@ from unhaze_kernels.methods.auto.balance import BALANCE_LENGTH, Balance
 from unhaze_kernels.methods.auto.cells import HALF_GRID, Cells
 from unhaze_kernels.methods.auto.fading import Fade, eased
 from unhaze_kernels.methods.auto.levels import LEVELS_LENGTH, Levels
-from unhaze_kernels.methods.auto.look import Curve
+from unhaze_kernels.methods.auto.look import MOST_VIVID, Curve
 from unhaze_kernels.render.pixel import IDENTITY, Value
 from unhaze_kernels.types import Floats, Plane, Planes
 
@@ -33,6 +33,8 @@ class Amounts(NamedTuple):
 
 
 _NOTHING = np.array([*Amounts(1, 0, 1, 1, 0, 0, 1), 1, 0, 1, 0, 0], np.float32)[:, None, None]
+# Leaves room for the user's clarity, and for colours that a locked picture lacked.
+_OPEN_CURVE = np.array(Curve(0.5, 2, 0.5, MOST_VIVID))
 _CURVE_START = LEVELS_LENGTH + BALANCE_LENGTH
 _AMOUNTS_START = _CURVE_START + len(Curve._fields) + 2
 
@@ -59,6 +61,7 @@ class Judgement(NamedTuple):
         matrix = IDENTITY + effort * (np.array(self.balance.matrix) - IDENTITY)
         return self._replace(
             balance=self.balance._replace(matrix=matrix.tolist()),
+            curve=Curve(*(_OPEN_CURVE + effort * (np.array(self.curve) - _OPEN_CURVE)).tolist()),
             amounts=_NOTHING + effort * (self.amounts - _NOTHING),
         )
 

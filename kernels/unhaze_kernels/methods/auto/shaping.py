@@ -122,7 +122,7 @@ def shape(planes: Sequence[Value], smooth: Sequence[Value], *constants: Value) -
         """The gain of small differences, and the result for the cell's own colour."""
         most = np.maximum(greatest_gain(noise_gain), wide_gain)
         extra = clip(factor * wide_gain, np.minimum(LEAST_GAIN, wide_gain), most) - wide_gain
-        extra = _bounded(extra, around.flat_variance * near, _MOST_PARTING)
+        extra = bounded(extra, around.flat_variance * near, _MOST_PARTING)
         extra = extra * (1 - around.flatness * near)
         held = np.maximum(wide_gain + extra - noise_gain, 0) * (1 - around.structure)
         results = []
@@ -134,7 +134,7 @@ def shape(planes: Sequence[Value], smooth: Sequence[Value], *constants: Value) -
 
     gain, factor, off_pivot = slope * wide.gain, asked.gain / wide.gain, mean[0] - pivot[0]
     contrast = around.variance * gain * gain + off_pivot * off_pivot
-    clarity = _bounded(factor * (asked.clarity - 1), contrast, _MOST_DETAIL)
+    clarity = bounded(factor * (asked.clarity - 1), contrast, _MOST_DETAIL)
     gain, (luma,) = line(factor + clarity, gain, (0,))
     factor = asked.colour_gain / wide.colour_gain
     colour_gain, chromas = line(factor, colour_slope * wide.colour_gain, (1, 2))
@@ -158,7 +158,7 @@ def _mix(first: Value, second: Value, share: Value) -> Value:
     return first + (second - first) * share
 
 
-def _bounded(gain: Value, variance: Value, most: float) -> Value:
+def bounded(gain: Value, variance: Value, most: float) -> Value:
     """Less of `gain`, so that it moves values of this variance by no more than `most`."""
     return gain / np.sqrt(gain * gain * variance * (1 / most**2) + 1)
 

@@ -16,7 +16,7 @@ from unhaze.files.cluster import tasks
 from unhaze.files.cluster.connection import Cluster, connected
 from unhaze.files.cluster.segments import Segment
 from unhaze.files.job import Job, Observer, Outcome
-from unhaze.media.kinds import is_still
+from unhaze.media.kinds import is_lut, is_still
 from unhaze.media.paths import check_readable, check_target, hidden_beside, reserved, writing
 
 _POLL_SECONDS = 1
@@ -131,7 +131,7 @@ class _Dispatcher:
         if not self._has_checked_sight:
             self._cluster.check_sight([work.order.job.source, work.order.folder])
             self._has_checked_sight = True
-        if is_still(work.job.target):
+        if is_still(work.job.target) or is_lut(work.job.target):
             self._planned(work, [])
         else:
             self._submit(work, partial(self._planned, work), tasks.plan, self._slots)

@@ -64,6 +64,19 @@ class Controls:
         wanted = await _on_or_off(request)
         self._session.bypass = not self._session.bypass if wanted is None else wanted
 
+    async def switch_lock(self, request: web.Request) -> None:
+        wanted, settings = await _on_or_off(request), self._session.settings
+        if not (settings.in_effect("lock") is None if wanted is None else wanted):
+            self._session.change(lock=None)
+        elif settings.method != "auto":
+            raise UnhazeError(f"Only auto can hold its correction, and {settings.method} cannot.")
+        elif settings.lock is None:
+            estimate = self._session.estimate
+            lock = await asyncio.to_thread(estimate.as_lock) if estimate else None
+            if lock is None:
+                raise web.HTTPConflict(text="There is no correction to hold yet.")
+            self._session.change(lock=lock)
+
     async def switch_recording(self, request: web.Request) -> None:
         wanted = await _on_or_off(request)
         if self.recorder.running() is None if wanted is None else wanted:

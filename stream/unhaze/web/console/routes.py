@@ -52,6 +52,7 @@ def build_app(
             web.get("/api/status", serve_status),
             web.post("/api/settings", control(controls.change_settings)),
             web.post("/api/bypass", control(controls.switch_bypass)),
+            web.post("/api/lock", control(controls.switch_lock)),
             web.post("/api/record", control(controls.switch_recording)),
             web.get("/api/snapshot.png", controls.give_snapshot, allow_head=False),
             web.post("/api/snapshot", controls.save_snapshot),

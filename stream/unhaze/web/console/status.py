@@ -6,6 +6,7 @@ from collections import deque
 from itertools import count
 from typing import Any
 
+from unhaze.engine.lock import Reference
 from unhaze.engine.option import Count, Number, Rgb, SmallFile, Switch, flag_for
 from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings
 from unhaze.live.pipeline.session import LiveSession
@@ -50,6 +51,7 @@ class Reporter:
             "preparing": status.preparing,
             "ambient_light": estimate and [round(value, 3) for value in estimate.ambient_light],
             "haze": estimate and round(estimate.haze, 3),
+            "locked": settings.in_effect("lock") is not None,
             "recording": (
                 own and own.file and {"file": own.file.name, "seconds": round(own.seconds, 1)}
             ),
@@ -112,7 +114,7 @@ def command_for(settings: Settings) -> str:
                 words.append(f"{flag} {value:g}")
             case Rgb():
                 words.append(f"{flag} " + ",".join(f"{level:g}" for level in value))
-            case SmallFile():
+            case SmallFile() | Reference():
                 words.append(f"{flag} FILE")
             case _:
                 words.append(f"{flag} {value}")

@@ -40,7 +40,8 @@ class Edit:
 
     def keywords(self) -> dict[str, Any]:
         """For `restore_file`."""
-        return vars(self.settings) | {"start": self.start, "end": self.end}
+        used = {name: self.settings.in_effect(name) for name in OPTIONS if OPTIONS[name].only_for}
+        return vars(self.settings) | used | {"start": self.start, "end": self.end}
 
     def changed_as(self, before: "Edit", after: "Edit") -> "Edit":
         """Takes only what differs between those two, so that another page's changes stay."""
