@@ -18,7 +18,7 @@ from unhaze_kernels.simd.pointwise import Maps, pointwise
 from unhaze_kernels.types import Floats, Planes
 
 # What a clarity of 1 and of −1 adds to the gain of faint detail.
-_MOST_CLARITY, _LEAST_CLARITY = 2.0, -0.6
+_MOST_CLARITY, _LEAST_CLARITY = 3.0, -0.6
 # The most that it moves a typical pixel, and that it parts two flat places.
 _MOST_DETAIL, _MOST_PARTING = 0.2, 0.04
 # How far a cell's shares of red, green and blue are from the light's, where it is no longer water.
