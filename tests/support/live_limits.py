@@ -20,6 +20,7 @@ _LIMITS = {
         "live.pipeline.status._SHORTEST_LOSS_SECONDS",
         "live.pipeline.status._LONGEST_LOSS_SECONDS",
         "live.sinks.served._STALE_SECONDS",
+        "live.sources.demux.STALE_SECONDS",
     ],
     "load": ["live.pipeline.governor._OVERLOADED"],
     "backlog": [

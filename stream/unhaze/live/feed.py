@@ -56,6 +56,8 @@ class Unit:
     """Parameter sets that came apart from the pictures."""
     is_cut_short: bool = False
     """Part of it is known to be lost."""
+    is_stale: bool = False
+    """It was held up on its way: fit to record and to decode, but not to show as live."""
 
     @property
     def is_copyable(self) -> bool:

@@ -290,6 +290,21 @@ def test_a_stalled_camera_shows_no_stale_frame(monkeypatch):
     assert "no answer" in reader.notices[0]
 
 
+def test_nor_does_a_transport_stream_that_ends(limits):
+    limits.enforce("signal", "reconnecting")
+    port, recorded = free_port(), []
+    source = open_source(f"udp://{HOST}:{port}")
+    source.on_untouched = recorded.append
+    with Reader(source) as reader:
+        with TransportStreamSender(port):
+            reader.more(5)
+        ended = time.perf_counter()
+        wait_for(lambda: any(unit.is_stale and unit.arrived > ended for unit in recorded))
+        with RtpSender(port, size=(96, 64)):
+            wait_for(lambda: reader.captured[-1].frame.width == 96)
+    assert max(each.arrived for each in reader.captured if each.frame.width == 160) < ended + 1.4
+
+
 def parameter_sets_in(picture):
     return tuple(nal for nal in nal_units(picture) if nal[0] & 31 in (7, 8))
 

@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from threading import Event
 
 from av import BitStreamFilterContext, FFmpegError, VideoStream
@@ -20,6 +21,7 @@ from unhaze.media.reading.rates import exact
 QUICK_START = {"probesize": "32", "analyzeduration": "1", "fpsprobesize": "0"}
 """Size and rate come from the frames, so FFmpeg need not read ahead to find them."""
 
+STALE_SECONDS = 0.5
 STALL_SECONDS = 10.0
 """How long an open connection may stall. What it was holding up is lost when it is reopened."""
 
@@ -28,6 +30,7 @@ _UNTIMED_FORMATS = frozenset({"mpjpeg", "mjpeg", "jpeg_pipe", "png_pipe", "image
 _START_CODES = (b"\x00\x00\x01", b"\x00\x00\x00\x01")
 _NOT_READY_SECONDS = 0.002
 _SOUND_WAIT_SECONDS = 0.6
+_MOST_HELD, _AT_ONCE_SECONDS = 2, 0.2
 # How a keyframe of the other codec begins: H.265's VPS, and H.264's SPS in its usual profiles.
 _OTHER_CODEC = {
     "h264": re.compile(rb"\x00\x00\x01\x40\x01"),
@@ -119,7 +122,7 @@ def _items(
     unpacker = Unpacker(video)
     unpacker.prepare_decoder()
     is_timed = container.format.name not in _UNTIMED_FORMATS
-    last_dts = None
+    last_dts, staleness = None, _Staleness()
     for packet in _packets(container, [video, reader.stream] if reader else [video], stop):
         if reader and packet.stream_index != video.index:
             yield from reader.sounds(packet)
@@ -132,7 +135,29 @@ def _items(
             other, start = _OTHER_CODEC.get(unit.codec), len(unit.header) * unit.keyframe
             if other and other.search(unit.data, start, start + 64):
                 raise Outage("it changed its codec")
-            yield unit
+            yield replace(unit, is_stale=True) if staleness.judge(unit) else unit
+
+
+class _Staleness:
+    """FFmpeg holds a picture or two until the next begins, or the connection ends, however late."""
+
+    def __init__(self) -> None:
+        self._transit: float | None = None
+        self._late_at = float("-inf")
+        self._since_late = _MOST_HELD
+
+    def judge(self, unit: Unit) -> bool:
+        last, self._transit = self._transit, None
+        if unit.stamp is None:
+            return False
+        self._transit = unit.arrived - unit.stamp
+        self._since_late += 1
+        if last is not None and not unit.new_clock and self._transit - last > STALE_SECONDS:
+            # Only the first of a run: a slow sender with wrong stamps is late every time.
+            if self._since_late > 1:
+                self._late_at = unit.arrived
+            self._since_late = 0
+        return self._since_late < _MOST_HELD and unit.arrived - self._late_at < _AT_ONCE_SECONDS
 
 
 def _packets(container: InputContainer, streams: list[Stream], stop: Event) -> Iterator[Packet]:

@@ -96,7 +96,8 @@ class FeedSource:
                 fruitless += 1
                 for frame in self._pictures_of(unit):
                     fruitless = 0
-                    yield unit, frame
+                    if not unit.is_stale:
+                        yield unit, frame
                 if fruitless == _UNDECODABLE_UNITS:
                     self.notify(
                         f"{self.name}: video arrives but cannot be decoded yet; the sender must "
@@ -121,7 +122,7 @@ class FeedSource:
         try:
             for item in self._reconnecting(done):
                 if isinstance(item, Unit):
-                    self.last_arrival = item.arrived
+                    self.last_arrival = self.last_arrival if item.is_stale else item.arrived
                     self._placing.picture(item, self._backlog.put)
                 else:
                     self._placing.sound(item)

@@ -41,6 +41,7 @@ class _TransportStream:
         self._port = port
         self._unread = first
         self._stop = stop
+        self._has_ended = False
 
     def read(self, size: int) -> bytes:
         while not self._unread:
@@ -49,7 +50,9 @@ class _TransportStream:
                 # This process was held up, not the sender, and its pictures wait in the socket.
                 self.last_picture = now
             self._last_look = now
-            if self._stop.is_set() or now - self.last_picture > _REOPEN_SECONDS:
+            # For good: the pictures that FFmpeg gives up at the end are no sign of life.
+            self._has_ended |= self._stop.is_set() or now - self.last_picture > _REOPEN_SECONDS
+            if self._has_ended:
                 return b""
             datagram = self._port.receive(POLL_SECONDS) or b""
             self._unread = _without_rtp_header(datagram)
