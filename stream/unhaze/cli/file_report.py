@@ -85,6 +85,9 @@ def _spell(seconds: float) -> str:
 
 
 def _closing_line(outcome: Outcome) -> str:
+    if outcome.job.choices.sampling:
+        stills = f"{outcome.frames} still{'s' * (outcome.frames > 1)} of {outcome.job.source}"
+        return f"Wrote {stills} into {outcome.job.target.parent} in {_spell(outcome.seconds)}"
     line = f"Wrote {outcome.job.target} in {_spell(outcome.seconds)}"
     if outcome.frames > 1:
         line += f": {outcome.frames} frames, {outcome.frames / outcome.seconds:.0f} a second"
@@ -92,9 +95,10 @@ def _closing_line(outcome: Outcome) -> str:
 
 
 def _record(outcome: Outcome) -> dict[str, object]:
+    job = outcome.job
     return {
-        "input": str(outcome.job.source),
-        "output": str(outcome.job.target),
+        "input": str(job.source),
+        "output": str(job.target.parent if job.choices.sampling else job.target),
         "status": outcome.status,
         "frames": outcome.frames,
         "seconds": round(outcome.seconds, 3),

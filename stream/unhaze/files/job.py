@@ -1,11 +1,13 @@
 """One output to make, what came of it, and who is told along the way."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from numbers import Real
 from pathlib import Path
 from typing import Literal
 
+from unhaze.engine.lock import parse_seconds
 from unhaze.engine.settings import Settings
 from unhaze.errors import UnhazeError
 from unhaze.files.trimming import Trim
@@ -14,6 +16,15 @@ from unhaze.media.writing.codecs import Encoding
 
 DEFAULT_FPS = Fraction(30)
 _HIGHEST_FPS = 1000
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """A still for each interval of a clip."""
+
+    every: Fraction
+    """Seconds."""
+    sharpest: bool = False
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,8 @@ class Choices:
     trim: Trim = field(default_factory=Trim)
     max_size: int | None = None
     """In bytes."""
+    sampling: Sampling | None = None
+    """With it, a job's target stands for many stills, each with its time added to the name."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +91,13 @@ class Observer:
 
     def finished(self, outcome: Outcome) -> None:
         """Called once for each job."""
+
+
+def parse_sampling(every: str, sharpest: bool) -> Sampling:
+    with suppress(UnhazeError):
+        if (seconds := parse_seconds("every", every)) >= Fraction(1, _HIGHEST_FPS):
+            return Sampling(seconds, sharpest)
+    raise UnhazeError(f"every must be a time from 0.001 s up, such as 0.5 or 1:30, not {every!r}")
 
 
 def parse_fps(value: float | Fraction | str | None) -> Fraction | None:

@@ -13,6 +13,7 @@ from unhaze.errors import UnhazeError
 from unhaze.files.job import Choices, Job
 from unhaze.media.kinds import (
     NEEDS_RAW_EXTRA,
+    STILL_FORMATS,
     files_under,
     is_bare_stream,
     is_clutter,
@@ -120,6 +121,35 @@ def archive_jobs(
     return [
         Job(source, target, choices if is_bare_stream(source) else self_timed)
         for source, target in zip(sources, targets, strict=True)
+    ]
+
+
+def series_jobs(
+    inputs: Sequence[Path], folder: Path, still_format: str, choices: Choices, warn: Warn
+) -> list[Job]:
+    """A job for each video in `inputs`, whose stills all go straight into `folder`."""
+    suffix = "." + still_format.lower().removeprefix(".")
+    if suffix not in STILL_FORMATS:
+        raise UnhazeError(f"unknown format {still_format!r}: choose from jpg, png, tif")
+    if not is_folder(folder) and (identity(folder) or is_media(folder)):
+        raise UnhazeError(
+            f"{folder}: names a file, but stills need a folder; "
+            "for one, use `unhaze restore CLIP --start TIME -o NAME.jpg`"
+        )
+    found = [each.source for each in _find(inputs, folder, warn)]
+    clips = [source for source in found if not is_still(source)]
+    if not clips:
+        raise UnhazeError(f"{', '.join(map(str, inputs))}: no videos found")
+    if stills := list(filter(is_still, found)):
+        warn(f"passed over stills, which `unhaze restore` takes: {_counted(stills)}")
+    has_bare_streams, self_timed = any(map(is_bare_stream, clips)), replace(choices, fps=None)
+    return [
+        Job(
+            clip,
+            folder / f"{clip.stem}{suffix}",
+            self_timed if has_bare_streams and not is_bare_stream(clip) else choices,
+        )
+        for clip in clips
     ]
 
 

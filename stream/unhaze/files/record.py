@@ -49,6 +49,8 @@ class Record:
 
 def record_for(job: Job) -> Record:
     settings = recorded_settings(job.choices, job.target)
+    if is_still(job.target) and not is_still(job.source) and job.choices.trim.start:
+        settings["start"] = _as_json(job.choices.trim.start)
     if job.frames:
         return Record(_our_version(), settings, None, None)
     source = str(identify(job.source))
@@ -64,6 +66,8 @@ def recorded_settings(choices: Choices, target: Path) -> dict[str, Any]:
         if name not in _WITHOUT_EFFECT and settings.in_effect(name) != defaults.in_effect(name):
             found[name] = settings.in_effect(name)
     found |= {"size": encoding.size, "max_size": choices.max_size}
+    if sampling := choices.sampling:
+        found |= {"every": sampling.every, "sharpest": sampling.sharpest or None}
     if not is_still(target):
         found |= {"start": choices.trim.start or None, "end": choices.trim.end, "fps": choices.fps}
         found |= {"codec": encoding.codec, "crf": encoding.crf, "preset": encoding.preset}

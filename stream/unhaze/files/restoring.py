@@ -16,7 +16,9 @@ from unhaze.media.protocols import Captured, Restored
 _CORES_PER_THREAD = 2
 
 
-def restoring_with(settings: Settings, observer: Observer) -> Restoring:
+def restoring_with(
+    settings: Settings, observer: Observer, is_each_alone: bool = False
+) -> Restoring:
     def restoring(frames: Iterable[Captured]) -> Iterator[Restored]:
         # Imported on the stage's own thread, so that decoding goes ahead while numba loads.
         head_start.wait()
@@ -27,6 +29,8 @@ def restoring_with(settings: Settings, observer: Observer) -> Restoring:
             threads = settings.threads or max(1, default_threads() // _CORES_PER_THREAD)
             engine = Engine(replace(settings, threads=threads))
             for captured in frames:
+                if is_each_alone:
+                    engine.reset()
                 yield Restored(engine.process(captured.frame, captured.time), captured)
 
     return restoring

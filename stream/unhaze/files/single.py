@@ -111,8 +111,10 @@ def run_job(job: Job, observer: Observer) -> Outcome:
     observer.look()
     with naming_lack_of_memory(job):
         frames, found = _restore(job, observer)
+    if job.choices.sampling and not frames:
+        return Outcome(job, "skipped", warnings=tuple(found))
     with suppress(OSError):
-        if not has_date_of(job.target.stat(), job.dated_as.stat()):
+        if not (job.choices.sampling or has_date_of(job.target.stat(), job.dated_as.stat())):
             found.append("the output could not be given its modification time")
     return Outcome(job, "restored", frames, time.monotonic() - started, (*job.warnings, *found))
 
@@ -135,6 +137,11 @@ def _restore(job: Job, observer: Observer) -> tuple[int, list[str]]:
 
         return write_lut(job, observer)
     # Stills need Pillow, which a video's start-up can do without.
+    if is_still(job.target) and not is_still(job.source):
+        from unhaze.files.frames.run import restore_frame, restore_series
+
+        sampling = job.choices.sampling
+        return restore_series(job, sampling, observer) if sampling else restore_frame(job, observer)
     if is_still(job.target):
         from unhaze.files.still import restore_still
 

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import replace
+from pathlib import Path
 
 import av
 
@@ -11,8 +12,8 @@ from unhaze.files.job import Job, Observer
 from unhaze.files.record import record_for
 from unhaze.files.restoring import restore_pixels
 from unhaze.media.colour_space import Pixels, changed_in_srgb
-from unhaze.media.kinds import STILL_FORMATS, is_still
-from unhaze.media.paths import cause_of, check_readable, written_whole
+from unhaze.media.kinds import STILL_FORMATS
+from unhaze.media.paths import cause_of, written_whole
 from unhaze.media.reading.still import read_still
 from unhaze.media.still import Still
 from unhaze.media.writing.smaller_still import fitted
@@ -24,15 +25,7 @@ _QUALITIES = range(10, 101)
 
 def restore_still(job: Job, observer: Observer) -> tuple[int, list[str]]:
     """Return the number of frames and the warnings."""
-    if not is_still(job.source):
-        check_readable(job.source)
-        raise UnhazeError(f"{job.target}: names a still, but {job.source} is not one")
-    kind = STILL_FORMATS.get(job.target.suffix.lower())
-    if kind is None:
-        raise UnhazeError(
-            f"{job.target}: this kind is read but not written; "
-            f"the name must end in one of {' '.join(STILL_FORMATS)}"
-        )
+    kind_of(job.target)
     still = replace(read_still(job.source), provenance=str(record_for(job)))
     if bounds := job.choices.encoding.size:
         still = fitted(still, bounds)
@@ -48,16 +41,34 @@ def restore_still(job: Job, observer: Observer) -> tuple[int, list[str]]:
         job.target, overwrite=job.choices.overwrite, inputs=[job.source], dated_as=job.source
     ) as partial:
         restored = changed_in_srgb(still, restore)
-        try:
-            content, warnings = encode_still(restored, kind)
-            if (limit := job.choices.max_size) and len(content) > limit:
-                content = _shrunk(job, restored, kind, limit, len(content))
-                warnings += shortfall(len(content), limit)
-        except (ValueError, av.FFmpegError) as error:
-            raise UnhazeError(f"{job.target}: cannot write: {cause_of(error)}") from error
+        content, warnings = encoded_for(job, restored)
         observer.look()
         partial.write_bytes(content)
     return 1, [*restored.warnings, *warnings]
+
+
+def kind_of(target: Path) -> str:
+    """Pillow's name for its format. Raises `UnhazeError` if that cannot be written."""
+    kind = STILL_FORMATS.get(target.suffix.lower())
+    if kind is None:
+        raise UnhazeError(
+            f"{target}: this kind is read but not written; "
+            f"the name must end in one of {' '.join(STILL_FORMATS)}"
+        )
+    return kind
+
+
+def encoded_for(job: Job, still: Still) -> tuple[bytes, list[str]]:
+    """The content of the job's target, and the warnings."""
+    kind = kind_of(job.target)
+    try:
+        content, warnings = encode_still(still, kind)
+        if (limit := job.choices.max_size) and len(content) > limit:
+            content = _shrunk(job, still, kind, limit, len(content))
+            warnings += shortfall(len(content), limit)
+    except (ValueError, av.FFmpegError) as error:
+        raise UnhazeError(f"{job.target}: cannot write: {cause_of(error)}") from error
+    return content, warnings
 
 
 def _shrunk(job: Job, still: Still, kind: str, limit: int, full_size: int) -> bytes:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
 
 from unhaze.engine.lock import parse_seconds
 from unhaze.errors import UnhazeError
@@ -13,7 +14,7 @@ from unhaze.media.span import Span
 Time = float | Fraction | str
 
 # Matroska rounds times to milliseconds, and so do people.
-_SLACK = Fraction(1, 1000)
+SLACK = Fraction(1, 1000)
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,10 @@ def locate(clip: Clip, trim: Trim, look: Callable[[], None]) -> Span:
 
     def first_frame_from(seconds: Fraction) -> Fraction | None:
         nonlocal lasts
-        clip.seek(max(seconds - _SLACK, Fraction(0)))
+        clip.seek(max(seconds - SLACK, Fraction(0)))
         for frame in clip:
             look()
-            if time_of(frame) - zero > seconds - _SLACK:
+            if time_of(frame) - zero > seconds - SLACK:
                 return time_of(frame)
             # A file that is cut off claims to be longer.
             lasts = float(time_of(frame) + frame.duration * clip.time_base - zero)
@@ -49,11 +50,16 @@ def locate(clip: Clip, trim: Trim, look: Callable[[], None]) -> Span:
 
     start = first_frame_from(trim.start) if trim.start else zero
     if start is None:
-        length = f"; it lasts {clock_time(lasts)}" if lasts else ""
-        raise UnhazeError(
-            f"{clip.path}: has no frame from {clock_time(float(trim.start))} on{length}"
-        )
+        raise nothing_kept(clip.path, Trim(trim.start), lasts)
     end = None if trim.end is None else first_frame_from(trim.end)
     if end is not None and end <= start:
-        raise UnhazeError(f"{clip.path}: no frame begins between start and end")
+        raise nothing_kept(clip.path, trim, None)
     return Span(None if start == zero else start, end)
+
+
+def nothing_kept(path: Path, trim: Trim, lasts: float | None) -> UnhazeError:
+    """For a trim that holds no frame, of a clip that `lasts` so long as far as it was read."""
+    if trim.end is not None and (lasts is None or lasts >= trim.end):
+        return UnhazeError(f"{path}: no frame begins between start and end")
+    length = f"; it lasts {clock_time(lasts)}" if lasts else ""
+    return UnhazeError(f"{path}: has no frame from {clock_time(float(trim.start))} on{length}")

@@ -60,6 +60,10 @@ def open_clip(job: Job) -> Clip:
         from unhaze.media.reading.numbered_frames import NumberedFrames  # Video needs no Pillow.
 
         return NumberedFrames(job.stills, job.choices.fps or DEFAULT_FPS)
+    return open_video(job)
+
+
+def open_video(job: Job) -> VideoFile:
     return VideoFile(job.source, fps=job.choices.fps)
 
 

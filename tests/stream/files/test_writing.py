@@ -70,7 +70,7 @@ def test_an_existing_file_is_replaced_only_when_asked(tmp_path):
         ("missing/b.mp4", {}, "there is no folder"),
         ("b.doc", {}, "must end in"),
         ("restored", {}, "for a folder"),
-        ("b.png", {}, "names a still"),
+        ("b.heic", {}, "read but not written"),
         ("b" * 300 + ".mp4", {}, "cannot write"),
         ("b.webm", {"codec": "h264"}, "cannot hold h264"),
         ("b.mp4", {"codec": "divx"}, "unknown codec"),

@@ -14,7 +14,7 @@ from av.container import Flags, InputContainer
 from av.video.stream import VideoStream
 
 from unhaze.errors import UnhazeError
-from unhaze.media.camcorder import block_in
+from unhaze.media.camcorder import block_in, camcorder_block, recording_time
 from unhaze.media.clip import Traits, time_of
 from unhaze.media.packets import Packet, bit_of, has_display_times, has_running_clock, stream_of
 from unhaze.media.reading.damage import Damage
@@ -24,6 +24,7 @@ from unhaze.media.reading.frame_times import FrameTimes
 from unhaze.media.reading.opening import main_video, open_media
 from unhaze.media.reading.rates import USUAL_RATE, exact, is_bare, real_rate, stated_rate
 from unhaze.media.reading.seeking import can_seek, from_last_keyframe
+from unhaze.media.reading.shot import Shot, shot_of
 from unhaze.media.reading.start_time import clock_origin, date_of, duration_of
 from unhaze.media.reading.stated_crop import Crop, stated_crop
 from unhaze.media.reading.ycgco import without_ycgco
@@ -138,6 +139,15 @@ class VideoFile:
             packets = islice(container.demux(self._stream.index), _PACKETS_TO_A_CAMCORDER_BLOCK)
             return next(filter(None, map(block_in, packets)), None)
         return None
+
+    def shot(self) -> Shot:
+        block = camcorder_block(self.first) or self.camcorder_block()
+        return shot_of(self._container, recording_time(block or b"") or self.traits.clock_date)
+
+    @property
+    def seeks_quickly(self) -> bool:
+        """Otherwise each `seek` reads the file from its start."""
+        return not self._is_counted and self._can_seek
 
     def warnings(self) -> list[str]:
         assumed = f"states no frame rate, so {self.rate} frames/s was assumed; --fps sets another"

@@ -1,0 +1,1 @@
+"""Stills from a clip: one frame, or one for every so many seconds."""

@@ -1,0 +1,113 @@
+"""Restore the chosen frames of a clip, each as a photo would be, and write them as stills."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import av
+
+from unhaze.errors import UnhazeError
+from unhaze.files.frames.choosing import ChosenFrames, interval_of
+from unhaze.files.frames.naming import find_series
+from unhaze.files.job import Job, Observer, Sampling
+from unhaze.files.offline import run_offline
+from unhaze.files.record import Record, record_for
+from unhaze.files.restoring import restoring_with
+from unhaze.files.still import encoded_for, kind_of
+from unhaze.files.video import closed_on_failure, open_video, writing_for
+from unhaze.media.paths import cause_of, writing
+from unhaze.media.protocols import Captured, Restored
+from unhaze.media.reading.video_file import VideoFile
+from unhaze.media.writing.frame_still import FrameStills, with_exif
+
+_DEEP_KINDS = ("PNG", "TIFF")
+
+
+def restore_frame(job: Job, observer: Observer) -> tuple[int, list[str]]:
+    """The first frame that the trim keeps. Return the number of stills and the warnings."""
+    clip = open_video(job)
+    with closed_on_failure(clip):
+        sink = _StillSink(job, clip, record_for(job), lambda seconds: job.target)
+    return _run(job, ChosenFrames(clip, job.choices.trim, None), sink, observer, None)
+
+
+def restore_series(job: Job, sampling: Sampling, observer: Observer) -> tuple[int, list[str]]:
+    """A still for each interval that has none yet. Return their number and the warnings."""
+    trim, overwrite = job.choices.trim, job.choices.overwrite
+    clip = open_video(job)
+    with closed_on_failure(clip), writing(job.target.parent):
+        job.target.parent.mkdir(parents=True, exist_ok=True)
+        record = record_for(job)
+        series = find_series(job.target, record)
+        sink = _StillSink(job, clip, record, series.path_at)
+    kept = {} if overwrite else series.existing
+    current = [at for at, each in kept.items() if each and each.settings == record.settings]
+    chosen = ChosenFrames(clip, trim, sampling, {interval_of(at, trim, sampling) for at in current})
+    ends = [float(end) for end in (trim.end, clip.duration) if end and end > trim.start]
+    count, warnings = _run(job, chosen, sink, observer, min(ends, default=None), kept)
+    if count and series.base != job.target:
+        warnings.append(
+            f"another clip's stills are named {job.target.stem}, so these are {series.base.stem}"
+        )
+    if len(current) < len(kept):
+        warnings.append(
+            f"{len(kept) - len(current)} of its stills in {job.target.parent} were kept, but were "
+            "made with other options or edited; --overwrite would redo those that are chosen again"
+        )
+    return count, warnings
+
+
+def _run(
+    job: Job,
+    chosen: ChosenFrames,
+    sink: "_StillSink",
+    observer: Observer,
+    end: float | None,
+    kept: Iterable[Fraction] = (),
+) -> tuple[int, list[str]]:
+    restoring = restoring_with(job.choices.settings, observer, is_each_alone=True)
+    start, taken = float(job.choices.trim.start), set(map(float, kept))
+
+    def restoring_the_missing(frames: Iterable[Captured]) -> Iterator[Restored]:
+        return restoring(each for each in frames if each.time not in taken)
+
+    def report(restored: Restored) -> None:
+        share = end and min(1, max(0, restored.original.time - start) / (end - start))
+        observer.advanced(job, sink.count, share)
+
+    run_offline(chosen, restoring_the_missing, sink, report, observer.look)
+    return sink.count, list(dict.fromkeys(sink.warnings + chosen.warnings))
+
+
+class _StillSink:
+    def __init__(
+        self, job: Job, clip: VideoFile, record: Record, path_at: Callable[[Fraction], Path]
+    ) -> None:
+        self.name = str(job.target)
+        self.count = 0
+        self.warnings: list[str] = []
+        self._job, self._path_at, self._provenance = job, path_at, str(record)
+        self._shot = clip.shot()
+        self._stills = FrameStills(
+            clip, job.choices.encoding.size, kind_of(job.target) in _DEEP_KINDS
+        )
+
+    def write(self, restored: Restored) -> None:
+        seconds = round(Fraction(restored.original.time), 3)
+        job = replace(self._job, target=self._path_at(seconds))
+        try:
+            still = with_exif(self._stills.still_of(restored.frame), self._shot, seconds)
+        except av.FFmpegError as error:
+            raise UnhazeError(f"{job.source}: cannot convert: {cause_of(error)}") from error
+        content, warnings = encoded_for(job, replace(still, provenance=self._provenance))
+        with writing_for(job) as partial:
+            partial.write_bytes(content)
+        self.count += 1
+        self.warnings += [each for each in still.warnings + warnings if each not in self.warnings]
+
+    def finish(self) -> None:
+        """Each still was whole as soon as it was written."""
+
+    def close(self) -> None:
+        """Nothing stays open."""
