@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import subprocess
 import sys
 import urllib.request
 import webbrowser
@@ -15,6 +16,7 @@ import av
 import pytest
 import typer
 
+from support.ffmpeg_tools import needs_ffmpeg
 from support.live_limits import Limits
 from support.live_peers import HOST, TIMEOUT, RtpSender, free_port, read_clip, write_clip
 from support.manual import PAGES, ROOT, blocks_in, commands_in, name_of
@@ -104,7 +106,23 @@ def test_a_command_runs(command, home, monkeypatch):
         assert files and all(file.stat().st_size for file in files)
 
 
-@pytest.mark.parametrize("command", [each for each in COMMANDS if each.mark], ids=label)
+@needs_ffmpeg
+@pytest.mark.parametrize("command", [each for each in COMMANDS if each.mark == "pipe"], ids=label)
+def test_a_pipeline_keeps_every_frame(command, home):
+    stages, last = [], None
+    for words in map(shlex.split, command.line.split("|")):
+        program = [sys.executable, "-m"] * (words[0] == "unhaze") + words
+        given = last.stdout if last else subprocess.DEVNULL
+        stages.append(last := subprocess.Popen(program, stdin=given, stdout=subprocess.PIPE))
+    for stage in stages:
+        with stage:
+            assert stage.wait() == 0
+    assert len(read_clip(home / words[-1])) == len(read_clip(home / "dive.mp4"))
+
+
+@pytest.mark.parametrize(
+    "command", [each for each in COMMANDS if each.mark not in ("", "pipe")], ids=label
+)
 def test_a_marked_command_names_real_options_and_scripts(command):
     assert command.mark in MARKS
     words = words_of(command)

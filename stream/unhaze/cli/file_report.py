@@ -88,7 +88,9 @@ def _closing_line(outcome: Outcome) -> str:
     if outcome.job.choices.sampling:
         stills = f"{outcome.frames} still{'s' * (outcome.frames > 1)} of {outcome.job.source}"
         return f"Wrote {stills} into {outcome.job.target.parent} in {_spell(outcome.seconds)}"
-    line = f"Wrote {outcome.job.target} in {_spell(outcome.seconds)}"
+    line = (
+        f"Wrote {'to ' * outcome.job.writes_pipe}{outcome.job.target} in {_spell(outcome.seconds)}"
+    )
     if outcome.frames > 1:
         line += f": {outcome.frames} frames, {outcome.frames / outcome.seconds:.0f} a second"
     return line

@@ -16,7 +16,7 @@ _POLITE_KILLS = [
 
 
 @contextmanager
-def exiting_on_interrupt() -> Iterator[None]:
+def exiting_on_interrupt(is_piped: bool = False) -> Iterator[None]:
     """Let the block clean up, then leave without waiting for a compiler or an encoder."""
     received = signal.SIGINT
 
@@ -34,7 +34,7 @@ def exiting_on_interrupt() -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         with suppress(OSError):  # The terminal may be gone.
-            complain("stopped; the unfinished output was removed")
+            complain("stopped" if is_piped else "stopped; the unfinished output was removed")
             sys.stdout.flush()
         os._exit(128 + received)
     finally:

@@ -12,6 +12,7 @@ from unhaze.engine.settings import Settings
 from unhaze.errors import UnhazeError
 from unhaze.files.trimming import Trim
 from unhaze.media.kinds import is_still
+from unhaze.media.pipes import STANDARD_INPUT, STANDARD_OUTPUT
 from unhaze.media.writing.codecs import Encoding
 
 DEFAULT_FPS = Fraction(30)
@@ -57,8 +58,18 @@ class Job:
         return self.frames or ((self.source,) if is_still(self.source) else ())
 
     @property
-    def dated_as(self) -> Path:
+    def reads_pipe(self) -> bool:
+        return self.source is STANDARD_INPUT
+
+    @property
+    def writes_pipe(self) -> bool:
+        return self.target is STANDARD_OUTPUT
+
+    @property
+    def dated_as(self) -> Path | None:
         """The file whose modification time the output gets."""
+        if self.reads_pipe or self.writes_pipe:
+            return None
         return self.frames[-1] if self.frames and self.frames[-1].exists() else self.source
 
 

@@ -25,6 +25,7 @@ from unhaze.media.kinds import (
     stills_in,
 )
 from unhaze.media.paths import identity, is_folder, natural_order
+from unhaze.media.pipes import STANDARD_OUTPUT
 from unhaze.media.writing.containers import default_suffix
 
 Warn = Callable[[str], None]
@@ -45,7 +46,7 @@ def single_job(inputs: Sequence[Path], target: Path | None, choices: Choices) ->
     source = inputs[0]
     if len(inputs) == 1 and not is_folder(source):
         return Job(source, target or _beside(source, choices), choices)
-    if target is None or not is_video(target):
+    if target is None or not (is_video(target) or target is STANDARD_OUTPUT):
         raise UnhazeError(
             f"{target or source}: several inputs or a folder are read as numbered frames here, "
             "and numbered frames need a video file as their output"

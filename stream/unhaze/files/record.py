@@ -38,7 +38,7 @@ class Record:
     settings: Mapping[str, Any]
     """As `recorded_settings` gives them."""
     source: str | None
-    """Its `SourceIdentity`, as text. Numbered frames have none."""
+    """Its `SourceIdentity`, as text. Numbered frames and a pipe have none."""
     interior: str | None
     """Its `interior_checksum`."""
 
@@ -51,7 +51,7 @@ def record_for(job: Job) -> Record:
     settings = recorded_settings(job.choices, job.target)
     if is_still(job.target) and not is_still(job.source) and job.choices.trim.start:
         settings["start"] = _as_json(job.choices.trim.start)
-    if job.frames:
+    if job.frames or job.reads_pipe:
         return Record(_our_version(), settings, None, None)
     source = str(identify(job.source))
     return Record(_our_version(), settings, source, interior_checksum(job.source))

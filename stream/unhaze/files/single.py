@@ -114,7 +114,8 @@ def run_job(job: Job, observer: Observer) -> Outcome:
     if job.choices.sampling and not frames:
         return Outcome(job, "skipped", warnings=tuple(found))
     with suppress(OSError):
-        if not (job.choices.sampling or has_date_of(job.target.stat(), job.dated_as.stat())):
+        dated_as = None if job.choices.sampling else job.dated_as
+        if dated_as and not has_date_of(job.target.stat(), dated_as.stat()):
             found.append("the output could not be given its modification time")
     return Outcome(job, "restored", frames, time.monotonic() - started, (*job.warnings, *found))
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from unhaze.engine.lock import parse_seconds
 from unhaze.errors import UnhazeError
 from unhaze.media.clip import Clip, time_of
+from unhaze.media.pipes import STANDARD_INPUT
 from unhaze.media.reading.damage import clock_time
 from unhaze.media.span import Span
 
@@ -36,6 +37,11 @@ def parse_trim(start: Time | None, end: Time | None) -> Trim:
 def locate(clip: Clip, trim: Trim, look: Callable[[], None]) -> Span:
     """From the first frame that is kept to the first that is not. It may leave `clip` anywhere."""
     zero, lasts = time_of(clip.first), clip.duration
+
+    if clip.path is STANDARD_INPUT:
+        # It cannot be read twice, so the limits stay between frames.
+        start, end = (zero + at - SLACK if at else None for at in (trim.start, trim.end))
+        return Span(start, end)
 
     def first_frame_from(seconds: Fraction) -> Fraction | None:
         nonlocal lasts

@@ -13,17 +13,20 @@ from unhaze.files.offline import FileSink, run_offline
 from unhaze.files.record import record_for
 from unhaze.files.restoring import restoring_with
 from unhaze.files.sidecars import carry_sidecars
-from unhaze.files.trimming import Trim, locate
+from unhaze.files.trimming import Trim, locate, nothing_kept
 from unhaze.media.clip import Clip, time_of
+from unhaze.media.kinds import is_still
 from unhaze.media.paths import written_whole
 from unhaze.media.protocols import Captured, Restored
+from unhaze.media.reading.piped_video import PipedVideo
 from unhaze.media.reading.video_file import VideoFile
 from unhaze.media.span import Span
 from unhaze.media.writing.conformed import Conformed
-from unhaze.media.writing.containers import Container, container_for
+from unhaze.media.writing.containers import Y4M, Container, container_for
 from unhaze.media.writing.hardware import on_hardware
 from unhaze.media.writing.output_video import OutputVideo, plan_video
 from unhaze.media.writing.video_file import VideoFileSink
+from unhaze.media.writing.y4m import Y4mSink
 from unhaze.references import with_lock_taken
 
 
@@ -50,7 +53,7 @@ class Plan:
 
     def carry_sidecars(self) -> list[str]:
         job, span = self.job, self.video.span.counted_from(self.clock_origin)
-        if job.stills:
+        if job.stills or job.reads_pipe or job.writes_pipe:
             return []
         return carry_sidecars(job.source, job.target, span, overwrite=job.choices.overwrite)
 
@@ -64,6 +67,9 @@ def open_clip(job: Job) -> Clip:
 
 
 def open_video(job: Job) -> VideoFile:
+    if job.reads_pipe:
+        is_bare = is_still(job.target) or (job.writes_pipe and not job.choices.encoding.codec)
+        return PipedVideo(job.choices.fps, None if is_bare else job.choices.trim.start)
     return VideoFile(job.source, fps=job.choices.fps)
 
 
@@ -92,6 +98,9 @@ def plan_for(job: Job, clip: Clip, observer: Observer) -> Plan:
 @contextmanager
 def writing_for(job: Job) -> Iterator[Path]:
     """The file to write. It becomes the target if the block ends well."""
+    if job.writes_pipe:
+        yield job.target
+        return
     with written_whole(
         job.target,
         overwrite=job.choices.overwrite,
@@ -125,10 +134,23 @@ def restore_video(job: Job, observer: Observer) -> tuple[int, list[str]]:
             plan = plan_for(job, clip, observer)
             partial = stack.enter_context(writing_for(job))
             rewind(clip, plan)
-            sink = plan.sink(partial)
+            sink = _sink_for(plan, clip, partial)
         frames = restore_frames(plan, clip, sink, observer)
+        if not frames and job.reads_pipe:
+            raise nothing_kept(job.source, job.choices.trim, None)
         left_behind = plan.carry_sidecars()
     return frames, [*plan.video.warnings, *sink.warnings, *clip.warnings(), *left_behind]
+
+
+def _sink_for(plan: Plan, clip: Clip, partial: Path) -> VideoFileSink | Y4mSink:
+    if plan.container is Y4M:
+        sink = Y4mSink(plan.video)
+        if isinstance(clip, VideoFile) and clip.has_sound:
+            sink.warnings.append("Y4M has no sound; --codec writes Matroska, which keeps it")
+        return sink
+    if isinstance(clip, PipedVideo):
+        return VideoFileSink(partial, str(plan.job.target), plan.container, plan.video, clip)
+    return plan.sink(partial)
 
 
 def restore_frames(

@@ -194,3 +194,11 @@ def test_a_bad_clip_does_not_stop_the_others(clip, frames, tmp_path):
     (tmp_path / "card/broken.mp4").write_text("no video")
     ran = frames(tmp_path / "card")
     assert ran.code == 1 and [each["status"] for each in ran.records] == ["failed", "restored"]
+
+
+def test_a_lock_at_a_time_alone_is_taken_from_the_clip(clip, frames):
+    still, made = clip.with_name("out") / "dive_00h00m02.000s.png", []
+    for lock in ("@0.5", f"{clip}@0.5"):
+        assert frames(clip, "-s", "1", "--format", "png", "--lock", lock, "--overwrite").code == 0
+        made.append(pixels(still))
+    assert np.array_equal(*made)

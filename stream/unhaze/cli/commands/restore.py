@@ -1,7 +1,7 @@
 """`unhaze restore`"""
 
 from collections.abc import Iterable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Annotated
 
 from typer import Argument, Exit, Option
@@ -9,10 +9,12 @@ from typer import Argument, Exit, Option
 from unhaze.cli import options
 from unhaze.cli.terminal import warn
 from unhaze.engine.settings import OPTIONS, Settings
+from unhaze.errors import UnhazeError
 from unhaze.media.writing.codecs import CODECS, DEFAULT_PRESET, PRESETS, Encoding
 
 Inputs = Annotated[
-    list[str], Argument(metavar="INPUT...", help="Videos, stills, or folders of them.")
+    list[str],
+    Argument(metavar="INPUT...", help="Videos, stills, folders of them, or - for a pipe."),
 ]
 Output = Annotated[
     str | None,
@@ -20,7 +22,8 @@ Output = Annotated[
         "--output",
         "-o",
         metavar="PATH",
-        help="A file, or a folder for several. By default NAME.unhazed.EXT beside each input.",
+        help="A file, a folder for several, or - for a pipe. "
+        "By default NAME.unhazed.EXT beside each input.",
     ),
 ]
 Codec = Annotated[
@@ -92,8 +95,10 @@ def restore(
     from unhaze.files.byte_counts import parse_max_size
     from unhaze.files.head_start import loading_numba
     from unhaze.files.job import Choices, Job, Observer, parse_fps
+    from unhaze.files.piped import piped_job
     from unhaze.files.planning import archive_jobs, is_single, single_job
     from unhaze.files.trimming import parse_trim
+    from unhaze.media.pipes import STANDARD_INPUT, STANDARD_OUTPUT, ReaderGone
     from unhaze.media.sizes import parse_size
 
     choices = Choices(
@@ -106,8 +111,16 @@ def restore(
     )
     sources = options.local_paths(inputs)
     target = None if output is None else options.local_path(output)
-    single = is_single(sources, output)
-    if single:
+    is_piped = "-" in (*inputs, output)
+    single = is_piped or is_single(sources, output)
+    if is_piped:
+        if scheduler is not None:
+            raise UnhazeError("a cluster cannot reach a pipe, so --scheduler needs files")
+        if as_json and output == "-":
+            raise UnhazeError("--json and -o - would both write to standard output")
+        sources = [STANDARD_INPUT] * len(inputs) if "-" in inputs else sources
+        jobs = [piped_job(sources, STANDARD_OUTPUT if output == "-" else target, choices)]
+    elif single:
         jobs = [single_job(sources, target, choices)]
     else:
         jobs = archive_jobs(sources, target, choices, warn)
@@ -121,7 +134,8 @@ def restore(
             run_on_cluster(scheduler, to_do, observer)
 
     with (
-        exiting_on_interrupt(),
+        exiting_on_interrupt(is_piped=output == "-"),
+        suppress(ReaderGone),
         FileReport(jobs, quiet=quiet, as_json=as_json) as report,
         loading_numba() if scheduler is None else nullcontext(),
     ):

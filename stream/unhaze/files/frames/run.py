@@ -15,7 +15,7 @@ from unhaze.files.offline import run_offline
 from unhaze.files.record import Record, record_for
 from unhaze.files.restoring import restoring_with
 from unhaze.files.still import encoded_for, kind_of
-from unhaze.files.video import closed_on_failure, open_video, writing_for
+from unhaze.files.video import closed_on_failure, open_video, with_own_lock, writing_for
 from unhaze.media.paths import cause_of, writing
 from unhaze.media.protocols import Captured, Restored
 from unhaze.media.reading.video_file import VideoFile
@@ -66,7 +66,7 @@ def _run(
     end: float | None,
     kept: Iterable[Fraction] = (),
 ) -> tuple[int, list[str]]:
-    restoring = restoring_with(job.choices.settings, observer, is_each_alone=True)
+    restoring = restoring_with(with_own_lock(job), observer, is_each_alone=True)
     start, taken = float(job.choices.trim.start), set(map(float, kept))
 
     def restoring_the_missing(frames: Iterable[Captured]) -> Iterator[Restored]:

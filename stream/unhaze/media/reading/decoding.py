@@ -2,15 +2,19 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain, dropwhile, islice
 from pathlib import Path
+from typing import cast
 
 import av
 from av import VideoFrame
+from av.video.codeccontext import VideoCodecContext
 from av.video.stream import VideoStream
 
 from unhaze.media.memory import check_memory
 from unhaze.media.packets import Packet
+from unhaze.media.pipes import STANDARD_INPUT
 from unhaze.media.reading.limits import MAX_VIDEO_PIXELS
 from unhaze.media.reading.opening import open_media
 
@@ -39,17 +43,29 @@ def decode(
         failures += 1
         on_damage()
 
-    for frame in _run(stream, tail.remembering(packets), on_failure):
+    # Uncompressed frames are decoded one by one, and are too large to keep.
+    is_raw = decoder.name == "rawvideo"
+    for frame in _run(decoder, packets if is_raw else tail.remembering(packets), on_failure):
         stamps.append(frame.best_effort_timestamp)
         decoded += 1
         yield frame
     if decoded < tail.frames_expected:
-        with open_media(path) as container:
-            again = container.streams[stream.index]
-            assert isinstance(again, VideoStream)
+        with _second_decoder(path, stream) as again:
             # A failure that was reported in its place must not be reported again at the end.
             frames = _run(again, tail.packets, (lambda: None) if failures else on_damage)
             yield from _following(list(stamps), frames) if stamps else frames
+
+
+@contextmanager
+def _second_decoder(path: Path, stream: VideoStream) -> Iterator[VideoCodecContext]:
+    if path is STANDARD_INPUT:
+        first = stream.codec_context
+        second = cast(VideoCodecContext, av.CodecContext.create(first.name, "r"))
+        second.extradata, second.width, second.height = first.extradata, first.width, first.height
+        yield second
+    else:
+        with open_media(path) as container:
+            yield cast(VideoStream, container.streams[stream.index]).codec_context
 
 
 def _following(stamps: list[int | None], frames: Iterator[VideoFrame]) -> Iterator[VideoFrame]:
@@ -62,9 +78,8 @@ def _following(stamps: list[int | None], frames: Iterator[VideoFrame]) -> Iterat
 
 
 def _run(
-    stream: VideoStream, packets: Iterable[Packet], on_damage: Callable[[], None]
+    decoder: VideoCodecContext, packets: Iterable[Packet], on_damage: Callable[[], None]
 ) -> Iterator[VideoFrame]:
-    decoder = stream.codec_context
     decoder.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
     for packet in chain(packets, [None]):
         try:

@@ -17,6 +17,7 @@ from unhaze.errors import UnhazeError
 from unhaze.media.kinds import is_still, is_video
 from unhaze.media.packets import stream_of
 from unhaze.media.paths import cause_of, check_readable
+from unhaze.media.pipes import STANDARD_INPUT, input_descriptor
 from unhaze.media.reading.limits import MAX_VIDEO_PIXELS, check_size
 
 # These follow a file's contents to other files or hosts, or draw any text file as a picture.
@@ -25,6 +26,7 @@ _REFUSED_FORMATS = frozenset(
     | {"adf", "bin", "idf", "tty", "xbin"}
 )
 _FIRST_BOXES_OF_MP4 = (b"ftyp", b"mdat", b"wide")
+_PIXEL_LIMIT = {"max_pixels": str(MAX_VIDEO_PIXELS)}
 _SAMPLED_PACKETS = 200
 # A preview may have twice the rate of the main track, but not five times.
 _LEAST_SHARE_OF_FRAMES = 0.2
@@ -46,24 +48,35 @@ def open_media(path: Path, is_hurried: bool = False) -> InputContainer:
     In a hurry, FFmpeg decodes no frame to learn about the video, and so knows less.
     """
     hurry = {"skip_frame": "all"} if is_hurried else {}
-    return _open(path, {"max_pixels": str(MAX_VIDEO_PIXELS)} | hurry)
+    return _open(path, _PIXEL_LIMIT | hurry)
 
 
 def _open(path: Path, options: dict[str, str]) -> InputContainer:
     check_readable(path)
     try:
-        container: InputContainer = av.open(
-            file_url(path),
-            "r",
-            options=options,
-            container_options={
-                "protocol_whitelist": "file",
-                "format_whitelist": _allowed_formats(),
-            },
-            **TAGS_IN_ANY_ENCODING,
-        )
+        return _open_url(file_url(path), options)
     except av.FFmpegError as error:
         raise UnhazeError(f"{path}: {_why_unreadable(path, error)}") from error
+
+
+def open_pipe() -> InputContainer:
+    """Open standard input, or raise `UnhazeError`."""
+    try:
+        return _open_url(f"pipe:{input_descriptor()}", dict(_PIXEL_LIMIT))
+    except av.FFmpegError as error:
+        cause = "nothing came, or it is not a video that can be read without seeking"
+        raise UnhazeError(f"{STANDARD_INPUT}: {cause}") from error
+
+
+def _open_url(url: str, options: dict[str, str]) -> InputContainer:
+    protocol = url.partition(":")[0]
+    container: InputContainer = av.open(
+        url,
+        "r",
+        options=options,
+        container_options={"protocol_whitelist": protocol, "format_whitelist": _allowed_formats()},
+        **TAGS_IN_ANY_ENCODING,
+    )
     return container
 
 
@@ -85,6 +98,19 @@ def main_video(container: InputContainer, path: Path) -> VideoStream:
         raise UnhazeError(
             f"{path}: a still must be JPEG, HEIC, AVIF, PNG, TIFF, WebP, BMP or raw, and named so"
         )
+    video = max(_moving(_decodable(container, path), path), key=_rank)
+    check_size(path, *_stated_size(video, path), MAX_VIDEO_PIXELS)
+    return video
+
+
+def piped_video(container: InputContainer) -> VideoStream:
+    """The same, as far as one reading can tell. A run of pictures counts as video."""
+    video = max(_decodable(container, STANDARD_INPUT), key=_rank)
+    check_size(STANDARD_INPUT, *_size_of(video), MAX_VIDEO_PIXELS)
+    return video
+
+
+def _decodable(container: InputContainer, path: Path) -> list[VideoStream]:
     videos = [stream for stream in container.streams.video if not is_cover_art(stream)]
     if not videos:
         contents = "only sound" if container.streams.audio else "nothing to restore"
@@ -92,12 +118,11 @@ def main_video(container: InputContainer, path: Path) -> VideoStream:
     decodable = [stream for stream in videos if stream.codec_context is not None]
     if not decodable:
         raise UnhazeError(f"{path}: the video's codec is not one that can be decoded")
-    video = max(
-        _moving(decodable, path),
-        key=lambda s: (math.prod(_size_of(s)), bool(s.disposition & Disposition.default)),
-    )
-    check_size(path, *_stated_size(video, path), MAX_VIDEO_PIXELS)
-    return video
+    return decodable
+
+
+def _rank(video: VideoStream) -> tuple[int, bool]:
+    return math.prod(_size_of(video)), bool(video.disposition & Disposition.default)
 
 
 def first_video_packets(path: Path) -> list[tuple[int, int | None]]:

@@ -58,9 +58,9 @@ class VideoFile:
         """
         self.path = path
         self._sieve = sieve
-        self._container = container = _open(path, is_hurried)
+        self._container = container = self._open(is_hurried)
         try:
-            self._stream = stream = main_video(container, path)
+            self._stream = stream = self._main_video()
             stated = fps or stated_rate(container, stream)
             if is_bare(container):
                 self.rate = stated or USUAL_RATE
@@ -70,20 +70,21 @@ class VideoFile:
                     "this video keeps its own timing"
                 )
             else:
-                self.rate = real_rate(path, stream, stated)
+                self.rate = self._real_rate(stated)
             self._is_rate_assumed = is_bare(container) and not stated
             is_counted = bool(fps) or container.format.name in _UNTIMED_FORMATS
             self.time_base = exact((not is_counted and stream.time_base) or 1 / self.rate)
             self._is_counted = is_counted
-            self._crop = stated_crop(path, container, stream)
+            self._crop = self._stated_crop()
             self.traits = _traits_of(container, stream, stated, self._crop)
+            self.has_sound = bool(container.streams.audio)
             origin = self.traits.clock_origin
             self.duration = None if is_counted else duration_of(container, stream, origin)
             """Seconds, or None where the file does not say."""
             frames = self._decoded(self._packets())
             first = next(frames, None)
             if first is None:
-                raise UnhazeError(f"{path}: not one frame of it can be decoded")
+                raise self._undecodable()
             self.first = first
             self._frames: Iterator[VideoFrame] = chain([first], frames)
         except BaseException:
@@ -162,8 +163,29 @@ class VideoFile:
     def _can_seek(self) -> bool:
         return can_seek(self._container, self.path, self._stream.index)
 
+    def _open(self, is_hurried: bool = False) -> InputContainer:
+        container = self._opened(is_hurried)
+        if not has_display_times(container):
+            container.flags &= ~bit_of(Flags.gen_pts)
+        return container
+
+    def _opened(self, is_hurried: bool) -> InputContainer:
+        return open_media(self.path, is_hurried)
+
+    def _main_video(self) -> VideoStream:
+        return main_video(self._container, self.path)
+
+    def _real_rate(self, stated: Fraction | None) -> Fraction:
+        return real_rate(self.path, self._stream, stated)
+
+    def _stated_crop(self) -> Crop | None:
+        return stated_crop(self.path, self._container, self._stream)
+
+    def _undecodable(self) -> UnhazeError:
+        return UnhazeError(f"{self.path}: not one frame of it can be decoded")
+
     def _reopen(self) -> None:
-        container, index = _open(self.path), self._stream.index
+        container, index = self._open(), self._stream.index
         self.close()
         self._container, self._stream = container, cast(VideoStream, container.streams[index])
 
@@ -194,13 +216,6 @@ class VideoFile:
         frames = map(without_ycgco, decode(self.path, stream, packets, damage.note))
         stamped = damage.watching_frames(times.stamped(frames, damage.note))
         return self._crop.applied(stamped) if self._crop else stamped
-
-
-def _open(path: Path, is_hurried: bool = False) -> InputContainer:
-    container = open_media(path, is_hurried)
-    if not has_display_times(container):
-        container.flags &= ~bit_of(Flags.gen_pts)
-    return container
 
 
 def _self_contained(packets: Iterator[Packet]) -> Iterator[Packet]:

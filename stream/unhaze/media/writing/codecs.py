@@ -105,7 +105,19 @@ CODECS = {
     ),
     "gif": Codec("gif", ("444",), (8,)),
 }
+_UNCOMPRESSED = Codec(
+    "rawvideo",
+    depths=(8, 10, 12, 16),
+    takes_odd_sides=True,
+    keeps_fields=True,
+    keeps_pixel_aspect=True,
+)
 _OTHER_NAMES = {"h265": "hevc"} | {codec.encoder: name for name, codec in CODECS.items()}
+
+
+def codec_named(name: str) -> Codec:
+    """One of `CODECS`, or "y4m", which is what a pipe gets when none of those is chosen."""
+    return _UNCOMPRESSED if name == "y4m" else CODECS[name]
 
 
 @dataclass(frozen=True)
@@ -129,7 +141,7 @@ class Encoding:
         self.options_for(self.codec or "vp9")  # The widest range, until the codec is known.
 
     def options_for(self, name: str) -> Options:
-        codec = CODECS[name]
+        codec = codec_named(name)
         if codec.crfs is None:
             if self.crf is not None or self.preset is not None:
                 raise UnhazeError(f"{name} has a fixed quality: it takes no crf and no preset")

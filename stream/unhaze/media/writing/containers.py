@@ -8,6 +8,7 @@ from pathlib import Path
 
 from unhaze.errors import UnhazeError
 from unhaze.media.kinds import STILL_FORMATS, WRITTEN_AS, is_still
+from unhaze.media.pipes import STANDARD_OUTPUT
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,7 @@ AVI = Container(
 TS = Container("mpegts", ("h264", "hevc"), (*_COMMON_SOUND, "mp2", "dts", "opus", "dvb_*"), "aac")
 # What AVCHD camcorders write: a transport stream with Blu-ray's codecs.
 AVCHD = replace(TS, copies=("ac3", "eac3", "dts", "truehd", "pcm_bluray", "hdmv_pgs_subtitle"))
+Y4M = Container("yuv4mpegpipe", ("y4m",), keeps_timestamps=False)
 
 CONTAINERS = {
     ".mp4": MP4,
@@ -106,6 +108,8 @@ CONTAINERS = {
 
 def container_for(target: Path, codec: str | None) -> Container:
     container = CONTAINERS.get(target.suffix.lower())
+    if target is STANDARD_OUTPUT:
+        container = MKV if codec else Y4M
     if container is None:
         known = " ".join([*CONTAINERS, *STILL_FORMATS])
         or_folder = "" if target.suffix else f", or in {os.sep} for a folder"

@@ -11,15 +11,23 @@ from unhaze.engine.frames import BT601, colour_of
 from unhaze.media.camcorder import camcorder_block, recording_time
 from unhaze.media.clip import Clip, time_of
 from unhaze.media.filters import FieldOrder, field_order_of
-from unhaze.media.pixels import chroma_of, depth_of, holds_rgb, is_grey, is_partly_transparent
+from unhaze.media.pixels import (
+    chroma_of,
+    depth_of,
+    holds_rgb,
+    is_grey,
+    is_partly_transparent,
+    swscale_matrix,
+)
 from unhaze.media.side_data import Orientation, hdr10_parameters, not_carried, orientation_of
 from unhaze.media.span import Span
-from unhaze.media.writing.codecs import CODECS, Codec, Encoding, Options
+from unhaze.media.writing.codecs import CODECS, Codec, Encoding, Options, codec_named
 from unhaze.media.writing.containers import Container
 
 UNSPECIFIED = 2
 _LAST_KNOWN_MATRIX = 10
 _X264_STEP = 128
+_HDR = (16, 18)
 
 
 @dataclass(frozen=True)
@@ -78,7 +86,7 @@ class OutputVideo:
 def plan_video(clip: Clip, container: Container, encoding: Encoding, span: Span) -> OutputVideo:
     first = clip.first
     name = encoding.codec or _default_codec(first, container)
-    codec = CODECS[name]
+    codec = codec_named(name)
     options = encoding.options_for(name)
     if name == "hevc":
         options["x265-params"] += hdr10_parameters(first)
@@ -129,6 +137,8 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding, span: Span)
         left_out.append("the recording date")
     if clip.traits.has_alpha_apart or is_partly_transparent(first):
         left_out.append("the transparency")
+    if name == "y4m" and _is_unusual(colour, size):
+        left_out.append("the colour tags, which the next program must be told")
     if left_out:
         warnings.append(f"left out: {', '.join(left_out)}")
 
@@ -163,6 +173,12 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding, span: Span)
         warnings=tuple(warnings),
         recorded=recording_time(block or b"") or clip.traits.clock_date,
     )
+
+
+def _is_unusual(colour: ColourTags, size: tuple[int, int]) -> bool:
+    """Whether a player would show it wrongly without its tags."""
+    guess, _ = colour_of(VideoFrame(*size, "yuv420p"))
+    return swscale_matrix(colour.matrix) != swscale_matrix(guess) or colour.transfer in _HDR
 
 
 def _default_codec(first: VideoFrame, container: Container) -> str:

@@ -1,6 +1,6 @@
 """Read the packets of the tracks beside the video, and cut them to the part that is kept."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -37,16 +37,27 @@ def skip_towards(source: InputContainer, video: Stream, start: Fraction) -> None
             source.seek(stamp, stream=video)
 
 
-def side_packets(
-    source: InputContainer, tracks: Mapping[int, Wanted], span: Span, origin: Fraction
-) -> Iterator[Packet]:
-    """Those of the streams with these indices, with `origin` taken off their times."""
+def read_tracks(source: InputContainer, tracks: Collection[int]) -> Iterator[Packet]:
+    """At least the packets of the streams with these indices."""
     # The video's timestamps are needed to mend a running clock as the source does.
     for stream in () if has_running_clock(source) else source.streams:
         if stream.index not in tracks:
             stream.discard = Discard.all
+    yield from read_packets(source) if tracks else ()
+
+
+def side_packets(
+    packets: Iterable[Packet | None], tracks: Mapping[int, Wanted], span: Span, origin: Fraction
+) -> Iterator[Packet | None]:
+    """Those of the streams with these indices, with `origin` taken off their times.
+
+    None, for a packet that has yet to come through a pipe, is passed on.
+    """
     _, end = span.limits
-    for packet in read_packets(source) if tracks else ():
+    for packet in packets:
+        if packet is None:
+            yield None
+            continue
         track = tracks.get(stream_of(packet).index)
         stamp = packet.dts if packet.pts is None else packet.pts
         if track and is_cover_art(stream_of(packet)):

@@ -26,7 +26,7 @@ from unhaze.media.writing.containers import Container
 from unhaze.media.writing.converters import SoundConverter, SubtitleConverter, is_worth_shrinking
 from unhaze.media.writing.movie_index import stand_in_name
 from unhaze.media.writing.output_video import OutputVideo
-from unhaze.media.writing.side_packets import Wanted, side_packets
+from unhaze.media.writing.side_packets import Wanted, read_tracks, side_packets
 from unhaze.media.writing.tags import copy_track_tags
 from unhaze.media.writing.track_names import APPLE_NOTES, describe
 
@@ -82,8 +82,12 @@ class SideTracks:
         container: Container,
         video: OutputVideo,
         movie: MovieBoxes,
+        piped: Iterator[Packet | None] | None = None,
     ) -> None:
-        """Add to `output` a stream for each of `source`'s that it can hold."""
+        """Add to `output` a stream for each of `source`'s that it can hold.
+
+        A pipe has one reader, which hands over the packets as `piped`.
+        """
         self._source, self._output = source, output
         self._container, self._video, self._movie = container, video, movie
         self._played_to = max(map(_end_of, (main, *source.streams.audio)))
@@ -92,7 +96,9 @@ class SideTracks:
         self.warnings: list[str] = []
         for stream in source.streams:
             is_needed = not _is_bookkeeping(stream, movie.format_of(stream.id))
-            if stream.index != main.index and is_needed:
+            if piped and is_cover_art(stream):
+                self.left_out.append(describe(stream, b""))
+            elif stream.index != main.index and is_needed:
                 self._add(stream)
         wanted = {
             index: Wanted(
@@ -101,9 +107,14 @@ class SideTracks:
             )
             for index, track in self._tracks.items()
         }
-        self._packets = side_packets(source, wanted, video.span, video.origin)
+        packets = piped or read_tracks(source, wanted)
+        self._packets = side_packets(packets, wanted, video.span, video.origin)
         self._written_to = float("-inf")
         self.sound_bytes = 0
+
+    @property
+    def has_any(self) -> bool:
+        return bool(self._tracks)
 
     def write_until(self, seconds: float) -> None:
         while self._written_to <= seconds:

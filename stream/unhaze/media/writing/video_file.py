@@ -12,6 +12,7 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from unhaze.media.packets import Packet
+from unhaze.media.pipes import STANDARD_OUTPUT, OutputPipe
 from unhaze.media.protocols import Restored
 from unhaze.media.reading.movie_boxes import MovieBoxes, read_movie_boxes
 from unhaze.media.reading.opening import (
@@ -20,6 +21,7 @@ from unhaze.media.reading.opening import (
     main_video,
     open_media,
 )
+from unhaze.media.reading.piped_video import PipedVideo
 from unhaze.media.reading.seeking import can_seek
 from unhaze.media.writing.containers import AVCHD, TS, Container
 from unhaze.media.writing.decode_order import DecodeOrder
@@ -47,25 +49,34 @@ class VideoFileSink:
         name: str,
         container: Container,
         video: OutputVideo,
-        original: Path | None,
+        original: Path | PipedVideo | None,
         most_bytes: float = math.inf,
     ) -> None:
         """Write to `path`, called `name` in messages, with the other tracks of `original`.
 
-        A file that outgrows `most_bytes` is only measured, and cannot be used.
+        A file that outgrows `most_bytes` is only measured, and cannot be used. `path` may also be
+        `STANDARD_OUTPUT`.
         """
         self.name = name
         self.warnings: list[str] = []
         self.size = self.video_bytes = self.sound_bytes = 0
         self._side_tracks: SideTracks | None = None
         self._path, self._carried = path, Carried()
+        self._piped = original if isinstance(original, PipedVideo) else None
+        self._kept_until = video.span.end
         self._tick, self._last_pts, self._end = video.time_base, -math.inf, 0
         self._cut_at = video.span.counted_from(video.origin).end
         with ExitStack() as opened, encoding(name):
-            source = opened.enter_context(open_media(original)) if original else None
+            if isinstance(original, Path):
+                source = opened.enter_context(open_media(original))
+            else:
+                source = opened.enter_context(original.lent()) if original else None
             if container is AVCHD and not _suits_avchd(source):
                 container = TS
-            self._file = opened.enter_context(OutputFile(path, most_bytes))
+            self._file: OutputFile | OutputPipe = (
+                OutputPipe() if path is STANDARD_OUTPUT else OutputFile(path, most_bytes)
+            )
+            opened.enter_context(self._file)
             self._output = av.open(
                 self._file,
                 "w",
@@ -107,16 +118,23 @@ class VideoFileSink:
                 self.video_bytes += packet.size
                 packet.stream = self._stream
                 self._output.mux_one(packet)
+        if isinstance(self._file, OutputPipe):
+            self._file.check()
 
     def finish(self) -> None:
         with encoding(self.name):
             self.write_packets(self._encoder.flush())
             if self._side_tracks:
+                if self._piped and self._kept_until and self._side_tracks.has_any:
+                    self._piped.read_past(self._kept_until)
                 self._side_tracks.finish()
                 self.warnings += self._side_tracks.warnings
                 self.sound_bytes = self._side_tracks.sound_bytes
             self._output.close()
             self._file.close()
+            if isinstance(self._file, OutputPipe):
+                self._file.check()
+                return
             if not self._file.is_whole:
                 self.size = self._file.size + self._carried.size + len(self._provenance)
                 return
@@ -147,10 +165,19 @@ class VideoFileSink:
         self._decode_order = DecodeOrder(delay)
 
     def _add_the_rest(
-        self, source: InputContainer, path: Path, container: Container, video: OutputVideo
+        self,
+        source: InputContainer,
+        original: Path | PipedVideo,
+        container: Container,
+        video: OutputVideo,
     ) -> None:
-        main = main_video(source, path)
-        movie = read_movie_boxes(path) if source.format.name.startswith("mov") else MovieBoxes()
+        movie, piped = MovieBoxes(), None
+        if isinstance(original, PipedVideo):
+            main, piped = original.stream, original.side_packets()
+        else:
+            main = main_video(source, original)
+            if source.format.name.startswith("mov"):
+                movie = read_movie_boxes(original)
         self._carried = Carried(movie if movie.tracks else None, main.id, place_of(source))
         copy_track_tags(main, self._stream)
         left_out = copy_file_tags(source, self._output, container, video) + movie.unmovable
@@ -158,11 +185,16 @@ class VideoFileSink:
             left_out += movie.drop_times()
         if not container.is_quicktime:
             left_out += movie.names()
-        self._side_tracks = SideTracks(source, main, self._output, container, video, movie)
-        if video.span.start is not None and can_seek(source, path, main.index):
-            skip_towards(source, main, video.span.start)
+        self._side_tracks = SideTracks(source, main, self._output, container, video, movie, piped)
+        start = video.span.start
+        if (
+            start is not None
+            and isinstance(original, Path)
+            and can_seek(source, original, main.index)
+        ):
+            skip_towards(source, main, start)
         if names := dict.fromkeys(self._side_tracks.left_out + left_out):
-            suffix = Path(self.name).suffix
+            suffix = Path(self.name).suffix or "Matroska"
             self.warnings.append(f"left out of the {suffix} file: {', '.join(names)}")
 
 
