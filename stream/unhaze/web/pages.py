@@ -14,6 +14,12 @@ from unhaze.engine.settings import OPTIONS
 # Not from `mimetypes`, which on Windows repeats whatever other programs put in the registry.
 _ASSET_TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
+TUNING_WORDS = {
+    "clarity": ("Clarity", "Softer to the left, crisper to the right."),
+    "water": ("Water colour", "The far water or haze: grey to the left, as it came to the right."),
+}
+"""The label and the hint of the sliders that only `auto` has."""
+
 
 class Page:
     def __init__(self, package: str, key: str, fields: Mapping[str, str]) -> None:
@@ -40,11 +46,12 @@ class Page:
 
 def slider(name: str, label: str, hint: str, step: float) -> str:
     """For the option of that name."""
-    span = OPTIONS[name].kind
+    span, method = OPTIONS[name].kind, OPTIONS[name].only_for
     assert isinstance(span, Number)
+    only_for = f' data-only-for="{method}" data-hint="{escape(hint)}"' if method else ""
     return (
         f'<div class="field"><label for="{name}">{escape(label)}</label>'
         f'<output id="{name}-value" for="{name}" aria-hidden="true"></output>'
         f'<input id="{name}" class="percent" type="range" min="{span.low:g}" max="{span.high:g}" '
-        f'step="{step}" title="{escape(hint)}"></div>'
+        f'step="{step}" title="{escape(hint)}"{only_for}></div>'
     )

@@ -4,7 +4,7 @@ from html import escape
 
 from unhaze.engine.option import Number
 from unhaze.engine.settings import OPTIONS
-from unhaze.web.pages import slider
+from unhaze.web.pages import TUNING_WORDS, slider
 from unhaze_kernels.methods import METHODS
 
 _STEP = 0.05
@@ -14,11 +14,12 @@ _DOCKED = ("strength", "smoothing")
 
 def fields() -> dict[str, str]:
     """HTML, by its placeholder in index.html."""
-    sliders = {
-        name: slider(name, name.replace("_", " ").capitalize(), option.help, _STEP)
+    words = TUNING_WORDS | {
+        name: (name.replace("_", " ").capitalize(), option.help)
         for name, option in OPTIONS.items()
-        if option.in_console and isinstance(option.kind, Number)
+        if option.in_console and isinstance(option.kind, Number) and name not in TUNING_WORDS
     }
+    sliders = {name: slider(name, label, hint, _STEP) for name, (label, hint) in words.items()}
     return {
         "methods": "".join(
             f'<option title="{escape(method.summary)}">{name}</option>'

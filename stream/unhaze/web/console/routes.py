@@ -60,6 +60,7 @@ def build_app(
             web.get("/page/{key}/socket", viewers.page_socket),
             web.post("/page/{key}/settings", control(controls.change_settings, reporter.for_page)),
             web.post("/page/{key}/bypass", control(controls.switch_bypass)),
+            web.post("/page/{key}/lock", control(controls.switch_lock, reporter.for_page)),
             web.post("/page/{key}/snapshot", controls.save_and_give_snapshot),
             web.post("/page/{key}/record/start", switch(controls.recorder.start)),
             web.post("/page/{key}/record/stop", switch(controls.stop_recording)),

@@ -26,7 +26,7 @@ class Reporter:
         self._serials = count()
         self._recordings = RecordingWatch()
         self._history: dict[str, deque[float]] = {
-            name: deque(maxlen=HISTORY_SECONDS) for name in ("fps", "delay_ms", "drops")
+            name: deque(maxlen=HISTORY_SECONDS) for name in ("haze", "fps", "delay_ms", "drops")
         }
 
     def public(self) -> dict[str, Any]:
@@ -80,7 +80,9 @@ class Reporter:
         dropped = 0
         while True:
             await asyncio.sleep(1)
-            status = self._session.status()
+            status, estimate = self._session.status(), self._session.estimate
+            is_fresh = status.signal == "live" and not status.bypass
+            self._history["haze"].append(round(estimate.haze, 3) if estimate and is_fresh else 0)
             self._history["fps"].append(round(status.fps, 1))
             self._history["delay_ms"].append(round(status.delay_ms, 1))
             self._history["drops"].append(max(0, status.dropped - dropped))

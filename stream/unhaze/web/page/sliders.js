@@ -25,6 +25,15 @@ export function showPercent(slider, value) {
   showSlider(slider, value, slider.min < 0 ? signed : `${percent}%`);
 }
 
+/** A slider that the method would ignore is disabled, and says why in place of its value. */
+export function showPercentFor(method, slider, value) {
+  const { onlyFor, hint } = slider.dataset;
+  slider.disabled = Boolean(onlyFor) && onlyFor !== method;
+  if (onlyFor) slider.title = slider.disabled ? `Only ${onlyFor} has this setting, and ${method} does not.` : hint;
+  if (slider.disabled) showSlider(slider, 0, `${onlyFor} only`);
+  else showPercent(slider, value);
+}
+
 function holdBack(event) {
   if (touch?.slider !== event.target) return;
   event.stopImmediatePropagation();

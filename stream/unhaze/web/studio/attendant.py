@@ -85,6 +85,8 @@ class Attendant:
                 )
             case {"do": "white", "at": place}:
                 return partial(self._pick_white, *checked_place("at", place))
+            case {"do": "hold"}:
+                return self._hold
             case {"do": "save"}:
                 return self._save_frame
             case {"do": "close"}:
@@ -161,6 +163,14 @@ class Attendant:
             self._send({"white": self._viewer.white_at(across, down), "item": self._wish.item.id})
         except UnhazeError as error:
             self._send({"complaint": str(error)})
+
+    def _hold(self) -> None:
+        try:
+            lock = self._viewer.lock()
+            assert self._wish
+            self._send({"lock": lock.as_json(), "item": self._wish.item.id})
+        except UnhazeError as error:
+            self._send({"complaint": displayable(explained(error))})
 
     def _save_frame(self) -> None:
         try:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from unhaze.engine.lock import stored_lock
 from unhaze.engine.option import Number, SmallFile
 from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings
 from unhaze.engine.settings_file import parsed_json
@@ -20,9 +21,11 @@ from unhaze.media.identity import checksum
 from unhaze.media.paths import writing, written_whole
 from unhaze.web.studio.library import Item
 
-VERSION = 1
+VERSION = 2
+# Version 2 only added settings: the lock, the clarity and the water's colour.
+_READABLE_VERSIONS = (1, VERSION)
 # Not the others: a page must not be able to name a file, such as weights, for the server to read.
-EDITABLE = [name for name, option in OPTIONS.items() if option.in_console]
+EDITABLE = [name for name, option in OPTIONS.items() if option.in_console] + ["lock"]
 SECONDS = Number(0, 10_000_000)
 
 
@@ -36,6 +39,8 @@ class Edit:
     def as_json(self) -> dict[str, Any]:
         chosen = {name: getattr(self.settings, name) for name in EDITABLE}
         changed = {name: value for name, value in chosen.items() if value != DEFAULTS[name]}
+        if "lock" in changed:
+            changed["lock"] = changed["lock"].as_json()
         return {"settings": changed, "start": self.start, "end": self.end}
 
     def keywords(self) -> dict[str, Any]:
@@ -73,6 +78,9 @@ def settings_of(given: object) -> Settings:
     if not isinstance(given, dict):
         raise UnhazeError("settings must be a JSON object")
     _refuse_unknown(given, EDITABLE)
+    # Only its numbers: the option would take text for the name of a file.
+    if given.get("lock") is not None:
+        given = given | {"lock": stored_lock(given["lock"])}
     return Settings(**given)
 
 
@@ -94,8 +102,8 @@ def read_edit(path: Path) -> Edit:
     try:
         stored = parsed_json(content)
         version = stored.pop("version", None) if isinstance(stored, dict) else None
-        if not isinstance(stored, dict) or version is True or version != VERSION:
-            raise UnhazeError(f"version must be {VERSION}, not {version!r}")
+        if not isinstance(stored, dict) or version is True or version not in _READABLE_VERSIONS:
+            raise UnhazeError(f"version must be 1 or {VERSION}, not {version!r}")
         stored.pop("file", None)
         return edit_of(stored)
     except UnhazeError as error:

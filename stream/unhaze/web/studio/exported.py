@@ -13,6 +13,7 @@ from unhaze.errors import UnhazeError
 from unhaze.files.outputs import is_made_from
 from unhaze.files.record import Record, read_record, recorded_settings
 from unhaze.files.single import choices_of
+from unhaze.media.kinds import is_lut
 from unhaze.web.studio.edits import Edit
 from unhaze.web.studio.library import MAX_FILES, Item
 from unhaze.web.studio.presets import OF_PRESETS
@@ -60,6 +61,9 @@ class Exported:
             return earlier != self._made
 
     def _record_of(self, target: Path) -> Record | None:
+        # A LUT is no restored copy.
+        if is_lut(target):
+            return None
         try:
             status = target.stat()
         except OSError:

@@ -5,7 +5,7 @@ from html import escape
 
 from unhaze.engine.option import Number
 from unhaze.engine.settings import ADJUSTMENTS, OPTIONS, Settings
-from unhaze.web.pages import slider
+from unhaze.web.pages import TUNING_WORDS, slider
 from unhaze.web.studio.edits import EDITABLE
 from unhaze_kernels.methods import METHODS
 
@@ -18,8 +18,9 @@ _PLAIN_WORDS = {
     "warmth": ("Warmth", "Bluer to the left, yellower to the right."),
     "tint": ("Tint", "Greener to the left, pinker to the right."),
     "saturation": ("Colourfulness", "Grey to the left, vivid to the right."),
+    **TUNING_WORDS,
 }
-_RESTORING = ("strength", "denoise", "despeckle")
+_RESTORING = ("strength", "clarity", "water", "denoise", "despeckle")
 
 
 def fields() -> dict[str, str]:

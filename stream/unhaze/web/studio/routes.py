@@ -14,8 +14,8 @@ from unhaze.web.studio.attendant import Attendant
 from unhaze.web.studio.fields import fields
 from unhaze.web.studio.workspace import Workspace
 
-# Room for an edit of every file of a full gallery.
-MAX_REQUEST_BYTES = 4_000_000
+# Room for an edit of every file of a full gallery, with a lock before and after.
+MAX_REQUEST_BYTES = 12_000_000
 MAX_VIEWERS = 8
 
 

@@ -77,6 +77,7 @@ class Studio:
             (replace(usual, denoise=0), "rgb24"),
             *((each, "yuv420p") for each in (usual, replace(usual, warmth=0.1))),
             *((each, "rgb24") for each in (usual, replace(usual, warmth=0.1))),
+            *((replace(usual, clarity=0.1, water=0.1), each) for each in ("yuv420p", "rgb24")),
         ]
         with when_compiling(lambda: setattr(self._actions, "is_compiling", True)):
             for settings, pixel_format in steps:

@@ -16,8 +16,17 @@ from unhaze.web.studio.library import Item
 
 
 def unadjusted(settings: Settings) -> Settings:
-    """The adjustments come last, so nothing that is remembered depends on them."""
     return replace(settings, **dict.fromkeys(ADJUSTMENTS, 0))  # type: ignore[arg-type]
+
+
+def as_remembered(settings: Settings) -> Settings:
+    """Equal for settings that leave the engine with the same memory.
+
+    The adjustments, the clarity and the water's colour come last. But which colours are water is
+    followed over time only while that colour is being changed, and is not held.
+    """
+    follows_water = bool(settings.in_effect("water")) and settings.lock is None
+    return replace(unadjusted(settings), clarity=0, water=float(follows_water))
 
 
 class Take:
@@ -46,28 +55,30 @@ class Take:
     def is_warm_for(self, seconds: float, settings: Settings) -> bool:
         """Whether stepping on to that time would give the export's picture."""
         remembered_from = max(0, seconds - settings.memory_seconds)
-        is_alike = unadjusted(settings) == unadjusted(self.settings)
+        is_alike = as_remembered(settings) == as_remembered(self.settings)
         return is_alike and self._unbroken_since <= remembered_from + SLACK_SECONDS
 
     def restore(self, settings: Settings, draft_scale: float | None = None) -> None:
         """Restore the frame on which the footage stands, as cheaply as the change allows.
 
-        With `draft_scale`, a change of strength or adjustments is made on a copy of that scale.
+        With `draft_scale`, a change that needs only a new render is made on a copy of that scale.
         """
         footage, engine, earlier = self.footage, self._engine, self.settings
         if self._is_restored and settings == earlier and (draft_scale or not self.is_draft):
             return
         engine.settings = settings
-        is_alike = unadjusted(settings) == unadjusted(earlier)
-        only_blends = unadjusted(settings) == replace(
-            unadjusted(earlier), strength=settings.strength
-        )
+        now, before = as_remembered(settings), as_remembered(earlier)
+        is_alike = now == before
+        only_blends = now == replace(before, strength=now.strength, water=now.water)
         if self._is_restored and only_blends:
             self.is_draft = draft_scale is not None
             source = self._shrunk(draft_scale) if draft_scale else footage.frame()
             self.restored = engine.render_again(source, self.is_draft)
             # The cleaning follows the strength.
-            if not is_alike and (settings.in_effect("denoise") or settings.despeckle):
+            is_cleaned = settings.in_effect("denoise") or settings.despeckle
+            if (now.strength != before.strength and is_cleaned) or (
+                now.water != before.water and footage.length is not None
+            ):
                 self._unbroken_since = math.inf
             return
         gap = footage.time - self._covers[1] if self._covers else math.inf

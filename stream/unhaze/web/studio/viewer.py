@@ -8,16 +8,18 @@ from pathlib import Path
 
 from av import VideoFrame
 
+from unhaze.engine.lock import Lock
 from unhaze.engine.settings import Settings
 from unhaze.engine.white import neutralising
 from unhaze.errors import UnhazeError
 from unhaze.media.paths import written_whole
 from unhaze.media.still import Still
 from unhaze.media.writing.still import write_still
+from unhaze.references import lock_of
 from unhaze.web.pictures import JPEG_QUALITY, Pixels, colour_around, layered
 from unhaze.web.studio.display import Display, Size, jpeg_for_page
 from unhaze.web.studio.library import Item
-from unhaze.web.studio.take import Take, unadjusted
+from unhaze.web.studio.take import Take, as_remembered, unadjusted
 from unhaze.web.studio.targets import frame_target
 
 _PAUSED_QUALITY = 93
@@ -84,7 +86,7 @@ class Viewer:
             take.restore(settings)
             return self.picture()
         behind = self._behind = self._behind or Take(take.item, settings)
-        goal = seconds, unadjusted(settings)
+        goal = seconds, as_remembered(settings)
         lag = seconds - behind.footage.time
         is_on_its_way = 0 <= lag <= settings.memory_seconds and behind.is_warm_for(*goal)
         if goal != self._heading_for and not is_on_its_way:
@@ -106,6 +108,13 @@ class Viewer:
         take.restore(wish.settings, self._draft_scale())
         warmth, tint = neutralising(colour)
         return {"warmth": round(warmth, 2), "tint": round(tint, 2)}
+
+    def lock(self) -> Lock:
+        """The shown frame's own correction, as `--lock FILE@TIME` takes it."""
+        wish, take = self._present()
+        if (method := wish.settings.method) != "auto":
+            raise UnhazeError(f"Only auto can be held, and {method} cannot.")
+        return lock_of([take.footage.frame()], Settings(ambient_light=wish.settings.ambient_light))
 
     def save_frame(self, folder: Path) -> Path:
         while self.is_unsettled:

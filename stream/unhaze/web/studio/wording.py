@@ -13,6 +13,7 @@ _FOR_THE_PAGE = {
     r"a smaller --size may look better": "a higher limit or a shorter part would look better",
     r"try a smaller --size, or trim it": "choose a higher limit, or trim it",
     r"try (a \.jpg, or )?a smaller --size": "choose a higher limit, or 1080p for sharing",
+    r"leaves out despeckle": "leaves out speck removal",
     r" \(the moov box\)": "",
     r"raw photographs need rawpy.*": (
         "this copy of unhaze was installed without support for raw photos; "

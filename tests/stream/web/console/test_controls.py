@@ -109,7 +109,7 @@ def test_bypass_gives_every_output_the_untouched_frames_and_keeps_the_settings(r
     assert rig.session.settings == Settings()
 
 
-@pytest.mark.parametrize("route", ["bypass", "record"])
+@pytest.mark.parametrize("route", ["bypass", "lock", "record"])
 @pytest.mark.parametrize("body", ['{"on": 1}', '{"on": "false"}', '{"off": true}', "true"])
 def test_a_switch_takes_only_on(idle, route, body):
     assert idle.ask(f"/api/{route}", "POST", body, {"Content-Type": "application/json"})[0] == 400

@@ -27,10 +27,22 @@ def test_version_1_is_read(tmp_path, encoding):
     assert read_edit(tmp_path / "edit.json") == Edit(settings, 0.5, 1.5)
 
 
+def test_version_2_is_read_and_written(open_studio, tmp_path):
+    sample = SAMPLE.with_name("studio-edit-2.json")
+    edit, stored = read_edit(sample), json.loads(sample.read_bytes())
+    assert (edit.settings.clarity, edit.settings.water, edit.end) == (0.5, -0.25, 1.5)
+    assert list(edit.settings.lock.numbers) == stored["settings"]["lock"]["numbers"]
+    (clip := tmp_path / stored["file"]).write_bytes(bytes(100))
+    rig = open_studio(clip)
+    rig.do("edits", **{rig.id_of(clip.name): edit.as_json()})
+    assert [json.loads(path.read_bytes()) for path in rig.edits.iterdir()] == [stored]
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "version"),
+        ({"version": 3}, "version"),
+        ({"settings": {"lock": "reef.jpg"}}, "lock is not a held correction"),
         ({"version": True}, "version"),
         ({"strat": 1}, "unknown key 'strat'"),
         ({"settings": {"warmth": "0,25"}}, "warmth must be a number"),
@@ -48,7 +60,7 @@ def test_an_edit_follows_its_file_to_another_drive_but_not_to_a_namesake(open_st
     before, rig = files_in(card), open_studio(card)
     rig.do("edits", **{rig.id_of(clip.name): EDIT})
     (stored,) = rig.edits.iterdir()
-    assert json.loads(stored.read_bytes()) == json.loads(SAMPLE.read_bytes())
+    assert json.loads(stored.read_bytes()) == json.loads(SAMPLE.read_bytes()) | {"version": 2}
     assert files_in(card) == before
 
     copy = shutil.copytree(card, card.parent / "F")
@@ -63,7 +75,7 @@ def test_a_reset_leaves_nothing_stored(rig):
     assert not files_in(rig.edits)
 
 
-@pytest.mark.parametrize("content", [b'{"version": 2}', b'{"version": 1, "sett', b"\xff"])
+@pytest.mark.parametrize("content", [b'{"version": 3}', b'{"version": 1, "sett', b"\xff"])
 def test_an_unreadable_edit_is_named_and_kept_and_costs_no_other(open_studio, card, content):
     rig = open_studio(card)
     rig.do("edits", **{rig.id_of("dive.mp4"): EDIT})

@@ -1,10 +1,10 @@
-// Bypass, snapshot, record, and copy the command.
+// Bypass, hold, snapshot, record, and copy the command.
 
 import { post } from "./server.js";
 import { currentCommand } from "./settings.js";
 import { clock, complain, setText, tell } from "./text.js";
 
-const [bypass, bypassed, snapshot, record, copy] = ["bypass", "bypassed", "snapshot", "record", "copy"].map(
+const [bypass, bypassed, hold, snapshot, record, copy] = ["bypass", "bypassed", "hold", "snapshot", "record", "copy"].map(
   (id) => document.getElementById(id),
 );
 
@@ -22,8 +22,19 @@ export function showActions(newStatus) {
   document.body.classList.toggle("bypass", isUntouched);
   bypassed.hidden = !isUntouched;
   setText(bypassed.querySelector("b"), status.bypass ? "Bypass" : "Not restored");
+  showHold();
   record.classList.toggle("recording", recording !== null);
   setText(record.querySelector("span"), recording ? `Stop ${clock(recording.seconds)}` : isSaving ? "Saving…" : "Record");
+}
+
+/** It stays pressable with another method, since a finger cannot read a tooltip and the server says why. */
+function showHold() {
+  const canHold = status.settings.method === "auto";
+  hold.setAttribute("aria-pressed", status.locked);
+  hold.setAttribute("aria-disabled", !canHold);
+  setText(hold.querySelector("span"), status.locked ? "Held" : "Hold");
+  if (!canHold) hold.title = "Only auto can hold its correction";
+  else hold.title = status.locked ? "Let the correction follow the scene again (H)" : "Keep the present correction, whatever comes into view (H)";
 }
 
 export function forgetActions() {
@@ -36,6 +47,13 @@ function onClick(button, action) {
 }
 
 onClick(bypass, () => post("bypass"));
+
+onClick(hold, async () => {
+  // Not a switch-over, so that two viewers who press at once do not undo each other.
+  const answer = await (await post("lock", { on: !status.locked })).json();
+  showActions(answer);
+  tell(answer.locked ? "The correction is held on every output" : "The correction follows the scene again");
+});
 
 onClick(snapshot, async () => {
   const response = await post("snapshot");
@@ -64,7 +82,8 @@ onClick(record, async () => {
 
 onClick(copy, async () => {
   const command = await currentCommand();
-  const shown = tell("Copied. Put your file or folder in place of INPUT.", command);
+  const reference = command.includes("--lock") ? ", and an untouched snapshot of the held scene after --lock" : "";
+  const shown = tell(`Copied. Put your file or folder in place of INPUT${reference}.`, command);
   try {
     await navigator.clipboard.writeText(command);
   } catch {

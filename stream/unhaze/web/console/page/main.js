@@ -18,6 +18,7 @@ const SHORTCUTS = {
   3: '[value="transmission"]',
   b: "#bypass",
   f: "#fullscreen",
+  h: "#hold",
   l: "#light",
   p: "#pick",
   s: "#snapshot",

@@ -1,4 +1,4 @@
-// Rate, delay and drops, each with a graph of the last minute.
+// Haze, rate, delay and drops, each with a graph of the last minute.
 
 const WIDTH = 59;
 const HEIGHT = 20;
@@ -17,7 +17,9 @@ function show(id, text, history, least) {
   meter.querySelector(".area").setAttribute("d", `M${start},${FLOOR}L${points.join("L")}V${FLOOR}z`);
 }
 
-export function showMeters({ fps, delay_ms, dropped, history }) {
+export function showMeters({ signal, bypass, haze, fps, delay_ms, dropped, history }) {
+  // Only a frame that is restored is judged.
+  show("haze", haze === null || signal !== "live" || bypass ? "–" : (100 * haze).toFixed(0), history.haze, 1);
   show("rate", fps.toFixed(1), history.fps, 10);
   show("delay", delay_ms === null ? "–" : delay_ms.toFixed(0), history.delay_ms, 40);
   show("drops", dropped.toLocaleString("en"), history.drops, 5);
@@ -26,5 +28,5 @@ export function showMeters({ fps, delay_ms, dropped, history }) {
 }
 
 export function blankMeters() {
-  for (const id of ["rate", "delay", "drops"]) show(id, "–");
+  for (const id of ["haze", "rate", "delay", "drops"]) show(id, "–");
 }

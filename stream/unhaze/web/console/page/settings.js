@@ -3,7 +3,7 @@
 
 import { post } from "./server.js";
 import { onPick } from "./sides.js";
-import { showPercent, showSlider } from "./sliders.js";
+import { showPercent, showPercentFor, showSlider } from "./sliders.js";
 import { complain, offer, setText, tell } from "./text.js";
 
 const SMOOTHING_STOPS = [0, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10];
@@ -73,7 +73,7 @@ export function showSettings(newStatus) {
   if (sending) return;
   if (method.value !== settings.method) method.value = settings.method;
   method.title = method.selectedOptions[0].title;
-  for (const slider of percentSliders) showPercent(slider, settings[slider.id]);
+  for (const slider of percentSliders) showPercentFor(settings.method, slider, settings[slider.id]);
   showSmoothing(settings.smoothing);
 }
 
@@ -97,7 +97,7 @@ reset.addEventListener("click", async () => {
 });
 
 for (const slider of [...percentSliders, smoothing]) {
-  slider.closest(".field").addEventListener("dblclick", () => status && change({ [slider.id]: status.initial[slider.id] }));
+  slider.closest(".field").addEventListener("dblclick", () => status && !slider.disabled && change({ [slider.id]: status.initial[slider.id] }));
 }
 
 more.addEventListener("toggle", () => more.open && more.scrollIntoView({ block: "nearest" }));

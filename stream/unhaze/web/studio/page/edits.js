@@ -27,6 +27,7 @@ addEventListener("beforeunload", (event) => {
 export const onEdit = (listener) => listeners.push(listener);
 export const isTrimmed = ({ edit }) => edit.start !== null || edit.end !== null;
 export const isAdjusted = ({ edit }) => Object.keys(edit.settings).length > 0;
+export const usesAuto = ({ edit }) => (edit.settings.method ?? "auto") === "auto";
 
 const isSame = (one, other) => JSON.stringify(one) === JSON.stringify(other);
 const flat = ({ settings, start, end }) => ({ ...settings, start, end });

@@ -1,6 +1,6 @@
 // The export dialog.
 
-import { isTrimmed } from "./edits.js";
+import { isTrimmed, usesAuto } from "./edits.js";
 import { describe } from "./gallery.js";
 import { ask, byId, sentence } from "./parts.js";
 import { pickFolder } from "./picker.js";
@@ -18,6 +18,15 @@ const [dialog, megabytes, destination, note, start] = [
 
 let chosen = [];
 
+function showLutChoice(items) {
+  const lut = dialog.querySelector("[value=lut]");
+  const other = items.find((item) => !usesAuto(item));
+  lut.disabled = Boolean(other);
+  if (lut.disabled && lut.checked) dialog.querySelector("[value=full]").checked = true;
+  const usual = "No picture, only its correction, to load in Resolve, Premiere, CapCut or OBS.";
+  setText(byId("lut-note"), other ? `Only auto can be written as a LUT, and ${other.name} uses another method.` : usual);
+}
+
 export function offerExport(items) {
   if (!items.length) return;
   chosen = items;
@@ -25,6 +34,7 @@ export function offerExport(items) {
   const what = items.length > 1 ? describe(items) : isTrimmed(first) ? `the marked part of ${first.name}` : first.name;
   setText(byId("export-title"), `Export ${what}`);
   setText(note, "");
+  showLutChoice(items);
   dialog.showModal();
 }
 

@@ -1,18 +1,19 @@
-// The sliders, the method, the white picker, undo and reset.
+// The sliders, the method, the hold, the white picker, undo and reset.
 
-import { canRedo, canUndo, change, commit, isAdjusted, onEdit, propose, redo, undo } from "./edits.js";
+import { canRedo, canUndo, change, commit, isAdjusted, onEdit, propose, redo, undo, usesAuto } from "./edits.js";
 import { byId } from "./parts.js";
 import { pause } from "./playback.js";
 import { onPick } from "./sides.js";
-import { showPercent, showSlider } from "./sliders.js";
+import { showPercentFor, showSlider } from "./sliders.js";
 import { setText } from "./text.js";
-import { pickWhite, view } from "./viewer.js";
+import { holdFrame, pickWhite, view } from "./viewer.js";
 
 // The value of each slider that has not been touched, by method. The usual method is the first.
 const DEFAULTS = JSON.parse(document.body.dataset.defaults);
 const [USUAL_METHOD] = Object.keys(DEFAULTS);
 
 const sliders = byId("settings").querySelectorAll("input.percent");
+const hold = byId("hold");
 
 const methodOf = ({ edit }) => edit.settings.method ?? USUAL_METHOD;
 
@@ -24,6 +25,16 @@ function settingsWith(name, value) {
   return { settings };
 }
 
+/** A lock is kept while another method is tried. */
+function showHold(item) {
+  const isHeld = usesAuto(item) && "lock" in item.edit.settings;
+  const words = isHeld ? "Correction held: release" : `Hold this ${item.is_clip ? "frame" : "photo"}’s correction`;
+  hold.disabled = !usesAuto(item);
+  hold.ariaPressed = isHeld;
+  hold.title = isHeld ? "Let each picture have its own correction again (H)" : "Use one correction for all frames, and for the files that you copy it to (H)";
+  setText(hold.querySelector("span"), hold.disabled ? "Only auto can be held" : words);
+}
+
 export function showPanel() {
   const { item } = view;
   if (!item) return;
@@ -31,8 +42,9 @@ export function showPanel() {
   for (const slider of sliders) {
     const value = item.edit.settings[slider.id] ?? DEFAULTS[method][slider.id];
     if (slider.id === "smoothing") showSlider(slider, value, value ? `${value} s` : "Off");
-    else showPercent(slider, value);
+    else showPercentFor(method, slider, value);
   }
+  showHold(item);
   const radio = byId("methods").querySelector(`[value="${method}"]`);
   radio.checked = true;
   setText(byId("method-name"), method === USUAL_METHOD ? "" : radio.nextElementSibling.textContent);
@@ -47,7 +59,7 @@ for (const slider of sliders) {
   slider.addEventListener("input", () => propose(view.item, settingsWith(slider.id, slider.valueAsNumber)));
   // A drag that ends where it began is no change.
   for (const type of ["change", "pointerup"]) slider.addEventListener(type, commit);
-  field.addEventListener("dblclick", () => change(view.item, settingsWith(slider.id, null)));
+  field.addEventListener("dblclick", () => slider.disabled || change(view.item, settingsWith(slider.id, null)));
 }
 
 byId("methods").addEventListener("change", ({ target }) => change(view.item, settingsWith("method", target.value)));
@@ -56,6 +68,13 @@ byId("undo").addEventListener("click", () => undo(view.item));
 byId("redo").addEventListener("click", () => redo(view.item));
 byId("reset").addEventListener("click", () => change(view.item, { settings: {} }));
 onEdit((item) => item === view.item && showPanel());
+
+hold.addEventListener("click", () => {
+  const { lock, ...settings } = view.item.edit.settings;
+  if (lock) return change(view.item, { settings });
+  pause();
+  holdFrame();
+});
 
 onPick(pickWhite);
 byId("pick").addEventListener("click", pause);

@@ -21,6 +21,10 @@ function exactly(seconds) {
   return `${clock(Math.floor(hundredths / 100))}.${String(hundredths % 100).padStart(2, "0")}`;
 }
 
+// The strip is too slow to follow a slider, but a hold or another method changes all its pictures.
+const correctionOf = ({ edit: { settings } }) => JSON.stringify([settings.method, settings.lock]);
+let stripCorrection = null;
+
 export function clearFilmstrip() {
   release(filmstrip);
   filmstrip.className = "";
@@ -29,6 +33,7 @@ export function clearFilmstrip() {
 
 function fillFilmstrip({ length, size: [width, height] }) {
   stripOf = view.item;
+  stripCorrection = correctionOf(stripOf);
   const count = within(Math.round(filmstrip.clientWidth / ((filmstrip.clientHeight * width) / height)), 1, MOST_PICTURES);
   // The present picture stands in for them all, since a long clip's strip takes a moment.
   const cell = Math.round(filmstrip.clientWidth / count);
@@ -115,7 +120,7 @@ byId("save-frame").addEventListener("click", () => {
 onEdit(show);
 onFrame(() => {
   if (!view.frame) clearFilmstrip();
-  else if (view.frame.length && stripOf !== view.item) fillFilmstrip(view.frame);
+  else if (view.frame.length && (stripOf !== view.item || stripCorrection !== correctionOf(stripOf))) fillFilmstrip(view.frame);
   applyMark();
   show();
 });

@@ -21,6 +21,8 @@ let serial = 0;
 let firstSerial = 0;
 let noticeTimer = null;
 let wasGone = false;
+// By their ids, the files whose correction has been asked for. Another may be open when it comes.
+const beingHeld = new Map();
 
 export const onFrame = (listener) => listeners.push(listener);
 export const picturesOwed = () => serial - (view.frame?.serial ?? firstSerial);
@@ -50,6 +52,8 @@ const projector = new Projector({
   onNews(news) {
     if (news.complaint) complain(new Error(sentence(news.complaint)));
     if (news.saved) tell("Frame saved as a photo", news.saved);
+    const held = news.lock && beingHeld.get(news.item);
+    if (held) change(held, { settings: { ...held.edit.settings, lock: news.lock } });
     if (news.item !== view.item?.id) return;
     if (news.white) change(view.item, { settings: withoutZeros({ ...view.item.edit.settings, ...news.white }) });
     if (news.failure) show(null, news.failure);
@@ -133,6 +137,11 @@ export function showFileNotes() {
 }
 
 export const pickWhite = ({ x, y }) => projector.send({ do: "white", at: [x, y] });
+
+export function holdFrame() {
+  beingHeld.set(view.item.id, view.item);
+  projector.send({ do: "hold" });
+}
 
 export function saveFrame() {
   projector.send({ do: "save" });
