@@ -49,6 +49,7 @@ def stand_ins(tmp_path_factory):
             target.mux(stream.encode(None))
     write_clip(folder / "DCIM" / "GX010001.mp4")
     write_clip(folder / "dive.mp4", count=12, rate=2)
+    (folder / "log-to-rec709.cube").write_text("LUT_1D_SIZE 3\n0 0 0\n.4 .4 .4\n1 1 1\n")
     for number in (2, 10):
         frame.reformat(160, 90).to_image().save(folder / "frames" / f"frame{number}.png")
     return folder

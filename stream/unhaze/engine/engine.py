@@ -16,6 +16,7 @@ from unhaze.engine.compiling_ahead import compile_ahead
 from unhaze.engine.correction import Correction, lock_on, render
 from unhaze.engine.exact import restore_exactly
 from unhaze.engine.frame_pool import FramePool
+from unhaze.engine.input_lut import InputLut
 from unhaze.engine.lock import Lock
 from unhaze.engine.option import Colour
 from unhaze.engine.settings import Settings
@@ -62,6 +63,7 @@ class Engine:
         """Seconds between statistics, and for which maps are reused while little moves."""
         self._workers = RowWorkers(settings.threads)
         self._converter = frames.Converter()
+        self._input_lut = InputLut()
         self._pool = FramePool()
         self.reset()
         if settings.in_effect("denoise"):
@@ -74,7 +76,7 @@ class Engine:
         self._cleaned: Picture | None = None
 
     def process(self, frame: av.VideoFrame, time: float | None) -> av.VideoFrame:
-        source = self._converter.readable(frame)
+        source = self._readable(frame)
         target = self._pool.blank_like(source)
         self._restore(frames.as_picture(source), frames.as_picture(target), time)
         return self._converter.like(frame, target)
@@ -85,7 +87,7 @@ class Engine:
         A draft is that frame at another size, and is not cleaned.
         """
         assert self.correction
-        settings, source = self.settings, self._converter.readable(frame)
+        settings, source = self.settings, self._readable(frame)
         target = self._pool.blank_like(source)
         given, result = frames.as_picture(source), frames.as_picture(target)
         if _changes_nothing(settings):
@@ -99,12 +101,16 @@ class Engine:
         self, image: arrays.Image, time: float | None, bgr: bool = False
     ) -> arrays.Image:
         arrays.check_image(image)
+        image = self._input_lut.on_image(image, bgr, self.settings)
         source = arrays.three_channels(image)
         target = np.empty_like(source)
         settings = self._restore(
             arrays.as_picture(source, bgr), arrays.as_picture(target, bgr), time
         )
         return image.copy() if _changes_nothing(settings) else arrays.shaped_like(image, target)
+
+    def _readable(self, frame: av.VideoFrame) -> av.VideoFrame:
+        return self._input_lut.on_frame(self._converter.readable(frame), self.settings)
 
     def _restore(self, source: Picture, target: Picture, time: float | None) -> Settings:
         settings = self.settings

@@ -118,6 +118,7 @@ class Converter:
         except av.FFmpegError:
             return restored
         copy_properties(original, result)
+        result.color_trc, result.color_primaries = restored.color_trc, restored.color_primaries
         _copy_alpha(original, result)
         return result
 

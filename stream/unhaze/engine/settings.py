@@ -37,6 +37,12 @@ def _parse_weights(content: bytes) -> object:
     return parse_weights(content)
 
 
+def _parse_cube(content: bytes) -> object:
+    from unhaze.engine.cube import parse_cube
+
+    return parse_cube(content)
+
+
 @dataclass(kw_only=True, eq=False)
 class Options:
     """The keywords. The method is not among them, as each function takes it by position."""
@@ -114,6 +120,14 @@ class Options:
             "Hold the correction of this picture or frame. @TIME alone is of each input itself.",
             metavar="FILE[@TIME]",
             only_for="auto",
+        ),
+    )
+    input_lut: str | os.PathLike[str] | None = declare(  # noqa: RUF009
+        None,
+        Option(
+            SmallFile(most_megabytes=150, check=_parse_cube),
+            "Convert log footage with the camera maker's LUT before restoring.",
+            metavar="FILE.cube",
         ),
     )
     weights: str | os.PathLike[str] | None = declare(  # noqa: RUF009

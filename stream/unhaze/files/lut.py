@@ -55,7 +55,7 @@ def _locked_to_all(job: Job, observer: Observer, warnings: list[str]) -> Setting
         return replace(settings, lock=lock_of(pictures_in(job.source, ()), settings))
     clip = open_clip(job)
     try:
-        if clip.first.color_trc in _HDR_CURVES:
+        if clip.first.color_trc in _HDR_CURVES and not settings.input_lut:
             warnings.append("the clip is HDR and the LUT expects SDR: convert the clip first")
         span, zero = locate(clip, job.choices.trim, observer.look), time_of(clip.first)
         start = Fraction(0) if span.start is None else span.start - zero

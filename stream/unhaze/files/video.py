@@ -86,7 +86,7 @@ def plan_for(job: Job, clip: Clip, observer: Observer) -> Plan:
     encoding = job.choices.encoding
     container = container_for(job.target, encoding.codec)
     span = locate(clip, job.choices.trim, observer.look)
-    video = plan_video(clip, container, encoding, span)
+    video = plan_video(clip, container, encoding, span, bool(job.choices.settings.input_lut))
     video = replace(video, provenance=str(record_for(job)))
     if encoding.hardware:
         video = on_hardware(video, encoding.crf)

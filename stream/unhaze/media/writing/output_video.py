@@ -7,7 +7,7 @@ from fractions import Fraction
 from av import VideoFrame
 from av.video.reformatter import ColorRange
 
-from unhaze.engine.frames import BT601, colour_of
+from unhaze.engine.frames import BT601, BT709, colour_of
 from unhaze.media.camcorder import camcorder_block, recording_time
 from unhaze.media.clip import Clip, time_of
 from unhaze.media.filters import FieldOrder, field_order_of
@@ -51,7 +51,7 @@ class OutputVideo:
     options: Options
     pixel_format: str
     encoder_format: str
-    """`pixel_format`, or the same samples as the encoder wants them laid out."""
+    """`pixel_format`, or what the encoder wants in its place."""
     picture_size: tuple[int, int]
     size: tuple[int, int]
     """`picture_size`, padded to what the codec demands."""
@@ -83,12 +83,15 @@ class OutputVideo:
     """When it began, if the stream itself tells."""
 
 
-def plan_video(clip: Clip, container: Container, encoding: Encoding, span: Span) -> OutputVideo:
+def plan_video(
+    clip: Clip, container: Container, encoding: Encoding, span: Span, is_log: bool = False
+) -> OutputVideo:
+    """If it `is_log`, the engine will convert it to Rec. 709."""
     first = clip.first
     name = encoding.codec or _default_codec(first, container)
     codec = codec_named(name)
     options = encoding.options_for(name)
-    if name == "hevc":
+    if name == "hevc" and not is_log:
         options["x265-params"] += hdr10_parameters(first)
     if container.muxer == "avi":
         options["bf"] = "0"  # AVI cannot say that frames are stored out of order.
@@ -118,6 +121,9 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding, span: Span)
     keeps_fields = first.interlaced_frame and codec.keeps_fields and keeps_rows
     field_order = field_order_of(first) if keeps_fields else None
     colour, tags = _colours(clip, name, for_playing, size)
+    if is_log:
+        matrix = colour.matrix if name == "mjpeg" else BT709
+        colour = tags = ColourTags(matrix, colour.range, BT709, BT709)
 
     warnings = []
     if first.interlaced_frame and not field_order:
@@ -149,13 +155,17 @@ def plan_video(clip: Clip, container: Container, encoding: Encoding, span: Span)
         # AVI can leave beats empty, and so keep a varying rate.
         beats = (container.muxer == "avi" and clip.traits.stated_rate) or clip.rate
         time_base, origin = 1 / beats, time_of(first)
-    pixel_format = f"yuv{chroma}p" + (f"{depth}le" if depth > 8 else "")
+    encoder_format = f"yuv{chroma}p" + (f"{depth}le" if depth > 8 else "")
+    # Log footage is stretched so far that it must keep its bits until it is restored.
+    pixel_format = (
+        f"yuv{chroma}p10le" if is_log and depth == 8 < depth_of(first) else encoder_format
+    )
     return OutputVideo(
         codec=name,
         encoder=codec.encoder,
         options=options,
         pixel_format=pixel_format,
-        encoder_format="pal8" if name == "gif" else pixel_format,
+        encoder_format="pal8" if name == "gif" else encoder_format,
         picture_size=(width, height),
         size=size,
         colour=colour,
