@@ -34,6 +34,10 @@ class Outage(Exception):
     """The feed is not there now, and may come back. The message says why."""
 
 
+class Ended(Exception):
+    """The feed is over, and cannot come back."""
+
+
 @dataclass(frozen=True)
 class Unit:
     """One coded picture. Where the codec allows, a keyframe carries its parameter sets."""
@@ -112,6 +116,7 @@ class Feed(Protocol):
         """Yield one connection's pictures and sound, then release it.
 
         Raises `Outage` if trying again may help, and `UnhazeError` if it cannot.
+        One that has an end raises `Ended` there.
         """
 
 

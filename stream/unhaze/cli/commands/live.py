@@ -14,7 +14,7 @@ Source = Annotated[
     Argument(
         metavar="SOURCE",
         help="A camera's number or device; a udp://, rtp://, udp265://, rtsp://, rtmp:// or "
-        "http:// address; an SDP file; or a video file.",
+        "http:// address; an SDP file; a video file; or - for a pipe.",
     ),
 ]
 Output = Annotated[

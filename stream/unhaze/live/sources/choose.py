@@ -14,6 +14,7 @@ from unhaze.live.address import (
 from unhaze.live.feed import Feed, LiveSource
 from unhaze.live.sources import server, udp
 from unhaze.live.sources.camera import Camera, Size
+from unhaze.live.sources.pipe import PipeFeed
 from unhaze.live.sources.playback import Playback
 from unhaze.live.sources.sdp import open_sdp
 from unhaze.live.sources.source import FeedSource
@@ -57,6 +58,8 @@ def _opened(
     transport: server.Transport,
     sound: bool,
 ) -> Feed | Playback:
+    if text == "-":
+        return PipeFeed(sound)
     scheme = scheme_of(text)
     if scheme in udp.SCHEMES:
         return udp.UdpFeed(without_secrets(text), *host_and_port(text), sound=sound)

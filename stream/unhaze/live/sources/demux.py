@@ -94,15 +94,20 @@ class Unpacker:
             self._is_first = False
 
 
-def live_units(container: InputContainer, stop: Event, sound: bool = False) -> Iterator[Item]:
-    """Yield pictures and sound as they come, until the other side ends or `stop` is set."""
+def live_units(
+    container: InputContainer, stop: Event, sound: bool = False, patience: float | None = None
+) -> Iterator[Item]:
+    """Yield pictures and sound as they come, until the other side ends or `stop` is set.
+
+    `patience` is in place of `STALL_SECONDS`.
+    """
     video, audio = _video_stream(container), sound_stream(container) if sound else None
     if video is None:
         raise Outage("it carries no video")
     if sound and audio is None and container.streams.audio:
         yield Remark(NO_DECODER)
     reader = SoundReader(audio) if audio else None
-    items = _items(container, video, reader, stop)
+    items = _items(container, video, reader, stop, patience or STALL_SECONDS)
     if reader:
         # Outputs must know of the sound before their first picture, to make room for it.
         early, give_up_at = [], time.perf_counter() + _SOUND_WAIT_SECONDS
@@ -117,13 +122,18 @@ def live_units(container: InputContainer, stop: Event, sound: bool = False) -> I
 
 
 def _items(
-    container: InputContainer, video: VideoStream, reader: SoundReader | None, stop: Event
+    container: InputContainer,
+    video: VideoStream,
+    reader: SoundReader | None,
+    stop: Event,
+    patience: float,
 ) -> Iterator[Unit | Sound]:
     unpacker = Unpacker(video)
     unpacker.prepare_decoder()
     is_timed = container.format.name not in _UNTIMED_FORMATS
     last_dts, staleness = None, _Staleness()
-    for packet in _packets(container, [video, reader.stream] if reader else [video], stop):
+    streams: list[Stream] = [video, reader.stream] if reader else [video]
+    for packet in _packets(container, streams, stop, patience):
         if reader and packet.stream_index != video.index:
             yield from reader.sounds(packet)
             continue
@@ -160,7 +170,9 @@ class _Staleness:
         return self._since_late < _MOST_HELD and unit.arrived - self._late_at < _AT_ONCE_SECONDS
 
 
-def _packets(container: InputContainer, streams: list[Stream], stop: Event) -> Iterator[Packet]:
+def _packets(
+    container: InputContainer, streams: list[Stream], stop: Event, patience: float
+) -> Iterator[Packet]:
     last_heard = time.perf_counter()
     while not stop.is_set():
         try:
@@ -168,7 +180,7 @@ def _packets(container: InputContainer, streams: list[Stream], stop: Event) -> I
                 if stop.is_set():
                     break
                 # When a read gives up, FFmpeg hands over the picture that it held all the while.
-                if time.perf_counter() - last_heard >= STALL_SECONDS:
+                if time.perf_counter() - last_heard >= patience:
                     raise Outage("no answer")
                 if packet.size:
                     yield packet

@@ -10,6 +10,7 @@ from unhaze.live.decoding import Decoding
 from unhaze.live.feed import (
     POLL_SECONDS,
     TIME_BASE,
+    Ended,
     Feed,
     Notify,
     Remark,
@@ -148,6 +149,8 @@ class FeedSource:
                         remarks.add(item)
                         self.notify(f"{self.name}: {item}")
                 continue
+            except Ended:
+                return
             except Exception as error:
                 is_explained = isinstance(error, UnhazeError)
                 # What is fatal at the start, such as a missing camera, may pass during a run.

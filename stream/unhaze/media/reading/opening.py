@@ -59,10 +59,10 @@ def _open(path: Path, options: dict[str, str]) -> InputContainer:
         raise UnhazeError(f"{path}: {_why_unreadable(path, error)}") from error
 
 
-def open_pipe() -> InputContainer:
+def open_pipe(options: dict[str, str] | None = None) -> InputContainer:
     """Open standard input, or raise `UnhazeError`."""
     try:
-        return _open_url(f"pipe:{input_descriptor()}", dict(_PIXEL_LIMIT))
+        return _open_url(f"pipe:{input_descriptor()}", _PIXEL_LIMIT | (options or {}))
     except av.FFmpegError as error:
         cause = "nothing came, or it is not a video that can be read without seeking"
         raise UnhazeError(f"{STANDARD_INPUT}: {cause}") from error
