@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import cast
@@ -67,10 +67,7 @@ class VideoFileSink:
         self._tick, self._last_pts, self._end = video.time_base, -math.inf, 0
         self._cut_at = video.span.counted_from(video.origin).end
         with ExitStack() as opened, encoding(name):
-            if isinstance(original, Path):
-                source = opened.enter_context(open_media(original))
-            else:
-                source = opened.enter_context(original.lent()) if original else None
+            source = opened.enter_context(_opening(original)) if original else None
             if container is AVCHD and not _suits_avchd(source):
                 container = TS
             self._file: OutputFile | OutputPipe = (
@@ -196,6 +193,10 @@ class VideoFileSink:
         if names := dict.fromkeys(self._side_tracks.left_out + left_out):
             suffix = Path(self.name).suffix or "Matroska"
             self.warnings.append(f"left out of the {suffix} file: {', '.join(names)}")
+
+
+def _opening(original: Path | PipedVideo) -> AbstractContextManager[InputContainer]:
+    return open_media(original) if isinstance(original, Path) else original.lent()
 
 
 def _suits_avchd(source: InputContainer | None) -> bool:
