@@ -228,3 +228,12 @@ def test_a_cluster_that_falls_apart(dive, tmp_path_factory, capsys, monkeypatch)
         assert_refused(capsys, dive, folder, doomed.address, "lost the scheduler")
     finally:
         doomed.close()
+
+
+@pytest.mark.parametrize("name", ["out.mkv", "out.png"])
+def test_an_input_lut_reaches_the_workers(dask, tmp_path, capsys, name):
+    clip, negative = make(tmp_path / "log.mp4"), tmp_path / "negative.cube"
+    negative.write_text("LUT_1D_SIZE 2\n1 1 1\n0 0 0\n")
+    options = "-s0", "--crf=0", "--input-lut", negative, "--scheduler", dask.address
+    assert run_restore(capsys, clip, "-o", tmp_path / name, *options).code == 0
+    assert psnr(pictures(tmp_path / name)[0], 255 - pictures(clip)[0]) > 25
