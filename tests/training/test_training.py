@@ -56,7 +56,9 @@ def train(*arguments):
 
 
 @pytest.mark.parametrize("seed", [None, 0, 1], ids=["shipped", "random", "other random"])
-def test_the_kernels_agree_with_pytorch(tmp_path, seed):
+def test_the_kernels_agree_with_pytorch(tmp_path, seed, monkeypatch):
+    # Training leaves out this last resort against wild weights.
+    monkeypatch.setattr(auto.casts, "colour_to_keep", lambda *_: 1)
     path = SHIPPED if seed is None else write_weights(tmp_path / "own.npz", random_arrays(seed))
     model = Auto()
     model.load(path)
