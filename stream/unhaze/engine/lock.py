@@ -20,7 +20,12 @@ _CLOCK = re.compile(r"(?:(?:(\d{1,5}):)?(\d{1,7}):)?(\d{1,9}(?:\.\d{0,20})?|\.\d
 
 
 def parse_seconds(name: str, value: object) -> Fraction:
-    if isinstance(value, Real) and not isinstance(value, bool) and 0 <= float(value) <= _LATEST:
+    if (
+        isinstance(value, Real)
+        and not isinstance(value, bool)
+        and abs(value) <= _LATEST
+        and not value < 0
+    ):
         return Fraction(str(value))
     if isinstance(value, str) and (match := _CLOCK.fullmatch(value.strip())):
         parts = [Fraction(part) for part in match.groups() if part]

@@ -93,3 +93,13 @@ def test_a_lut_that_cannot_be_made_leaves_no_file(clip, tmp_path, options, cause
     with pytest.raises(unhaze.UnhazeError, match=cause):
         unhaze.restore_file(clip, tmp_path / "dive.cube", **options)
     assert not [path for path in tmp_path.iterdir() if "cube" in path.name]
+
+
+def test_a_lut_includes_the_input_lut_and_so_does_its_reference(photo, tmp_path):
+    dimming = tmp_path / "dimming.cube"
+    dimming.write_text("LUT_1D_SIZE 2\n0 0 0\n0.9 0.7 0.8\n")
+    picture, converted = np.asarray(Image.open(photo)), tmp_path / "converted.png"
+    Image.fromarray(scenes.to_bytes(picture / 255 * (0.9, 0.7, 0.8))).save(converted)
+    expected = unhaze.restore(np.asarray(Image.open(converted)), lock=converted, denoise=0)
+    lut = restore(photo, tmp_path / "reef.cube", input_lut=dimming)
+    assert abs(through(lut, photo) - expected).mean() < 3
