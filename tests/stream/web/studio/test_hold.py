@@ -120,6 +120,7 @@ def test_a_lut_is_the_one_that_restore_writes_and_is_no_restored_copy(rig, card,
         stem = name.partition(".")[0]
         wanted = unhaze.restore_file(card / "DCIM" / name, tmp_path / f"{stem}.cube", **options)
         assert table_of(rig.out / f"{stem}.unhazed.cube") == table_of(wanted)
+    assert export(rig, "reef.png", preset="lut")[0]["name"] == "reef-2.unhazed.cube"
     rig.studio.workspace.look_again()
     assert not any(item["is_exported"] for item in rig.items().values())
 

@@ -18,6 +18,8 @@ from unhaze.web.studio.exports import Export
 def export(page, done):
     press(page, "e", "Enter")
     expect(page.locator("#queue-summary")).to_have_text(done)
+    # Until the queue is open, Escape would leave the viewer.
+    expect(page.locator("#queue")).to_be_visible()
     press(page, "Escape")
 
 
