@@ -20,7 +20,7 @@ from unhaze_kernels.methods.auto.fading import Fade
 from unhaze_kernels.methods.auto.fixed_look import QuickLook
 from unhaze_kernels.methods.auto.following import Drift
 from unhaze_kernels.methods.auto.judgement import Judgement, Network
-from unhaze_kernels.methods.auto.look import MOST_VIVID
+from unhaze_kernels.methods.auto.look import MOST_VIVID, lift_for_foreground
 from unhaze_kernels.methods.auto.pinning import pinned
 from unhaze_kernels.methods.auto.shaping import constants_of, shaped, smoothed
 from unhaze_kernels.methods.auto.surroundings import measure_surroundings
@@ -70,7 +70,8 @@ def _made_safe(judgement: Judgement, scene: Cells, cells: Cells) -> Judgement:
     """The `scene` is the cells within any black bars."""
     luma, smooth = scene.luma, smoothed(judgement.amounts, cells.texture[1])
     shown = _ABOVE_BLACK.at(luma.max()) * _BELOW_WHITE.at(luma.min())
-    return judgement._replace(need=judgement.need * shown, amounts=smooth)
+    lift = lift_for_foreground(luma, judgement.curve.shadow_slope)
+    return judgement._replace(need=judgement.need * shown, amounts=smooth, shadow_lift=lift)
 
 
 def _look(judgement: Judgement, drift: Drift, around: Planes, memory: Memory) -> QuickLook:
@@ -80,9 +81,8 @@ def _look(judgement: Judgement, drift: Drift, around: Planes, memory: Memory) ->
     curve = curve._replace(vivid=min(curve.vivid, MOST_VIVID * _HAS_COLOUR.at(colour)))
 
     def tinted(tint: Sequence[float]) -> QuickLook:
-        return QuickLook(
-            maps, np.array(constants[2:], np.float32), np.array(tint, np.float32), *curve
-        )
+        matrix, tints = (np.array(each, np.float32) for each in (constants[2:], tint))
+        return QuickLook(maps, matrix, tints, *curve, judgement.shadow_lift)
 
     def against_red() -> list[float]:
         tint = casts.short_of_red(means)

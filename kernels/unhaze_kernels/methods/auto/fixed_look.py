@@ -46,6 +46,7 @@ class QuickLook(AutoLook):
             self.vivid * white * COARSE,
             (1 - self.vivid) * GAIN,
             self.shadow_slope * GAIN,
+            self.shadow_lift * white * COARSE,
         )
         factors = [factor * fit * (ONE + 1) for factor in (*self.tint.tolist(), *matrix)]
         return FixedLook.rounded(_Shader, self.maps, scales, [*numbers, *factors])
@@ -56,8 +57,8 @@ class _Shader:
         self._slope, self._offset, self._spread, *self._offsets = maps
         self._steepest, self._highlight_slope, self._highlight_offset = constants[:3]
         self._white, self._vivid, self._not_vivid = constants[3:6]
-        self._shadow_slope, self._tint = constants[6], constants[7:9]
-        self._matrix = constants[9:13], constants[13:]
+        self._shadow_slope, self._shadow_lift, *self._tint = constants[6:10]
+        self._matrix = constants[10:14], constants[14:]
 
     def _brightest(self, level: Words) -> Words:
         near_white = level.scaled(self._highlight_slope) + self._highlight_offset
@@ -68,6 +69,8 @@ class _Shader:
         return line.most(luma.scaled(self._shadow_slope)).least(self._brightest(luma))
 
     def colour(self, given: Colour, luma: Words) -> Colour:
+        toe = given.luma.scaled(self._shadow_slope)
+        luma = luma.most((toe + self._shadow_lift).least(given.luma.scaled(GAIN)))
         red, blue = (
             total([*map(Words.scaled, given, row), row[3]])
             .scaled(self._spread)
@@ -80,7 +83,7 @@ class _Shader:
         widest = peak.minus(given.luma.plus(given_down)).scaled(self._not_vivid) + self._vivid
         top = self._brightest(peak)
         kept = peak.minus(given.luma).scaled(round(COLOUR_KEPT * GAIN))
-        luma = luma.least((top - up.least(kept)).most(given.luma.scaled(self._shadow_slope)))
+        luma = luma.least((top - up.least(kept)).most(toe))
         rise, fall, headroom = up, down.like(0).minus(down), top - luma
 
         def fitted() -> list[Words]:

@@ -36,7 +36,7 @@ _NOTHING = np.array([*Amounts(1, 0, 1, 1, 0, 0, 1), 1, 0, 1, 0, 0], np.float32)[
 # Leaves room for the user's clarity, and for colours that a locked picture lacked.
 _OPEN_CURVE = np.array(Curve(0.5, 2, 0.5, MOST_VIVID))
 _CURVE_START = LEVELS_LENGTH + BALANCE_LENGTH
-_AMOUNTS_START = _CURVE_START + len(Curve._fields) + 2
+_AMOUNTS_START = _CURVE_START + len(Curve._fields) + 3
 
 
 class Judgement(NamedTuple):
@@ -49,6 +49,7 @@ class Judgement(NamedTuple):
     """How veiled it is if it does, from 0 to 1."""
     amounts: Planes
     """On the half grid: `Amounts` from a network, and as `shaping.smoothed` gives them later."""
+    shadow_lift: float = 0.0
 
     @property
     def effort(self) -> float:
@@ -62,18 +63,22 @@ class Judgement(NamedTuple):
         return self._replace(
             balance=self.balance._replace(matrix=matrix.tolist()),
             curve=Curve(*(_OPEN_CURVE + effort * (np.array(self.curve) - _OPEN_CURVE)).tolist()),
+            shadow_lift=effort * self.shadow_lift,
             amounts=_NOTHING + effort * (self.amounts - _NOTHING),
         )
 
     def pack(self) -> Floats:
         """The balance is taken about the mean colour, so that a mix has the mix of the results."""
-        (low, high, mean, colourful), rest = self.levels, (*self.curve, self.need, self.haze)
+        (low, high, mean, colourful), rest = (
+            self.levels,
+            (*self.curve, self.need, self.haze, self.shadow_lift),
+        )
         numbers = *low, *high, *mean, colourful, *self.balance.moved(mean).pack(), *rest
         return np.concatenate([numbers, self.amounts], axis=None, dtype=np.float32)
 
     @classmethod
     def unpack(cls, packed: Floats) -> "Judgement":
-        *numbers, need, haze = packed[:_AMOUNTS_START].tolist()
+        *numbers, need, haze, shadow_lift = packed[:_AMOUNTS_START].tolist()
         levels = Levels.unpack(numbers)
         return cls(
             levels,
@@ -82,6 +87,7 @@ class Judgement(NamedTuple):
             need,
             haze,
             packed[_AMOUNTS_START:].reshape(-1, *HALF_GRID),
+            shadow_lift,
         )
 
 

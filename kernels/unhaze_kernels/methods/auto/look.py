@@ -12,6 +12,7 @@ from unhaze_kernels.methods.auto.cells import LUMA
 from unhaze_kernels.methods.auto.fading import Fade, as_share
 from unhaze_kernels.methods.auto.levels import Levels
 from unhaze_kernels.render.pixel import Pixel, Rgb, Value, clip, dot, greatest, least
+from unhaze_kernels.types import Plane
 
 # Nothing is made brighter than this, unless it came so.
 WHITE = 0.97
@@ -24,6 +25,9 @@ _STEEPEST_MEAN, _STEEPEST = 1.2, (2.2, 30.0)
 MOST_VIVID = 0.42
 # A little more than it came with, since the balance also turns its hue.
 COLOUR_KEPT = 1.15
+# A foreground is cells this dark, over this share of a picture whose mean is this bright.
+_DARK, _FOREGROUND_SHARE, _DAYLIGHT = Fade(0.26, 0.16), Fade(0.1, 0.25), Fade(0.3, 0.42)
+_FOREGROUND_KEPT = 0.95
 _TINY = 1e-4
 
 
@@ -37,6 +41,8 @@ class AutoLook(NamedTuple):
     steepest: Value
     highlight_slope: Value
     vivid: Value
+    shadow_lift: Value = 0.0
+    """See `lift_for_foreground`."""
 
     def transmission(self, pixel: Pixel) -> Value:
         return self.maps[5]
@@ -55,6 +61,8 @@ class AutoLook(NamedTuple):
 
     def colour(self, pixel: Pixel, luma: Value) -> Rgb:
         spread, *offsets = self.maps[2:5]
+        toe = self.shadow_slope * pixel.luma
+        luma = np.maximum(luma, np.minimum(toe + self.shadow_lift, pixel.luma))
         rows = (self.chroma_matrix[:4], self.chroma_matrix[4:])
         red, blue = (
             pixel.mix(row[:3], row[3]) * spread + offset + tint * luma
@@ -67,7 +75,7 @@ class AutoLook(NamedTuple):
         # A bright thing gives up some brightness rather than the colour that it came with.
         top = self._brightest(peak)
         dimmed = top - np.minimum(up, COLOUR_KEPT * (peak - pixel.luma))
-        luma = np.minimum(luma, np.maximum(dimmed, self.shadow_slope * pixel.luma))
+        luma = np.minimum(luma, np.maximum(dimmed, toe))
         # Chroma is scaled as a whole until it fits, which keeps the hue.
         rooms = (
             (top - luma) / (up + _TINY),
@@ -78,13 +86,25 @@ class AutoLook(NamedTuple):
         return [chroma * share + luma for chroma in chromas]
 
 
+def lift_for_foreground(luma: Plane, shadow_slope: float) -> float:
+    """What is added to the shadows, so that a dark foreground before bright fog keeps its level.
+
+    No veil lies on so dark a thing, but the lines that take the veil off would crush it.
+    """
+    is_dark = _DARK.over(luma)
+    share = float(is_dark.mean())
+    level = float((is_dark * luma).mean()) / (share + _TINY)
+    surely = _FOREGROUND_SHARE.at(share) * _DAYLIGHT.at(luma.mean())
+    return surely * level * max(_FOREGROUND_KEPT - shadow_slope, 0)
+
+
 def with_green(red: Value, blue: Value) -> Rgb:
     """The chroma of all three channels."""
     return red, red * (-LUMA[0] / LUMA[1]) + blue * (-LUMA[2] / LUMA[1]), blue
 
 
 class Curve(NamedTuple):
-    """The ends of the tone curve: the fields of `AutoLook` that follow its tint."""
+    """The ends of the tone curve: four fields of `AutoLook`."""
 
     shadow_slope: Value
     steepest: Value

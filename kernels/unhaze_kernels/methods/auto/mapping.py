@@ -40,7 +40,7 @@ def fit_mapping(examples: Sequence[tuple[AutoLook, Planes]]) -> ColourMapping:
         [shade_plainly(*pair).reshape(3, -1) for pair in zip(looks, few, strict=True)], axis=1
     )
     means = np.mean([look.maps.mean(axis=(1, 2)) for look in looks], axis=0)
-    curve = np.mean([look[3:] for look in looks], axis=0).tolist()
+    curve = np.mean([look[3:-1] for look in looks], axis=0).tolist()
     matrix = np.mean([look.chroma_matrix for look in looks], axis=0).reshape(2, 4) * means[2]
 
     luma, goal = LUMA_WEIGHTS @ given, _components(wanted)

@@ -74,6 +74,7 @@ class WaterLook(NamedTuple):
     steepest: Value
     highlight_slope: Value
     vivid: Value
+    shadow_lift: Value
     key: Value
     amount: Value
     """−1 makes it neutral, and 1 gives it its own colour."""
