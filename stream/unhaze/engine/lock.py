@@ -19,13 +19,9 @@ _LATEST = 10**9
 _CLOCK = re.compile(r"(?:(?:(\d{1,5}):)?(\d{1,7}):)?(\d{1,9}(?:\.\d{0,20})?|\.\d{1,20}) ?s?")
 
 
-def parse_seconds(name: str, value: object) -> Fraction:
-    if (
-        isinstance(value, Real)
-        and not isinstance(value, bool)
-        and abs(value) <= _LATEST
-        and not value < 0
-    ):
+def parse_seconds(name: str, value: Any) -> Fraction:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if is_number and 0 <= value <= _LATEST:
         return Fraction(str(value))
     if isinstance(value, str) and (match := _CLOCK.fullmatch(value.strip())):
         parts = [Fraction(part) for part in match.groups() if part]
