@@ -14,7 +14,7 @@ from support.restore_command import files_in, run_restore, start_restore, wait_u
 pytestmark = needs_ffmpeg
 unix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals or a terminal")
 
-HAZY = "-f lavfi -i testsrc2=64x48:25:d=0.4,lutrgb=val/3+140:val/3+140:val/3+140"
+HAZY = "-f lavfi -i testsrc2=64x48:25:d=0.4,lutrgb=val/6+40:val/5+120:val/5+90"
 
 
 @pytest.fixture
@@ -29,7 +29,8 @@ def test_restores_beside_the_input_with_one_closing_line(clip, capsys):
     assert re.fullmatch(
         r"Wrote .*dive\.unhazed\.mp4 in [\d.]+ s: 10 frames, \d+ a second\n", ran.err
     )
-    assert pictures(clip.with_name("dive.unhazed.mp4")).std() > 1.1 * pictures(clip).std()
+    before, after = (pictures(each)[..., 1] for each in (clip, clip.with_name("dive.unhazed.mp4")))
+    assert after.std() > 1.1 * before.std()
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ pytestmark = needs_ffmpeg
 distributed = pytest.importorskip("distributed")
 
 # A moving scene under a veil whose colour keeps changing, so that the memory always lags it.
-VEIL = "r=r(X\\,Y)/2+90+35*sin(T):g=g(X\\,Y)/2+100:b=b(X\\,Y)/2+90+35*cos(T)"
+VEIL = "r=r(X\\,Y)/4+50+35*sin(T):g=g(X\\,Y)/4+130:b=b(X\\,Y)/4+110+35*cos(T)"
 DIVE = f"-f lavfi -i 'testsrc2=64x48:8:d=64,format=gbrp,geq={VEIL}' -f lavfi -i sine=r=8000:d=64"
 OPEN_GOP = "-x264-params open-gop=1:keyint=20:scenecut=0:b-adapt=0"
 VARIABLE = "-vf settb=1/9000,setpts=N*1125+500*sin(N) -vsync passthrough -enc_time_base 1/9000"

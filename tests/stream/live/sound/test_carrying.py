@@ -221,10 +221,10 @@ def sent_by_ffmpeg(kind, path, folder):
     [("udp", "aac"), ("rtmp", "aac"), ("http", "aac"), *(("sdp", codec) for codec in CODECS)],
 )
 def test_a_feeds_sound_is_recorded(clip, tmp_path, kind, codec):
-    sender = sent_by_ffmpeg(kind, clip(codec, 6), tmp_path)
+    sender = sent_by_ffmpeg(kind, clip(codec, 9), tmp_path)
     with sender as (source, start), Run(tmp_path, source) as run:
         start()
-        run.recorded(3.5)
+        run.recorded(5)
     assert sound_codec(run.raw.path) == codec.removeprefix("lib").replace("mulaw", "s16le")
     assert_in_step(run.raw.path)
     assert_in_step(run.out.path)

@@ -51,7 +51,10 @@ def page(rig, visit):
     return until_live(visit(rig))
 
 
-def test_the_picture_moves_and_its_sides_are_the_same_frame(page):
+def test_the_picture_moves_and_its_sides_are_the_same_frame(rig, page):
+    # `auto` might take a test pattern for a clear picture, and leave both sides alike.
+    rig.session.change(method="dark-channel")
+    wait_for(lambda: np.abs(np.subtract(*sides(page), dtype=int)).mean() > 8)
     numbers = set()
     while len(numbers) < 8:
         until_it_moves(page)
