@@ -57,7 +57,8 @@ def train(*arguments):
 
 @pytest.mark.parametrize("seed", [None, 0, 1], ids=["shipped", "random", "other random"])
 def test_the_kernels_agree_with_pytorch(tmp_path, seed, monkeypatch):
-    # Training leaves out these two safeguards.
+    # Training leaves out these three.
+    monkeypatch.setattr(auto.network, "BOLDNESS", 1)
     monkeypatch.setattr(auto, "lift_for_foreground", lambda *_: 0.0)
     monkeypatch.setattr(auto.casts, "colour_to_keep", lambda *_: 1)
     path = SHIPPED if seed is None else write_weights(tmp_path / "own.npz", random_arrays(seed))

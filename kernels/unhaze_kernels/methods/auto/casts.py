@@ -17,7 +17,7 @@ from unhaze_kernels.types import Planes
 _PAST_NEUTRAL = 0.05, 0.09
 # A picture that came neutral or red may hide far redder things.
 _NEARLY_NEUTRAL, _HIDDEN_RED = 0.02, 6.0
-_GREENISH, _TOLERANCE = -0.2, 0.03
+_FAINTLY_GREEN, _GREENISH, _TOLERANCE = -0.08, -0.2, 0.03
 AVERAGES = 15
 
 Look = TypeVar("Look", bound=AutoLook)
@@ -61,6 +61,13 @@ def short_of_red(means: Sequence[Means]) -> list[Value]:
         excess = np.maximum(_redness(with_green(mean.red, mean.blue)) / mean.luma - allowed, excess)
     excess = np.minimum(excess, 1)
     return [excess * (LUMA[0] - 1), excess * LUMA[0]]
+
+
+def green_share(colour: Planes) -> float:
+    """The share of these cells that are green or cyan. A blue sky is neither."""
+    channels = list(colour)
+    is_green = _redness(channels) < _FAINTLY_GREEN * dot(LUMA, channels)
+    return np.count_nonzero(is_green & (colour[1] > 0.85 * colour[2])) / is_green.size
 
 
 def colour_to_keep(look: AutoLook, colour: Planes, mean: Rgb) -> float:

@@ -49,6 +49,8 @@ SHAPES: dict[str, tuple[int, ...]] = {
 }
 """Each layer's results × sources, and any window. It also has a bias for each result."""
 
+BOLDNESS = 1.15
+"""Multiplies the clarity after training, since a network that is unsure learns to be timid."""
 _GREATEST_VEIL, _MOST_CLARITY = 0.85, 4.0
 
 
@@ -76,6 +78,7 @@ class Version2:
         given = np.concatenate([half, quarter, eighth], axis=None)
         (choices,) = self._up(given, outputs[WHOLE_CHOICES:])
         amounts = _amounts([choices], amount_constants(balance))
+        amounts[Amounts._fields.index("clarity")] *= BOLDNESS
         return Judgement(levels, balance, curve, need, haze, amounts)
 
 

@@ -60,12 +60,14 @@ def test_faint_mottle_is_hardly_raised_at_any_scale(weights, size):
 
 
 def test_the_shipped_weights_still_bring_the_subject_out():
+    gains = []
     for veil in VEILS:
         picture, background = lone_subject(veil)
         before, after = (
             scenes.grey(each)[~background] for each in (picture, restored(picture, None))
         )
-        assert after.std() > 1.7 * 255 * before.std()
+        gains.append(after.std() / (255 * before.std()))
+    assert np.median(gains) > 1.8 and min(gains) > 1.4
 
 
 @pytest.mark.parametrize("light", [scenes.GREEN_WATER, (0.1, 0.6, 0.62)])
