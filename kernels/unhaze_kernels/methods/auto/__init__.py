@@ -94,4 +94,5 @@ def _look(judgement: Judgement, drift: Drift, around: Planes, memory: Memory) ->
         return [*tint, casts.colour_to_keep(tinted(tint), around[:3], means[0].given)]
 
     *tint, kept = memory.statistic("against red", against_red, is_smooth=True).tolist()
-    return casts.paled(tinted(drift.without_added_cast(tint, means[0], rows, spread)), kept)
+    look = casts.paled(tinted(drift.without_added_cast(tint, means[0], rows, spread)), kept)
+    return drift.checked(look, around[:3])

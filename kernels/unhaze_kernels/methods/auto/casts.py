@@ -67,7 +67,7 @@ def green_share(colour: Planes) -> float:
     """The share of these cells that are green or cyan. A blue sky is neither."""
     channels = list(colour)
     is_green = _redness(channels) < _FAINTLY_GREEN * dot(LUMA, channels)
-    return np.count_nonzero(is_green & (colour[1] > 0.85 * colour[2])) / is_green.size
+    return float(np.mean(is_green & (colour[1] > 0.85 * colour[2])))
 
 
 def colour_to_keep(look: AutoLook, colour: Planes, mean: Rgb) -> float:
@@ -77,12 +77,18 @@ def colour_to_keep(look: AutoLook, colour: Planes, mean: Rgb) -> float:
     """
     if _redness(mean) > _GREENISH * dot(LUMA, mean):
         return 1
-    few, pixels = look._replace(maps=look.maps[:, 1::3, 1::3]), Pixel(list(colour[:, 1::3, 1::3]))
     for share in (1, 0.5, 0.25, 0.1):
-        result = np.mean(paled(few, share).shade(pixels), axis=(1, 2)).tolist()
+        result = mean_result(paled(look, share), colour)
         if _redness(result) <= (_PAST_NEUTRAL[0] + _TOLERANCE) * dot(LUMA, result):
             return share
     return 0
+
+
+def mean_result(look: AutoLook, colour: Planes) -> Rgb:
+    """Over a ninth of the cells, and within the limits on a pixel's colour."""
+    few, pixels = look._replace(maps=look.maps[:, 1::3, 1::3]), Pixel(list(colour[:, 1::3, 1::3]))
+    mean: Rgb = np.mean(few.shade(pixels), axis=(1, 2)).tolist()
+    return mean
 
 
 def paled(look: Look, share: float) -> Look:

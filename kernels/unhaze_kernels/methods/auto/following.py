@@ -6,11 +6,12 @@ In a fade or a descent the balance is always a little late, and it would multipl
 from collections.abc import Sequence
 
 from unhaze_kernels.methods.auto.balance import Balance
-from unhaze_kernels.methods.auto.casts import Means
+from unhaze_kernels.methods.auto.casts import Look, Means, mean_result, paled
 from unhaze_kernels.methods.auto.cells import LUMA
 from unhaze_kernels.methods.auto.fading import Fade, eased
 from unhaze_kernels.methods.auto.look import with_green
 from unhaze_kernels.render.pixel import Rgb, dot
+from unhaze_kernels.types import Planes
 
 # By the most that a channel's mean has moved. Things that pass move it less.
 _BEHIND, _ADRIFT = Fade(10 / 255, 22 / 255), Fade(10 / 255, 36 / 255)
@@ -48,11 +49,23 @@ class Drift:
             return tint
         left = spread * (1 - self._made_up)
         meant = with_green(*(tinted[k] - left * dot(rows[k], self._moved) for k in range(2)))
-        brighter = (dot(LUMA, self._now) + 0.01) / (dot(LUMA, self._judged) + 0.01)
-        turned = _cast([self._now[c] - self._judged[c] * brighter for c in range(3)])
-        excess = max(cast - max(given, _STILL_TRUE.at(turned) * _cast(meant)), 0)
+        excess = max(cast - max(given, self._trust() * _cast(meant)), 0)
         too_much = excess / (cast + _UNSEEN_CAST) / now.luma
         return [min(max(tint[k] - too_much * tinted[k], -1), 1) for k in range(2)]
+
+    def checked(self, look: Look, colour: Planes) -> Look:
+        """Paler, if the limits on a pixel's colour have undone the tint in a fast change of hue."""
+        if not self.urgency:
+            return look
+        doubt, allowed = self.urgency * (1 - self._trust()), _cast(self._now) + _UNSEEN_CAST
+        for _ in range(2 if doubt else 0):
+            too_much = 1 - allowed / (_cast(mean_result(look, colour)) + 1e-6)
+            look = paled(look, 1 - doubt * too_much)
+        return look
+
+    def _trust(self) -> float:
+        brighter = (dot(LUMA, self._now) + 0.01) / (dot(LUMA, self._judged) + 0.01)
+        return _STILL_TRUE.at(_cast([self._now[c] - self._judged[c] * brighter for c in range(3)]))
 
 
 def _cast(colour: Rgb) -> float:

@@ -14,7 +14,7 @@ from unhaze_kernels.render.pixel import IDENTITY, Value
 from unhaze_kernels.types import Floats, Plane, Planes
 
 # Below the first need a picture is left as it is, and from the second it is corrected in full.
-EFFORT = Fade(0.29, 0.73)
+EFFORT = Fade(0.27, 0.66)
 
 
 class Amounts(NamedTuple):

@@ -23,6 +23,8 @@ _GAP_IN_PERIODS = 1.5
 _FIRST_WINDOW = 0.2
 # The seconds that the window loses in each second, while the statistics are far behind.
 _HURRY = 7.0
+# For this share of a period, a scene is measured often: its first frame was not yet cleaned.
+_YOUNG_SCENE = 0.6
 _MAP_TIME_PER_SMOOTHING = 0.6
 # A cell's luma changes by up to the first through noise, and by the second only through motion.
 _NOISE, _MOTION = 1.5 / 255, 3.5 / 255
@@ -99,6 +101,8 @@ class TemporalMemory:
         if is_smooth:
             calm = min(_SMOOTH_SAMPLE_PERIOD, self._smoothing / _LEAST_SMOOTH_SAMPLES_PER_SMOOTHING)
             period = calm / 2 if self._is_behind else calm
+            if self._now - self._began < _YOUNG_SCENE * calm:
+                period = calm / 4
         period = max(period, self._interval)
         statistic = self._statistics.get(name)
         if statistic is None:
