@@ -14,6 +14,8 @@ from unhaze.media.pipes import STANDARD_INPUT, input_descriptor
 from unhaze.media.reading.opening import open_pipe
 
 _LONGEST_STEP = 1.0
+# Times its own pace. Read any faster, a whole file would overflow the raw recording's queue.
+_FASTEST = 6
 _TOO_FAST = Remark(
     "it came faster than it plays, so frames were dropped; send it with `ffmpeg -re`, "
     "or keep every frame with `unhaze restore -`"
@@ -39,6 +41,7 @@ class PipeFeed:
                     if isinstance(item, Unit) and item.stamp is not None:
                         step, last = item.stamp - last, item.stamp
                         played += step if abs(step) < _LONGEST_STEP else 0
+                        stop.wait(max(played / _FASTEST - (time.perf_counter() - started), 0))
                     yield item
             except (Outage, FFmpegError) as error:
                 yield Remark(cause_without_url(error))

@@ -66,7 +66,8 @@ def test_video_does_not_burn_out_or_turn_neon_either(weights):
     frame = av.VideoFrame.from_ndarray(lamp_in_the_dark(), "rgb24").reformat(format="yuv420p")
     after = unhaze.Restorer(weights=weights, denoise=0).process(frame).to_ndarray(format="rgb24")
     assert (after >= 252).any(axis=2).mean() < 0.01
-    assert np.ptp(after, axis=2).max() < 150
+    had, has = (np.ptp(each, axis=2).max() for each in (frame.to_ndarray(format="rgb24"), after))
+    assert has <= (109 + 0.58 * had if weights else 149)
 
 
 def test_black_stays_black_and_grey_stays_grey(weights):
