@@ -173,7 +173,7 @@ class _CurvesAndMatrix:
 
     def from_light(self, light: Light, dtype: np.dtype[Any]) -> Pixels:
         places = (np.sqrt((self._inverse.T @ light.T).clip(0, 1)) * _TOP + 0.5).astype(np.uint16)
-        tables = self._values[dtype.itemsize]
+        tables: Any = self._values[dtype.itemsize]
         return np.stack([table.take(at) for table, at in zip(tables, places, strict=True)], axis=1)
 
 

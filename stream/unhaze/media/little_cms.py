@@ -4,7 +4,7 @@ It is imported late, since most stills need none of it. Failures are raised as V
 """
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,6 +59,6 @@ def _made(kind: str, **details: Any) -> bytes:
     import imagecodecs
 
     try:
-        return imagecodecs.cms_profile(kind, **details)
+        return imagecodecs.cms_profile(cast(Any, kind), **details)
     except imagecodecs.CmsError as error:
         raise ValueError("these colours make no profile") from error

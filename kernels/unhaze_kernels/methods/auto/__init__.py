@@ -72,7 +72,7 @@ def estimate(
 def _made_safe(judgement: Judgement, scene: Cells, cells: Cells) -> Judgement:
     """The `scene` is the cells within any black bars."""
     luma, smooth = scene.luma, smoothed(judgement.amounts, cells.texture[1])
-    shown = _ABOVE_BLACK.at(luma.max()) * _BELOW_WHITE.at(luma.min())
+    shown = _ABOVE_BLACK.at(float(luma.max())) * _BELOW_WHITE.at(float(luma.min()))
     lift = lift_for_foreground(luma, judgement.curve.shadow_slope)
     odds = 1 + _WATER_ODDS * _ALL_GREEN.at(casts.green_share(scene.colour))
     need = judgement.need * odds / (1 + judgement.need * (odds - 1))

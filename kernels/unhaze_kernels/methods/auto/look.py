@@ -94,7 +94,7 @@ def lift_for_foreground(luma: Plane, shadow_slope: float) -> float:
     is_dark = _DARK.over(luma)
     share = float(is_dark.mean())
     level = float((is_dark * luma).mean()) / (share + _TINY)
-    surely = _FOREGROUND_SHARE.at(share) * _DAYLIGHT.at(luma.mean())
+    surely = _FOREGROUND_SHARE.at(share) * _DAYLIGHT.at(float(luma.mean()))
     return surely * level * max(_FOREGROUND_KEPT - shadow_slope, 0)
 
 

@@ -114,7 +114,7 @@ class LiveEncoder:
         options = _options(self.size, self._bitrate, self._is_capped, scale)
         if self.parameter_sets:
             options["level"] = str(self.parameter_sets[0][_LEVEL_BYTE])
-        context.options = options
+        context.options = {**options}
         return context
 
 

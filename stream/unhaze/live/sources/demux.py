@@ -176,7 +176,7 @@ def _packets(
     last_heard = time.perf_counter()
     while not stop.is_set():
         try:
-            for packet in container.demux(streams):
+            for packet in container.demux(*streams):
                 if stop.is_set():
                     break
                 # When a read gives up, FFmpeg hands over the picture that it held all the while.
