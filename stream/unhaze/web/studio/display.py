@@ -11,8 +11,8 @@ from PIL import Image
 
 from unhaze.media.pixels import tag_for_scaler
 from unhaze.media.side_data import Orientation
+from unhaze.media.tones import HLG, PQ, tone_mapped
 from unhaze.web.pictures import Pixels, as_jpeg
-from unhaze.web.studio.tones import HLG, PQ, tone_mapped
 
 Size = tuple[int, int]
 

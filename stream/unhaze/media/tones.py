@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from unhaze.web.pictures import Pixels
-
 # FFmpeg's codes.
 PQ, HLG, BT2020 = 16, 18, 9
 
@@ -22,7 +20,7 @@ _KNEE = 0.6
 _BRIGHTEST, _LEVELS = 4, 65_536
 
 
-def tone_mapped(signal: NDArray[Any], transfer: int, primaries: int) -> Pixels:
+def tone_mapped(signal: NDArray[Any], transfer: int, primaries: int) -> NDArray[np.uint8]:
     """From 16-bit RGB in PQ or HLG."""
     light = _light_of(transfer).take(signal)
     if transfer == HLG:
@@ -47,7 +45,7 @@ def _light_of(transfer: int) -> NDArray[np.float32]:
 
 
 @cache
-def _screen_levels() -> Pixels:
+def _screen_levels() -> NDArray[np.uint8]:
     light = np.arange(_LEVELS) * _BRIGHTEST / _LEVELS
     rolled_off = _KNEE + (1 - _KNEE) * np.tanh((light - _KNEE) / (1 - _KNEE))
     shown = np.where(light < _KNEE, light, rolled_off)
