@@ -7,16 +7,18 @@ from unhaze.errors import UnhazeError
 
 if TYPE_CHECKING:
     from unhaze.engine.settings_file import read_settings
+    from unhaze.files.part import Part
     from unhaze.files.single import restore_file
     from unhaze.live.watch import watch
     from unhaze.restorer import Restorer, restore
 
     __version__: str
 
-__all__ = ["Restorer", "UnhazeError", "read_settings", "restore", "restore_file", "watch"]
+__all__ = ["Part", "Restorer", "UnhazeError", "read_settings", "restore", "restore_file", "watch"]
 
 # Loaded on first use: numba and FFmpeg take longer to import than `unhaze --help` may.
 _HOME_OF = {
+    "Part": "unhaze.files.part",
     "Restorer": "unhaze.restorer",
     "read_settings": "unhaze.engine.settings_file",
     "restore": "unhaze.restorer",

@@ -57,7 +57,7 @@ class FileReport(Observer):
             with self._lock:
                 self._bars.finish(outcome.job, outcome.status == "restored")
         for warning in outcome.warnings:
-            warn(f"{outcome.job.source}: {warning}")
+            warn(f"{outcome.job.subject}: {warning}")
         if outcome.error:
             complain(outcome.error)
         elif outcome.status == "restored" and not self._quiet:
@@ -106,4 +106,4 @@ def _record(outcome: Outcome) -> dict[str, object]:
         "seconds": round(outcome.seconds, 3),
         "warnings": outcome.warnings,
         "error": outcome.error,
-    }
+    } | ({"inputs": [str(part.source) for part in job.parts]} if job.parts else {})

@@ -69,7 +69,7 @@ class Bars:
         now = time.monotonic()
         if job.source not in self._rows:
             total = None if share is None else 1
-            row = self._progress.add_task(printable(job.source.name), total=total, detail="")
+            row = self._progress.add_task(printable(job.subject.name), total=total, detail="")
             self._rows[job.source] = row, now, frames
         row, since, frames_then = self._rows[job.source]
         rate = f"{(frames - frames_then) / (now - since):.0f} frames/s" if now > since else ""

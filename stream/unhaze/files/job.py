@@ -11,9 +11,11 @@ from unhaze.engine.lock import parse_seconds
 from unhaze.engine.settings import Settings
 from unhaze.errors import UnhazeError
 from unhaze.files.trimming import Trim
-from unhaze.media.kinds import is_still
+from unhaze.media.cropping import Crop
+from unhaze.media.kinds import is_lut, is_still
 from unhaze.media.pipes import STANDARD_INPUT, STANDARD_OUTPUT
 from unhaze.media.writing.codecs import Encoding
+from unhaze.media.writing.containers import SHARED_STILLS, SHARED_VIDEOS
 
 DEFAULT_FPS = Fraction(30)
 _HIGHEST_FPS = 1000
@@ -41,10 +43,30 @@ class Choices:
     """In bytes."""
     sampling: Sampling | None = None
     """With it, a job's target stands for many stills, each with its time added to the name."""
+    share: bool = False
+    """A file that plays everywhere, and does not say where it was recorded."""
+    crop: Crop | None = None
+
+    def __post_init__(self) -> None:
+        if self.share and self.encoding.codec not in (None, "h264"):
+            raise UnhazeError(
+                f"share writes h264, which plays everywhere, not {self.encoding.codec}"
+            )
+        if self.share and self.encoding.crf == 0:
+            raise UnhazeError("share needs a crf above 0, since few players take lossless video")
 
 
 @dataclass(frozen=True)
 class Job:
+    """One output. It runs through `single.run_job`, which tells an `Observer` of its progress.
+
+    A join is a job with `parts`, which are written one after another, in exactly their order.
+    Each part has its own `source`, and its `choices` give its `settings`, `trim`, `crop` and `fps`;
+    its `target` is not used. The outer job's `choices` give `encoding` (with the size), `share`,
+    `max_size` and `overwrite`, and its `source` is the first part's, which only names it.
+    `joining.order.joined_job` makes one from paths, and puts chapters in their order.
+    """
+
     source: Path
     target: Path
     choices: Choices
@@ -52,6 +74,26 @@ class Job:
     """Stills that are read as one clip, in which case `source` only names them."""
     warnings: tuple[str, ...] = ()
     """Of what planning passed over."""
+    parts: tuple["Job", ...] = ()
+
+    def __post_init__(self) -> None:
+        choices, target = self.choices, self.target
+        if is_lut(target) and (choices.share or choices.crop):
+            raise UnhazeError(f"{target}: a LUT holds only colours, so it takes no share or crop")
+        if choices.share and self.writes_pipe:
+            raise UnhazeError("--share puts the index at the front, so it cannot write to a pipe")
+        if choices.share and target.suffix.lower() not in SHARED_VIDEOS + SHARED_STILLS:
+            raise UnhazeError(f"{target}: a file for sharing must end in .mp4, or .jpg for a still")
+
+    @property
+    def subject(self) -> Path:
+        """The file that messages are about."""
+        return self.target if self.parts else self.source
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        """All that it reads, and so must never overwrite."""
+        return (self.source, *self.frames, *(part.source for part in self.parts))
 
     @property
     def stills(self) -> tuple[Path, ...]:

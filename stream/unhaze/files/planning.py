@@ -110,8 +110,7 @@ def archive_jobs(
         targets = [_beside(source, choices) for source in sources]
     else:
         targets = [
-            (folder / place).with_suffix(default_suffix(place, choices.encoding.codec))
-            for place in _places(found)
+            (folder / place).with_suffix(_suffix_for(place, choices)) for place in _places(found)
         ]
     targets = _distinct(sources, targets)
     protected = set(map(identity, sources)) - {None}
@@ -155,7 +154,11 @@ def series_jobs(
 
 
 def _beside(source: Path, choices: Choices) -> Path:
-    return source.parent / f"{source.stem}.unhazed{default_suffix(source, choices.encoding.codec)}"
+    return source.parent / f"{source.stem}.unhazed{_suffix_for(source, choices)}"
+
+
+def _suffix_for(source: Path, choices: Choices) -> str:
+    return default_suffix(source, choices.encoding.codec, choices.share)
 
 
 def name_key(path: Path, fold: bool = True) -> str:

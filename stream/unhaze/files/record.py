@@ -7,7 +7,7 @@ never holds a name or a path.
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
@@ -21,7 +21,7 @@ from unhaze.engine.option import LoadedFile
 from unhaze.engine.settings import OPTIONS, Settings
 from unhaze.errors import UnhazeError
 from unhaze.files.job import Choices, Job
-from unhaze.media.identity import checksum, identify, interior_checksum
+from unhaze.media.identity import SourceIdentity, checksum, identify, interior_checksum
 from unhaze.media.kinds import is_still
 from unhaze.media.provenance import PREFIX
 from unhaze.media.reading.provenance import read_origin
@@ -51,10 +51,26 @@ def record_for(job: Job) -> Record:
     settings = recorded_settings(job.choices, job.target)
     if is_still(job.target) and not is_still(job.source) and job.choices.trim.start:
         settings["start"] = _as_json(job.choices.trim.start)
+    if job.parts:
+        return _record_of_join(job, settings)
     if job.frames or job.reads_pipe:
         return Record(_our_version(), settings, None, None)
     source = str(identify(job.source))
     return Record(_our_version(), settings, source, interior_checksum(job.source))
+
+
+def _record_of_join(job: Job, settings: dict[str, Any]) -> Record:
+    """Checksums stand for the parts, so that the line stays short however many there are."""
+    each = [recorded_settings(part.choices, job.target) for part in job.parts]
+    settings |= {"join": len(each), "parts": checksum(json.dumps(each).encode())}
+    sources = [identify(part.source) for part in job.parts]
+    source = SourceIdentity(sum(each.size for each in sources), _checksum_of(map(str, sources)))
+    interior = _checksum_of(interior_checksum(part.source) for part in job.parts)
+    return Record(_our_version(), settings, str(source), interior)
+
+
+def _checksum_of(texts: Iterable[str]) -> str:
+    return checksum(" ".join(texts).encode())
 
 
 def recorded_settings(choices: Choices, target: Path) -> dict[str, Any]:
@@ -66,6 +82,7 @@ def recorded_settings(choices: Choices, target: Path) -> dict[str, Any]:
         if name not in _WITHOUT_EFFECT and settings.in_effect(name) != defaults.in_effect(name):
             found[name] = settings.in_effect(name)
     found |= {"size": encoding.size, "max_size": choices.max_size}
+    found |= {"share": choices.share or None, "crop": choices.crop and str(choices.crop)}
     if sampling := choices.sampling:
         found |= {"every": sampling.every, "sharpest": sampling.sharpest or None}
     if not is_still(target):
@@ -109,10 +126,10 @@ def _as_json(value: object) -> object:
     match value:
         case LoadedFile():
             return checksum(value.content)
+        case Lock(numbers=(), path=None):
+            return value.as_json()
         case Lock():
-            return (
-                checksum(json.dumps(value.numbers).encode()) if value.numbers else value.as_json()
-            )
+            return checksum(json.dumps(value.numbers or value.as_json()).encode())
         case Bounds():
             return f"{value.height}p" if value.turns else f"{value.width}x{value.height}"
         case Fraction():

@@ -8,28 +8,32 @@ import av
 
 from unhaze.errors import UnhazeError
 from unhaze.files.byte_counts import cannot_fit, shortfall, spelt
-from unhaze.files.job import Job, Observer
+from unhaze.files.job import Choices, Job, Observer
 from unhaze.files.record import record_for
 from unhaze.files.restoring import restore_pixels
 from unhaze.media.colour_space import Pixels, changed_in_srgb
 from unhaze.media.kinds import STILL_FORMATS
 from unhaze.media.paths import cause_of, written_whole
 from unhaze.media.reading.still import read_still
+from unhaze.media.sizes import Bounds
 from unhaze.media.still import Still
-from unhaze.media.writing.smaller_still import fitted
+from unhaze.media.writing.shared_still import for_sharing
+from unhaze.media.writing.smaller_still import cropped, fitted
 from unhaze.media.writing.still import LOSSY, encode_still
 from unhaze.references import with_lock_taken
 
 _QUALITIES = range(10, 101)
+# Below this quality a JPEG's blocks show, and a smaller picture looks better.
+_LEAST_SHARED_QUALITY, _SMALLEST_SHARED_SIDE, _SMALLER_STILL = 50, 64, 0.92
 
 
 def restore_still(job: Job, observer: Observer) -> tuple[int, list[str]]:
     """Return the number of frames and the warnings."""
     kind_of(job.target)
     still = replace(read_still(job.source), provenance=str(record_for(job)))
-    if bounds := job.choices.encoding.size:
-        still = fitted(still, bounds)
-
+    if job.choices.share:
+        still = replace(still, only_in={})  # Leaving all that out is what was asked for.
+    still = framed(still, job.choices)
     settings = with_lock_taken(job.choices.settings, job.source)
 
     def restore(pixels: Pixels) -> Pixels:
@@ -47,6 +51,12 @@ def restore_still(job: Job, observer: Observer) -> tuple[int, list[str]]:
     return 1, [*restored.warnings, *warnings]
 
 
+def framed(still: Still, choices: Choices) -> Still:
+    """With the crop and the size that were asked for."""
+    still = cropped(still, choices.crop) if choices.crop else still
+    return fitted(still, choices.encoding.size) if choices.encoding.size else still
+
+
 def kind_of(target: Path) -> str:
     """Pillow's name for its format. Raises `UnhazeError` if that cannot be written."""
     kind = STILL_FORMATS.get(target.suffix.lower())
@@ -61,6 +71,7 @@ def kind_of(target: Path) -> str:
 def encoded_for(job: Job, still: Still) -> tuple[bytes, list[str]]:
     """The content of the job's target, and the warnings."""
     kind = kind_of(job.target)
+    still = for_sharing(still) if job.choices.share else still
     try:
         content, warnings = encode_still(still, kind)
         if (limit := job.choices.max_size) and len(content) > limit:
@@ -77,6 +88,13 @@ def _shrunk(job: Job, still: Still, kind: str, limit: int, full_size: int) -> by
     def size_at(quality: int) -> int:
         return len(encode_still(still, kind, quality)[0])
 
+    full, scale = still, 1.0
+    while job.choices.share and (size := size_at(_LEAST_SHARED_QUALITY)) > limit:
+        scale *= _SMALLER_STILL * (limit / size) ** 0.5
+        height, width = (round(side * scale) for side in full.pixels.shape[:2])
+        if max(width, height) < _SMALLEST_SHARED_SIDE:
+            break
+        still = fitted(full, Bounds(max(width, 1), max(height, 1)))
     fitting = _QUALITIES[: bisect_right(_QUALITIES, limit, key=size_at)] if kind in LOSSY else ()
     if not fitting:
         cure = "a smaller --size" if kind in LOSSY else "a .jpg, or a smaller --size"

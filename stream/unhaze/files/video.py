@@ -11,7 +11,7 @@ from unhaze.engine.settings import Settings
 from unhaze.files.job import DEFAULT_FPS, Job, Observer
 from unhaze.files.offline import FileSink, run_offline
 from unhaze.files.record import record_for
-from unhaze.files.restoring import restoring_with
+from unhaze.files.restoring import restoring_with, shown_as
 from unhaze.files.sidecars import carry_sidecars
 from unhaze.files.trimming import Trim, locate, nothing_kept
 from unhaze.media.clip import Clip, time_of
@@ -24,7 +24,7 @@ from unhaze.media.span import Span
 from unhaze.media.writing.conformed import Conformed
 from unhaze.media.writing.containers import Y4M, Container, container_for
 from unhaze.media.writing.hardware import on_hardware
-from unhaze.media.writing.output_video import OutputVideo, plan_video
+from unhaze.media.writing.output_video import OutputVideo, Treatment, plan_video
 from unhaze.media.writing.video_file import VideoFileSink
 from unhaze.media.writing.y4m import Y4mSink
 from unhaze.references import with_lock_taken
@@ -53,9 +53,27 @@ class Plan:
 
     def carry_sidecars(self) -> list[str]:
         job, span = self.job, self.video.span.counted_from(self.clock_origin)
-        if job.stills or job.reads_pipe or job.writes_pipe:
+        # A drone's subtitles are its flight log.
+        if job.stills or job.reads_pipe or job.writes_pipe or job.parts or job.choices.share:
             return []
         return carry_sidecars(job.source, job.target, span, overwrite=job.choices.overwrite)
+
+
+@dataclass(frozen=True)
+class Written:
+    frames: int
+    warnings: list[str]
+    seconds: float = 0
+    size: int = 0
+    video_bytes: int = 0
+    sound_bytes: int = 0
+
+    @classmethod
+    def by(cls, sink: VideoFileSink | Y4mSink, frames: int, warnings: list[str]) -> "Written":
+        if isinstance(sink, Y4mSink):
+            return cls(frames, warnings)
+        sizes = sink.size, sink.video_bytes, sink.sound_bytes
+        return cls(frames, warnings, float(sink.seconds), *sizes)
 
 
 def open_clip(job: Job) -> Clip:
@@ -83,16 +101,20 @@ def with_own_lock(job: Job) -> Settings:
 
 
 def plan_for(job: Job, clip: Clip, observer: Observer) -> Plan:
-    encoding = job.choices.encoding
+    choices, encoding = job.choices, job.choices.encoding
     container = container_for(job.target, encoding.codec)
     span = locate(clip, job.choices.trim, observer.look)
-    video = plan_video(clip, container, encoding, span, bool(job.choices.settings.input_lut))
-    video = replace(video, provenance=str(record_for(job)))
-    if encoding.hardware:
-        video = on_hardware(video, encoding.crf)
+    treatment = Treatment(choices.share, choices.crop, bool(choices.settings.input_lut))
+    video = for_job(plan_video(clip, container, encoding, span, treatment), job)
     end = clip.duration if span.end is None else span.end - time_of(clip.first)
     seconds = float(end - video.skipped) if end and end > video.skipped else None
     return Plan(job, with_own_lock(job), container, video, seconds, clip.traits.clock_origin)
+
+
+def for_job(video: OutputVideo, job: Job) -> OutputVideo:
+    """With the job's record, and on its hardware."""
+    video, encoding = replace(video, provenance=str(record_for(job))), job.choices.encoding
+    return on_hardware(video, encoding.crf) if encoding.hardware else video
 
 
 @contextmanager
@@ -104,7 +126,7 @@ def writing_for(job: Job) -> Iterator[Path]:
     with written_whole(
         job.target,
         overwrite=job.choices.overwrite,
-        inputs=(job.source, *job.stills),
+        inputs=job.inputs,
         dated_as=job.dated_as,
     ) as partial:
         yield partial
@@ -163,7 +185,8 @@ def restore_frames(
     restoring, frames = restoring_with(plan.settings, observer), 0
 
     def after_warming_up(captured: Iterable[Captured]) -> Iterator[Restored]:
-        return (each for each in restoring(captured) if time_of(each.original.frame) >= start)
+        kept = (each for each in restoring(captured) if time_of(each.original.frame) >= start)
+        return shown_as(plan.video, kept)
 
     def count(restored: Restored) -> None:
         nonlocal frames

@@ -28,22 +28,27 @@ class Traits:
     """Every frame starts on one of its beats, though there may be far fewer frames than beats."""
 
 
-class Clip(Protocol):
-    path: Path
+class Footage(Protocol):
+    """As much of a clip as is needed to plan its output."""
+
     first: VideoFrame
     rate: Fraction
     time_base: Fraction
-    duration: float | None
     traits: Traits
+
+    def camcorder_block(self) -> bytes | None:
+        """The first there is, since some cameras note only their keyframes."""
+
+
+class Clip(Footage, Protocol):
+    path: Path
+    duration: float | None
 
     def __iter__(self) -> Iterator[VideoFrame]:
         """Every frame, once, with a duration and a timestamp that always rises."""
 
     def seek(self, seconds: Fraction | float) -> None:
         """Make the next iteration begin no later than this long after the first frame."""
-
-    def camcorder_block(self) -> bytes | None:
-        """The first there is, since some cameras note only their keyframes."""
 
     def warnings(self) -> list[str]: ...
 

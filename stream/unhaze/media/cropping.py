@@ -3,9 +3,12 @@
 import re
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from unhaze.errors import UnhazeError
+
+if TYPE_CHECKING:
+    from unhaze.media.side_data import Orientation
 
 _NUMBER = r"\s*(\d{1,6}(?:\.\d{0,20})?|\.\d{1,20})\s*"
 _CROP = re.compile(rf"{_NUMBER}:{_NUMBER}(?:@{_NUMBER})?", re.ASCII)
@@ -45,6 +48,29 @@ class Crop:
         down = min(height, max(1, round(width / shape)))
         left, top = (round(spare * self.position) for spare in (width - across, height - down))
         return Box(left, top, across, down)
+
+    def stored_box(
+        self,
+        size: tuple[int, int],
+        turn: "Orientation | None",
+        pixel_aspect: Fraction = Fraction(1),
+        multiple: int = 1,
+    ) -> Box:
+        """The same part of a frame that is stored at `size`, and that a player turns."""
+        is_sideways = bool(turn and turn.swaps_sides)
+        if is_sideways:
+            top, left, down, across = self.box(*size[::-1], 1 / pixel_aspect)
+        else:
+            left, top, across, down = self.box(*size, pixel_aspect)
+        backwards = turn.backwards if turn else (False, False)
+        starts, lengths = [], []
+        for start, length, side, is_backwards in zip(
+            (left, top), (across, down), size, backwards, strict=True
+        ):
+            start = side - length - start if is_backwards else start
+            lengths.append(min(length + -length % multiple, side))
+            starts.append(min(start, side - lengths[-1]) // multiple * multiple)
+        return Box(*starts, *lengths)
 
 
 def parse_crop(value: "str | Crop | None") -> Crop | None:

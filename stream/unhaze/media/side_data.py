@@ -38,6 +38,14 @@ class Orientation:
     def swaps_sides(self) -> bool:
         return self.matrix[0] == 0 and bool(self.filters)
 
+    @property
+    def backwards(self) -> tuple[bool, bool]:
+        """Whether the stored columns, and the stored rows, are shown in reverse order."""
+        a, b, _, c, d = self.matrix[:5]
+        if not self.filters:
+            return False, False
+        return (b < 0, c < 0) if self.swaps_sides else (a < 0, d < 0)
+
 
 def _unpack(frame: VideoFrame, kind: Type, layout: str) -> tuple[int, ...] | None:
     data = frame.side_data.get(kind)

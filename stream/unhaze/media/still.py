@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from unhaze.media.jpeg import JpegParts
 
 GAIN_MAP, MOTION_CLIP = "the HDR gain map", "the motion photo's clip"
+CAPTIONS, COMMENTS = "the IPTC captions", "the comment"
 SEVERAL_PICTURES = "holds several pictures; only the first was restored"
 
 # EXIF orientation: mirror left to right or not, then so many quarter turns anticlockwise.

@@ -55,6 +55,18 @@ Size = Annotated[
 MaxSize = Annotated[
     str | None, Option(metavar="BYTES", help="The most that each output may take, as in 25MB.")
 ]
+Share = Annotated[
+    bool,
+    Option("--share", help="Write an MP4 or a JPEG that plays everywhere, with no GPS position."),
+]
+Shape = Annotated[
+    str | None,
+    Option(
+        metavar="W:H[@POSITION]",
+        help="Keep the largest part of this shape, as in 9:16. The position is from 0 to 1.",
+    ),
+]
+Join = Annotated[bool, Option("--join", help="Make one film of all the clips, in order.")]
 Hardware = Annotated[
     bool, Option("--hardware", help="Encode with the graphics hardware, if there is any.")
 ]
@@ -78,6 +90,9 @@ def restore(
     end: End = None,
     size: Size = None,
     max_size: MaxSize = None,
+    crop: Shape = None,
+    share: Share = False,
+    join: Join = False,
     hardware: Hardware = False,
     codec: Codec = None,
     crf: Crf = None,
@@ -95,9 +110,11 @@ def restore(
     from unhaze.files.byte_counts import parse_max_size
     from unhaze.files.head_start import loading_numba
     from unhaze.files.job import Choices, Job, Observer, parse_fps
+    from unhaze.files.joining.order import joined_job
     from unhaze.files.piped import piped_job
     from unhaze.files.planning import archive_jobs, is_single, single_job
     from unhaze.files.trimming import parse_trim
+    from unhaze.media.cropping import parse_crop
     from unhaze.media.pipes import STANDARD_INPUT, STANDARD_OUTPUT, ReaderGone
     from unhaze.media.sizes import parse_size
 
@@ -108,18 +125,22 @@ def restore(
         parse_fps(fps),
         parse_trim(start, end),
         parse_max_size(max_size),
+        share=share,
+        crop=parse_crop(crop),
     )
     sources = options.local_paths(inputs)
     target = None if output is None else options.local_path(output)
     is_piped = "-" in (*inputs, output)
-    single = is_piped or is_single(sources, output)
+    single = is_piped or join or is_single(sources, output)
     if is_piped:
         if scheduler is not None:
             raise UnhazeError("a cluster cannot reach a pipe, so --scheduler needs files")
         if as_json and output == "-":
             raise UnhazeError("--json and -o - would both write to standard output")
         sources = [STANDARD_INPUT] * len(inputs) if "-" in inputs else sources
-        jobs = [piped_job(sources, STANDARD_OUTPUT if output == "-" else target, choices)]
+        jobs = [piped_job(sources, STANDARD_OUTPUT if output == "-" else target, choices, join)]
+    elif join:
+        jobs = [joined_job([(source, choices) for source in sources], target, choices)]
     elif single:
         jobs = [single_job(sources, target, choices)]
     else:

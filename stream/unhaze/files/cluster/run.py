@@ -48,6 +48,7 @@ class _Underway:
             source=job.source.absolute(),
             target=job.target.absolute(),
             frames=tuple(frame.absolute() for frame in job.frames),
+            parts=tuple(replace(part, source=part.source.absolute()) for part in job.parts),
         )
         # The inner name is new each time, so tasks left over from a killed run find it gone.
         folder = hidden_beside(remote.target, ".segments") / secrets.token_hex(4)
@@ -58,9 +59,9 @@ class _Underway:
 
     def prepare(self) -> None:
         job = self.job
-        if not job.frames:
-            check_readable(job.source)
-        check_target(job.target, overwrite=job.choices.overwrite, inputs=[job.source, *job.frames])
+        for each in () if job.frames else job.parts or (job,):
+            check_readable(each.source)
+        check_target(job.target, overwrite=job.choices.overwrite, inputs=job.inputs)
         with ExitStack() as stack, writing(job.target):
             stack.enter_context(reserved(job.target))
             self._remove_folder()

@@ -52,7 +52,7 @@ def plan(order: Order, workers: int) -> list[Segment]:
     with _working_on(order) as watch:
         container = container_for(job.target, job.choices.encoding.codec)
         # A container without timestamps moves each frame according to those before it.
-        if job.stills or job.choices.fps or not container.keeps_timestamps:
+        if job.stills or job.parts or job.choices.fps or not container.keeps_timestamps:
             return []
         # A size is shared out over the whole clip, and workers' hardware may differ.
         if job.choices.max_size or job.choices.encoding.hardware:
@@ -171,7 +171,7 @@ def _working_on(order: Order) -> Iterator[_Watch]:
     ):
         if ours != wanted:
             raise UnhazeError(f"{order.job.source}: {worker} has {name} {ours}, not {wanted}")
-    for path in (order.job.source, order.folder):
+    for path in (order.job.source, *(part.source for part in order.job.parts), order.folder):
         if identity(path) is None:
             raise UnhazeError(f"{path}: {worker} cannot see it; is the file system shared?")
     with naming_lack_of_memory(order.job):

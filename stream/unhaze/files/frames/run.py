@@ -14,7 +14,7 @@ from unhaze.files.job import Job, Observer, Sampling
 from unhaze.files.offline import run_offline
 from unhaze.files.record import Record, record_for
 from unhaze.files.restoring import restoring_with
-from unhaze.files.still import encoded_for, kind_of
+from unhaze.files.still import encoded_for, framed, kind_of
 from unhaze.files.video import closed_on_failure, open_video, with_own_lock, writing_for
 from unhaze.media.paths import cause_of, writing
 from unhaze.media.protocols import Captured, Restored
@@ -89,15 +89,17 @@ class _StillSink:
         self.warnings: list[str] = []
         self._job, self._path_at, self._provenance = job, path_at, str(record)
         self._shot = clip.shot()
-        self._stills = FrameStills(
-            clip, job.choices.encoding.size, kind_of(job.target) in _DEEP_KINDS
-        )
+        # The size is that of the cropped picture.
+        bounds = None if job.choices.crop else job.choices.encoding.size
+        keeps_depth = kind_of(job.target) in _DEEP_KINDS
+        self._stills = FrameStills(clip, bounds, keeps_depth, job.choices.share)
 
     def write(self, restored: Restored) -> None:
         seconds = round(Fraction(restored.original.time), 3)
         job = replace(self._job, target=self._path_at(seconds))
         try:
-            still = with_exif(self._stills.still_of(restored.frame), self._shot, seconds)
+            still = framed(self._stills.still_of(restored.frame), job.choices)
+            still = with_exif(still, self._shot, seconds)
         except av.FFmpegError as error:
             raise UnhazeError(f"{job.source}: cannot convert: {cause_of(error)}") from error
         content, warnings = encoded_for(job, replace(still, provenance=self._provenance))

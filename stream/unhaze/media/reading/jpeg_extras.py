@@ -7,6 +7,7 @@ from unhaze.media.jpeg import (
     APP0,
     APP1,
     APP2,
+    APP13,
     COMMENT,
     EXTENDED_XMP_PREFIX,
     XMP_PREFIX,
@@ -16,9 +17,9 @@ from unhaze.media.jpeg import (
     split_jpeg,
 )
 from unhaze.media.provenance import PREFIX
-from unhaze.media.still import GAIN_MAP, MOTION_CLIP, Still
+from unhaze.media.still import CAPTIONS, COMMENTS, GAIN_MAP, MOTION_CLIP, Still
 
-_APP11, _APP13, _APP14 = 0xEB, 0xED, 0xEE
+_APP11, _APP14 = 0xEB, 0xEE
 # Read by Pillow and written anew, or true only of how the input was coded.
 _REWRITTEN = {
     APP0: (b"JFIF\0", b"JFXX\0", b"AVI1", b"AMPF"),
@@ -35,8 +36,8 @@ _NAMED = {
     (APP2, b"\0\0\0\0IJPEG"): _THERMAL,
     (APP1, EXTENDED_XMP_PREFIX): "the extended XMP",
     (APP2, _ISO_GAIN_MAP): GAIN_MAP,
-    (_APP13, b""): "the IPTC captions",
-    (COMMENT, b""): "the comment",
+    (APP13, b""): CAPTIONS,
+    (COMMENT, b""): COMMENTS,
 }
 _SIGNS_OF_GAIN_MAP = (b"hdr-gain-map", b"HDRGainMap", b"hdrgainmap", _ISO_GAIN_MAP)
 _START_OF_CLIP = re.compile(b"\0\0\0.ftyp", re.DOTALL)

@@ -104,6 +104,7 @@ CONTAINERS = {
     ".h264": Container("h264", ("h264",), keeps_timestamps=False),
     ".hevc": Container("hevc", ("hevc",), keeps_timestamps=False),
 }
+SHARED_VIDEOS, SHARED_STILLS = (".mp4", ".m4v"), (".jpg", ".jpeg")
 
 
 def container_for(target: Path, codec: str | None) -> Container:
@@ -121,8 +122,11 @@ def container_for(target: Path, codec: str | None) -> Container:
     return container
 
 
-def default_suffix(source: Path, codec: str | None) -> str:
+def default_suffix(source: Path, codec: str | None, share: bool = False) -> str:
     """The source's own, if that container can hold the result with its sound."""
+    if share:
+        shared = SHARED_STILLS if is_still(source) else SHARED_VIDEOS
+        return source.suffix if source.suffix.lower() == shared[0] else shared[0]
     if is_still(source):
         return WRITTEN_AS.get(source.suffix.lower(), source.suffix)
     codec = codec or "h264"

@@ -10,7 +10,9 @@ from av.container import OutputContainer
 from av.stream import Stream
 
 from unhaze.media.packets import Packet
+from unhaze.media.reading.sound import part_of
 from unhaze.media.span import WHOLE, Span
+from unhaze.media.stereo import in_stereo
 
 _LAYOUTS = {1: "mono", 2: "stereo", 3: "3.0", 4: "quad", 5: "5.0", 6: "5.1", 7: "6.1", 8: "7.1"}
 # AAC keeps only the deepest tones of an LFE channel, and players with two speakers drop it.
@@ -20,6 +22,7 @@ _BITS_PER_SECOND_PER_CHANNEL = 96_000
 _LEAN_BITS_PER_SECOND_PER_CHANNEL = 48_000
 _WORTHWHILE_SHRINKING = 1.25
 _RATE_FOR_ANY_CODEC = 48_000
+_USUAL_RATES = (44_100, 48_000)
 # A smaller step between the sound's timestamps is rounding; a larger one is a gap to keep.
 _SHORTEST_GAP_SECONDS = 0.05
 
@@ -31,9 +34,20 @@ _PLAIN_STYLE = (
 )
 
 
+def bit_rate_for(channels: int, is_lean: bool) -> int:
+    each = _LEAN_BITS_PER_SECOND_PER_CHANNEL if is_lean else _BITS_PER_SECOND_PER_CHANNEL
+    return channels * each
+
+
+def plays_everywhere(sound: Stream) -> bool:
+    decoder = cast(AudioStream, sound).codec_context
+    kind = decoder.name, decoder.profile, decoder.layout.name
+    return kind == ("aac", "LC", "stereo") and decoder.sample_rate in _USUAL_RATES
+
+
 def lean_bit_rate(sound: Stream) -> int:
     decoder = cast(AudioStream, sound).codec_context
-    return _LEAN_BITS_PER_SECOND_PER_CHANNEL * decoder.channels if decoder else 0
+    return bit_rate_for(decoder.channels, is_lean=True) if decoder else 0
 
 
 def is_worth_shrinking(sound: Stream) -> bool:
@@ -49,25 +63,26 @@ class SoundConverter:
         encoder: str,
         span: Span = WHOLE,
         is_lean: bool = False,
+        is_shared: bool = False,
     ) -> None:
-        """Only the samples within `span` are kept."""
+        """Only the samples within `span` are kept. Shared sound is stereo, at a usual rate."""
+        self._is_shared = is_shared
         self._decoder = decoder = cast(AudioStream, source).codec_context
         if decoder is None or not decoder.sample_rate:
             raise ValueError("no decoder, or no sound")
-        layout = _layout_for(decoder.layout, encoder)
+        layout = "stereo" if is_shared else _layout_for(decoder.layout, encoder)
         self.warnings = [
             f"its {decoder.channels} separate sound channels are all kept, but some players "
             "cannot play them as AAC; .mov and .mkv keep uncompressed sound as it is"
         ] * (encoder == "aac" and layout in _LAYOUTS_WITHOUT_LFE.values())
         codec = av.Codec(encoder, "w")
-        accepted = codec.audio_rates or [decoder.sample_rate]
+        accepted = _USUAL_RATES if is_shared else codec.audio_rates or [decoder.sample_rate]
         rate = decoder.sample_rate if decoder.sample_rate in accepted else _RATE_FOR_ANY_CODEC
         self.stream = stream = cast(AudioStream, output.add_stream(encoder, rate))
         self._encoder = context = stream.codec_context
         context.layout = layout
         stream.time_base = context.time_base = Fraction(1, rate)
-        bits = _LEAN_BITS_PER_SECOND_PER_CHANNEL if is_lean else _BITS_PER_SECOND_PER_CHANNEL
-        context.bit_rate = bits * decoder.channels
+        context.bit_rate = bit_rate_for(2 if is_shared else decoder.channels, is_lean)
         self._limits = [limit * rate for limit in span.limits]
         if encoder == "flac" and decoder.format and decoder.format.bits > 16:
             context.format = "s32"
@@ -81,7 +96,7 @@ class SoundConverter:
             frames = self._decoder.decode(packet)
         except av.FFmpegError:
             frames = []  # A damaged packet leaves a gap.
-        for frame in frames:
+        for frame in map(in_stereo, frames) if self._is_shared else frames:
             wanted = self._encoder.layout
             is_as_wide = frame.layout.nb_channels == wanted.nb_channels
             if is_as_wide and not _is_surround(frame.layout):
@@ -109,7 +124,7 @@ class SoundConverter:
             self._next_sample += frame.samples
             first, last = (round(min(max(limit - at, 0), frame.samples)) for limit in self._limits)
             if first < last:
-                kept = frame if last - first == frame.samples else _part(frame, first, last)
+                kept = frame if last - first == frame.samples else part_of(frame, first, last)
                 kept.pts, kept.time_base = at + first, Fraction(1, rate)
                 yield from self.stream.encode(kept)
 
@@ -143,14 +158,6 @@ def _relabelled(frame: av.AudioFrame, layout: av.AudioLayout) -> av.AudioFrame:
     if frame.time_base:
         result.time_base = frame.time_base
     return result
-
-
-def _part(frame: av.AudioFrame, first: int, last: int) -> av.AudioFrame:
-    each = 1 if frame.format.is_planar else frame.layout.nb_channels
-    samples = frame.to_ndarray()[:, first * each : last * each].copy()
-    part = av.AudioFrame.from_ndarray(samples, frame.format.name, frame.layout.name)
-    part.rate = frame.rate
-    return part
 
 
 class SubtitleConverter:

@@ -17,6 +17,7 @@ from unhaze.media.reading.shot import Place, Shot
 from unhaze.media.side_data import orientation_of
 from unhaze.media.sizes import Bounds
 from unhaze.media.still import Still
+from unhaze.media.tones import HLG, PQ, tone_mapped
 
 Tag, Gps = ExifTags.Base, ExifTags.GPS
 
@@ -28,11 +29,13 @@ _WIDEST_PIXEL = 4
 class FrameStills:
     """Keeps the scaler's tables from frame to frame. Used by one thread."""
 
-    def __init__(self, clip: Clip, bounds: Bounds | None, keeps_depth: bool) -> None:
+    def __init__(
+        self, clip: Clip, bounds: Bounds | None, keeps_depth: bool, is_shared: bool
+    ) -> None:
         aspect = clip.traits.pixel_aspect
         self._pixel_aspect = aspect if 1 / _WIDEST_PIXEL <= aspect <= _WIDEST_PIXEL else Fraction(1)
         self._turn = orientation_of(clip.first)
-        self._bounds, self._keeps_depth = bounds, keeps_depth
+        self._bounds, self._keeps_depth, self._is_shared = bounds, keeps_depth, is_shared
         self._scaler = VideoReformatter()
 
     def still_of(self, frame: VideoFrame) -> Still:
@@ -40,12 +43,15 @@ class FrameStills:
         if self._bounds:
             size = self._bounds.fit(size, bool(self._turn and self._turn.swaps_sides))
         tag_for_scaler(frame)
-        is_deep = self._keeps_depth and depth_of(frame) > 8
+        is_tone_mapped = self._is_shared and frame.color_trc in (PQ, HLG)
+        is_deep = is_tone_mapped or (self._keeps_depth and depth_of(frame) > 8)
         layout = "gbrp16le" if is_deep else "gbrp"
         rgb = self._scaler.reformat(frame, *size, layout, interpolation=_CAREFULLY)
         if self._turn and self._turn.filters:
             # Flipping alone would leave rows that run backwards in memory.
             (rgb,) = Filters(rgb, [*self._turn.filters, "copy"]).push(rgb)
+        if is_tone_mapped:
+            return Still(tone_mapped(rgb.to_ndarray(), frame.color_trc, frame.color_primaries))
         return as_coded(Still(rgb.to_ndarray()), frame.color_primaries, frame.color_trc)
 
 

@@ -76,17 +76,19 @@ def _made_by(maker: Maker, video: OutputVideo, bits_per_second: int) -> OutputVi
     return replace(
         video,
         encoder=maker.encoder.format(video.codec),
-        encoder_format=_INTERLEAVED[video.pixel_format],
+        encoder_format=_INTERLEAVED[video.written_format],
         options=with_bit_rate({"bf": "0"} | maker.options, rate),
     )
 
 
 def _why_not(video: OutputVideo) -> str:
     """The hardware's own errors do not say, so see whether it takes the plainest of videos."""
-    plain = replace(video, codec="h264", pixel_format="yuv420p", size=_PLAIN_SIZE, rate=_PLAIN_RATE)
+    plain = replace(
+        video, codec="h264", encoder_format="yuv420p", size=_PLAIN_SIZE, rate=_PLAIN_RATE
+    )
     for maker in MAKERS:
         if _works(candidate := _made_by(maker, plain, _LEAST_BIT_RATE)):
-            (width, height), bits = video.size, 8 if video.pixel_format == "yuv420p" else 10
+            (width, height), bits = video.size, 8 if video.written_format == "yuv420p" else 10
             asked = f"{bits}-bit {video.codec} at {width}x{height}"
             return f"{candidate.encoder} works, but the hardware refuses {asked}"
     return hardware_needs()
@@ -94,7 +96,7 @@ def _why_not(video: OutputVideo) -> str:
 
 def _works(video: OutputVideo) -> bool:
     """Some open, and fail only on their first frame."""
-    frame = av.VideoFrame(*video.size, video.pixel_format)
+    frame = av.VideoFrame(*video.size, video.written_format)
     for plane in frame.planes:
         plane_rows(plane)[:] = 0
     frame.pts, frame.duration, frame.time_base = 0, 1, video.time_base

@@ -1,5 +1,6 @@
 """Read the packets of the tracks beside the video, and cut them to the part that is kept."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -27,6 +28,12 @@ class Wanted:
     """Seconds at which the input stops playing it, which may be within its last sample."""
     takes_run_up: bool
     """Sound before the start will be hidden by an edit list, or cut off by a converter."""
+
+
+def end_of(stream: Stream) -> Fraction | float:
+    if not stream.duration or not stream.time_base:
+        return math.inf
+    return ((stream.start_time or 0) + stream.duration) * exact(stream.time_base)
 
 
 def skip_towards(source: InputContainer, video: Stream, start: Fraction) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
+from pathlib import Path
 from typing import Protocol
 
 import av
@@ -19,14 +20,19 @@ from av.stream import Discard, Stream
 
 from unhaze.media.packets import Packet, stream_of
 from unhaze.media.reading.damage import clock_time
-from unhaze.media.reading.movie_boxes import MovieBoxes
-from unhaze.media.reading.opening import codec_of, is_cover_art
-from unhaze.media.reading.rates import exact
+from unhaze.media.reading.movie_boxes import MovieBoxes, read_movie_boxes
+from unhaze.media.reading.opening import codec_of, is_cover_art, main_video
+from unhaze.media.reading.sound import main_sound
 from unhaze.media.writing.containers import Container
-from unhaze.media.writing.converters import SoundConverter, SubtitleConverter, is_worth_shrinking
+from unhaze.media.writing.converters import (
+    SoundConverter,
+    SubtitleConverter,
+    is_worth_shrinking,
+    plays_everywhere,
+)
 from unhaze.media.writing.movie_index import stand_in_name
 from unhaze.media.writing.output_video import OutputVideo
-from unhaze.media.writing.side_packets import Wanted, read_tracks, side_packets
+from unhaze.media.writing.side_packets import Wanted, end_of, read_tracks, side_packets
 from unhaze.media.writing.tags import copy_track_tags
 from unhaze.media.writing.track_names import APPLE_NOTES, describe
 
@@ -90,11 +96,13 @@ class SideTracks:
         """
         self._source, self._output = source, output
         self._container, self._video, self._movie = container, video, movie
-        self._played_to = max(map(_end_of, (main, *source.streams.audio)))
+        self._played_to = max(map(end_of, (main, *source.streams.audio)))
         self._tracks: dict[int, _Track] = {}
         self.left_out: list[str] = []
         self.warnings: list[str] = []
-        for stream in source.streams:
+        if video.is_shared:
+            self._add_shared(main)
+        for stream in () if video.is_shared else source.streams:
             is_needed = not _is_bookkeeping(stream, movie.format_of(stream.id))
             if piped and is_cover_art(stream):
                 self.left_out.append(describe(stream, b""))
@@ -147,6 +155,12 @@ class SideTracks:
             self.sound_bytes += packet.size if stream.type == "audio" else 0
             self._output.mux_one(packet)
 
+    def _add_shared(self, main: Stream) -> None:
+        """Only the main sound. Telemetry holds the position, and so may subtitles and pictures."""
+        if sound := main_sound(self._source):
+            self._add(sound)
+        self.left_out += _names_beside(self._source, main, self._movie, with_data=False)
+
     def _add(self, stream: Stream) -> None:
         if is_cover_art(stream) and self._container.muxer == "matroska":
             self._attach_cover(stream)
@@ -158,7 +172,8 @@ class SideTracks:
         for make in self._routes_for(stream):
             if self._works(stream, make):
                 route = make(self._output)
-                copy_track_tags(stream, route.stream)
+                if not self._video.is_shared:
+                    copy_track_tags(stream, route.stream)
                 if isinstance(route, SoundConverter):
                     self.warnings += route.warnings
                 if isinstance(route, _StandIn):
@@ -173,7 +188,7 @@ class SideTracks:
         """Only MP4 and MOV state each track's length exactly."""
         if not self._movie.tracks:
             return math.inf
-        return min(_end_of(stream), self._played_to if stream.type == "data" else math.inf)
+        return min(end_of(stream), self._played_to if stream.type == "data" else math.inf)
 
     def _routes_for(self, stream: Stream) -> Iterator[Callable[[OutputContainer], Route]]:
         container = self._container
@@ -203,8 +218,14 @@ class SideTracks:
         self, stream: Stream, copyable: bool
     ) -> Iterator[Callable[[OutputContainer], Route]]:
         container, video = self._container, self._video
-        converted = partial(SoundConverter, stream, span=video.span.counted_from(video.origin))
-        if video.has_lean_sound and container.lean_sound and is_worth_shrinking(stream):
+        span = video.span.counted_from(video.origin)
+        converted = partial(SoundConverter, stream, span=span, is_shared=video.is_shared)
+        if video.is_shared:
+            copyable = plays_everywhere(stream) and not self._source.format.name.startswith(
+                "mpegts"
+            )
+        can_shrink = is_worth_shrinking(stream) or (video.is_shared and not copyable)
+        if video.has_lean_sound and container.lean_sound and can_shrink:
             yield partial(converted, encoder=container.lean_sound, is_lean=True)
         if copyable:
             # Its packets can be long, and it loses nothing by being cut between samples.
@@ -243,6 +264,25 @@ class SideTracks:
         track.played += float((packet.duration or 0) * packet.time_base)
 
 
+def names_beside(source: InputContainer, path: Path, with_data: bool) -> list[str]:
+    """Of the tracks other than the main picture and the main sound."""
+    movie = read_movie_boxes(path) if source.format.name.startswith("mov") else MovieBoxes()
+    return _names_beside(source, main_video(source, path), movie, with_data)
+
+
+def _names_beside(
+    source: InputContainer, main: Stream, movie: MovieBoxes, with_data: bool
+) -> list[str]:
+    kept = {stream.index for stream in (main, main_sound(source)) if stream}
+    return [
+        describe(stream, movie.format_of(stream.id))
+        for stream in source.streams
+        if stream.index not in kept
+        and (with_data or stream.type in ("audio", "subtitle"))
+        and not _is_bookkeeping(stream, movie.format_of(stream.id))
+    ]
+
+
 def _is_bookkeeping(stream: Stream, sample_format: bytes) -> bool:
     """Tracks that the muxer rebuilds from tags and chapters, and GoPro's own repair data."""
     return stream.type == "data" and (
@@ -251,9 +291,3 @@ def _is_bookkeeping(stream: Stream, sample_format: bytes) -> bool:
         or stream.discard == Discard.all
         or "GoPro SOS" in stream.metadata.get("handler_name", "")
     )
-
-
-def _end_of(stream: Stream) -> Fraction | float:
-    if not stream.duration or not stream.time_base:
-        return math.inf
-    return ((stream.start_time or 0) + stream.duration) * exact(stream.time_base)

@@ -1,4 +1,4 @@
-"""Scale a still down, and keep its tags true."""
+"""Crop a still or scale it down, and keep its tags true."""
 
 import struct
 from contextlib import suppress
@@ -9,16 +9,47 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, Image
 
+from unhaze.media.cropping import Crop
+from unhaze.media.jpeg import APP13, COMMENT, JpegParts
 from unhaze.media.sizes import Bounds
-from unhaze.media.still import Still
+from unhaze.media.still import CAPTIONS, COMMENTS, Still
 
 _LONG = 4
+_SIDEWAYS = (5, 6, 7, 8)
 _GEOTIFF_PLACEMENT = {33550, 33922, 34264}
+
+
+def cropped(still: Still, crop: Crop) -> Still:
+    height, width = still.pixels.shape[:2]
+    shown = (height, width) if still.orientation in _SIDEWAYS else (width, height)
+    left, top, across, down = crop.box(*shown)
+    if (across, down) == shown:
+        return still
+
+    def part(plane: NDArray[Any]) -> NDArray[Any]:
+        return still.as_stored(still.upright(plane)[top : top + down, left : left + across])
+
+    pixels = part(still.pixels)
+    exif, tags = _with_size(still.exif or b"", (pixels.shape[1], len(pixels)))
+    # Maps of gain, depth or heat would no longer line up, and a clip would show what was cut off.
+    names = still.only_in.get("JPEG", [])
+    lost = ", ".join(name for name in names if name not in (CAPTIONS, COMMENTS))
+    words = [each for each in still.jpeg.segments if each.marker in (APP13, COMMENT)]
+    stale = ["its GeoTIFF tags place the whole picture"] * bool(tags & _GEOTIFF_PLACEMENT)
+    return replace(
+        still,
+        pixels=pixels,
+        alpha=None if still.alpha is None else part(still.alpha),
+        exif=exif or None,
+        jpeg=JpegParts(words),
+        only_in=still.only_in | {"JPEG": [name for name in names if name in (CAPTIONS, COMMENTS)]},
+        warnings=still.warnings + stale + [f"left out of the cropped picture: {lost}"] * bool(lost),
+    )
 
 
 def fitted(still: Still, bounds: Bounds) -> Still:
     height, width = still.pixels.shape[:2]
-    size = bounds.fit((width, height), is_sideways=still.orientation in (5, 6, 7, 8))
+    size = bounds.fit((width, height), is_sideways=still.orientation in _SIDEWAYS)
     if size == (width, height):
         return still
     # Weighted by opacity, or hidden colours would bleed into the edges.

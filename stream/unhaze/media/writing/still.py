@@ -91,11 +91,11 @@ def _fitted(still: Still, kind: str) -> tuple[Still, list[str]]:
         still = replace(still, alpha=None)
     if still.pixels.dtype == np.uint16 and kind not in ("PNG", "TIFF"):
         left_out.append(f"the lower {still.bits - 8} of its {still.bits} bits")
-        alpha = None if still.alpha is None else _eight_bits(still.alpha)
-        still = replace(still, pixels=_eight_bits(still.pixels), alpha=alpha)
+        alpha = None if still.alpha is None else eight_bits(still.alpha)
+        still = replace(still, pixels=eight_bits(still.pixels), alpha=alpha)
     largest = {"BMP": 0, "JPEG": LARGEST_SEGMENT}.get(kind, math.inf)
     if still.exif:
-        pixels = still.pixels if still.pixels.dtype == np.uint8 else _eight_bits(still.pixels)
+        pixels = still.pixels if still.pixels.dtype == np.uint8 else eight_bits(still.pixels)
         tiff, room = still.exif.removeprefix(_EXIF_PREFIX), largest - len(_EXIF_PREFIX)
         still = replace(still, exif=_EXIF_PREFIX + with_thumbnail(tiff, pixels, room))
     if still.xmp and not _has_its_parts(still, kind):
@@ -142,7 +142,7 @@ def _is_intact(exif: bytes | None) -> bool:
     return True
 
 
-def _eight_bits(samples: NDArray[Any]) -> NDArray[np.uint8]:
+def eight_bits(samples: NDArray[Any]) -> NDArray[np.uint8]:
     return ((samples.astype(np.uint32) + 128) // 257).astype(np.uint8)
 
 

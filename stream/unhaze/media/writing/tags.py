@@ -40,6 +40,14 @@ def place_of(source: InputContainer) -> str | None:
     return tags.get("location") or tags.get("com.apple.quicktime.location.iso6709")
 
 
+def date_tag(source: InputContainer, video: OutputVideo) -> dict[str, str]:
+    """When it was recorded, if that is known."""
+    date = _lasting(source.metadata).get("creation_time")
+    if not date and video.recorded:
+        date = f"{video.recorded:%Y-%m-%dT%H:%M:%S}.000000Z"
+    return {"creation_time": date} if date else {}
+
+
 def copy_file_tags(
     source: InputContainer, output: OutputContainer, container: Container, video: OutputVideo
 ) -> list[str]:
@@ -50,9 +58,7 @@ def copy_file_tags(
         tags["timecode"] = advanced(timecode, video.skipped, video.rate)
         if "timecode" in (own := output.streams.video[0].metadata):
             own["timecode"] = tags["timecode"]
-    if video.recorded:
-        output.metadata["creation_time"] = f"{video.recorded:%Y-%m-%dT%H:%M:%S}.000000Z"
-    output.metadata.update(tags)
+    output.metadata.update(date_tag(source, video) | tags)
     if container.is_quicktime and any("." in name for name in tags):
         # Phones name their tags, such as the place, in a style that is otherwise left out.
         output.container_options["movflags"] = "+use_metadata_tags"

@@ -80,6 +80,8 @@ class VideoEncoder:
         frame.pts = self._last_pts = pts
         frame.time_base = tick
         self._durations[pts] = max(1, round(original.duration * original.time_base / tick))
+        if self._video.is_thinned:
+            self._durations[pts] = max(self._durations[pts], round(1 / self._video.rate / tick))
         frame.duration = self._durations[pts]
         frame.pict_type = PictureType.NONE
         return self._encoded(frame)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import cast
@@ -11,6 +12,7 @@ import av
 from av.container import InputContainer
 from av.video.stream import VideoStream
 
+from unhaze.media.clip import time_of
 from unhaze.media.packets import Packet
 from unhaze.media.pipes import STANDARD_OUTPUT, OutputPipe
 from unhaze.media.protocols import Restored
@@ -25,19 +27,29 @@ from unhaze.media.reading.piped_video import PipedVideo
 from unhaze.media.reading.seeking import can_seek
 from unhaze.media.writing.containers import AVCHD, TS, Container
 from unhaze.media.writing.decode_order import DecodeOrder
+from unhaze.media.writing.joined_sound import JoinedSound
 from unhaze.media.writing.movie_index import Carried, finish_movie
 from unhaze.media.writing.output_file import OutputFile
 from unhaze.media.writing.output_video import OutputVideo
 from unhaze.media.writing.provenance import append_to_video, tags_for
 from unhaze.media.writing.side_packets import skip_towards
 from unhaze.media.writing.side_tracks import SideTracks
-from unhaze.media.writing.tags import copy_file_tags, copy_track_tags, place_of
+from unhaze.media.writing.tags import copy_file_tags, copy_track_tags, date_tag, place_of
 from unhaze.media.writing.video_encoder import VideoEncoder, encoding
 
 # How far x265 reorders frames, which it does not report.
 _X265_DELAY = 2
 _FINEST_MOVIE_TICKS = 1_000_000
 _BUFFER_BYTES = 262_144
+
+
+@dataclass(frozen=True)
+class Joined:
+    """Stands for the original of a film that has several."""
+
+    sound: str | None
+    """The encoder, or None for a silent film."""
+    tags: dict[str, str]
 
 
 class VideoFileSink:
@@ -49,7 +61,7 @@ class VideoFileSink:
         name: str,
         container: Container,
         video: OutputVideo,
-        original: Path | PipedVideo | None,
+        original: Path | PipedVideo | Joined | None,
         most_bytes: float = math.inf,
     ) -> None:
         """Write to `path`, called `name` in messages, with the other tracks of `original`.
@@ -61,7 +73,9 @@ class VideoFileSink:
         self.warnings: list[str] = []
         self.size = self.video_bytes = self.sound_bytes = 0
         self._side_tracks: SideTracks | None = None
+        self._joined_sound: JoinedSound | None = None
         self._path, self._carried = path, Carried()
+        joined, original = (original, None) if isinstance(original, Joined) else (None, original)
         self._piped = original if isinstance(original, PipedVideo) else None
         self._kept_until = video.span.end
         self._tick, self._last_pts, self._end = video.time_base, -math.inf, 0
@@ -86,6 +100,12 @@ class VideoFileSink:
             self._add_video(container, video)
             if source and original:
                 self._add_the_rest(source, original, container, video)
+            if joined:
+                self._output.metadata.update(joined.tags)
+                self._carried = Carried(place=joined.tags.get("location"))
+            if joined and joined.sound:
+                self._joined_sound = JoinedSound(self._output, joined.sound, video.has_lean_sound)
+                opened.callback(self._joined_sound.close)
             self._container, self._provenance = container, video.provenance
             self._output.metadata.update(tags_for(container, video.provenance))
             self._output.start_encoding()
@@ -100,9 +120,17 @@ class VideoFileSink:
         """Where the video ends."""
         return self._cut_at or self._end * self._tick
 
+    def begin_sound(self, clip: Path, start: Fraction, at: Fraction, continues: bool) -> None:
+        """For a film of several clips, before each one's first frame. See `JoinedSound.begin`."""
+        if self._joined_sound:
+            with encoding(self.name):
+                self._joined_sound.begin(clip, start, at, continues)
+
     def write(self, restored: Restored) -> None:
         with encoding(self.name):
             self.write_packets(self._encoder.encode(restored))
+            if self._joined_sound:
+                self._joined_sound.write_until(time_of(restored.original.frame))
 
     def write_packets(self, packets: Iterable[Packet]) -> None:
         with encoding(self.name):
@@ -127,6 +155,9 @@ class VideoFileSink:
                 self._side_tracks.finish()
                 self.warnings += self._side_tracks.warnings
                 self.sound_bytes = self._side_tracks.sound_bytes
+            if self._joined_sound:
+                self._joined_sound.finish(self.seconds)
+                self.sound_bytes = self._joined_sound.bytes
             self._output.close()
             self._file.close()
             if isinstance(self._file, OutputPipe):
@@ -143,7 +174,7 @@ class VideoFileSink:
     def close(self) -> None:
         self._opened.close()
         # An encoder completes its log of a first pass only as it is freed.
-        del self._encoder, self._stream, self._output, self._side_tracks
+        del self._encoder, self._stream, self._output, self._side_tracks, self._joined_sound
 
     def _abandon(self) -> None:
         with suppress(av.FFmpegError, OSError):
@@ -175,13 +206,17 @@ class VideoFileSink:
             main = main_video(source, original)
             if source.format.name.startswith("mov"):
                 movie = read_movie_boxes(original)
-        self._carried = Carried(movie if movie.tracks else None, main.id, place_of(source))
-        copy_track_tags(main, self._stream)
-        left_out = copy_file_tags(source, self._output, container, video) + movie.unmovable
-        if not video.span.is_whole:
-            left_out += movie.drop_times()
-        if not container.is_quicktime:
-            left_out += movie.names()
+        left_out = []
+        if video.is_shared:
+            self._output.metadata.update(date_tag(source, video))
+        else:
+            self._carried = Carried(movie if movie.tracks else None, main.id, place_of(source))
+            copy_track_tags(main, self._stream)
+            left_out = copy_file_tags(source, self._output, container, video) + movie.unmovable
+            if not video.span.is_whole:
+                left_out += movie.drop_times()
+            if not container.is_quicktime:
+                left_out += movie.names()
         self._side_tracks = SideTracks(source, main, self._output, container, video, movie, piped)
         start = video.span.start
         if (
