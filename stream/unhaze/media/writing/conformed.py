@@ -159,13 +159,15 @@ class Fitter:
         same_colours = same_matrix and frame.color_range == colour.range
         result = frame
         if not (same_planes and same_colours and size == (frame.width, frame.height)):
+            # Careful rounding takes four times as long, and cannot be seen in more than 8 bits.
+            is_only_scaled = same_planes and same_colours and depth_of(frame) > 8
             result = self._reformatter.reformat(
                 frame,
                 *size,
                 video.pixel_format,
                 dst_colorspace=None if same_matrix else wanted,
                 dst_color_range=colour.range,
-                interpolation=_CAREFULLY,
+                interpolation=Interpolation.BICUBIC if is_only_scaled else _CAREFULLY,
             )
         if self._turns:
             result = self._turned(result)
