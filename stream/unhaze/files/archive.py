@@ -136,6 +136,11 @@ def _doubts(job: Job, output: Output) -> tuple[str, ...]:
     if output.changes:
         changes = "; ".join(output.changes)
         return (f"{job.target} was kept, but was made with {changes}; --overwrite would redo it",)
+    if job.choices.share and output.state == "unrecorded":
+        return (
+            f"{job.target} was kept, but was not made with --share, so it may hold the GPS "
+            "position; --overwrite would redo it",
+        )
     if not output.is_presumed:
         return ()
     try:

@@ -128,6 +128,8 @@ def _changes(before: Mapping[str, Any], now: Mapping[str, Any]) -> tuple[str, ..
         return f"{value:g}" if isinstance(value, float) else json.dumps(value).strip('"')
 
     def change(name: str) -> str:
+        if name == "share":
+            return "no --share (it may hold the GPS position)" if name in now else "--share"
         if name not in before:
             return f"the default {name}, not {spelt(now[name])}"
         return f"{name} {spelt(before[name])}, not {spelt(now.get(name, 'the default'))}"

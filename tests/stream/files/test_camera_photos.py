@@ -241,6 +241,26 @@ def test_a_raw_photograph_becomes_an_upright_16_bit_tiff_with_its_exif(tmp_path)
     assert "IFD0:Orientation" not in found
 
 
+def test_a_raw_photograph_is_shared_upright_and_without_its_place(tmp_path):
+    result = restore(dng(tmp_path / "a.DNG"), share=True)
+    found = exiftool(result)
+    assert (result.suffix, found["ExifIFD:DateTimeOriginal"]) == (".jpg", TAKEN)
+    assert not [name for name in found if "GPS" in name]
+    assert scenes.psnr(pixels_of(result), np.rot90(scenes.clear(), -1)) > 22
+
+
+def test_a_wide_gamut_heic_is_shared_in_srgb(tmp_path):
+    source = flat_heic(tmp_path / "a.heic", (0.9175, 0.2003, 0.1386), 12, 13)
+    assert pixels_of(restore(source, share=True))[9, 9] == pytest.approx((255, 0, 0), abs=6)
+
+
+def test_a_shared_photo_has_no_clip_or_other_picture_inside(tmp_path):
+    source = tmp_path / "a.jpg"
+    phone_photo(source)
+    content = restore(source, share=True).read_bytes()
+    assert (content.count(b"\xff\xd8\xff"), b"ftyp" in content) == (1, False)
+
+
 def test_without_rawpy_the_extra_is_named(tmp_path, monkeypatch, capsys):
     source = dng(tmp_path / "a.dng")
     saved(tmp_path / "b.jpg", jpeg(HAZY))

@@ -75,6 +75,26 @@ def test_a_segmented_clip_matches_a_local_run(dask, dive, tmp_path, capsys):
     assert psnr(whole, pictures(dive)) < 30
 
 
+def test_a_cropped_clip_for_sharing_is_segmented_too(dask, dive, tmp_path, capsys):
+    local = restore(dive, tmp_path / "local.mp4", share=True, crop="1:1@0")
+    target, options = tmp_path / "cluster.mp4", ("--share", "--crop", "1:1@0", "-s", 0)
+    ran = run_restore(capsys, dive, "-o", target, *options, "--scheduler", dask.address)
+    assert (ran.code, len(dask.witnessed(target))) == (0, 2)
+    assert min(map(psnr, pictures(target, 48, 48), pictures(local, 48, 48))) > 30
+    assert probe(target)["streams"][1]["channels"] == 2
+    assert b"Wreck" not in target.read_bytes()
+
+
+def test_a_join_runs_whole_on_one_worker(dask, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    make(tmp_path / "a.mp4")
+    make(tmp_path / "b.mkv")
+    options = "--join", "-o", "film.mp4", "-s", 0, "--scheduler", dask.address
+    assert "gone.mp4: no such file" in run_restore(capsys, "a.mp4", "gone.mp4", *options).err
+    assert run_restore(capsys, "a.mp4", "b.mkv", *options).code == 0
+    assert len(pictures(tmp_path / "film.mp4")) == 20
+
+
 def test_a_folder_goes_on_past_a_bad_file(dask, tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "survey/day").mkdir(parents=True)

@@ -83,8 +83,7 @@ def test_flashes_and_beeps_of_twenty_clips_stay_within_a_frame(tmp_path, name, s
     beeps = onsets(abs(sound(film)), 0.1, 4800) / 48_000
     assert len(flashes) == 20
     with_sound = [flash for at, flash in enumerate(flashes) if at % 7 != 3]
-    print("furthest apart:", abs(beeps - with_sound).max())
-    assert beeps == pytest.approx(with_sound, abs=1 / 60)
+    assert beeps == pytest.approx(with_sound, abs=0.01)
     assert len(sound(film)) / 48_000 == pytest.approx(shown[-1] + 1 / 60, abs=0.03)
 
 

@@ -252,3 +252,25 @@ def test_a_photo_gets_smaller_before_it_gets_blocky(tmp_path):
     result = restore(tmp_path / "in.png", share=True, max_size="8kB")
     assert 6400 <= result.stat().st_size <= 8000
     assert Image.open(result).width < 400
+
+
+def test_what_was_rubbed_out_of_a_picture_stays_hidden(tmp_path):
+    Image.new("RGBA", (32, 32), (200, 0, 0, 0)).save(tmp_path / "in.png")
+    assert np.asarray(Image.open(restore(tmp_path / "in.png", share=True))).min() == 255
+
+
+def test_an_earlier_output_is_not_taken_for_a_shared_one(tmp_path, capsys):
+    (tmp_path / "card").mkdir()
+    make(tmp_path / "card/dive.mp4")
+    command = tmp_path / "card", "-o", tmp_path / "out", "-s", 0
+    run_restore(capsys, *command)
+    assert "it may hold the GPS position" in run_restore(capsys, *command, "--share").err
+
+
+def test_numbered_frames_can_be_shared(tmp_path):
+    (tmp_path / "frames").mkdir()
+    for number in range(3):
+        Image.new("RGB", (61, 41), "teal").save(tmp_path / f"frames/{number}.png")
+    result = restore(tmp_path / "frames", "out.mp4", share=True, crop="1:1")
+    assert len(plays_everywhere(result)["video"]["packets"]) == 3
+    assert abs(pictures(result, 42, 42) - (0, 128, 128)).max() <= 3

@@ -9,7 +9,7 @@ from pathlib import Path
 from unhaze.errors import UnhazeError
 from unhaze.files.job import Choices, Job
 from unhaze.files.trimming import Trim
-from unhaze.media.kinds import files_under, is_lut, is_still, is_video
+from unhaze.media.kinds import files_under, is_bare_stream, is_lut, is_still, is_video
 from unhaze.media.paths import identity, is_folder
 from unhaze.media.pipes import STANDARD_INPUT, STANDARD_OUTPUT
 from unhaze.media.reading.chapters import chapters_among
@@ -23,6 +23,8 @@ def joined_job(parts: Sequence[tuple[Path, Choices]], target: Path | None, choic
     if not clips:
         raise UnhazeError("a join needs at least one clip")
     first = clips[0][0]
+    if any(is_bare_stream(clip) for clip, _ in clips):
+        clips = [(c, own if is_bare_stream(c) else replace(own, fps=None)) for c, own in clips]
     if target is None:
         suffix = default_suffix(first, choices.encoding.codec, choices.share)
         target = first.with_name(f"{first.stem}.joined.unhazed{suffix}")

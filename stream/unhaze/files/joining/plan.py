@@ -15,7 +15,6 @@ from unhaze.files.job import Job, Observer
 from unhaze.files.trimming import Trim, locate
 from unhaze.files.video import Plan, for_job, open_video, with_own_lock
 from unhaze.media.clip import Traits, time_of
-from unhaze.media.kinds import is_bare_stream
 from unhaze.media.pixels import depth_of
 from unhaze.media.reading.chapters import Chapter, chapters_among
 from unhaze.media.reading.opening import open_media
@@ -117,8 +116,6 @@ def plan_join(job: Job, observer: Observer) -> JoinPlan:
 def _looked_at(part: Job, whole: Job, container: Container, observer: Observer) -> _Seen:
     observer.look()
     own, share = part.choices, whole.choices.share
-    if own.fps and not is_bare_stream(part.source):
-        part = replace(part, choices=replace(own, fps=None))
     with closing(open_video(part)) as clip:
         span = locate(clip, own.trim, observer.look)
         treatment = Treatment(share, own.crop, bool(own.settings.input_lut), is_part=True)

@@ -15,10 +15,11 @@ _PEAK_PER_AVERAGE = 2
 _SHORT_SIDES = (1440, 1080, 720, 540, 360, 240)
 _FULL_HD = 1080
 _LEAST_BITS_PER_PIXEL_ABOVE_HD = 0.03
-# Adding 6 to x264's crf halves the bit rate, and beyond this crf a smaller picture looks better.
-_CRF_PER_HALVING, _WORST_CRF = 6, 30
+# Measured with x264 on two dives: adding so much to the crf halves the bit rate, and beyond this
+# crf a smaller picture of the same bytes has the higher SSIM.
+_CRF_PER_HALVING, _WORST_CRF = 4.5, 31
 # A smaller picture has more detail in each pixel, so its bits fall more slowly than its area.
-_BITS_BY_AREA = 0.7
+_BITS_BY_AREA = 0.8
 
 
 def worth_trying(video: OutputVideo, bits_per_second: float) -> Bounds | None:

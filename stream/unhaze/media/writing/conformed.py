@@ -33,7 +33,7 @@ from unhaze.media.side_data import orientation_of
 from unhaze.media.span import Span
 from unhaze.media.writing.output_video import OutputVideo
 
-_CAREFULLY = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INP
+_CAREFULLY: int = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INP
 # A picture whose shape is within this of the output's is stretched rather than given bars.
 SAME_SHAPE = 0.02
 _DEINTERLACING = "bwdif=mode=send_frame:deint=interlaced"
@@ -159,15 +159,18 @@ class Fitter:
         same_colours = same_matrix and frame.color_range == colour.range
         result = frame
         if not (same_planes and same_colours and size == (frame.width, frame.height)):
-            # Careful rounding takes four times as long, and cannot be seen in more than 8 bits.
-            is_only_scaled = same_planes and same_colours and depth_of(frame) > 8
+            method = _CAREFULLY
+            if same_planes and same_colours and depth_of(frame) > 8:
+                # Careful rounding takes four times as long, and cannot be seen in so many bits.
+                is_halved = 2 * size[1] <= frame.height
+                method = Interpolation.AREA if is_halved else Interpolation.BICUBIC
             result = self._reformatter.reformat(
                 frame,
                 *size,
                 video.pixel_format,
                 dst_colorspace=None if same_matrix else wanted,
                 dst_color_range=colour.range,
-                interpolation=Interpolation.BICUBIC if is_only_scaled else _CAREFULLY,
+                interpolation=method,
             )
         if self._turns:
             result = self._turned(result)

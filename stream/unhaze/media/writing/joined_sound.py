@@ -25,8 +25,10 @@ from unhaze.media.writing.converters import bit_rate_for
 from unhaze.media.writing.side_packets import end_of, read_tracks, skip_towards
 
 _RUN_UP_SECONDS = Fraction(1, 2)
-# In samples. A chapter's sound and picture may end one packet apart, which is no gap.
-_SHORTEST_GAP = RATE * 25 // 1000
+# In samples. A smaller step between timestamps is rounding.
+_SHORTEST_GAP = RATE // 50
+# A camera ends a chapter's sound and picture a packet or a frame apart, and loses none of either.
+_SHORTEST_GAP_IN_A_RECORDING = RATE // 16
 # A wave that is cut off clicks.
 _FADE = RATE * 3 // 1000
 # So much is held back, in case a cut or the next chapter changes it.
@@ -48,7 +50,7 @@ class JoinedSound:
         self._held = np.zeros((2, 0), np.float32)
         self._written = 0
         self._cuts: list[int] = []
-        self._is_flowing = False
+        self._is_flowing, self._shortest_gap = False, _SHORTEST_GAP
 
     def begin(self, clip: Path, start: Fraction, at: Fraction, continues: bool) -> None:
         """From `at` seconds of the film on, play the clip from `start` on its own clock.
@@ -56,9 +58,10 @@ class JoinedSound:
         A clip that `continues` the last one is the next chapter of its recording.
         """
         if continues:
-            self._gather(round(at * RATE) + 2 * _SHORTEST_GAP)
+            self._gather(round(at * RATE) + _SHORTEST_GAP_IN_A_RECORDING)
         else:
             self._cut(round(at * RATE))
+        self._shortest_gap = _SHORTEST_GAP_IN_A_RECORDING if continues else _SHORTEST_GAP
         self.close()
         source = self._opened.enter_context(open_media(clip))
         if (track := main_sound(source)) is None:
@@ -99,7 +102,7 @@ class JoinedSound:
     def _gather(self, until: int) -> None:
         while self._end < until and (piece := self._next or next(self._coming, None)):
             start, values = piece
-            if self._is_flowing and abs(start - self._end) <= _SHORTEST_GAP:
+            if self._is_flowing and abs(start - self._end) <= self._shortest_gap:
                 start = self._end
             self._next = piece if start >= until else None
             if self._next:

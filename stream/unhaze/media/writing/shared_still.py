@@ -3,6 +3,7 @@
 import struct
 from contextlib import suppress
 
+import numpy as np
 from PIL import ExifTags, Image
 
 from unhaze.media.colour_space import as_srgb
@@ -20,9 +21,15 @@ _DATE = (Tag.DateTimeOriginal, Tag.SubsecTimeOriginal)
 def for_sharing(still: Still) -> Still:
     """Upright 8-bit sRGB, with no tags but the date and the photographer's credits."""
     pixels = as_srgb(still).as_rgb()
+    pixels = pixels if pixels.itemsize == 1 else eight_bits(pixels)
+    if still.alpha is not None:
+        # On white, since dropping the transparency would show what someone has rubbed out.
+        opacity = still.upright(still.alpha)[..., None] / np.float32(
+            np.iinfo(still.alpha.dtype).max
+        )
+        pixels = np.rint(255 - (255 - pixels) * opacity).astype(np.uint8)
     return Still(
-        pixels if pixels.itemsize == 1 else eight_bits(pixels),
-        alpha=None if still.alpha is None else still.upright(still.alpha),
+        pixels,
         exif=_harmless(still.exif),
         profile=named_profile("srgb").content,
         warnings=still.warnings,

@@ -221,9 +221,7 @@ class SideTracks:
         span = video.span.counted_from(video.origin)
         converted = partial(SoundConverter, stream, span=span, is_shared=video.is_shared)
         if video.is_shared:
-            copyable = plays_everywhere(stream) and not self._source.format.name.startswith(
-                "mpegts"
-            )
+            copyable = plays_everywhere(stream)
         can_shrink = is_worth_shrinking(stream) or (video.is_shared and not copyable)
         if video.has_lean_sound and container.lean_sound and can_shrink:
             yield partial(converted, encoder=container.lean_sound, is_lean=True)
