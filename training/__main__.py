@@ -1,19 +1,34 @@
 """Trains the weights of `auto` on a folder of pictures. docs/auto.md describes the folder."""
 
 import argparse
+import math
 import sys
 from pathlib import Path
+from typing import Any
 
 import cv2
+import numpy as np
 import torch
+from torch import Tensor
 
+from training.classifier import Classifier, train_classifier
 from training.lessons import possible_kinds
 from training.loop import Plan, train
 from training.model import Auto
 from training.pictures import read_folder
-from unhaze_kernels.methods.auto.weights import SHIPPED
+from training.teacher import FEWEST_PICTURES
+from unhaze_kernels.methods.auto.weights import (
+    CLASSIFIER,
+    GREATEST_WEIGHT,
+    SHIPPED,
+    VERSION,
+    Weights,
+    read_weights,
+)
 
 FROM_NOTHING, TUNING = Plan(steps=36_000, rate=0.012), Plan(steps=1_000, rate=0.002)
+# The classifier has learnt before, so it takes this share of the steps, and of the rate.
+_CLASSIFIER_SHARE = 1 / 12
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -41,18 +56,57 @@ def run(given: argparse.Namespace) -> None:
     if not given.output.absolute().parent.is_dir():
         raise ValueError(f"{given.output.parent}: no such folder")
 
-    torch.manual_seed(given.seed)
-    model = Auto()
-    if given.start:
-        try:
-            model.load(given.start)
-        except ValueError as error:
-            raise ValueError(f"{given.start}: {error}") from error
+    start = _read_start(given.start) if given.start else None
     shelves, held_out = read_folder(given.folder)
     if not possible_kinds(shelves):
         raise ValueError(f"{given.folder}: no usable pictures under clear/, paired/ or unpaired/")
     print(", ".join(f"{len(shelf)} {name}" for name, shelf in shelves.items()), flush=True)
-    train(model, shelves, held_out, Plan(steps, rate, given.seed, given.compile), given.output)
+
+    torch.manual_seed(given.seed)
+    classifier = None
+    if start and start.classifier:
+        classifier = Classifier.from_layers(start.classifier)
+    elif len(shelves.get("day", [])) >= FEWEST_PICTURES:
+        classifier = Classifier.pretrained()
+    others = {}
+    if classifier:
+        plan = math.ceil(steps * _CLASSIFIER_SHARE), rate * _CLASSIFIER_SHARE, given.seed
+        train_classifier(classifier, shelves, held_out, *plan)
+        others = {CLASSIFIER + name: layer for name, layer in classifier.layers().items()}
+
+    torch.manual_seed(given.seed)
+    model = Auto()
+    if start:
+        model.load(start.layers)
+    train(
+        model,
+        shelves,
+        held_out,
+        Plan(steps, rate, given.seed, given.compile),
+        save=lambda: write_weights(given.output, model.layers() | others),
+    )
+
+
+def _read_start(path: Path) -> Weights:
+    try:
+        weights = read_weights(path.read_bytes())
+        if weights.version != VERSION:
+            raise ValueError(
+                f"has version {weights.version}, which restores but can no longer be tuned"
+            )
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from error
+    return weights
+
+
+def write_weights(path: Path, layers: dict[str, tuple[Tensor, Tensor]]) -> None:
+    arrays: dict[str, Any] = {
+        f"{name}.{part}": values.detach().clamp(-GREATEST_WEIGHT, GREATEST_WEIGHT).half().numpy()
+        for name, layer in layers.items()
+        for part, values in zip(("weight", "bias"), layer, strict=True)
+    }
+    with path.open("wb") as file:
+        np.savez(file, version=VERSION, **{name: each.copy("C") for name, each in arrays.items()})
 
 
 if __name__ == "__main__":

@@ -270,13 +270,13 @@ def draw_kind(shelves: Shelves, random: Random) -> str:
     return names[random.choice(len(names), p=shares / shares.sum())]
 
 
-def give(name: str, shelves: Shelves, random: Random) -> Lesson:
+def give(name: str, shelves: Shelves, random: Random, with_target: bool = True) -> Lesson:
     """Its target has only every other pixel each way, which is all that the loss looks at."""
     kind = KINDS[name]
     lesson = kind.make(take(shelves[kind.shelf], random), shelves, random)
     seen, wanted = (np.clip(each, 0, 1) for each in (lesson.seen, lesson.wanted))
     lesson.seen, lesson.wanted = seen.astype(np.float32), wanted.astype(np.float32)
-    if kind.guess:
+    if kind.guess and with_target:
         lesson.transmission = kind.guess(lesson.seen)
         farthest = lesson.transmission <= lesson.transmission.min() + 0.05
         lesson.light = lesson.seen[:, farthest].mean(axis=1)
@@ -286,7 +286,7 @@ def give(name: str, shelves: Shelves, random: Random) -> Lesson:
     clean = np.ascontiguousarray(lesson.seen[:, ::2, ::2])
     lesson = filmed(lesson, random, kind.is_clear)
     lesson.wanted = np.ascontiguousarray(lesson.wanted[:, ::2, ::2])
-    for touch_up in kind.touch_ups:
+    for touch_up in kind.touch_ups if with_target else ():
         lesson.wanted = touch_up(clean, lesson.wanted).astype(np.float32)
     if lesson.foreground is not None:
         lesson.wanted = mix(lesson.wanted, clean, lesson.foreground[::2, ::2])

@@ -2,7 +2,7 @@
 
 import math
 import time
-from pathlib import Path
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -51,8 +51,10 @@ class Muon:
             matrix.mul_(1 - rate * _DECAY).sub_(step.view(matrix.shape), alpha=rate)
 
 
-def train(model: Auto, shelves: Shelves, held_out: Shelves, plan: Plan, path: Path) -> None:
-    """Writes the weights to `path` whenever they do best so far on the held-out pictures."""
+def train(
+    model: Auto, shelves: Shelves, held_out: Shelves, plan: Plan, save: Callable[[], None]
+) -> None:
+    """Calls `save` whenever the weights do best so far on the held-out pictures."""
     random, pool = np.random.default_rng(plan.seed), Pool(POOL_SIZE)
     checks = validation_batches(held_out, min(_VALIDATION_SAMPLES, plan.steps))
     named = dict(model.named_parameters())
@@ -88,7 +90,7 @@ def train(model: Auto, shelves: Shelves, held_out: Shelves, plan: Plan, path: Pa
             print(report, flush=True)
             if held_out_loss <= least:
                 least = held_out_loss
-                model.save(path)
+                save()
 
 
 def validation_batches(held_out: Shelves, count: int) -> dict[str, Samples]:

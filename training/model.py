@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from unhaze_kernels.methods.auto.levels import Levels
 from unhaze_kernels.methods.auto.look import AutoLook
 from unhaze_kernels.methods.auto.network import CONTEXT, GREATEST_OUTPUT, SHAPES, WHOLE_CHOICES
 from unhaze_kernels.methods.auto.surroundings import Surroundings
-from unhaze_kernels.methods.auto.weights import GREATEST_WEIGHT, VERSION, read_layers
+from unhaze_kernels.ops.layers import Layer
 from unhaze_kernels.ops.resample import filter_matrix
 from unhaze_kernels.render.pixel import Pixel
 
@@ -117,19 +116,15 @@ class Auto(nn.ModuleDict):
         picture = run(_render, batch.seen / 255, stretched, torch.cat([constants, tint, curve], 1))
         return Result(picture, amounts[:, -1], light, tint, choices[:, -2], choices[:, -1], kind)
 
-    def save(self, path: Path) -> None:
-        arrays: dict[str, Any] = {}
-        for name, values in self.state_dict().items():
-            if name.partition(".")[0] in SHAPES:
-                values = values * _RING_SCALES if values.dim() == 3 else values
-                arrays[name] = values.clamp(-GREATEST_WEIGHT, GREATEST_WEIGHT).half().numpy()
-        with path.open("wb") as file:
-            np.savez(file, version=VERSION, **arrays)
+    def layers(self) -> dict[str, tuple[Tensor, Tensor]]:
+        """Each one's weights and bias, as the file has them."""
+        values, layers = self.state_dict(), {}
+        for name in SHAPES:
+            weight, bias = values[f"{name}.weight"], values[f"{name}.bias"]
+            layers[name] = weight * _RING_SCALES if weight.dim() == 3 else weight, bias
+        return layers
 
-    def load(self, path: Path) -> None:
-        version, layers = read_layers(path.read_bytes())
-        if version != VERSION:
-            raise ValueError(f"has version {version}, which restores but can no longer be tuned")
+    def load(self, layers: dict[str, Layer]) -> None:
         saved = {}
         for name, arrays in layers.items():
             weight, bias = map(torch.from_numpy, arrays)

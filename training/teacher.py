@@ -2,7 +2,7 @@
 
 Collections of ordinary photographs hold misty ones too, and a rule on levels would throw out bare
 roads and snow along with them. ResNet-18 (He et al. 2016; weights by Wightman et al. 2021, Apache
-2.0) tells them apart far better. It only sorts pictures, and is no part of the weights.
+2.0) tells them apart far better.
 """
 
 import cv2
@@ -44,13 +44,17 @@ def chance_of_veil(clear: list[Array], veiled: list[Array], others: list[Array])
     return torch.sigmoid(features[: -len(veiled)] @ line[1:] + line[0]).detach().numpy()
 
 
+def resnet_weights() -> dict[str, Tensor]:
+    try:
+        return load_file(hf_hub_download(MODEL, "model.safetensors"))
+    except Exception as error:  # the hub's client raises many kinds
+        raise OSError(f"cannot download {MODEL}, which tells clear from veiled") from error
+
+
 @torch.no_grad()
 def _features(pictures: list[Array]) -> Tensor:
     """The mean of each plane of the first three stages."""
-    try:
-        weights = load_file(hf_hub_download(MODEL, "model.safetensors"))
-    except Exception as error:  # the hub's client raises many kinds
-        raise OSError(f"cannot download {MODEL}, which sorts the clear pictures") from error
+    weights = resnet_weights()
 
     def layer(planes: Tensor, name: str, norm: str, stride: int = 1) -> Tensor:
         window = weights[f"{name}.weight"]

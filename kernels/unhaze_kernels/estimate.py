@@ -1,6 +1,6 @@
 """The contract between a fast method and its caller."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,7 +12,17 @@ from unhaze_kernels.render.thumbnail import Thumbnail
 from unhaze_kernels.types import Colour, Floats, Planes
 
 Measure = Callable[[], "ArrayLike | Measure"]
-"""One that takes long does half, and returns the rest. That may be called a frame later."""
+"""One that takes long does a part, and returns the rest. That may be called a frame later."""
+
+
+def next_part(work: Generator[None, None, ArrayLike]) -> "ArrayLike | Measure":
+    """Lets a `Measure` be written as a generator, which yields between its parts."""
+    try:
+        next(work)
+    except StopIteration as end:
+        result: ArrayLike = end.value
+        return result
+    return lambda: next_part(work)
 
 
 def finished(measure: Measure) -> ArrayLike:

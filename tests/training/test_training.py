@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -14,14 +15,16 @@ import unhaze
 from support import scenes
 from support.networks import random_arrays, write_weights
 from unhaze.engine.arrays import as_picture
-from unhaze_kernels.estimate import NoMemory
+from unhaze_kernels.estimate import NoMemory, finished, next_part
 from unhaze_kernels.methods import auto
-from unhaze_kernels.methods.auto.weights import SHIPPED, parse_weights
+from unhaze_kernels.methods.auto import classifier
+from unhaze_kernels.methods.auto.weights import SHIPPED, parse_weights, read_weights
 from unhaze_kernels.ops.recovery import shade_plainly
 from unhaze_kernels.render.thumbnail import shrink
 
 torch = pytest.importorskip("torch")
 
+from training.classifier import Classifier  # noqa: E402
 from training.model import Auto  # noqa: E402
 
 from training import lessons, pictures, planes, recipes, samples, teacher  # noqa: E402
@@ -63,7 +66,7 @@ def test_the_kernels_agree_with_pytorch(tmp_path, seed, monkeypatch):
     monkeypatch.setattr(auto.casts, "colour_to_keep", lambda *_: 1)
     path = SHIPPED if seed is None else write_weights(tmp_path / "own.npz", random_arrays(seed))
     model = Auto()
-    model.load(path)
+    model.load(read_weights(path.read_bytes()).layers)
     for picture in (scenes.veiled(scenes.GREEN_WATER), scenes.veiled(), scenes.clear() // 6):
         thumbnail = shrink(as_picture(cv2.resize(picture, (640, 640)), bgr=False))
         seen = np.rint(thumbnail.mean[:, :128, :128] * 255).astype(np.uint8)
@@ -83,6 +86,27 @@ def test_the_kernels_agree_with_pytorch(tmp_path, seed, monkeypatch):
         assert ours.light == pytest.approx(theirs.light[0].numpy(), abs=0.002)
 
 
+def test_the_classifier_agrees_with_pytorch_once_its_norms_are_folded_in():
+    torch.manual_seed(0)
+    model, random = Classifier(), np.random.default_rng(0)
+    slope = np.linspace(0.5, 1, 90, dtype=np.float32)[:, None] * np.linspace(0.8, 1, 160, dtype="f")
+    colours = [slope * random.random((3, 90, 160), np.float32) ** power for power in (0.3, 1, 3, 6)]
+    given = torch.from_numpy(np.stack([classifier.views_of(colour)[0][1] for colour in colours]))
+    with torch.no_grad():
+        for _ in range(30):
+            model(given)
+        expected = model.eval()(given)[:, 0].numpy()
+        layers = {
+            name: tuple(map(torch.Tensor.numpy, each)) for name, each in model.layers().items()
+        }
+        reloaded = Classifier.from_layers(layers)(given)[:, 0].numpy()
+    ours = classifier.Classifier(layers)
+    found = [finished(partial(next_part, ours.log_odds(colour))) for colour in colours]
+    assert np.ptp(expected) > 0.02
+    assert found == pytest.approx(expected, abs=1e-4)
+    assert reloaded == pytest.approx(expected, abs=1e-3)
+
+
 def test_a_few_steps_from_nothing_give_weights_that_clear_their_water(folder, tmp_path):
     output, picture = tmp_path / "own.npz", scenes.veiled(scenes.GREEN_WATER)
     scores = []
@@ -96,7 +120,9 @@ def test_a_few_steps_from_nothing_give_weights_that_clear_their_water(folder, tm
 def test_tuning_starts_from_the_shipped_weights(folder, tmp_path):
     output, picture = tmp_path / "own.npz", scenes.veiled()
     assert train(folder, "-o", output, "--start", "--steps", 2).returncode == 0
-    assert output.read_bytes() != SHIPPED.read_bytes()
+    tuned, shipped = (read_weights(path.read_bytes()) for path in (output, SHIPPED))
+    assert not np.array_equal(tuned.layers["cells"][0], shipped.layers["cells"][0])
+    assert not np.array_equal(tuned.classifier["stem"][0], shipped.classifier["stem"][0])
     assert scenes.psnr(unhaze.restore(picture, weights=output), unhaze.restore(picture)) > 35
 
 

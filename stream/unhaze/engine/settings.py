@@ -133,7 +133,7 @@ class Options:
     weights: str | os.PathLike[str] | None = declare(  # noqa: RUF009
         None,
         Option(
-            SmallFile(most_megabytes=2, check=_parse_weights),
+            SmallFile(most_megabytes=4, check=_parse_weights),
             "Retrained weights for auto.",
             metavar="FILE",
             only_for="auto",

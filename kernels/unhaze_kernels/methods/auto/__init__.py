@@ -1,17 +1,17 @@
 """The default method: a small network chooses the amounts, and fixed formulas do the work.
 
 1. A few times a second, the `network` gives a `judgement`: one `balance` for the whole picture,
-   and coarse amounts for its parts.
+   and coarse amounts for its parts. If it is unsure that any is needed, it asks the `classifier`.
 2. On every frame, `cells` and `surroundings` measure the thumbnail, and `shaping` ties the amounts
    to them. `casts` and `following` check the colour of the result.
 3. `look` applies the maps to each pixel, within limits that no network can pass.
 """
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 
 import numpy as np
 
-from unhaze_kernels.estimate import Estimate, Measure, Memory
+from unhaze_kernels.estimate import Estimate, Memory, next_part
 from unhaze_kernels.methods.auto import casts
 from unhaze_kernels.methods.auto.balance import renderable
 from unhaze_kernels.methods.auto.bars import inside_bars, spread_over_bars
@@ -26,7 +26,7 @@ from unhaze_kernels.methods.auto.shaping import constants_of, shaped, smoothed
 from unhaze_kernels.methods.auto.surroundings import measure_surroundings
 from unhaze_kernels.methods.auto.weights import shipped_network
 from unhaze_kernels.render.thumbnail import Thumbnail
-from unhaze_kernels.types import Colour, Planes
+from unhaze_kernels.types import Colour, Floats, Planes
 
 NEEDS_EXTREMES = False
 
@@ -47,13 +47,13 @@ def estimate(
     cells = measure_cells(colour, luma)
     mean = cells.mean_colour
 
-    def judge() -> Measure:
+    def judge() -> Generator[None, None, Floats]:
         colour, luma = (each[..., *inside] for each in planes) if inside else planes
         scene = measure_cells(colour, luma) if inside else cells
-        rest = (network or shipped_network()).judge(colour, luma, scene)
-        return lambda: np.concatenate([mean, _made_safe(rest(), scene, cells).pack()])
+        judgement = yield from (network or shipped_network()).judge(colour, luma, scene)
+        return np.concatenate([mean, _made_safe(judgement, scene, cells).pack()])
 
-    remembered = memory.statistic("judgement", judge, is_smooth=True)
+    remembered = memory.statistic("judgement", lambda: next_part(judge()), is_smooth=True)
     drift = Drift(remembered[:3].tolist(), mean.tolist())
     memory.hurry(drift.urgency)
     judgement = Judgement.unpack(remembered[3:])

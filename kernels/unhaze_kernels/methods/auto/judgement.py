@@ -1,6 +1,6 @@
 """What a network says of a picture. It is asked a few times a second, and its answers are mixed."""
 
-from collections.abc import Callable
+from collections.abc import Generator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -91,8 +91,12 @@ class Judgement(NamedTuple):
         )
 
 
+Judging = Generator[None, None, Judgement]
+"""It yields wherever the rest of the work may wait for the next frame."""
+
+
 class Network(Protocol):
     """Made from a weights file of any version."""
 
-    def judge(self, colour: Planes, luma: Plane, cells: Cells) -> Callable[[], Judgement]:
-        """Measures a thumbnail and its cells, and returns the other half of the work."""
+    def judge(self, colour: Planes, luma: Plane, cells: Cells) -> Judging:
+        """From a thumbnail and its cells."""

@@ -4,17 +4,18 @@ Each of its 3 × 3 windows has one weight for the middle, one for the sides and 
 So it judges a picture alike whichever way up it is stored.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
+import math
+from collections.abc import Sequence
 from itertools import accumulate
 
 import numpy as np
 
 from unhaze_kernels.methods.auto.balance import CHOICES, Balance, choose_balance, renderable
 from unhaze_kernels.methods.auto.cells import GRID, LUMA, Cells
-from unhaze_kernels.methods.auto.fading import as_factor, as_share, within
+from unhaze_kernels.methods.auto.classifier import Classifier
+from unhaze_kernels.methods.auto.fading import Fade, as_factor, as_share, within
 from unhaze_kernels.methods.auto.features import FEATURES, Survey, survey
-from unhaze_kernels.methods.auto.judgement import Amounts, Judgement
+from unhaze_kernels.methods.auto.judgement import Amounts, Judgement, Judging
 from unhaze_kernels.methods.auto.levels import SUMMARY_LENGTH, Levels
 from unhaze_kernels.methods.auto.look import Curve, choose_curve
 from unhaze_kernels.ops.layers import Layer, Layers, dense, softmax_mean
@@ -25,6 +26,7 @@ from unhaze_kernels.types import Plane, Planes
 RINGS = np.array([[2, 1, 2], [1, 0, 1], [2, 1, 2]])
 """Which of a window's three weights stands in each place."""
 WHOLE_CHOICES, CELL_CHOICES = CHOICES + 5, 8
+_NEED = WHOLE_CHOICES - 2
 CONTEXT = (48, 48, 16, CELL_CHOICES)
 """What the whole picture tells the layers for places: a bias, two gains and a last bias."""
 GREATEST_OUTPUT = 30.0
@@ -52,17 +54,28 @@ SHAPES: dict[str, tuple[int, ...]] = {
 BOLDNESS = 1.15
 """Multiplies the clarity after training, since a network that is unsure learns to be timid."""
 _GREATEST_VEIL, _MOST_CLARITY = 0.85, 4.0
+# By its own log-odds. When it is sure, the classifier hardly ever overrules it.
+_DOUBT, _CLASSIFIER_SAY = Fade(4.5, 3.5), 0.6
 
 
 class Version2:
-    def __init__(self, layers: dict[str, Layer]) -> None:
-        self._layers = layers
+    def __init__(self, layers: dict[str, Layer], classifier: Classifier | None) -> None:
+        self._layers, self._classifier = layers, classifier
         self._down, self._up = _lay_out(layers)
 
-    def judge(self, colour: Planes, luma: Plane, cells: Cells) -> Callable[[], Judgement]:
-        return partial(self._judge, survey(colour, luma, cells))
+    def judge(self, colour: Planes, luma: Plane, cells: Cells) -> Judging:
+        seen = survey(colour, luma, cells)
+        yield
+        judgement, log_odds = self._judge(seen)
+        doubt = _DOUBT.at(abs(log_odds))
+        if self._classifier is None or not doubt:
+            return judgement
+        second = yield from self._classifier.log_odds(colour)
+        log_odds += doubt * _CLASSIFIER_SAY * (second - log_odds)
+        return judgement._replace(need=0.5 + 0.5 * math.tanh(log_odds / 2))
 
-    def _judge(self, seen: Survey) -> Judgement:
+    def _judge(self, seen: Survey) -> tuple[Judgement, float]:
+        """Then come the log-odds of the need."""
         layers = self._layers
         half, quarter, eighth = self._down(seen.features)
         means = (np.einsum("pyx->p", each) / each[0].size for each in (half, quarter, eighth))
@@ -79,7 +92,7 @@ class Version2:
         (choices,) = self._up(given, outputs[WHOLE_CHOICES:])
         amounts = _amounts([choices], amount_constants(balance))
         amounts[Amounts._fields.index("clarity")] *= BOLDNESS
-        return Judgement(levels, balance, curve, need, haze, amounts)
+        return Judgement(levels, balance, curve, need, haze, amounts), outputs.item(_NEED)
 
 
 def _lay_out(layers: dict[str, Layer]) -> tuple[Layers, Layers]:

@@ -4,8 +4,7 @@ They choose a result for each of 40 × 32 cells. That is fitted by smooth amount
 look but not its blotches. They were taught that the top of a picture is far away.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -14,7 +13,7 @@ from unhaze_kernels.methods.auto.balance import Balance, choose_balance, rendera
 from unhaze_kernels.methods.auto.cells import HALF_GRID, LUMA, Cells, measure_cells, without_strays
 from unhaze_kernels.methods.auto.fading import as_factor, as_share, within
 from unhaze_kernels.methods.auto.features import plain_features
-from unhaze_kernels.methods.auto.judgement import Amounts, Judgement
+from unhaze_kernels.methods.auto.judgement import Amounts, Judgement, Judging
 from unhaze_kernels.methods.auto.levels import (
     LEVELS_LENGTH,
     SUMMARY_LENGTH,
@@ -62,12 +61,11 @@ class Version1:
         self._layers = layers
         self._whole, self._cells = _layers_for_whole(layers), _layers_for_cells(layers)
 
-    def judge(self, colour: Planes, luma: Plane, cells: Cells) -> Callable[[], Judgement]:
+    def judge(self, colour: Planes, luma: Plane, cells: Cells) -> Judging:
         cells = measure_cells(colour, luma, _GRID)
         scene = without_strays(cells)
-        return partial(self._judge, cells, scene, *measure_levels(scene, cells))
-
-    def _judge(self, cells: Cells, scene: Cells, packed: Floats, summary: Floats) -> Judgement:
+        packed, summary = measure_levels(scene, cells)
+        yield
         levels, numbers = Levels.unpack(packed.tolist()), packed.tolist()
         outputs, light = self._judge_whole(_plain([*scene, _HEIGHT], numbers), scene, summary)
         wanted, *choices = outputs[:_CHOICES].tolist()

@@ -94,14 +94,7 @@ def test_night_stays_night():
     assert scenes.psnr(unhaze.restore(night), night) > 30
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "astronaut",
-        "coffee",
-        pytest.param("rocket", marks=known_fault("dusk is taken for haze at night: 27 dB")),
-    ],
-)
+@pytest.mark.parametrize("name", ["astronaut", "coffee", "rocket"])
 def test_clear_photographs_are_left_alone(name):
     photograph = getattr(data, name)()
     assert scenes.psnr(unhaze.restore(photograph), photograph) > 30

@@ -11,6 +11,8 @@ import pytest
 import unhaze
 from support import scenes
 from support.networks import random_arrays, write_weights
+from unhaze_kernels.methods.auto import classifier
+from unhaze_kernels.methods.auto.network import WHOLE_CHOICES
 from unhaze_kernels.methods.auto.weights import SHIPPED
 
 SAMPLE = Path(__file__).parents[3] / "samples" / "weights-1.npz"
@@ -19,7 +21,7 @@ QUARTERS_2 = [117, 120, 107, 125, 124, 110, 131, 141, 130, 122, 124, 109]
 
 
 def test_the_shipped_weights_are_small_and_are_the_default():
-    assert SHIPPED.stat().st_size < 1_000_000
+    assert SHIPPED.stat().st_size < 4_000_000
     picture = scenes.veiled()
     assert np.array_equal(unhaze.restore(picture, weights=SHIPPED), unhaze.restore(picture))
 
@@ -56,6 +58,18 @@ def test_a_published_method_refuses_weights():
         unhaze.restore(scenes.veiled(), "dark-channel", weights=SHIPPED)
 
 
+@pytest.mark.parametrize("weight", [30, -30])
+def test_the_greatest_weights_overflow_nothing_in_the_classifier(tmp_path, weight):
+    arrays = random_arrays(0)
+    arrays["dense_choices.bias"][WHOLE_CHOICES - 2] = 0
+    for name, shape in classifier.SHAPES.items():
+        arrays[f"classifier.{name}.weight"] = np.full(shape, 30, np.float16)
+        arrays[f"classifier.{name}.bias"] = np.full(shape[0], 30, np.float16)
+    arrays["classifier.verdict.weight"][:] = weight
+    path, picture = write_weights(tmp_path / "own.npz", arrays), scenes.veiled()
+    assert np.array_equal(unhaze.restore(picture, weights=path, denoise=0), picture) == (weight < 0)
+
+
 class Touches:
     def __init__(self, path):
         self.path = path
@@ -78,6 +92,7 @@ def test_a_pickle_in_the_file_is_never_run(tmp_path):
         ({"version": 3}, "has version 3, and this unhaze reads 1 and 2"),
         ({"version": "1"}, "has version as"),
         ({"down_half.bias": None}, "has no down_half.bias"),
+        ({"classifier.stem.bias": np.zeros(64)}, "has no classifier.stem.weight"),
         ({"down_half.bias": np.zeros(3)}, r"not as numbers \(32,\)"),
         ({"down_half.bias": np.full(32, np.nan)}, "not within ±30"),
         ({"down_half.bias": np.full(32, 1e9)}, "not within ±30"),
