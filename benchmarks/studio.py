@@ -48,11 +48,11 @@ TIMED = """async (act) => {
 EXPOSE_SEEK = """async () => {
     const base = document.querySelector("script").src;
     window.seek = (await import(new URL("playback.js", base))).seek;
-    const {view, picturesOwed} = await import(new URL("viewer.js", base));
-    Object.assign(window, {view, picturesOwed});
+    const {view, pendingPictures} = await import(new URL("viewer.js", base));
+    Object.assign(window, {view, pendingPictures});
 }"""
 ARRIVED = """async () => {
-    while (picturesOwed()) await new Promise((resolve) => setTimeout(resolve, 5));
+    while (pendingPictures()) await new Promise((resolve) => setTimeout(resolve, 5));
 }"""
 SCREEN_IS_FULL = """() => {
     const first = document.elementFromPoint(60, innerHeight / 2)?.closest(".grid");

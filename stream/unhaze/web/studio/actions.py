@@ -61,7 +61,7 @@ class Actions:
                 picture = await self.thumbnails.tile(item, settings, seconds)
             except Gone as error:
                 raise web.HTTPGone(text=str(error)) from error
-            self._workspace.inspector.glance(item)
+            self._workspace.damage.sample(item)
         return web.Response(body=picture, content_type="application/octet-stream")
 
     async def quit(self, request: web.Request) -> web.Response:

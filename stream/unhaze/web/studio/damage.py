@@ -27,7 +27,7 @@ from unhaze.web.studio.library import Item
 from unhaze.web.studio.wording import for_the_page
 
 # A gallery must not read a whole card, so larger clips are only sampled until they are opened.
-_MOST_BYTES_FOR_A_GLANCE = 16_000_000
+_MOST_BYTES_READ_FOR_A_TILE = 16_000_000
 _SAMPLES = 64
 # What a recovery tool or a failed copy leaves. Compressed video seldom has so many in a row.
 _BLANK_SECTOR = bytes(512)
@@ -37,26 +37,26 @@ _SPOT_SECONDS = 2.0
 _MOST_SPOTS = 5
 
 
-class Inspector:
+class DamageScanner:
     """Looks at files on threads of its own, and keeps what it has found."""
 
     def __init__(self, on_found: Callable[[], None]) -> None:
         self.found: dict[Item, list[str]] = {}
         self._on_found = on_found
-        self._glanced: set[Item] = set()
-        self._examined: set[Item] = set()
+        self._sampled: set[Item] = set()
+        self._scanned: set[Item] = set()
         self._closing = Event()
-        self._for_tiles = ThreadPoolExecutor(1, "unhaze-glance", give_way)
-        self._for_viewers = ThreadPoolExecutor(1, "unhaze-examine", give_way)
+        self._for_tiles = ThreadPoolExecutor(1, "unhaze-sample", give_way)
+        self._for_viewers = ThreadPoolExecutor(1, "unhaze-scan", give_way)
 
-    def glance(self, item: Item) -> None:
-        if item not in self._glanced:
-            self._glanced.add(item)
-            self._for_tiles.submit(self._glance, item)
+    def sample(self, item: Item) -> None:
+        if item not in self._sampled:
+            self._sampled.add(item)
+            self._for_tiles.submit(self._sample, item)
 
-    def examine(self, item: Item, is_wanted: Callable[[], bool]) -> None:
+    def scan(self, item: Item, is_wanted: Callable[[], bool]) -> None:
         """Reads the whole file, for as long as it is wanted."""
-        self._for_viewers.submit(self._examine, item, is_wanted)
+        self._for_viewers.submit(self._scan, item, is_wanted)
 
     def note(self, item: Item, warnings: Iterable[str]) -> None:
         """Keeps those that tell of damage."""
@@ -69,42 +69,44 @@ class Inspector:
         for pool in (self._for_tiles, self._for_viewers):
             pool.shutdown(wait=False, cancel_futures=True)
 
-    def _glance(self, item: Item) -> None:
+    def _sample(self, item: Item) -> None:
         try:
             if _deserves_reading(item.checked_path()):
-                self._examine(item, lambda: True)
+                self._scan(item, lambda: True)
         except (UnhazeError, OSError, av.FFmpegError):
-            self._glanced.discard(item)  # Its tile says why, and asks again when it returns.
+            self._sampled.discard(item)  # Its tile says why, and asks again when it returns.
 
-    def _examine(self, item: Item, is_wanted: Callable[[], bool]) -> None:
-        def look() -> None:
+    def _scan(self, item: Item, is_wanted: Callable[[], bool]) -> None:
+        def check_cancelled() -> None:
             if self._closing.is_set() or not is_wanted():
                 raise Cancelled
 
-        if item not in self._examined:
+        if item not in self._scanned:
             with suppress(UnhazeError, OSError, av.FFmpegError):
-                look()
-                warnings = damage_in(item.checked_path(), look)
+                check_cancelled()
+                warnings = damage_in(item.checked_path(), check_cancelled)
                 item.checked_path()  # A card that was pulled out meanwhile reads as cut off.
                 self.note(item, warnings)
-                self._examined.add(item)
+                self._scanned.add(item)
 
 
-def damage_in(path: Path, look: Callable[[], None] = lambda: None) -> list[str]:
-    """The reader's warnings. `look` is called often, and may raise to call the search off."""
+def damage_in(path: Path, check_cancelled: Callable[[], None] = lambda: None) -> list[str]:
+    """The reader's warnings. `check_cancelled` is called often, and raises to end the search."""
     if is_still(path):
         # Other kinds of still are read whole or not at all.
         is_jpeg = STILL_FORMATS.get(path.suffix.lower()) == "JPEG"
         return read_still(path, least_side=1).warnings if is_jpeg else []
-    spots, is_cut_off = _suspicious_times(path, look)
-    found = [line for spot in spots for line in _decode(path, spot, 2 * _SPOT_SECONDS, look)]
+    spots, is_cut_off = _suspicious_times(path, check_cancelled)
+    found = [
+        line for spot in spots for line in _decode(path, spot, 2 * _SPOT_SECONDS, check_cancelled)
+    ]
     # Frames that are missing from the middle of an AVI show only in its count.
-    return _decode(path, 0, math.inf, look) if is_cut_off and not found else found
+    return _decode(path, 0, math.inf, check_cancelled) if is_cut_off and not found else found
 
 
 def _deserves_reading(path: Path) -> bool:
     size = path.stat().st_size
-    if is_still(path) or size <= _MOST_BYTES_FOR_A_GLANCE:
+    if is_still(path) or size <= _MOST_BYTES_READ_FOR_A_TILE:
         return True
     with path.open("rb", buffering=0) as file:
         for number in range(1, _SAMPLES):
@@ -120,7 +122,7 @@ def _deserves_reading(path: Path) -> bool:
         return _is_cut_off(damage)
 
 
-def _suspicious_times(path: Path, look: Callable[[], None]) -> tuple[list[float], bool]:
+def _suspicious_times(path: Path, check_cancelled: Callable[[], None]) -> tuple[list[float], bool]:
     """Seconds from the start, each shortly before its flaw; and whether the end is missing."""
     flaws: list[float] = []
     gaps: list[float] = []
@@ -129,7 +131,7 @@ def _suspicious_times(path: Path, look: Callable[[], None]) -> tuple[list[float]
         damage = Damage(container, main_video(container, path))
         packets = read_packets(container, lambda: flaws.append(reached))
         for packet in damage.watching_packets(packets):
-            look()
+            check_cancelled()
             content = bytes(packet)
             if packet.is_corrupt or _BLANK_SECTOR[: len(content)] in content:
                 flaws.append(reached)
@@ -160,11 +162,13 @@ def _apart(times: list[float]) -> Iterator[float]:
             yield slot * _SPOT_SECONDS
 
 
-def _decode(path: Path, start: float, seconds: float, look: Callable[[], None]) -> list[str]:
+def _decode(
+    path: Path, start: float, seconds: float, check_cancelled: Callable[[], None]
+) -> list[str]:
     with VideoFile(path) as clip:
         clip.seek(start)
         for frame in clip:
-            look()
+            check_cancelled()
             if time_of(frame) - time_of(clip.first) > start + seconds:
                 break
         return clip.warnings()

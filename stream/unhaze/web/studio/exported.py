@@ -44,7 +44,7 @@ class Exported:
             if record := self._record_of(target):
                 self._made[item] = self._made.get(item, {}) | {target: record}
 
-    def look_in(self, folder: Path, items: Collection[Item]) -> bool:
+    def scan(self, folder: Path, items: Collection[Item]) -> bool:
         """Return whether anything has changed."""
         by_size: dict[str, list[Item]] = defaultdict(list)
         for item in items:

@@ -151,7 +151,7 @@ def open_footage(path: Path) -> Footage:
     return _Photo(path, None) if is_still(path) else _Clip(VideoFile(path))
 
 
-def open_for_a_glance(path: Path, least_side: int) -> Footage:
+def open_first_frame(path: Path, least_side: int) -> Footage:
     """Several times as quickly, but only the first frame, and at any size down to `least_side`."""
     if is_still(path):
         return _Photo(path, least_side)

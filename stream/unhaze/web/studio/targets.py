@@ -25,7 +25,7 @@ _LONGEST_STEM_BYTES = 200
 
 
 @dataclass(frozen=True)
-class Planned:
+class PlannedExport:
     export: Export
     """It is set to overwrite if its file has an export already, on the disk or in the queue."""
     queued: Export | None = None
@@ -40,7 +40,7 @@ def plan_exports(
     if_existing: IfExisting,
     pending: Sequence[Export],
     library: Library,
-) -> list[Planned]:
+) -> list[PlannedExport]:
     """Only a file's own earlier export is ever in its way. Any other makes it take a number."""
     pending = [export for export in pending if not export.cancel.is_set()]
     claimed = {_spelling(export.target) for export in pending}
@@ -51,18 +51,20 @@ def plan_exports(
     def is_reserved(path: Path) -> bool:
         return _spelling(path) in claimed or identity(path) in originals
 
-    def plan(item: Item, edit: Edit) -> Planned:
+    def plan(item: Item, edit: Edit) -> PlannedExport:
         wanted = _named(item, preset.label, preset.suffix_for(item.path), folder)
         if if_existing != "keep":
             if earlier := queued.get(item):
                 export = Export(item, edit, preset, earlier.target, overwrite=True)
-                return Planned(export, earlier, earlier.edit != edit)
+                return PlannedExport(export, earlier, earlier.edit != edit)
             with suppress(UnhazeError):  # The export will fail, and say why.
                 choices = choices_of(**edit.keywords(), **preset.keywords_for(item.path))
                 output = find_output(item.checked_path(), wanted, choices, is_reserved)
                 export = Export(item, edit, preset, output.path, output.exists)
-                return Planned(export, is_outdated=output.state == "outdated")
-        return Planned(Export(item, edit, preset, free_name(wanted, is_reserved), overwrite=False))
+                return PlannedExport(export, is_outdated=output.state == "outdated")
+        return PlannedExport(
+            Export(item, edit, preset, free_name(wanted, is_reserved), overwrite=False)
+        )
 
     plans = []
     for item, edit in edits.items():

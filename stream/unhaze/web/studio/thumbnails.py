@@ -19,7 +19,7 @@ from unhaze.engine.workers import default_threads
 from unhaze.errors import Cancelled, UnhazeError
 from unhaze.web.pictures import give_way, layered
 from unhaze.web.studio.display import Display, Size, jpeg_for_page
-from unhaze.web.studio.footage import Footage, open_footage, open_for_a_glance
+from unhaze.web.studio.footage import Footage, open_first_frame, open_footage
 from unhaze.web.studio.library import Gone, Item
 from unhaze.web.studio.wording import explained
 
@@ -81,7 +81,7 @@ class Thumbnails:
 def _frame_at(
     path: Path, seconds: float, is_wanted: Callable[[], bool]
 ) -> Generator[Footage, None, None]:
-    with closing(open_footage(path) if seconds else open_for_a_glance(path, min(TILE))) as footage:
+    with closing(open_footage(path) if seconds else open_first_frame(path, min(TILE))) as footage:
         footage.go_to(seconds, is_wanted)
         yield footage
 

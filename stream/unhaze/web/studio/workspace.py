@@ -12,14 +12,14 @@ from typing import Any
 from unhaze.errors import UnhazeError
 from unhaze.media.kinds import is_still
 from unhaze.web.pictures import give_way
-from unhaze.web.studio.damage import Inspector
+from unhaze.web.studio.damage import DamageScanner
 from unhaze.web.studio.edits import Change, Edits
 from unhaze.web.studio.exported import Exported
 from unhaze.web.studio.exports import Export, Exports
 from unhaze.web.studio.library import Item, Library
 from unhaze.web.studio.places import check_writable
 from unhaze.web.studio.presets import Preset
-from unhaze.web.studio.targets import IfExisting, Planned, plan_exports
+from unhaze.web.studio.targets import IfExisting, PlannedExport, plan_exports
 
 _LEAST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 1.0, 30.0
 # So that a large folder on a network drive is being listed for at most a tenth of the time.
@@ -38,7 +38,7 @@ class Workspace:
         """Rises whenever the gallery changes, by which a page learns that it is behind."""
         self.edits = Edits(edits_folder)
         self.exports = Exports(self._on_exported)
-        self.inspector = Inspector(self._changed)
+        self.damage = DamageScanner(self._changed)
         self.destination = destination
         self._exported = Exported()
         self._lock, self._revising, self._queueing = Lock(), Lock(), Lock()
@@ -58,7 +58,7 @@ class Workspace:
     def close(self) -> None:
         self._closing.set()
         self._is_watched.set()
-        self.inspector.close()
+        self.damage.close()
         self.exports.close()
         with suppress(UnhazeError), self._lock:
             self.edits.store()
@@ -67,7 +67,7 @@ class Workspace:
         """The disks are left in peace unless a page keeps asking. Does not wait."""
         self._is_watched.set()
 
-    def look_again(self) -> None:
+    def refresh(self) -> None:
         """Catch up with the card, the stored edits and the exported files."""
         earlier, fresh = self.library, self.library
         with suppress(UnhazeError):  # It has grown past the limits, and stays as it was.
@@ -78,7 +78,7 @@ class Workspace:
             self.library = fresh
             if self.edits.load(fresh.items.values()) or not fresh.is_like(earlier):
                 self._changed()
-        if self._exported.look_in(self.destination, fresh.items.values()):
+        if self._exported.scan(self.destination, fresh.items.values()):
             self._changed()
 
     def save_edits(self, changes: Mapping[Item, Change]) -> None:
@@ -97,7 +97,7 @@ class Workspace:
         preset: Preset,
         if_existing: IfExisting,
         instead_of: Export | None = None,
-    ) -> list[Planned]:
+    ) -> list[PlannedExport]:
         """Queue them; or none, and return those that have an export already, if told to ask."""
         with self._queueing:
             folder, queue = self.destination, self.exports
@@ -136,7 +136,7 @@ class Workspace:
                     "copies": sharing[place] - 1 if place else 0,
                     "is_gone": item.id in library.gone,
                     "is_exported": self._exported.holds(item, edit),
-                    "damage": self.inspector.found.get(item, []),
+                    "damage": self.damage.found.get(item, []),
                 }
 
             return {
@@ -153,7 +153,7 @@ class Workspace:
             self.revision += 1
 
     def _on_exported(self, export: Export) -> None:
-        self.inspector.note(export.item, export.warnings)
+        self.damage.note(export.item, export.warnings)
         self._exported.add(export.item, export.target)
         self._changed()
 
@@ -163,7 +163,7 @@ class Workspace:
             self._is_watched.clear()
             started = time.monotonic()
             try:
-                self.look_again()
+                self.refresh()
             except Exception:
                 # One odd file must not end the watching, and with it the storing of edits.
                 _LOG.debug("looking at the opened folder failed", exc_info=True)

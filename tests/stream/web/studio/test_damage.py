@@ -39,7 +39,7 @@ def test_the_verdict_is_that_of_restore(sound, tmp_path, monkeypatch, harm):
     assert bool(expected) == (harm != "none") or sound.suffix in (".ts", ".avi")
     assert list(dict.fromkeys(damage.damage_in(path))) == expected
 
-    monkeypatch.setattr(damage, "_MOST_BYTES_FOR_A_GLANCE", 0)
+    monkeypatch.setattr(damage, "_MOST_BYTES_READ_FOR_A_TILE", 0)
     if harm == "none":
         assert not damage._deserves_reading(path) or sound.suffix == ".avi"
     elif expected and (sound.suffix, harm) != (".ts", "cut"):

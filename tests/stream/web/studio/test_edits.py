@@ -111,7 +111,7 @@ def test_a_late_edit_goes_to_the_card_that_it_was_made_for(rig, open_studio, car
     first = clip.rename(card.parent / "dive.mp4")
     clip.write_bytes(first.read_bytes()[:-1])
     assert rig.post("thumbnail", item=first_id)[0] == 410
-    rig.studio.workspace.look_again()
+    rig.studio.workspace.refresh()
     rig.do("edits", **{first_id: EDIT})
     assert rig.items()["dive.mp4"]["edit"] == UNTOUCHED
     assert open_studio(first).items()["dive.mp4"]["edit"] == EDIT
@@ -130,5 +130,5 @@ def test_an_edit_that_cannot_be_stored_says_so_and_is_stored_when_it_can_be(rig)
     assert rig.items()["dive.mp4"]["edit"] == EDIT
     assert "will be lost" in rig.do("gallery")["notes"][0]
     rig.edits.unlink()
-    rig.studio.workspace.look_again()
+    rig.studio.workspace.refresh()
     assert (len(files_in(rig.edits)), rig.do("gallery")["notes"]) == (1, [])

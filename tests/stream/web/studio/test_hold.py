@@ -19,8 +19,8 @@ from unhaze.engine.settings import Settings
 from unhaze.references import usable_settings
 from unhaze.web.studio.edits import read_edit
 from unhaze.web.studio.library import Item
-from unhaze.web.studio.take import Take
-from unhaze.web.studio.viewer import Viewer, Wish
+from unhaze.web.studio.preview import Preview
+from unhaze.web.studio.viewer import Viewer, ViewRequest
 
 
 def lock_at(reference):
@@ -94,8 +94,10 @@ def test_the_filmstrip_follows_a_hold(rig, visit):
 def test_the_frame_on_screen_is_the_one_that_is_held(card):
     clip = card / "DCIM/dive.mp4"
     with closing(Viewer()) as viewer:
-        wish = Wish(1, Item(clip, card), 1.5, Settings(warmth=0.2), (99, 99), None, False, False)
-        list(viewer.show(wish, lambda: True))
+        request = ViewRequest(
+            1, Item(clip, card), 1.5, Settings(warmth=0.2), (99, 99), None, False, False
+        )
+        list(viewer.show(request, lambda: True))
         assert viewer.lock().as_json() == lock_at(f"{clip}@1.5") != lock_at(f"{clip}@0")
 
 
@@ -121,7 +123,7 @@ def test_a_lut_is_the_one_that_restore_writes_and_is_no_restored_copy(rig, card,
         wanted = unhaze.restore_file(card / "DCIM" / name, tmp_path / f"{stem}.cube", **options)
         assert table_of(rig.out / f"{stem}.unhazed.cube") == table_of(wanted)
     assert export(rig, "reef.png", preset="lut")[0]["name"] == "reef-2.unhazed.cube"
-    rig.studio.workspace.look_again()
+    rig.studio.workspace.refresh()
     assert not any(item["is_exported"] for item in rig.items().values())
 
 
@@ -156,20 +158,20 @@ def test_with_a_published_method_the_page_says_why_and_nothing_fails(rig, card, 
 
 def test_clarity_and_water_are_only_rendered_again(card, monkeypatch):
     item, settings = Item(card / "DCIM/dive.mp4", card), Settings(water=0.5)
-    with closing(Take(item, settings)) as take, closing(Take(item, Settings())) as plain:
+    with closing(Preview(item, settings)) as preview, closing(Preview(item, Settings())) as plain:
         tuned = replace(settings, clarity=1, water=-1)
-        with closing(Take(item, tuned)) as direct:
+        with closing(Preview(item, tuned)) as direct:
             for _ in range(5):
-                for each in (take, plain, direct):
+                for each in (preview, plain, direct):
                     each.restore(each.settings)
                     each.footage.step()
-            for each in (take, plain, direct):
+            for each in (preview, plain, direct):
                 each.restore(each.settings)
-        before = take.restored.to_ndarray().copy()
+        before = preview.restored.to_ndarray().copy()
         monkeypatch.delattr(Engine, "process")
-        for each in (take, plain):
+        for each in (preview, plain):
             each.restore(tuned)
-        assert np.array_equal(take.restored.to_ndarray(), direct.restored.to_ndarray())
-        assert not np.array_equal(take.restored.to_ndarray(), before)
+        assert np.array_equal(preview.restored.to_ndarray(), direct.restored.to_ndarray())
+        assert not np.array_equal(preview.restored.to_ndarray(), before)
         # The second has not followed which colours are water, and has to catch up.
-        assert (take.is_exact, plain.is_exact) == (True, False)
+        assert (preview.is_exact, plain.is_exact) == (True, False)

@@ -19,7 +19,7 @@ from support.studio_rig import layers_of
 from unhaze.engine.settings import Settings
 from unhaze.web.studio.library import Item
 from unhaze.web.studio.thumbnails import Thumbnails
-from unhaze.web.studio.viewer import Viewer, Wish
+from unhaze.web.studio.viewer import Viewer, ViewRequest
 
 pytestmark = needs_ffmpeg
 
@@ -28,13 +28,13 @@ UNTOUCHED = Settings(strength=0)
 EDITED = Settings("dark-channel", smoothing=0.1, denoise=1, strength=0.9, warmth=0.3)
 
 
-class Looking:
+class Viewing:
     def __init__(self):
         self.viewer = Viewer()
 
     def at(self, path, time=0, settings=UNTOUCHED, box=(999, 999), centre=None):
-        wish = Wish(1, Item(path, path.parent), time, settings, box, centre, False, True)
-        *self.stand_ins, layers = map(layers_of, self.viewer.show(wish, lambda: True))
+        request = ViewRequest(1, Item(path, path.parent), time, settings, box, centre, False, True)
+        *self.placeholders, layers = map(layers_of, self.viewer.show(request, lambda: True))
         self.facts, self.jpeg = json.loads(layers["j"]), layers["r"]
         return pixels(self.jpeg)
 
@@ -54,10 +54,10 @@ def tile_of(path):
 
 
 @pytest.fixture
-def look():
-    looking = Looking()
-    yield looking
-    looking.viewer.close()
+def view():
+    viewing = Viewing()
+    yield viewing
+    viewing.viewer.close()
 
 
 @pytest.fixture(scope="module")
@@ -74,55 +74,55 @@ def changing(numbered):
     return clip, [frame.to_ndarray().astype(int) for frame in read_clip(exported)]
 
 
-def test_after_any_jump_it_settles_on_the_exported_frame(look, changing):
+def test_after_any_jump_it_settles_on_the_exported_frame(view, changing):
     clip, exported = changing
     for number in (70, 20, 89, 45, 0):
-        look.at(clip, number / 30, EDITED)
-        assert look.facts["is_exact"] == (number == 0)
-        assert number == 0 or psnr(look.restored(), exported[number]) < 45
-        assert psnr(look.settled(), exported[number]) > 55
+        view.at(clip, number / 30, EDITED)
+        assert view.facts["is_exact"] == (number == 0)
+        assert number == 0 or psnr(view.restored(), exported[number]) < 45
+        assert psnr(view.settled(), exported[number]) > 55
 
 
-def test_a_keyframe_stands_in_for_a_far_frame_if_it_is_nearer_than_the_last(look, numbered):
+def test_a_keyframe_stands_in_for_a_far_frame_if_it_is_nearer_than_the_last(view, numbered):
     options = "-vf tpad=stop=90:stop_mode=clone -g 75 -sc_threshold 0"
     clip = make(numbered.with_name("rare keyframes.mp4"), "-i", numbered, H264, options)
     for number, keyframes in ((140, [75]), (139, []), (60, [0]), (160, []), (5, [])):
-        look.at(clip, number / 30)
-        facts = [json.loads(layers["j"]) for layers in look.stand_ins]
-        assert [round(each["time"] * 30) for each in facts if each["is_stand_in"]] == keyframes
-        assert (round(look.facts["time"] * 30), look.facts["is_stand_in"]) == (number, False)
+        view.at(clip, number / 30)
+        facts = [json.loads(layers["j"]) for layers in view.placeholders]
+        assert [round(each["time"] * 30) for each in facts if each["is_placeholder"]] == keyframes
+        assert (round(view.facts["time"] * 30), view.facts["is_placeholder"]) == (number, False)
 
 
-def test_steps_and_adjustments_stay_exact_at_once(look, changing):
+def test_steps_and_adjustments_stay_exact_at_once(view, changing):
     clip, exported = changing
-    look.at(clip, 2, replace(EDITED, warmth=0))
-    look.settled()
+    view.at(clip, 2, replace(EDITED, warmth=0))
+    view.settled()
     for number in (60, 61, 62):
-        look.at(clip, number / 30, EDITED)
-        assert look.facts["is_exact"]
-        assert psnr(look.restored(), exported[number]) > 55
+        view.at(clip, number / 30, EDITED)
+        assert view.facts["is_exact"]
+        assert psnr(view.restored(), exported[number]) > 55
 
 
-def test_a_large_picture_follows_a_slider_as_a_draft(look, changing, monkeypatch):
+def test_a_large_picture_follows_a_slider_as_a_draft(view, changing, monkeypatch):
     monkeypatch.setattr("unhaze.web.studio.viewer._LEAST_PIXELS_FOR_DRAFTS", 0)
     clip, exported = changing
-    unadjusted = look.at(clip, 0, replace(EDITED, warmth=0), (80, 80)).astype(int)
-    draft = look.at(clip, 0, EDITED, (80, 80)).astype(int)
-    assert (look.facts["is_exact"], look.restored().shape[1]) == (False, 80)
-    assert psnr(look.settled(), exported[0]) > 55
-    final = look.at(clip, 0, EDITED, (80, 80))
+    unadjusted = view.at(clip, 0, replace(EDITED, warmth=0), (80, 80)).astype(int)
+    draft = view.at(clip, 0, EDITED, (80, 80)).astype(int)
+    assert (view.facts["is_exact"], view.restored().shape[1]) == (False, 80)
+    assert psnr(view.settled(), exported[0]) > 55
+    final = view.at(clip, 0, EDITED, (80, 80))
     errors = [abs((each - final).mean(axis=(0, 1))).max() for each in (draft, unadjusted)]
     assert errors[0] < 2 < 5 < errors[1]
 
 
 @pytest.mark.parametrize("earlier", [{"strength": 0}, {"denoise": 0}, {"method": "auto"}])
-def test_other_changes_settle_again_even_midway(look, changing, earlier):
+def test_other_changes_settle_again_even_midway(view, changing, earlier):
     clip, exported = changing
-    look.at(clip, 2, replace(EDITED, **earlier))
+    view.at(clip, 2, replace(EDITED, **earlier))
     for _ in range(25):
-        look.viewer.settle()
-    look.at(clip, 2, EDITED)
-    assert psnr(look.settled(), exported[60]) > 55
+        view.viewer.settle()
+    view.at(clip, 2, EDITED)
+    assert psnr(view.settled(), exported[60]) > 55
 
 
 @pytest.mark.parametrize(
@@ -137,67 +137,67 @@ def test_other_changes_settle_again_even_midway(look, changing, earlier):
         ("a.mpg", "-c:v mpeg2video -q:v 2"),
     ],
 )
-def test_it_reaches_any_frame_of_any_codec(look, numbered, tmp_path, name, encoding):
+def test_it_reaches_any_frame_of_any_codec(view, numbered, tmp_path, name, encoding):
     clip = make(tmp_path / name, "-i", numbered, encoding)
     facts, picture = tile_of(clip)
     assert (number_of(picture), facts["length"]) == (0, pytest.approx(3, abs=0.1))
     for number in (50, 49, 3, 89, 0):
-        assert number_of(look.at(clip, (number + 0.5) / 30)) == number
-        assert look.facts["is_last"] == (number == 89)
-    assert look.facts["length"] == pytest.approx(3, abs=0.1)
-    assert number_of(look.at(clip, 1000)) == 89
+        assert number_of(view.at(clip, (number + 0.5) / 30)) == number
+        assert view.facts["is_last"] == (number == 89)
+    assert view.facts["length"] == pytest.approx(3, abs=0.1)
+    assert number_of(view.at(clip, 1000)) == 89
 
 
-def test_a_step_is_one_frame_at_a_varying_rate(look, numbered, tmp_path):
+def test_a_step_is_one_frame_at_a_varying_rate(view, numbered, tmp_path):
     gaps = r"-vf select=lt(mod(n\\,20)\\,2) -vsync vfr"
     clip = make(tmp_path / "gaps.mkv", "-i", numbered, gaps, H264)
-    forth = [number_of(look.at(clip))]
-    forth += [number_of(look.at(clip, look.facts["ends_at"])) for _ in range(4)]
-    back = [number_of(look.at(clip, look.facts["time"] - 0.001)) for _ in range(4)]
+    forth = [number_of(view.at(clip))]
+    forth += [number_of(view.at(clip, view.facts["ends_at"])) for _ in range(4)]
+    back = [number_of(view.at(clip, view.facts["time"] - 0.001)) for _ in range(4)]
     assert (forth, back) == ([0, 1, 20, 21, 40], [21, 20, 1, 0])
 
 
 @pytest.mark.parametrize("degrees", [90, 180, 270])
-def test_a_turned_clip_stands_as_in_a_player(look, numbered, tmp_path, degrees):
+def test_a_turned_clip_stands_as_in_a_player(view, numbered, tmp_path, degrees):
     clip = make(tmp_path / "a.mp4", "-i", numbered, f"-c copy -metadata:s:v rotate={degrees}")
     size = SIZE if degrees == 180 else SIZE[::-1]
-    assert psnr(look.at(clip), pictures(clip, *size)[0]) > 38
+    assert psnr(view.at(clip), pictures(clip, *size)[0]) > 38
     assert psnr(tile_of(clip)[1], pictures(clip, *size)[0]) > 32
 
 
 @pytest.mark.parametrize("transfer", ["smpte2084", "arib-std-b67"])
-def test_hdr_looks_like_the_picture_that_it_was_made_from(look, tmp_path, transfer):
+def test_hdr_looks_like_the_picture_that_it_was_made_from(view, tmp_path, transfer):
     scene = (veiled(BLUE_WATER, 0.3) * 0.75).astype(np.uint8)
     Image.fromarray(scene).save(tmp_path / "a.png")
     to_hdr = f"zscale=agamma=0:tin=bt709:pin=bt709:p=bt2020:t={transfer}:m=bt2020nc:r=tv:npl=203"
     tags = f"-color_trc {transfer} -color_primaries bt2020 -colorspace bt2020nc"
     coding = f"-vf format=gbrp,{to_hdr},format=yuv420p10le {tags} -c:v ffv1"
     assert (
-        psnr(look.at(make(tmp_path / "a.mkv", "-i", tmp_path / "a.png", coding)), scene * 1.0) > 30
+        psnr(view.at(make(tmp_path / "a.mkv", "-i", tmp_path / "a.png", coding)), scene * 1.0) > 30
     )
 
 
-def test_wide_pixels_are_shown_wide(look, tmp_path):
+def test_wide_pixels_are_shown_wide(view, tmp_path):
     clip = write_clip(tmp_path / "wide.mp4", 2, pixel_aspect=Fraction(3, 2))
-    assert look.at(clip).shape == tile_of(clip)[1].shape == (96, 240, 3)
+    assert view.at(clip).shape == tile_of(clip)[1].shape == (96, 240, 3)
 
 
 @pytest.mark.parametrize("mode", ["RGB", "L"])
-def test_a_photo_is_upright_and_as_it_is_exported(look, tmp_path, mode):
+def test_a_photo_is_upright_and_as_it_is_exported(view, tmp_path, mode):
     exif, photo = Image.Exif(), tmp_path / "a.jpg"
     exif[ExifTags.Base.Orientation] = 6
     Image.fromarray(veiled()).convert(mode).save(photo, exif=exif)
     exported = Image.open(unhaze.restore_file(photo, tmp_path / "b.png", **vars(EDITED)))
     expected = np.rot90(np.asarray(exported.convert("RGB")), -1).astype(int)
-    look.at(photo, settings=replace(EDITED, strength=0.2))
-    look.at(photo, settings=EDITED)
-    look.settled()
-    assert psnr(look.at(photo, settings=EDITED), expected) > 34
+    view.at(photo, settings=replace(EDITED, strength=0.2))
+    view.at(photo, settings=EDITED)
+    view.settled()
+    assert psnr(view.at(photo, settings=EDITED), expected) > 34
 
 
-def test_a_photo_brings_its_colour_profile_and_zooms_to_its_own_pixels(look, tmp_path):
+def test_a_photo_brings_its_colour_profile_and_zooms_to_its_own_pixels(view, tmp_path):
     profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
     Image.fromarray(veiled()).save(tmp_path / "a.png", icc_profile=profile)
-    corner = look.at(tmp_path / "a.png", box=(100, 80), centre=(1, 0))
+    corner = view.at(tmp_path / "a.png", box=(100, 80), centre=(1, 0))
     assert psnr(corner, veiled()[:80, -100:].astype(int)) > 38
-    assert profile in look.jpeg
+    assert profile in view.jpeg

@@ -2,7 +2,7 @@
 
 import { isTrimmed, usesAuto } from "./edits.js";
 import { describe } from "./gallery.js";
-import { ask, byId, sentence } from "./parts.js";
+import { ask, byId, sentence } from "./helpers.js";
 import { pickFolder } from "./picker.js";
 import { addToQueue, showQueue } from "./queue.js";
 import { onStatus, refreshStatus } from "./status.js";

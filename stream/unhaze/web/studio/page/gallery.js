@@ -1,7 +1,7 @@
 // The gallery: its files, which of them are selected, and copying settings to those.
 
 import { adoptEdit, commit, forgetHistory, propose, takeBack } from "./edits.js";
-import { byId, counted, within } from "./parts.js";
+import { byId, counted, within } from "./helpers.js";
 import { offer, setText, tell, withText } from "./text.js";
 import { dropTile, itemAt, makeTile, showMarks, showPresence } from "./tiles.js";
 

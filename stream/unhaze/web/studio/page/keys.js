@@ -2,7 +2,7 @@
 
 import { redo, undo } from "./edits.js";
 import { endCopying, selectAll } from "./gallery.js";
-import { byId } from "./parts.js";
+import { byId } from "./helpers.js";
 import { INSTANT, seek, skip, step } from "./playback.js";
 import { showQueue } from "./queue.js";
 import { withText } from "./text.js";

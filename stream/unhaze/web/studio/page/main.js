@@ -6,7 +6,7 @@ import { offerExport } from "./exporter.js";
 import { beginCopying, focusTile, items, selection, showGallery, showSelection, updateGallery } from "./gallery.js";
 import "./keys.js";
 import { showPanel } from "./panel.js";
-import { ask, byId, counted, question } from "./parts.js";
+import { ask, byId, counted, question } from "./helpers.js";
 import { pickFolder } from "./picker.js";
 import { pause } from "./playback.js";
 import { isPending, showQueue } from "./queue.js";

@@ -1,7 +1,7 @@
 // The sliders, the method, the hold, the white picker, undo and reset.
 
 import { canRedo, canUndo, change, commit, isAdjusted, onEdit, propose, redo, undo, usesAuto } from "./edits.js";
-import { byId } from "./parts.js";
+import { byId } from "./helpers.js";
 import { pause } from "./playback.js";
 import { onPick } from "./sides.js";
 import { showPercentFor, showSlider } from "./sliders.js";

@@ -1,6 +1,6 @@
 // The folder picker. A page cannot learn a path from the system's own dialog, so this asks the server.
 
-import { ask, byId, counted, icon } from "./parts.js";
+import { ask, byId, counted, icon } from "./helpers.js";
 import { withText } from "./text.js";
 
 const [dialog, path, folders, note, choose] = ["picker", "path", "folders", "picker-note", "choose"].map(byId);

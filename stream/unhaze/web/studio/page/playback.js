@@ -1,7 +1,7 @@
 // Playing, pausing and stepping.
 
-import { byId, within } from "./parts.js";
-import { onFrame, picturesOwed, request, view } from "./viewer.js";
+import { byId, within } from "./helpers.js";
+import { onFrame, pendingPictures, request, view } from "./viewer.js";
 
 // A second request in flight hides the round trip.
 const PICTURES_IN_FLIGHT = 2;
@@ -13,11 +13,11 @@ export const INSTANT = 0.001;
 let tickedAt = 0;
 let position = 0;
 let stopAt = Infinity;
-let stepsOwed = 0;
+let pendingSteps = 0;
 let animation = null;
 
 export function seek(time) {
-  stepsOwed = 0;
+  pendingSteps = 0;
   view.isPlaying = false;
   request(within(time, 0, view.frame?.length ?? 0));
   showPlaying();
@@ -29,16 +29,16 @@ export const skip = (seconds) => view.frame && seek(view.time + seconds);
 /** Only the server knows when the frames are, so each step waits for the one before. */
 export function step(direction) {
   pause();
-  stepsOwed = within(stepsOwed + direction, -5, 5);
+  pendingSteps = within(pendingSteps + direction, -5, 5);
   takeStep();
 }
 
 function takeStep() {
   const { frame } = view;
-  if (!frame) stepsOwed = 0;
-  if (!stepsOwed || picturesOwed() > 0) return;
-  const direction = Math.sign(stepsOwed);
-  stepsOwed -= direction;
+  if (!frame) pendingSteps = 0;
+  if (!pendingSteps || pendingPictures() > 0) return;
+  const direction = Math.sign(pendingSteps);
+  pendingSteps -= direction;
   request(direction < 0 ? frame.time - INSTANT : frame.is_last ? frame.time : frame.ends_at);
 }
 
@@ -66,8 +66,8 @@ function tick() {
     if (frame.is_last || frame.ends_at >= stopAt) return pause();
     position = Math.min(position + (now - tickedAt) / 1000, frame.ends_at + LONGEST_LEAD_SECONDS, stopAt);
     const lasts = frame.ends_at - frame.time;
-    const due = picturesOwed() ? view.time + lasts : frame.ends_at;
-    if (position >= due && picturesOwed() < PICTURES_IN_FLIGHT) request(position);
+    const due = pendingPictures() ? view.time + lasts : frame.ends_at;
+    if (position >= due && pendingPictures() < PICTURES_IN_FLIGHT) request(position);
   }
   tickedAt = now;
   animation = requestAnimationFrame(tick);

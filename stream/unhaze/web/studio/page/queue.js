@@ -1,7 +1,7 @@
 // The export queue, as the server reports it.
 
 import { allSaved } from "./edits.js";
-import { ask, byId, counted, fromTemplate, question, sentence } from "./parts.js";
+import { ask, byId, counted, fromTemplate, question, sentence } from "./helpers.js";
 import { onStatus, refreshStatus } from "./status.js";
 import { complain, setText, withText } from "./text.js";
 
@@ -59,13 +59,13 @@ function stateInWords({ state, share, seconds_left: left, bytes }) {
   return `${Math.floor(100 * share)}%${left === null ? "" : ` · ${timeLeft(left)}`}`;
 }
 
-const order = (path, body) => ask(path, body).then(refreshStatus).catch(complain);
+const command = (path, body) => ask(path, body).then(refreshStatus).catch(complain);
 
 function showExport(entry) {
   if (!rows.has(entry.id)) {
     const row = panel.querySelector("ol").appendChild(fromTemplate("export-row"));
     Object.assign(row.querySelector("bdi"), { textContent: entry.name, title: entry.name });
-    row.querySelector("button").addEventListener("click", () => order("cancel", { id: entry.id }));
+    row.querySelector("button").addEventListener("click", () => command("cancel", { id: entry.id }));
     row.querySelector(".again").addEventListener("click", () => addToQueue("retry", { id: entry.id }).then(refreshStatus).catch(complain));
     rows.set(entry.id, row);
   }
@@ -108,6 +108,6 @@ opener.addEventListener("click", () => {
   if (!panel.hidden) byId("hide-queue").focus();
 });
 byId("hide-queue").addEventListener("click", () => showQueue(false));
-byId("cancel-all").addEventListener("click", () => order("cancel"));
-byId("clear").addEventListener("click", () => order("clear"));
+byId("cancel-all").addEventListener("click", () => command("cancel"));
+byId("clear").addEventListener("click", () => command("clear"));
 byId("reveal").addEventListener("click", () => showFolder().catch(complain));

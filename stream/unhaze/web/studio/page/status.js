@@ -1,6 +1,6 @@
 // Asks the server how it is doing, and says so when it has gone.
 
-import { byId } from "./parts.js";
+import { byId } from "./helpers.js";
 import { request } from "./server.js";
 import { setText } from "./text.js";
 

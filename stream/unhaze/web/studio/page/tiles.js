@@ -1,7 +1,7 @@
 // One tile of the gallery. It holds a picture only while it is on or near the screen.
 
 import { isAdjusted, isTrimmed, onEdit } from "./edits.js";
-import { byId, fromTemplate, sentence } from "./parts.js";
+import { byId, fromTemplate, sentence } from "./helpers.js";
 import { clock, setText } from "./text.js";
 import { release, want } from "./thumbnails.js";
 

@@ -1,11 +1,11 @@
 // The timeline: its filmstrip, the playhead, and the marks between which a clip is exported.
 
 import { change, commit, isTrimmed, onEdit, propose } from "./edits.js";
-import { byId, within } from "./parts.js";
+import { byId, within } from "./helpers.js";
 import { INSTANT, pause, seek } from "./playback.js";
 import { clock, setText } from "./text.js";
 import { release, want } from "./thumbnails.js";
-import { onFrame, picturesOwed, saveFrame, view } from "./viewer.js";
+import { onFrame, pendingPictures, saveFrame, view } from "./viewer.js";
 
 const MOST_PICTURES = 40;
 
@@ -46,7 +46,7 @@ function show() {
   const { item, frame } = view;
   if (!frame?.length) return;
   const { start, end } = item.edit;
-  const now = picturesOwed() && !view.isPlaying ? view.time : frame.time;
+  const now = pendingPictures() && !view.isPlaying ? view.time : frame.time;
   const along = { now, start: start ?? 0, end: end ?? frame.length };
   for (const [name, time] of Object.entries(along)) {
     timeline.style.setProperty(`--${name}`, `${within((100 * time) / frame.length, 0, 100)}%`);
@@ -68,7 +68,7 @@ function marksAt(which, frame) {
 
 function applyMark() {
   if (!marking || !view.frame) return;
-  const isArrived = picturesOwed() === 0;
+  const isArrived = pendingPictures() === 0;
   if (isArrived || (isDragging && view.frame.serial > marking.after)) {
     propose(view.item, marksAt(marking.which, view.frame));
   }
@@ -97,7 +97,7 @@ timeline.addEventListener("pointerdown", (event) => {
   if (!view.frame) return;
   const which = { "in-handle": "start", "out-handle": "end" }[event.target.id];
   const edge = event.target.getBoundingClientRect()[which === "start" ? "right" : "left"];
-  marking = which ? { which, grip: event.clientX - edge, after: view.frame.serial + picturesOwed() } : null;
+  marking = which ? { which, grip: event.clientX - edge, after: view.frame.serial + pendingPictures() } : null;
   isDragging = true;
   timeline.setPointerCapture(event.pointerId);
   dragTo(event);

@@ -1,8 +1,8 @@
 // The viewer's picture: which file and moment it shows, and how much of it.
 
 import { change, onEdit } from "./edits.js";
-import { byId, sentence, within } from "./parts.js";
-import { Projector } from "./projector.js";
+import { byId, sentence, within } from "./helpers.js";
+import { ViewerConnection } from "./connection.js";
 import { paint, placeOf, setPicking, setShape } from "./sides.js";
 import { complain, setText, tell, withText } from "./text.js";
 
@@ -25,10 +25,10 @@ let wasGone = false;
 const beingHeld = new Map();
 
 export const onFrame = (listener) => listeners.push(listener);
-export const picturesOwed = () => serial - (view.frame?.serial ?? firstSerial);
+export const pendingPictures = () => serial - (view.frame?.serial ?? firstSerial);
 const room = () => [stage.clientWidth, stage.clientHeight].map((side) => within(Math.round(side * devicePixelRatio), 1, 8192));
 
-const projector = new Projector({
+const connection = new ViewerConnection({
   onOpen: () => request(),
 
   onPicture({ j: frame, r: restored, o: original }) {
@@ -45,18 +45,18 @@ const projector = new Projector({
     if (original) paint(byId("before"), original);
     viewer.classList.toggle("zoomed", frame.is_zoomed);
     // The frame that was asked for is still owed, and marks and steps must wait for it.
-    if (frame.is_stand_in) viewer.classList.add("shown");
+    if (frame.is_placeholder) viewer.classList.add("shown");
     else show(frame);
   },
 
-  onNews(news) {
-    if (news.complaint) complain(new Error(sentence(news.complaint)));
-    if (news.saved) tell("Frame saved as a photo", news.saved);
-    const held = news.lock && beingHeld.get(news.item);
-    if (held) change(held, { settings: { ...held.edit.settings, lock: news.lock } });
-    if (news.item !== view.item?.id) return;
-    if (news.white) change(view.item, { settings: withoutZeros({ ...view.item.edit.settings, ...news.white }) });
-    if (news.failure) show(null, news.failure);
+  onMessage(message) {
+    if (message.error) complain(new Error(sentence(message.error)));
+    if (message.saved) tell("Frame saved as a photo", message.saved);
+    const held = message.lock && beingHeld.get(message.item);
+    if (held) change(held, { settings: { ...held.edit.settings, lock: message.lock } });
+    if (message.item !== view.item?.id) return;
+    if (message.white) change(view.item, { settings: withoutZeros({ ...view.item.edit.settings, ...message.white }) });
+    if (message.failure) show(null, message.failure);
   },
 });
 
@@ -78,7 +78,7 @@ function show(frame, why = "") {
 
 function showWork() {
   const { frame, isPlaying } = view;
-  const isWaiting = failure.hidden && (!frame || picturesOwed() > 0);
+  const isWaiting = failure.hidden && (!frame || pendingPictures() > 0);
   const isRough = frame !== null && !frame.is_exact && !isPlaying;
   viewer.ariaBusy = isWaiting || isRough;
   clearTimeout(noticeTimer);
@@ -91,7 +91,7 @@ function showWork() {
 export function request(time = view.time) {
   if (!view.item) return;
   view.time = Math.max(time, 0);
-  projector.send({
+  connection.send({
     do: "show",
     serial: ++serial,
     item: view.item.id,
@@ -111,11 +111,11 @@ export function openItem(item) {
   firstSerial = serial;
   setPicking(false);
   setCentre(null);
-  if (!item) return projector.send({ do: "close" });
+  if (!item) return connection.send({ do: "close" });
   wasGone = item.is_gone;
   showFileNotes();
   show(null);
-  projector.connect();
+  connection.connect();
   request(item.edit.start ?? 0);
 }
 
@@ -130,21 +130,21 @@ export function showFileNotes() {
   if (list.textContent !== lines.join("")) list.replaceChildren(...lines.map((line) => withText("li", line)));
   // What was open on the card is of no use once it has been out.
   if (wasGone && !isGone) {
-    projector.send({ do: "close" });
+    connection.send({ do: "close" });
     request();
   }
   wasGone = isGone;
 }
 
-export const pickWhite = ({ x, y }) => projector.send({ do: "white", at: [x, y] });
+export const pickWhite = ({ x, y }) => connection.send({ do: "white", at: [x, y] });
 
 export function holdFrame() {
   beingHeld.set(view.item.id, view.item);
-  projector.send({ do: "hold" });
+  connection.send({ do: "hold" });
 }
 
 export function saveFrame() {
-  projector.send({ do: "save" });
+  connection.send({ do: "save" });
   tell("Saving the frame…");
 }
 

@@ -29,7 +29,7 @@ def as_remembered(settings: Settings) -> Settings:
     return replace(unadjusted(settings), clarity=0, water=float(follows_water))
 
 
-class Take:
+class Preview:
     restored: VideoFrame
 
     def __init__(self, item: Item, settings: Settings) -> None:

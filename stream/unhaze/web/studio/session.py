@@ -21,31 +21,31 @@ from unhaze.web.guard import displayable
 from unhaze.web.requests import checked_place, parsed_object
 from unhaze.web.studio.edits import SECONDS, settings_of
 from unhaze.web.studio.library import Item
-from unhaze.web.studio.viewer import Viewer, Wish
+from unhaze.web.studio.viewer import Viewer, ViewRequest
 from unhaze.web.studio.wording import explained
 from unhaze.web.studio.workspace import Workspace
 
-Order = Wish | Callable[[], None]
+Command = ViewRequest | Callable[[], None]
 
 _MAX_MESSAGE_BYTES = 4096
-_MOST_ORDERS = 16
+_MOST_COMMANDS = 16
 # A tablet that has left the network would otherwise keep its place, and its file open.
 _HEARTBEAT_SECONDS = 60.0
 _SIDE = Number(1, 8192)
 # Settling waits this long for a hand to leave the slider.
 _IDLE_SECONDS = 0.25
 # A seek is given up for a newer one only after this, or scrubbing would never show a picture.
-_PATIENCE_SECONDS = 0.4
+_LEAST_SEEK_SECONDS = 0.4
 
 
-class Attendant:
+class ViewerSession:
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
         self._viewer = Viewer()
-        self._orders: deque[Order] = deque()
+        self._commands: deque[Command] = deque()
         self._changed = Condition()
         self._has_left = False
-        self._wish: Wish | None = None
+        self._request: ViewRequest | None = None
         self._opened: Item | None = None
         self._loop = asyncio.get_running_loop()
         self._page = web.WebSocketResponse(
@@ -60,20 +60,20 @@ class Attendant:
                 if message.type != WSMsgType.TEXT:
                     break
                 try:
-                    self._take(self._order_of(parsed_object(message.data)))
+                    self._queue(self._command_of(parsed_object(message.data)))
                 except UnhazeError as error:
-                    await self._page.send_json({"complaint": displayable(str(error))})
+                    await self._page.send_json({"error": displayable(str(error))})
         finally:
             with self._changed:
                 self._has_left = True
                 self._changed.notify()
         return self._page
 
-    def _order_of(self, body: dict[str, Any]) -> Order:
+    def _command_of(self, body: dict[str, Any]) -> Command:
         match body:
             case {"do": "show", "box": [width, height], "serial": float(serial)}:
                 centre = body.get("centre")
-                return Wish(
+                return ViewRequest(
                     serial,
                     self._workspace.library.find(body.get("item")),
                     SECONDS.checked("time", body.get("time")),
@@ -91,15 +91,19 @@ class Attendant:
                 return self._save_frame
             case {"do": "close"}:
                 return self._close
-        raise UnhazeError("the viewer knows no such order")
+        raise UnhazeError("the viewer knows no such command")
 
-    def _take(self, order: Order) -> None:
+    def _queue(self, command: Command) -> None:
         with self._changed:
-            if isinstance(order, Wish) and self._orders and isinstance(self._orders[-1], Wish):
-                self._orders.pop()
-            if len(self._orders) >= _MOST_ORDERS:
+            if (
+                isinstance(command, ViewRequest)
+                and self._commands
+                and isinstance(self._commands[-1], ViewRequest)
+            ):
+                self._commands.pop()
+            if len(self._commands) >= _MOST_COMMANDS:
                 raise UnhazeError("Still busy with the last requests.")
-            self._orders.append(order)
+            self._commands.append(command)
             self._changed.notify()
 
     def _work(self) -> None:
@@ -108,45 +112,45 @@ class Attendant:
             while True:
                 with self._changed:
                     self._changed.wait_for(
-                        lambda: self._orders or self._has_left,
+                        lambda: self._commands or self._has_left,
                         pause if self._viewer.is_unsettled else None,
                     )
                     if self._has_left:
                         return
-                    order = self._orders.popleft() if self._orders else None
-                pause = _IDLE_SECONDS if order else 0
-                self._carry_out(order or self._settle)
+                    command = self._commands.popleft() if self._commands else None
+                pause = _IDLE_SECONDS if command else 0
+                self._run(command or self._settle)
 
-    def _carry_out(self, order: Order) -> None:
+    def _run(self, command: Command) -> None:
         try:
-            if isinstance(order, Wish):
-                self._show(order)
+            if isinstance(command, ViewRequest):
+                self._show(command)
             else:
-                order()
+                command()
         except Exception as error:
             # Even a fault of our own must leave the page able to show the next file.
             self._close()
-            if wish := self._wish:
-                why = displayable(explained(error, wish.item.path))
-                self._send({"failure": why, "item": wish.item.id, "serial": wish.serial})
+            if request := self._request:
+                why = displayable(explained(error, request.item.path))
+                self._send({"failure": why, "item": request.item.id, "serial": request.serial})
 
-    def _show(self, wish: Wish) -> None:
-        self._wish, give_up_at = wish, time.monotonic() + _PATIENCE_SECONDS
+    def _show(self, request: ViewRequest) -> None:
+        self._request, give_up_at = request, time.monotonic() + _LEAST_SEEK_SECONDS
 
         def is_wanted() -> bool:
             with self._changed:
-                # An order such as saving the frame is about this very frame.
-                is_outdated = bool(self._orders) and (
-                    isinstance(self._orders[0], Wish) or self._orders[0] == self._close
+                # A command such as saving the frame is about this very frame.
+                is_outdated = bool(self._commands) and (
+                    isinstance(self._commands[0], ViewRequest) or self._commands[0] == self._close
                 )
             return not (self._has_left or (is_outdated and time.monotonic() > give_up_at))
 
-        for picture in self._viewer.show(wish, is_wanted):
+        for picture in self._viewer.show(request, is_wanted):
             self._send(picture)
-        if wish.item != self._opened:
-            self._opened = wish.item
-            self._workspace.inspector.examine(
-                wish.item, lambda: self._opened == wish.item and not self._has_left
+        if request.item != self._opened:
+            self._opened = request.item
+            self._workspace.damage.scan(
+                request.item, lambda: self._opened == request.item and not self._has_left
             )
 
     def _close(self) -> None:
@@ -158,19 +162,21 @@ class Attendant:
             self._send(picture)
 
     def _pick_white(self, across: float, down: float) -> None:
-        assert self._wish
+        assert self._request
         try:
-            self._send({"white": self._viewer.white_at(across, down), "item": self._wish.item.id})
+            self._send(
+                {"white": self._viewer.white_at(across, down), "item": self._request.item.id}
+            )
         except UnhazeError as error:
-            self._send({"complaint": str(error)})
+            self._send({"error": str(error)})
 
     def _hold(self) -> None:
         try:
             lock = self._viewer.lock()
-            assert self._wish
-            self._send({"lock": lock.as_json(), "item": self._wish.item.id})
+            assert self._request
+            self._send({"lock": lock.as_json(), "item": self._request.item.id})
         except UnhazeError as error:
-            self._send({"complaint": displayable(explained(error))})
+            self._send({"error": displayable(explained(error))})
 
     def _save_frame(self) -> None:
         try:
@@ -178,7 +184,7 @@ class Attendant:
             self._send({"saved": displayable(str(target))})
             self._send(self._viewer.picture())
         except UnhazeError as error:
-            self._send({"complaint": displayable(explained(error))})
+            self._send({"error": displayable(explained(error))})
 
     def _send(self, message: bytes | dict[str, Any]) -> None:
         """Waits until the page has taken it, so that a slow page gets fewer pictures."""

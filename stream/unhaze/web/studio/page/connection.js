@@ -4,13 +4,13 @@ import { decodeLayers, openSocket } from "./server.js";
 
 const RETRY_MS = 1000;
 
-export class Projector {
+export class ViewerConnection {
   #page;
   #socket;
   #undrawn = null;
   #isDrawing = false;
 
-  /** `page` has onOpen(), onPicture(layers) and onNews(news). */
+  /** `page` has onOpen(), onPicture(layers) and onMessage(message). */
   constructor(page) {
     this.#page = page;
   }
@@ -23,7 +23,7 @@ export class Projector {
     if (this.#socket) return;
     const socket = openSocket();
     socket.onopen = () => this.#page.onOpen();
-    socket.onmessage = ({ data }) => (typeof data === "string" ? this.#page.onNews(JSON.parse(data)) : this.#draw(data));
+    socket.onmessage = ({ data }) => (typeof data === "string" ? this.#page.onMessage(JSON.parse(data)) : this.#draw(data));
     socket.onclose = () =>
       setTimeout(() => {
         this.#socket = null;
@@ -32,8 +32,8 @@ export class Projector {
     this.#socket = socket;
   }
 
-  send(order) {
-    if (this.isOpen) this.#socket.send(JSON.stringify(order));
+  send(command) {
+    if (this.isOpen) this.#socket.send(JSON.stringify(command));
   }
 
   async #draw(message) {
