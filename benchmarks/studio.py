@@ -1,8 +1,9 @@
 """How quickly does the studio answer? Real Chromium on the same machine, with 1080p H.264.
 
-    python benchmarks/studio.py
+    python benchmarks/studio.py [playing]
 
-Each time runs from the event in the page to the picture's arrival on its canvas.
+Each time runs from the event in the page to the picture's arrival on its canvas. With `playing`,
+only playing is measured.
 """
 
 import itertools
@@ -18,11 +19,13 @@ import time
 from pathlib import Path
 
 import av
+import numpy as np
 import psutil
 from console import grainy_1080p
 from playwright.sync_api import sync_playwright
 
 SECONDS, RATE, FILES, TRIES = 20, 30, 1000, 20
+PLAYED_SECONDS, SAMPLE_RATE = 15, 48_000
 # A camera's, and x264's default.
 KEYFRAME_INTERVALS = (30, 250)
 TIMED = """async (act) => {
@@ -54,6 +57,38 @@ EXPOSE_SEEK = """async () => {
 ARRIVED = """async () => {
     while (pendingPictures()) await new Promise((resolve) => setTimeout(resolve, 5));
 }"""
+# Notes when each picture is drawn, and when each beep is heard, in seconds of the page's time.
+RECORD = """async () => {
+    const isFirst = !window.shown;
+    Object.assign(window, {shown: [], heard: []});
+    if (!isFirst) return;
+    const {onFrame} = await import(new URL("viewer.js", document.querySelector("script").src));
+    onFrame(() => view.isPlaying && shown.push([performance.now() / 1000, view.frame.time]));
+    const listener = `let last = -1;
+        registerProcessor("listener", class extends AudioWorkletProcessor {
+            process([[samples = []]]) {
+                const loud = samples.findIndex((level) => Math.abs(level) > 0.1);
+                if (loud < 0) return true;
+                const begins = currentTime + loud / sampleRate;
+                if (currentTime - last > 0.5) this.port.postMessage(begins);
+                last = currentTime;
+                return true;
+            }
+        });`;
+    const connect = AudioNode.prototype.connect;
+    AudioNode.prototype.connect = function (target) {
+        const {context} = this;
+        const code = URL.createObjectURL(new Blob([listener], {type: "text/javascript"}));
+        AudioNode.prototype.connect = connect;
+        context.audioWorklet.addModule(code).then(() => {
+            this.connect(new AudioWorkletNode(context, "listener")).port.onmessage = ({data}) => {
+                const {contextTime, performanceTime} = context.getOutputTimestamp();
+                heard.push(performanceTime / 1000 + data - contextTime);
+            };
+        });
+        return this.connect(target);
+    };
+}"""
 SCREEN_IS_FULL = """() => {
     const first = document.elementFromPoint(60, innerHeight / 2)?.closest(".grid");
     const seen = [];
@@ -72,11 +107,22 @@ def make_clip(path, seconds, keyframe_interval):
         options = {"preset": "superfast", "g": str(keyframe_interval), "sc_threshold": "0"}
         size = {"width": 1920, "height": 1080, "bit_rate": 20_000_000}
         stream = target.add_stream("libx264", RATE, options, **size)
+        sound = target.add_stream("aac", SAMPLE_RATE, layout="mono")
         frames = (frame for _ in itertools.count() for frame in grainy_1080p())
         for number, frame in zip(range(seconds * RATE), frames, strict=False):
             frame.pts, frame.time_base, frame.pict_type = number, 1 / stream.average_rate, 0
             target.mux(stream.encode(frame))
-        target.mux(stream.encode(None))
+            target.mux(sound.encode(beeps_during(number)))
+        target.mux(stream.encode(None) + sound.encode(None))
+
+
+def beeps_during(number):
+    first = number * SAMPLE_RATE // RATE
+    seconds = (first + np.arange(SAMPLE_RATE // RATE)) / SAMPLE_RATE
+    samples = 0.5 * np.sin(2000 * np.pi * seconds) * (seconds % 1 < 0.1)
+    frame = av.AudioFrame.from_ndarray(samples[None].astype(np.float32), "flt", "mono")
+    frame.rate, frame.pts = SAMPLE_RATE, first
+    return frame
 
 
 def report(title, milliseconds, limit=None):
@@ -114,13 +160,38 @@ def measure_viewer(page, name):
             time.sleep(chance.uniform(0, 0.4))
             times.append(page.evaluate(TIMED, [slider, round(chance.uniform(0.1, 1), 2)]))
         report(f"  {slider} slider", times, 100)
-    page.evaluate(TIMED, ["seek", 0])
-    first = page.evaluate("view.frame.serial")
-    page.keyboard.press(" ")
-    time.sleep(5)
-    serial, reached = page.evaluate("[view.frame.serial, view.frame.time]")
-    print(f"  5 s of playing: {(serial - first) / 5:.0f} pictures a second, up to {reached:.1f} s")
     page.keyboard.press("Escape")
+
+
+def measure_playing(page, name, view):
+    """The clip beeps as each second begins. The browser says when a sample leaves the speaker."""
+    page.get_by_title(name, exact=True).click()
+    page.evaluate(EXPOSE_SEEK)
+    page.wait_for_selector("#filmstrip.drawn")
+    settle(page)
+    page.keyboard.press({"Compare": "1", "Restored": "2"}[view])
+    page.evaluate(RECORD)
+    time.sleep(1)
+    psutil.cpu_percent()
+    ours = [psutil.Process(), *psutil.Process().children(True)]
+    spent = -sum(sum(each.cpu_times()[:2]) for each in ours)
+    page.keyboard.press(" ")
+    time.sleep(PLAYED_SECONDS)
+    shown, heard, width = page.evaluate("[shown, heard, after.width]")
+    spent += sum(sum(each.cpu_times()[:2]) for each in ours)
+    busy = psutil.cpu_percent() * os.cpu_count() / 100
+    page.keyboard.press("Escape")
+    at, times = np.array(shown).T
+    seconds, cores = at[-1] - at[0], spent / PLAYED_SECONDS
+    lags = [1000 * ((np.interp(beep, at, times) + 0.5) % 1 - 0.5) for beep in heard if beep > at[0]]
+    print(
+        f"{name}, {view} view, {width} pixels wide:\n"
+        f"  {(len(at) - 1) / seconds:.1f} frames a second (target 28), "
+        f"at {(times[-1] - times[0]) / seconds:.2f} of the true speed\n"
+        f"  sound later than the picture by {min(lags):.0f} to {max(lags):.0f} ms, "
+        f"over {len(lags)} beeps (target within 60)\n"
+        f"  {cores:.2f} cores for unhaze and Chromium, and {max(busy - cores, 0):.2f} for others"
+    )
 
 
 def open_folder(page, folder):
@@ -163,8 +234,10 @@ def main():
         long, many = Path(scratch, "long"), Path(scratch, "many")
         long.mkdir()
         many.mkdir()
-        names = [f"a keyframe in {interval} frames.mp4" for interval in KEYFRAME_INTERVALS]
-        for name, interval in zip(names, KEYFRAME_INTERVALS, strict=True):
+        only_playing = sys.argv[1:] == ["playing"]
+        intervals = KEYFRAME_INTERVALS[:1] if only_playing else KEYFRAME_INTERVALS
+        names = [f"a keyframe in {interval} frames.mp4" for interval in intervals]
+        for name, interval in zip(names, intervals, strict=True):
             make_clip(long / name, SECONDS, interval)
         for number in range(FILES):
             os.link(long / names[0], many / f"GX01{number:04}.MP4")
@@ -177,13 +250,17 @@ def main():
                     executable_path=shutil.which("chromium"),
                     args=["--disable-background-networking"],
                 )
-                page = browser.new_page(viewport={"width": 1440, "height": 860}, bypass_csp=True)
+                page = browser.new_page(viewport={"width": 1280, "height": 800}, bypass_csp=True)
                 page.set_default_timeout(300_000)
                 page.goto(link)
                 # The kernels are loaded, or compiled, as it starts.
                 while server.cpu_percent(1) > 10:
                     pass
                 print(f"load on {os.cpu_count()} cores: {psutil.getloadavg()[0]:.1f}")
+                for view in ("Restored", "Compare"):
+                    measure_playing(page, names[0], view)
+                if only_playing:
+                    return
                 for name in names:
                     measure_viewer(page, name)
                 measure_browsing(page, server, many)

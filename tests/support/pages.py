@@ -14,6 +14,26 @@ _READ_CANVAS = """(source) => {
     copy.getContext("2d").drawImage(source, 0, 0);
     return copy.toDataURL().split(",")[1];
 }"""
+# Puts a meter beside the loudspeaker.
+_LISTEN = """() => {
+    const connect = AudioNode.prototype.connect;
+    window.loudest = 0;
+    AudioNode.prototype.connect = function (target) {
+        if (target instanceof AudioDestinationNode) {
+            const meter = this.context.createScriptProcessor(1024, 1, 1);
+            meter.onaudioprocess = ({inputBuffer}) =>
+                (loudest = Math.max(loudest, ...inputBuffer.getChannelData(0)));
+            connect.call(connect.call(this, (window.meter = meter)), target);
+        }
+        return connect.call(this, target);
+    };
+}"""
+
+
+def listen(page):
+    """Call it before anything plays. Its result gives the highest level since it was last asked."""
+    page.evaluate(_LISTEN)
+    return lambda: page.evaluate("[loudest, (loudest = 0)][0]")
 
 
 def tile(page, name):

@@ -34,9 +34,9 @@ def layers_of(message):
 
 
 class StudioRig:
-    def __init__(self, home, paths, host=HOST):
+    def __init__(self, home, paths, host=HOST, settings=None):
         self.out, self.edits = home / "out", home / "edits"
-        self.studio = Studio(paths, f"{host}:0", self.edits, self.out)
+        self.studio = Studio(paths, f"{host}:0", self.edits, self.out, settings, home / "cache")
         link = urlsplit(self.studio.url)
         self.port, (self.token,) = link.port, parse_qs(link.query)["token"]
         self.url = f"http://{HOST}:{self.port}/?token={self.token}"
@@ -61,6 +61,9 @@ class StudioRig:
 
     def id_of(self, name):
         return self.items()[name]["id"]
+
+    def add_part(self, name, **cut):
+        return self.do("reel", add=[{"item": self.id_of(name), "edit": cut}])["reel"][-1]["id"]
 
     def exports(self):
         return json.loads(self.ask(f"/page/{self.token}/status")[1])["exports"]

@@ -1,3 +1,4 @@
+import os
 import shutil
 
 import pytest
@@ -6,6 +7,13 @@ from support.live_peers import TIMEOUT
 
 # Keeps the browser from calling home.
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+# Set by `platforms/run firefox`.
+FIREFOX = os.environ.get("UNHAZE_TEST_FIREFOX")
+
+
+def pytest_itemcollected(item):
+    if "browser" in item.fixturenames:
+        item.add_marker("browser")
 
 
 # Not for the whole session: Playwright keeps an event loop running on the main thread.
@@ -13,11 +21,15 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 def browser():
     playwright = pytest.importorskip("playwright.sync_api")
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
+    if not (chromium or FIREFOX):
         pytest.skip("no chromium on PATH")
     playwright.expect.set_options(timeout=1000 * TIMEOUT)
     with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium, args=[*QUIET, "--disable-quic"])
+        if FIREFOX:
+            # This channel drives an ordinary Firefox, by WebDriver BiDi.
+            yield driver.firefox.launch(channel="moz-firefox", executable_path=FIREFOX)
+        else:
+            yield driver.chromium.launch(executable_path=chromium, args=[*QUIET, "--disable-quic"])
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from unhaze.cli import options
 from unhaze.cli.terminal import say, warn
+from unhaze.engine.settings import OPTIONS, Settings
 
 Paths = Annotated[
     list[str] | None,
@@ -26,8 +27,15 @@ NoBrowser = Annotated[bool, Option("--no-browser", help="Only print the link.")]
 _POLL_SECONDS = 0.2
 
 
-def studio(paths: Paths = None, web: Web = "", no_browser: NoBrowser = False) -> None:
-    """Preview, adjust, trim and export clips and photos in the browser."""
+@options.with_settings(*(name for name in OPTIONS if name not in ("view", "exact")))
+def studio(
+    paths: Paths = None, *, settings: Settings, web: Web = "", no_browser: NoBrowser = False
+) -> None:
+    """Preview, adjust, trim and export clips and photos in the browser, and join them into a reel.
+
+    The picture options are the starting point for each file that has no edit yet.
+    --input-lut and --weights apply to every file.
+    """
     import webbrowser
     from threading import Thread
 
@@ -35,7 +43,7 @@ def studio(paths: Paths = None, web: Web = "", no_browser: NoBrowser = False) ->
     from unhaze.web.studio import Studio
 
     opened = options.local_paths(paths or [])
-    with exiting_on_interrupt(), Studio(opened, web) as running:
+    with exiting_on_interrupt(), Studio(opened, web, settings=settings) as running:
         say(f"The studio is at {running.url}")
         say("Keep this window open while you work. Quit in the page, or Ctrl-C here, ends it.")
         with suppress(KeyboardInterrupt):
@@ -46,5 +54,5 @@ def studio(paths: Paths = None, web: Web = "", no_browser: NoBrowser = False) ->
                 pass
         if unfinished := len(running.workspace.exports.pending):
             warn(f"unfinished exports were cancelled: {unfinished}")
-    if running.workspace.edits.has_unstored:
+    if running.workspace.has_unstored:
         warn("some edits could not be stored, and are lost")

@@ -24,12 +24,12 @@ from numpy.typing import NDArray
 from unhaze.engine.frames import copy_properties, plane_rows
 from unhaze.errors import UnhazeError
 from unhaze.media.clip import Clip, time_of
-from unhaze.media.cropping import Crop
+from unhaze.media.cropping import Box, Crop
 from unhaze.media.filters import Filters
 from unhaze.media.paths import cause_of
 from unhaze.media.pixels import depth_of, holds_rgb, swscale_matrix, tag_for_scaler
 from unhaze.media.protocols import Captured
-from unhaze.media.side_data import orientation_of
+from unhaze.media.side_data import Orientation, orientation_of
 from unhaze.media.span import Span
 from unhaze.media.writing.output_video import OutputVideo
 
@@ -60,11 +60,11 @@ class Conformed:
         self.beats = Beats(time_of(clip.first) + video.skipped, video.rate, clip.rate)
         self._clip, self._video, self._span = clip, video, span
         self._fitter = Fitter(video, video.turns)
-        self._orientation = orientation_of(clip.first)
         self._is_sideways = any(turn.startswith("transpose") for turn in video.turns)
         self._first_shape = clip.first.width / clip.first.height
         self._deinterlaces = clip.first.interlaced_frame and not video.field_order
-        self._cropping: tuple[object, Filters] | None = None
+        turn, pixel_aspect = orientation_of(clip.first), clip.traits.pixel_aspect
+        self._cropper = video.crop and Cropper(video.crop, turn, pixel_aspect)
 
     def frames(self, stop: Event) -> Iterator[Captured]:
         start, end = self._span.limits
@@ -106,19 +106,32 @@ class Conformed:
     def conform(self, frame: VideoFrame) -> VideoFrame:
         # Before cropping, since the colours of an untagged frame are told by its size.
         tag_for_scaler(frame)
-        if self._video.crop:
-            return self._fitter.fit(
-                self._cropped(frame, self._video.crop), self._video.picture_size
-            )
+        if self._cropper:
+            return self._fitter.fit(self._cropper.cropped(frame), self._video.picture_size)
         wider_by = frame.width / frame.height / self._first_shape
         width, height = self._video.picture_size
         shape = width * (1 / wider_by if self._is_sideways else wider_by), height
         return self._fitter.fit(frame, fitted_into(shape, (width, height)))
 
-    def _cropped(self, frame: VideoFrame, crop: Crop) -> VideoFrame:
+
+class Cropper:
+    """Cuts frames, as they are stored, to a crop of the upright picture. Used by one thread."""
+
+    def __init__(
+        self, crop: Crop, turn: Orientation | None, pixel_aspect: Fraction, multiple: int = 2
+    ) -> None:
+        """Video is cut at even pixels, since pairs of them share their colour."""
+        self.crop, self._turn = crop, turn
+        self._pixel_aspect, self._multiple = pixel_aspect, multiple
+        self._cropping: tuple[object, Filters] | None = None
+
+    def box_in(self, frame: VideoFrame) -> Box:
+        size = frame.width, frame.height
+        return self.crop.stored_box(size, self._turn, self._pixel_aspect, self._multiple)
+
+    def cropped(self, frame: VideoFrame) -> VideoFrame:
         if self._cropping is None or self._cropping[0] != _kind_of(frame):
-            size, aspect = (frame.width, frame.height), self._clip.traits.pixel_aspect
-            left, top, width, height = crop.stored_box(size, self._orientation, aspect, multiple=2)
+            left, top, width, height = self.box_in(frame)
             # Without the copy, each plane's last padded row would end outside its memory.
             steps = [f"crop={width}:{height}:{left}:{top}:exact=1", "copy"]
             self._cropping = _kind_of(frame), Filters(frame, steps)

@@ -67,7 +67,7 @@ export function onPick(callback) {
   addEventListener("keydown", onKey, { capture: true });
 }
 
-function moveDivider(percent) {
+export function moveDivider(percent) {
   percent = Math.min(Math.max(percent, 0), 100);
   picture.style.setProperty("--divider", `${percent}%`);
   divider.setAttribute("aria-valuenow", Math.round(percent));

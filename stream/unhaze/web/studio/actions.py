@@ -9,13 +9,15 @@ from aiohttp import web
 
 from unhaze.engine.option import Choice, Number
 from unhaze.errors import UnhazeError
+from unhaze.media.kinds import is_still
 from unhaze.media.paths import is_folder
 from unhaze.web.requests import json_object
 from unhaze.web.studio import places
-from unhaze.web.studio.edits import SECONDS, change_of, settings_of
+from unhaze.web.studio.edits import SECONDS, change_of, edit_of
 from unhaze.web.studio.exports import Export
 from unhaze.web.studio.library import Gone, Item
 from unhaze.web.studio.presets import Preset, preset_of
+from unhaze.web.studio.reel import MAX_PARTS, new_part
 from unhaze.web.studio.targets import IfExisting
 from unhaze.web.studio.thumbnails import Thumbnails
 from unhaze.web.studio.workspace import Workspace
@@ -36,22 +38,24 @@ class Actions:
     async def status(self, request: web.Request) -> web.Response:
         workspace = self._workspace
         workspace.keep_watching()
+        making = workspace.proxies.progress
         status = {
             "opening": workspace.opening,
             "revision": workspace.revision,
-            "has_unstored": workspace.edits.has_unstored,
+            "has_unstored": workspace.has_unstored,
             "may_browse": self._may_browse,
             "is_compiling": self.is_compiling,
             "destination": str(workspace.destination),
             "exports": [export.as_json() for export in workspace.exports.all],
             "seconds_left": workspace.exports.seconds_left,
+            "proxy": making and {"item": making[0].id, "share": making[1]},
         }
         return web.json_response(status)
 
     async def thumbnail(self, request: web.Request) -> web.Response:
         body = await json_object(request)
         item = self._workspace.library.find(body.get("item"))
-        settings = settings_of(body.get("settings", {}))
+        settings = self._workspace.edits.usable(body.get("settings", {}))
         if "parts" in body:
             count = round(_FILMSTRIP_PARTS.checked("parts", body["parts"]))
             picture = await self.thumbnails.filmstrip(item, settings, count)
@@ -63,6 +67,15 @@ class Actions:
                 raise web.HTTPGone(text=str(error)) from error
             self._workspace.damage.sample(item)
         return web.Response(body=picture, content_type="application/octet-stream")
+
+    async def exported(self, request: web.Request) -> web.StreamResponse:
+        """A finished export for sharing, to watch in the page or to save on a tablet."""
+        for export in self._workspace.exports.all:
+            is_offered = export.state == "done" and export.preset.is_for_sharing
+            if is_offered and str(export.id) == request.match_info["id"]:
+                kind = "image/jpeg" if is_still(export.target) else "video/mp4"
+                return web.FileResponse(export.target, headers={"Content-Type": kind})
+        raise web.HTTPNotFound
 
     async def quit(self, request: web.Request) -> web.Response:
         await json_object(request)
@@ -100,18 +113,46 @@ class Actions:
         return {"path": str(folder), "is_shown": may_open and places.show_in_file_manager(folder)}
 
     def save_edits(self, body: Body) -> Body:
-        """A file that the studio does not know costs no other its edit."""
-        changes, unknown = {}, None
+        """Of files, and of the reel's parts. One that fails costs no other its edit."""
+        workspace, changes, failure = self._workspace, {}, None
         for wanted, given in body.items():
             change = change_of(given)
             try:
-                changes[self._workspace.library.find_for_edit(wanted)] = change
+                if workspace.reel.knows(wanted):
+                    with workspace.changing_reel() as reel:
+                        reel.change(wanted, change)
+                else:
+                    changes[workspace.library.find_for_edit(wanted)] = change
             except UnhazeError as error:
-                unknown = error
-        self._workspace.save_edits(changes)
-        if unknown:
-            raise unknown
+                failure = error
+        workspace.save_edits(changes)
+        if failure:
+            raise failure
         return {}
+
+    def change_reel(self, body: Body) -> Body:
+        workspace = self._workspace
+        match body:
+            case {"add": list(given)} if all(isinstance(each, dict) for each in given):
+                clips = [(workspace.library.find(e.get("item")), e.get("edit")) for e in given]
+                parts = [new_part(item, edit_of(edit)) for item, edit in clips[: MAX_PARTS + 1]]
+                with workspace.changing_reel() as reel:
+                    reel.add(parts)
+            case {"move": str(key), "by": places}:
+                with workspace.changing_reel() as reel:
+                    reel.move(key, round(Number(-MAX_PARTS, MAX_PARTS).checked("by", places)))
+            case {"remove": list(keys)}:
+                with workspace.changing_reel() as reel:
+                    reel.remove(map(str, keys))
+            case {"put_back": list(keys)}:
+                with workspace.changing_reel() as reel:
+                    reel.put_back(map(str, keys))
+            case _:
+                raise UnhazeError("the reel takes add, move, remove or put_back")
+        return {"reel": workspace.describe_reel()}
+
+    def export_reel(self, body: Body) -> Body:
+        return self._queue_reel(body, preset_of(body.get("preset"), body.get("megabytes")))
 
     def export(self, body: Body) -> Body:
         if not isinstance(wanted := body.get("items"), list):
@@ -123,6 +164,8 @@ class Actions:
         """With the edit and the destination as they are now."""
         for export in self._workspace.exports.all:
             if export.id == body.get("id") and export.state == "failed":
+                if export.reel:
+                    return self._queue_reel(body, export.preset, export)
                 return self._queue(body, [export.item], export.preset, export)
         return {"existing": []}  # Another page was quicker.
 
@@ -149,6 +192,11 @@ class Actions:
             "queued": [each.export.target.name for each in repeats if each.queued],
             "outdated": [each.export.target.name for each in repeats if each.is_outdated],
         }
+
+    def _queue_reel(self, body: Body, preset: Preset, instead_of: Export | None = None) -> Body:
+        skip_missing = body.get("skip_missing") is True
+        missing = self._workspace.export_reel(preset, skip_missing, instead_of)
+        return {"existing": [], "missing": missing}
 
     def _chosen_folder(self, body: Body) -> Path:
         if not self._may_browse:

@@ -4,7 +4,6 @@ An edit is filed under its file's name and identity. So it still applies when a 
 drive letter or is copied to a disk, and never to another card's file of the same name.
 """
 
-import json
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -12,21 +11,24 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from unhaze.engine.lock import stored_lock
-from unhaze.engine.option import Number, SmallFile
+from unhaze.engine.lock import Lock, stored_lock
+from unhaze.engine.option import Number
 from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings
-from unhaze.engine.settings_file import parsed_json
 from unhaze.errors import UnhazeError
+from unhaze.media.cropping import Crop, parse_crop
 from unhaze.media.identity import checksum
-from unhaze.media.paths import writing, written_whole
 from unhaze.web.studio.library import Item
+from unhaze.web.studio.stored import read_stored, stamp_of, write_stored
 
 VERSION = 2
-# Version 2 only added settings: the lock, the clarity and the water's colour.
+# Version 2 only added to it: the crop, the lock, the clarity and the water's colour.
 _READABLE_VERSIONS = (1, VERSION)
 # Not the others: a page must not be able to name a file, such as weights, for the server to read.
 EDITABLE = [name for name, option in OPTIONS.items() if option.in_console] + ["lock"]
+FOR_EVERY_FILE = ["input_lut", "weights", "threads"]
+"""The options that only the command gives. They hold for one run, and are in no stored edit."""
 SECONDS = Number(0, 10_000_000)
+_CUT = ["start", "end", "crop"]
 
 
 @dataclass(frozen=True)
@@ -35,29 +37,28 @@ class Edit:
     start: float | None = None
     end: float | None = None
     """Seconds after the first frame. A frame that begins at `end` is not kept."""
+    crop: Crop | None = None
 
     def as_json(self) -> dict[str, Any]:
         chosen = {name: getattr(self.settings, name) for name in EDITABLE}
         changed = {name: value for name, value in chosen.items() if value != DEFAULTS[name]}
         if "lock" in changed:
             changed["lock"] = changed["lock"].as_json()
-        return {"settings": changed, "start": self.start, "end": self.end}
+        crop = {"crop": str(self.crop)} if self.crop else {}
+        return {"settings": changed, "start": self.start, "end": self.end} | crop
 
     def keywords(self) -> dict[str, Any]:
         """For `restore_file`."""
         used = {name: self.settings.in_effect(name) for name in OPTIONS if OPTIONS[name].only_for}
-        return vars(self.settings) | used | {"start": self.start, "end": self.end}
+        return vars(self.settings) | used | {name: getattr(self, name) for name in _CUT}
 
     def changed_as(self, before: "Edit", after: "Edit") -> "Edit":
         """Takes only what differs between those two, so that another page's changes stay."""
         settings = replace(self.settings, **_differences(before.settings, after.settings, EDITABLE))
-        merged = replace(self, settings=settings, **_differences(before, after, ["start", "end"]))
+        merged = replace(self, settings=settings, **_differences(before, after, _CUT))
         if merged.end is not None and merged.end <= (merged.start or 0):
-            return replace(after, settings=settings)
+            return replace(merged, start=after.start, end=after.end)
         return merged
-
-
-UNTOUCHED = Edit()
 
 
 @dataclass(frozen=True)
@@ -87,27 +88,21 @@ def settings_of(given: object) -> Settings:
 def edit_of(given: object) -> Edit:
     if not isinstance(given, dict):
         raise UnhazeError("an edit must be a JSON object")
-    _refuse_unknown(given, ["settings", "start", "end"])
+    _refuse_unknown(given, ["settings", *_CUT])
     start, end = (
         None if given.get(name) is None else SECONDS.checked(name, given[name])
         for name in ("start", "end")
     )
     if end is not None and end <= (start or 0):
         raise UnhazeError("end must be later than start")
-    return Edit(settings_of(given.get("settings", {})), start, end)
+    return Edit(settings_of(given.get("settings", {})), start, end, parse_crop(given.get("crop")))
 
 
 def read_edit(path: Path) -> Edit:
-    content = SmallFile(most_megabytes=1).checked("an edit", path).content
-    try:
-        stored = parsed_json(content)
-        version = stored.pop("version", None) if isinstance(stored, dict) else None
-        if not isinstance(stored, dict) or version is True or version not in _READABLE_VERSIONS:
-            raise UnhazeError(f"version must be 1 or {VERSION}, not {version!r}")
-        stored.pop("file", None)
-        return edit_of(stored)
-    except UnhazeError as error:
-        raise UnhazeError(f"{path}: {error}") from error
+    def parse(stored: dict[str, Any]) -> Edit:
+        return edit_of({name: value for name, value in stored.items() if name != "file"})
+
+    return read_stored(path, "an edit", _READABLE_VERSIONS, parse)
 
 
 class Edits:
@@ -116,8 +111,11 @@ class Edits:
     Copies of one file under one name have one place in the folder, and so share an edit.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, settings: Settings) -> None:
+        """A file that has no edit yet starts from `settings`."""
         self._folder = folder
+        self._for_every_file = _differences(Settings(), settings, FOR_EVERY_FILE)
+        self.untouched = Edit(_editable_of(settings))
         self._places: dict[Item, Path] = {}
         self._known: dict[Path, Edit] = {}
         self._read_at: dict[Path, tuple[int, int, int]] = {}
@@ -132,7 +130,11 @@ class Edits:
 
     def of(self, item: Item) -> Edit:
         place = self._places.get(item)
-        return self._known.get(place, UNTOUCHED) if place else UNTOUCHED
+        return self._completed(self._known.get(place, self.untouched) if place else self.untouched)
+
+    def usable(self, given: object) -> Settings:
+        """The settings that a page has sent, with those that hold for every file."""
+        return self._completed(Edit(settings_of(given))).settings
 
     def place_of(self, item: Item) -> Path | None:
         """None for a file that has had no edit."""
@@ -168,7 +170,7 @@ class Edits:
         for item, change in changes.items():
             place = self._locate(item)
             self._read(place)
-            present = self._known.get(place, UNTOUCHED)
+            present = self._known.get(place, self.untouched)
             self._known[place] = present.changed_as(change.before or present, change.after)
             self._unstored[place] = item.path.name
         self.store()
@@ -177,13 +179,17 @@ class Edits:
         """One that fails costs no other."""
         for place, name in list(self._unstored.items()):
             try:
-                with writing(place):
-                    self._write(place, name, self._known[place])
+                self._write(place, name, self._known[place])
                 del self._unstored[place]
             except UnhazeError as error:
                 self._store_failure = str(error)
         if self._unstored:
             raise UnhazeError(self._store_failure)
+
+    def _completed(self, edit: Edit) -> Edit:
+        if not self._for_every_file:
+            return edit
+        return replace(edit, settings=replace(edit.settings, **self._for_every_file))
 
     def _locate(self, item: Item) -> Path:
         """A file that left before it was ever read is filed by its date, until it returns."""
@@ -199,13 +205,10 @@ class Edits:
     def _read(self, place: Path) -> None:
         if place in self._unstored:
             return
-        try:
-            status = place.stat()
-        except OSError:
+        if (stamp := stamp_of(place)) is None:
             for kept in (self._known, self._read_at, self._unread):
                 kept.pop(place, None)
             return
-        stamp = status.st_mtime_ns, status.st_size, status.st_ino
         if stamp != self._read_at.get(place):
             try:
                 self._known[place], self._read_at[place] = read_edit(place), stamp
@@ -214,17 +217,19 @@ class Edits:
                 self._unread[place] = str(error)
 
     def _write(self, place: Path, name: str, edit: Edit) -> None:
-        if place in self._unread and place.exists():
-            place.replace(place.with_suffix(".unread"))
+        stored = {"version": VERSION, "file": name, **edit.as_json()}
+        write_stored(place, None if edit == self.untouched else stored, place in self._unread)
         self._unread.pop(place, None)
         self._read_at.pop(place, None)
-        if edit == UNTOUCHED:
-            place.unlink(missing_ok=True)
-            return
-        self._folder.mkdir(parents=True, exist_ok=True)
-        stored = {"version": VERSION, "file": name, **edit.as_json()}
-        with written_whole(place, overwrite=True) as partial:
-            partial.write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
+
+
+def _editable_of(settings: Settings) -> Settings:
+    chosen = {name: getattr(settings, name) for name in EDITABLE}
+    if isinstance(lock := settings.lock, Lock):
+        if not lock.numbers:
+            raise UnhazeError("the studio's lock must name a file, as in dive.mp4@0:05")
+        chosen["lock"] = Lock(numbers=lock.numbers)
+    return Settings(**chosen)
 
 
 def _label(item: Item) -> str:

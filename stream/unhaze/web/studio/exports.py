@@ -10,6 +10,7 @@ from threading import Event
 from typing import Any, Literal
 
 from unhaze.errors import Cancelled
+from unhaze.files.part import Part
 from unhaze.files.single import restore_file
 from unhaze.web.pictures import give_way
 from unhaze.web.studio.edits import Edit
@@ -31,6 +32,8 @@ class Export:
     preset: Preset
     target: Path
     overwrite: bool
+    reel: tuple[tuple[Item, Edit], ...] = ()
+    """The parts to join, if this is the reel. `item` and `edit` are then the first of them."""
     id: int = field(default_factory=lambda: next(_ids))
     state: State = "waiting"
     share: float | None = None
@@ -44,7 +47,7 @@ class Export:
     @property
     def work(self) -> float:
         """For estimating the time: the bytes of the source."""
-        return self.item.stamp.size
+        return sum(item.stamp.size for item, _ in self.reel) or self.item.stamp.size
 
     @property
     def is_pending(self) -> bool:
@@ -65,12 +68,9 @@ class Export:
             return
         self.state, started = "running", time.monotonic()
         try:
-            source = self.item.checked_path()
             restore_file(
-                source,
-                self.target,
-                **self.edit.keywords(),
-                **self.preset.keywords_for(source),
+                target=self.target,
+                **self._what_to_restore() | self.preset.keywords_for(self.item.path),
                 overwrite=self.overwrite,
                 on_progress=self._advance,
                 on_warning=self.warnings.append,
@@ -85,7 +85,7 @@ class Export:
         except Cancelled:
             self.state = "cancelled"
         except Exception as error:
-            self.error = explained(error, self.item.path, self.target)
+            self.error = explained(error, self.target, *([] if self.reel else [self.item.path]))
             self.state = "failed"
 
     def stop(self) -> None:
@@ -104,7 +104,14 @@ class Export:
             "bytes": self.bytes_written,
             "warnings": list(map(for_the_page, self.warnings)),
             "error": self.error,
+            "is_for_sharing": self.preset.is_for_sharing,
         }
+
+    def _what_to_restore(self) -> dict[str, Any]:
+        if not self.reel:
+            return {"source": self.item.checked_path()} | self.edit.keywords()
+        parts = [Part(item.checked_path(), **edit.keywords()) for item, edit in self.reel]
+        return {"source": parts, "join": True}
 
     def _advance(self, share: float | None) -> None:
         self.share = share

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from fractions import Fraction
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -57,6 +58,16 @@ class Footage:
     def close(self) -> None:
         pass
 
+    def facts(self) -> dict[str, object]:
+        """What a page is told of the present frame."""
+        return {
+            "time": self.time,
+            "ends_at": self.ends_at,
+            "is_last": self.is_last,
+            "length": self.length,
+            "size": self.geometry.size,
+        }
+
     def is_before(self, seconds: float) -> bool:
         return not self.is_last and self.ends_at <= seconds + SLACK_SECONDS
 
@@ -80,6 +91,7 @@ class _Photo(Footage):
         pixels = still.upright(still.pixels)
         layout = _FORMATS[pixels.ndim, pixels.itemsize]
         self._frame = VideoFrame.from_ndarray(pixels, format=layout)
+        self._frame.pts, self._frame.time_base = 0, Fraction(1)
         profile = still.profile if pixels.ndim == 3 else None
         self.geometry = Geometry((self._frame.width, self._frame.height), profile=profile)
 

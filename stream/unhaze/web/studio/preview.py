@@ -11,6 +11,8 @@ from av import VideoFrame
 
 from unhaze.engine.engine import Engine
 from unhaze.engine.settings import ADJUSTMENTS, Settings
+from unhaze.media.cropping import Crop
+from unhaze.media.writing.conformed import Cropper
 from unhaze.web.studio.footage import SLACK_SECONDS, open_footage
 from unhaze.web.studio.library import Item
 
@@ -42,6 +44,21 @@ class Preview:
         self.is_draft = False
         """Whether `restored` is only a small copy."""
         self._small: VideoFrame | None = None
+        self.cropper: Cropper | None = None
+
+    def set_crop(self, crop: Crop | None) -> None:
+        """An export crops first, so its correction is that of the cropped part alone."""
+        if crop != (self.cropper and self.cropper.crop):
+            geometry, multiple = self.footage.geometry, 2 if self.footage.length else 1
+            self.cropper = (
+                Cropper(crop, geometry.turn, geometry.pixel_aspect, multiple) if crop else None
+            )
+            self._covers, self._unbroken_since = None, math.inf
+
+    def source(self) -> VideoFrame:
+        """What is restored of the present frame."""
+        frame = self.footage.frame()
+        return self.cropper.cropped(frame) if self.cropper else frame
 
     @property
     def settings(self) -> Settings:
@@ -72,7 +89,7 @@ class Preview:
         only_blends = now == replace(before, strength=now.strength, water=now.water)
         if self._is_restored and only_blends:
             self.is_draft = draft_scale is not None
-            source = self._shrunk(draft_scale) if draft_scale else footage.frame()
+            source = self._shrunk(draft_scale) if draft_scale else self.source()
             self.restored = engine.render_again(source, self.is_draft)
             # The cleaning follows the strength.
             is_cleaned = settings.in_effect("denoise") or settings.despeckle
@@ -89,7 +106,7 @@ class Preview:
         elif gap > 0 or not is_alike or self._unbroken_since == math.inf:
             self._unbroken_since = footage.ends_at
         self._covers, self._small, self.is_draft = None, None, False
-        self.restored = engine.process(footage.frame(), footage.clock_time)
+        self.restored = engine.process(self.source(), footage.clock_time)
         self._covers = footage.time, footage.ends_at
 
     def rewind_for(self, seconds: float, settings: Settings) -> None:
@@ -115,7 +132,7 @@ class Preview:
         self.footage.close()
 
     def _shrunk(self, scale: float) -> VideoFrame:
-        frame = self.footage.frame()
+        frame = self.source()
         width, height = (2 * math.ceil(scale * side / 2) for side in (frame.width, frame.height))
         if self._small is None or self._small.width != width:
             self._small = frame.reformat(width, height, interpolation="AREA")

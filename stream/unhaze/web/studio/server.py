@@ -9,14 +9,17 @@ from typing import Self
 
 import platformdirs
 from aiohttp import web
+from av import VideoFrame
 
 from unhaze.engine.compiling_ahead import compile_ahead
 from unhaze.engine.engine import warm_up, when_compiling
 from unhaze.engine.settings import Settings
 from unhaze.live.access import is_loopback, link_to, listen, new_token, parse_address
+from unhaze.media.tones import HLG
 from unhaze.web.pictures import give_way
 from unhaze.web.server import Server
 from unhaze.web.studio.actions import Actions
+from unhaze.web.studio.display import quickly_in_sdr
 from unhaze.web.studio.routes import build_app
 from unhaze.web.studio.workspace import Workspace
 
@@ -32,13 +35,18 @@ class Studio:
         address: str = "",
         edits_folder: Path | None = None,
         destination: Path | None = None,
+        settings: Settings | None = None,
+        cache_folder: Path | None = None,
     ) -> None:
+        """Files that have no edit yet start from `settings`."""
         self.quitting = Event()
         """Set when a page asks for the studio to end."""
         host, port = parse_address("--web", address, _ANY_FREE_PORT)
         self.workspace = Workspace(
             edits_folder or platformdirs.user_data_path("unhaze", appauthor=False) / "edits",
+            cache_folder or platformdirs.user_cache_path("unhaze", appauthor=False) / "proxies",
             destination or platformdirs.user_videos_path() / "unhaze",
+            settings or Settings(),
         )
         self.workspace.open(paths)
         listener, self._token = listen("--web", host, port), new_token()
@@ -83,4 +91,8 @@ class Studio:
             for settings, pixel_format in steps:
                 if not self.quitting.is_set():
                     warm_up(settings, pixel_format)
+            if not self.quitting.is_set():
+                hdr = VideoFrame(16, 16, "yuv420p10le")
+                hdr.color_trc = HLG
+                quickly_in_sdr(hdr)
         self._actions.is_compiling = False

@@ -1,7 +1,7 @@
 """Serves one page's viewer over a WebSocket, from a thread of its own.
 
-Pictures go down as binary messages, and all else as JSON. Of the pictures that were asked for
-while the last was being made, only the newest is made.
+Pictures and sound go down as binary messages, and all else as JSON. Of the pictures that were asked
+for while the last was being made, only the newest is made.
 """
 
 import asyncio
@@ -16,18 +16,24 @@ from typing import Any
 from aiohttp import WSMsgType, web
 
 from unhaze.engine.option import Number
+from unhaze.engine.settings import Settings
 from unhaze.errors import UnhazeError
+from unhaze.media.cropping import parse_crop
 from unhaze.web.guard import displayable
 from unhaze.web.requests import checked_place, parsed_object
-from unhaze.web.studio.edits import SECONDS, settings_of
+from unhaze.web.studio.display import Viewport
+from unhaze.web.studio.edits import SECONDS, edit_of
 from unhaze.web.studio.library import Item
+from unhaze.web.studio.player import Player, Segment
+from unhaze.web.studio.reel import MAX_PARTS
 from unhaze.web.studio.viewer import Viewer, ViewRequest
 from unhaze.web.studio.wording import explained
 from unhaze.web.studio.workspace import Workspace
 
 Command = ViewRequest | Callable[[], None]
 
-_MAX_MESSAGE_BYTES = 4096
+# Room for a full reel, with a lock for each clip.
+_MAX_MESSAGE_BYTES = 256_000
 _MOST_COMMANDS = 16
 # A tablet that has left the network would otherwise keep its place, and its file open.
 _HEARTBEAT_SECONDS = 60.0
@@ -46,6 +52,7 @@ class ViewerSession:
         self._changed = Condition()
         self._has_left = False
         self._request: ViewRequest | None = None
+        self._player: Player | None = None
         self._opened: Item | None = None
         self._loop = asyncio.get_running_loop()
         self._page = web.WebSocketResponse(
@@ -60,51 +67,86 @@ class ViewerSession:
                 if message.type != WSMsgType.TEXT:
                     break
                 try:
-                    self._queue(self._command_of(parsed_object(message.data)))
+                    self._receive(parsed_object(message.data))
                 except UnhazeError as error:
                     await self._page.send_json({"error": displayable(str(error))})
         finally:
+            self._stop_playing()
             with self._changed:
                 self._has_left = True
                 self._changed.notify()
         return self._page
 
-    def _command_of(self, body: dict[str, Any]) -> Command:
+    def _receive(self, body: dict[str, Any]) -> None:
         match body:
-            case {"do": "show", "box": [width, height], "serial": float(serial)}:
-                centre = body.get("centre")
-                return ViewRequest(
-                    serial,
-                    self._workspace.library.find(body.get("item")),
-                    SECONDS.checked("time", body.get("time")),
-                    settings_of(body.get("settings")),
-                    (round(_SIDE.checked("box", width)), round(_SIDE.checked("box", height))),
-                    None if centre is None else checked_place("centre", centre),
-                    body.get("playing") is True,
-                    body.get("compare") is True,
-                )
+            case {"do": "show", "serial": float(serial)}:
+                item = self._workspace.library.find(body.get("item"))
+                seconds = SECONDS.checked("time", body.get("time"))
+                settings = self._workspace.edits.usable(body.get("settings"))
+                viewport, crop = _viewport_of(body), parse_crop(body.get("crop"))
+                self._queue(ViewRequest(serial, item, seconds, settings, viewport, crop))
+            case {"do": "play", "serial": float(serial), "segments": [_, *_] as listed}:
+                segments = list(map(self._segment_of, listed))
+                by_clip, proxies = self._settings_by_clip(body), self._workspace.proxies
+                if any(each.item not in by_clip for each in segments):
+                    raise UnhazeError("each clip that is played needs its settings")
+                player = Player(serial, segments, by_clip, _viewport_of(body), proxies)
+                self._queue(partial(self._play, player))
+                self._player = player
+            case {"do": "adjust", "segment": float(index)} if (
+                self._player and 0 <= index < MAX_PARTS
+            ):
+                self._player.crops[round(index)] = parse_crop(body.get("crop"))
+                self._player.viewport = _viewport_of(body)
+                self._player.settings |= self._settings_by_clip(body)
+            case {"do": "clock", "at": float(position)} if self._player:
+                self._player.report(position)
             case {"do": "white", "at": place}:
-                return partial(self._pick_white, *checked_place("at", place))
+                self._queue(partial(self._pick_white, *checked_place("at", place)))
             case {"do": "hold"}:
-                return self._hold
+                self._queue(self._hold)
             case {"do": "save"}:
-                return self._save_frame
+                self._queue(self._save_frame)
             case {"do": "close"}:
-                return self._close
-        raise UnhazeError("the viewer knows no such command")
+                self._queue(self._close)
+            case {"do": "adjust" | "clock"}:
+                pass  # Playing has ended meanwhile.
+            case _:
+                raise UnhazeError("the viewer knows no such command")
+
+    def _segment_of(self, given: object) -> Segment:
+        match given:
+            case {"item": wanted, **rest}:
+                cut, item = edit_of(rest), self._workspace.library.find(wanted)
+                return Segment(item, cut.start or 0, cut.end, cut.crop)
+        raise UnhazeError("a segment needs an item")
+
+    def _settings_by_clip(self, body: dict[str, Any]) -> dict[Item, Settings]:
+        if not isinstance(given := body.get("settings"), dict):
+            raise UnhazeError("settings must be a JSON object")
+        library, edits = self._workspace.library, self._workspace.edits
+        return {library.find(wanted): edits.usable(each) for wanted, each in given.items()}
 
     def _queue(self, command: Command) -> None:
+        """Any command ends the playing."""
+        self._stop_playing()
         with self._changed:
+            waiting = self._commands
             if (
                 isinstance(command, ViewRequest)
-                and self._commands
-                and isinstance(self._commands[-1], ViewRequest)
+                and waiting
+                and isinstance(waiting[-1], ViewRequest)
             ):
-                self._commands.pop()
-            if len(self._commands) >= _MOST_COMMANDS:
+                waiting.pop()
+            if len(waiting) >= _MOST_COMMANDS:
                 raise UnhazeError("Still busy with the last requests.")
-            self._commands.append(command)
+            waiting.append(command)
             self._changed.notify()
+
+    def _stop_playing(self) -> None:
+        if self._player:
+            self._player.stop()
+            self._player = None
 
     def _work(self) -> None:
         with closing(self._viewer):
@@ -152,6 +194,14 @@ class ViewerSession:
             self._workspace.damage.scan(
                 request.item, lambda: self._opened == request.item and not self._has_left
             )
+
+    def _play(self, player: Player) -> None:
+        try:
+            player.run(self._send)
+        except Exception as error:
+            path = player.segment.item.path
+            why = displayable(f"{path.name} cannot be played: {explained(error, path)}")
+            self._send({"stopped": why, "serial": player.serial})
 
     def _close(self) -> None:
         self._opened = None
@@ -201,3 +251,12 @@ class ViewerSession:
             return
         with suppress(Exception):
             sent.result()
+
+
+def _viewport_of(body: dict[str, Any]) -> Viewport:
+    match body:
+        case {"box": [width, height]}:
+            box = round(_SIDE.checked("box", width)), round(_SIDE.checked("box", height))
+            centre = None if body.get("centre") is None else checked_place("centre", body["centre"])
+            return Viewport(box, centre, body.get("compare") is True)
+    raise UnhazeError("box must be a width and a height")

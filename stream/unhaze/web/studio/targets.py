@@ -44,7 +44,9 @@ def plan_exports(
     """Only a file's own earlier export is ever in its way. Any other makes it take a number."""
     pending = [export for export in pending if not export.cancel.is_set()]
     claimed = {_spelling(export.target) for export in pending}
-    queued = {e.item: e for e in pending if (e.preset, e.target.parent) == (preset, folder)}
+    queued = {
+        e.item: e for e in pending if not e.reel and (e.preset, e.target.parent) == (preset, folder)
+    }
     # An earlier result is an original too, once it has been opened by name.
     originals = set(map(identity, library.roots)) - {None}
 
@@ -58,7 +60,7 @@ def plan_exports(
                 export = Export(item, edit, preset, earlier.target, overwrite=True)
                 return PlannedExport(export, earlier, earlier.edit != edit)
             with suppress(UnhazeError):  # The export will fail, and say why.
-                choices = choices_of(**edit.keywords(), **preset.keywords_for(item.path))
+                choices = choices_of(**edit.keywords() | preset.keywords_for(item.path))
                 output = find_output(item.checked_path(), wanted, choices, is_reserved)
                 export = Export(item, edit, preset, output.path, output.exists)
                 return PlannedExport(export, is_outdated=output.state == "outdated")
@@ -71,6 +73,18 @@ def plan_exports(
         plans.append(plan(item, edit))
         claimed.add(_spelling(plans[-1].export.target))
     return plans
+
+
+def plan_reel(
+    parts: Sequence[tuple[Item, Edit]], preset: Preset, folder: Path, pending: Sequence[Export]
+) -> Export:
+    """A reel never replaces an earlier one, which may be of other clips. It takes a number."""
+    if preset.is_lut:
+        raise UnhazeError("A reel cannot be written as a LUT.")
+    claimed = {_spelling(export.target) for export in pending}
+    wanted = folder / f"Reel{preset.label}.unhazed{preset.suffix_for(Path('Reel.mp4'))}"
+    target = free_name(wanted, lambda path: _spelling(path) in claimed)
+    return Export(*parts[0], preset, target, overwrite=False, reel=tuple(parts))
 
 
 def frame_target(item: Item, seconds: float, folder: Path) -> Path:

@@ -1,7 +1,6 @@
 """Small restored pictures: the gallery's tiles and the filmstrip."""
 
 import asyncio
-import json
 from collections import OrderedDict
 from collections.abc import Callable, Generator, Hashable
 from concurrent.futures import ThreadPoolExecutor
@@ -17,8 +16,8 @@ from unhaze.engine.engine import Engine
 from unhaze.engine.settings import Settings
 from unhaze.engine.workers import default_threads
 from unhaze.errors import Cancelled, UnhazeError
-from unhaze.web.pictures import give_way, layered
-from unhaze.web.studio.display import Display, Size, jpeg_for_page
+from unhaze.web.pictures import give_way
+from unhaze.web.studio.display import Display, Size, jpeg_for_page, message_of
 from unhaze.web.studio.footage import Footage, open_first_frame, open_footage
 from unhaze.web.studio.library import Gone, Item
 from unhaze.web.studio.wording import explained
@@ -115,4 +114,4 @@ def _draw(settings: Settings, box: Size, visit: Visit, is_wanted: Callable[[], b
             small = display.pixels(footage.frame(), geometry, geometry.inside(box))
             pictures.append(engine.process_array(small, None))
     jpeg = jpeg_for_page(np.hstack(pictures), geometry, _QUALITY)
-    return layered([("j", json.dumps({"length": length}).encode()), ("r", jpeg)])
+    return message_of({"length": length}, [("r", jpeg)])

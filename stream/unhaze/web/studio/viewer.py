@@ -1,10 +1,10 @@
-"""What one page looks at. It answers quickly, and then works its way to the export's picture."""
+"""A page's paused picture. It comes quickly, and is then refined until it is the export's."""
 
-import json
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import median
 
 from av import VideoFrame
 
@@ -12,17 +12,21 @@ from unhaze.engine.lock import Lock
 from unhaze.engine.settings import Settings
 from unhaze.engine.white import neutralising
 from unhaze.errors import UnhazeError
+from unhaze.media.cropping import Crop
 from unhaze.media.paths import written_whole
 from unhaze.media.still import Still
 from unhaze.media.writing.still import write_still
 from unhaze.references import lock_of
-from unhaze.web.pictures import JPEG_QUALITY, Pixels, colour_around, layered
-from unhaze.web.studio.display import Display, Size, jpeg_for_page
+from unhaze.web.pictures import Pixels, colour_around
+from unhaze.web.studio.display import Display, Inset, Viewport, jpeg_for_page, message_of
 from unhaze.web.studio.library import Item
 from unhaze.web.studio.preview import Preview, as_remembered, unadjusted
 from unhaze.web.studio.targets import frame_target
 
-_PAUSED_QUALITY = 93
+_QUALITY = 93
+_NEARLY_BLACK, _BURNT_OUT = 0.1, 0.98
+_WHAT_TO_PICK = "Pick something white or grey that is neither in shadow nor in glare."
+_OF_THE_ESTIMATE = ("ambient_light", "weights", "input_lut")
 _LEAST_PIXELS_FOR_DRAFTS = 4_000_000
 
 
@@ -32,12 +36,8 @@ class ViewRequest:
     item: Item
     time: float
     settings: Settings
-    box: Size
-    """The pixels that the page has room for."""
-    centre: tuple[float, float] | None
-    """Of the part to show at 100%, as shares of the picture. None shows all of it."""
-    is_playing: bool
-    with_original: bool
+    viewport: Viewport
+    crop: Crop | None = None
 
 
 class Viewer:
@@ -48,12 +48,12 @@ class Viewer:
         self._shown: tuple[ViewRequest, Preview] | None = None
         self._catching_up: Preview | None = None
         """Catches up from some seconds earlier, and then takes the place of the shown one."""
-        self._goal: tuple[float, Settings] | None = None
+        self._goal: tuple[float, Settings, Crop | None] | None = None
         self._sides: dict[str, tuple[VideoFrame, object, Pixels]] = {}
 
     @property
     def is_unsettled(self) -> bool:
-        return bool(self._shown and not (self._shown[0].is_playing or self._shown[1].is_exact))
+        return bool(self._shown and not self._shown[1].is_exact)
 
     def show(self, request: ViewRequest, is_wanted: Callable[[], bool]) -> Iterator[bytes]:
         """The picture. If that lies far beyond a keyframe, the keyframe stands in for it first."""
@@ -63,6 +63,7 @@ class Viewer:
             self.close()
             preview = Preview(request.item, request.settings)
         self._shown = request, preview
+        preview.set_crop(request.crop)
         footage, shown_at = preview.footage, preview.footage.time
         if not footage.is_near(request.time):
             footage.seek(request.time)
@@ -86,9 +87,10 @@ class Viewer:
             preview.restore(settings)
             return self.picture()
         other = self._catching_up = self._catching_up or Preview(preview.item, settings)
-        goal = seconds, as_remembered(settings)
+        other.set_crop(request.crop)
+        goal = seconds, as_remembered(settings), request.crop
         lag = seconds - other.footage.time
-        is_on_its_way = 0 <= lag <= settings.memory_seconds and other.is_warm_for(*goal)
+        is_on_its_way = 0 <= lag <= settings.memory_seconds and other.is_warm_for(seconds, settings)
         if goal != self._goal and not is_on_its_way:
             other.rewind_for(seconds, settings)
         self._goal = goal
@@ -103,9 +105,21 @@ class Viewer:
     def white_at(self, across: float, down: float) -> dict[str, float]:
         """The warmth and tint that make this place of the shown picture colourless."""
         request, preview = self._present()
+        if request.crop:
+            size = preview.footage.geometry.size
+            left, top, width, height = request.crop.box(*size)
+            column, row = request.viewport.pixel_at(size, across, down)
+            if not (left <= column <= left + width and top <= row <= top + height):
+                raise UnhazeError("That spot is outside the crop. Pick one inside the frame.")
+        original = colour_around(self._side("o", preview.footage.frame()), across, down)
         preview.restore(unadjusted(request.settings), self._draft_scale())
         colour = colour_around(self._side("r", preview.restored), across, down)
         preview.restore(request.settings, self._draft_scale())
+        # Restoring can lift black or dim white, but cannot bring back an unrecorded colour.
+        if min(max(original), max(colour)) < _NEARLY_BLACK:
+            raise UnhazeError(f"That spot is too dark to show its colour. {_WHAT_TO_PICK}")
+        if max(median(original), min(colour)) > _BURNT_OUT:
+            raise UnhazeError(f"That spot is burnt out, so its colour is lost. {_WHAT_TO_PICK}")
         warmth, tint = neutralising(colour)
         return {"warmth": round(warmth, 2), "tint": round(tint, 2)}
 
@@ -114,16 +128,16 @@ class Viewer:
         request, preview = self._present()
         if (method := request.settings.method) != "auto":
             raise UnhazeError(f"Only auto can be held, and {method} cannot.")
-        return lock_of(
-            [preview.footage.frame()], Settings(ambient_light=request.settings.ambient_light)
-        )
+        kept = {name: getattr(request.settings, name) for name in _OF_THE_ESTIMATE}
+        return lock_of([preview.source()], Settings(**kept))
 
     def save_frame(self, folder: Path) -> Path:
         while self.is_unsettled:
             self.settle()
         _, preview = self._present()
-        geometry = preview.footage.geometry
-        pixels = Display().pixels(preview.restored, geometry, geometry.size)
+        restored = preview.restored
+        geometry = replace(preview.footage.geometry, stored=(restored.width, restored.height))
+        pixels = Display().pixels(restored, geometry, geometry.size)
         target = frame_target(preview.item, preview.footage.time, folder)
         with written_whole(target, overwrite=False) as partial:
             write_still(Still(pixels, profile=geometry.profile), partial, "JPEG")
@@ -141,9 +155,9 @@ class Viewer:
         """None if the whole frame is quick enough for a slider, or is needed."""
         request, preview = self._present()
         geometry = preview.footage.geometry
-        if request.centre or math.prod(geometry.stored) < _LEAST_PIXELS_FOR_DRAFTS:
+        if request.viewport.centre or math.prod(geometry.stored) < _LEAST_PIXELS_FOR_DRAFTS:
             return None
-        return geometry.inside(request.box)[0] / geometry.size[0]
+        return geometry.inside(request.viewport.box)[0] / geometry.size[0]
 
     def _present(self) -> tuple[ViewRequest, Preview]:
         if self._shown is None:
@@ -152,41 +166,37 @@ class Viewer:
 
     def picture(self, is_placeholder: bool = False) -> bytes:
         request, preview = self._present()
-        footage = preview.footage
+        footage, viewport = preview.footage, request.viewport
         facts = {
             "serial": request.serial,
             "item": preview.item.id,
-            "time": footage.time,
-            "ends_at": footage.ends_at,
-            "is_last": footage.is_last,
-            "length": footage.length,
-            "size": footage.geometry.size,
             "is_exact": preview.is_exact,
             "is_placeholder": is_placeholder,
-            "is_zoomed": request.centre is not None,
+            "is_zoomed": viewport.centre is not None,
         }
-        frames = {"r": preview.restored} | ({"o": footage.frame()} if request.with_original else {})
-        coding = (JPEG_QUALITY, "420") if request.is_playing else (_PAUSED_QUALITY, "444")
-        parts = [
-            (name, jpeg_for_page(self._side(name, frame), footage.geometry, *coding))
+        frames = {"r": preview.restored} | (
+            {"o": footage.frame()} if viewport.with_original else {}
+        )
+        layers = [
+            (name, jpeg_for_page(self._side(name, frame), footage.geometry, _QUALITY, "444"))
             for name, frame in frames.items()
         ]
-        return layered([("j", json.dumps(facts).encode()), *parts])
+        return message_of(footage.facts() | facts, layers)
 
     def _side(self, name: str, frame: VideoFrame) -> Pixels:
         """Kept whole, so that panning only cuts it out anew, and a slider redoes only one side."""
         request, preview = self._present()
-        geometry = preview.footage.geometry
-        how = geometry.size if request.centre else geometry.inside(request.box), request.is_playing
-        kept = self._sides.get(name)
+        geometry, viewport = preview.footage.geometry, request.viewport
+        size = geometry.size if viewport.centre else geometry.inside(viewport.box)
+        kept, how = self._sides.get(name), (size, viewport.centre is None)
         if kept is None or kept[0] is not frame or kept[1] != how:
-            kept = self._sides[name] = frame, how, self._display.pixels(frame, geometry, *how)
-        if request.centre is None:
-            return kept[2]
-        columns, rows = map(_window, geometry.size, request.box, request.centre)
-        return kept[2][rows, columns]
-
-
-def _window(whole: int, room: int, centre: float) -> slice:
-    start = min(max(round(centre * whole - room / 2), 0), max(whole - room, 0))
-    return slice(start, start + room)
+            whole, inset = preview.footage.frame(), None
+            if name == "r" and preview.cropper:
+                inset = Inset(frame, preview.cropper.box_in(whole))
+            # At 100% the page draws no frame around the crop.
+            is_dimmed = viewport.centre is not None
+            pixels = self._display.pixels(
+                whole if inset else frame, geometry, size, inset, is_dimmed
+            )
+            kept = self._sides[name] = frame, how, pixels
+        return viewport.cut(kept[2])

@@ -10,7 +10,6 @@ _FOR_THE_PAGE = {
         "a file of this name has appeared since the export was asked for; "
         "try again to replace it or to keep both"
     ),
-    r"a smaller --size may look better": "a higher limit or a shorter part would look better",
     r"try a smaller --size, or trim it": "choose a higher limit, or trim it",
     r"try (a \.jpg, or )?a smaller --size": "choose a higher limit, or 1080p for sharing",
     r"leaves out despeckle": "leaves out speck removal",

@@ -15,10 +15,10 @@ from unhaze.errors import UnhazeError
 from unhaze.web.studio import library, places
 
 POSTED = "gallery browse new-folder open edits destination reveal export retry cancel clear"
-POSTED += " thumbnail quit"
+POSTED += " thumbnail quit reel export-reel"
 ROUTES = [
     ("GET", "/?token={key}"),
-    *(("GET", f"/page/{{key}}/{name}") for name in ("status", "socket", "main.js")),
+    *(("GET", f"/page/{{key}}/{name}") for name in ("status", "socket", "main.js", "exported/1")),
     *(("POST", f"/page/{{key}}/{name}") for name in POSTED.split()),
 ]
 

@@ -31,6 +31,7 @@ def test_version_2_is_read_and_written(open_studio, tmp_path):
     sample = SAMPLE.with_name("studio-edit-2.json")
     edit, stored = read_edit(sample), json.loads(sample.read_bytes())
     assert (edit.settings.clarity, edit.settings.water, edit.end) == (0.5, -0.25, 1.5)
+    assert (edit.crop.width, edit.crop.height, edit.crop.position) == (9, 16, 0.3)
     assert list(edit.settings.lock.numbers) == stored["settings"]["lock"]["numbers"]
     (clip := tmp_path / stored["file"]).write_bytes(bytes(100))
     rig = open_studio(clip)
@@ -46,6 +47,7 @@ def test_version_2_is_read_and_written(open_studio, tmp_path):
         ({"version": True}, "version"),
         ({"strat": 1}, "unknown key 'strat'"),
         ({"settings": {"warmth": "0,25"}}, "warmth must be a number"),
+        ({"crop": 1.5}, "crop must be a shape"),
         ({"start": 2}, "end must be later than start"),
     ],
 )

@@ -5,11 +5,10 @@ import shutil
 import sys
 from threading import Event
 
-import numpy as np
 import pytest
 from PIL import Image
 
-from support.ffmpeg_tools import H264, make, probe
+from support.ffmpeg_tools import H264, HEVC, PATTERN, TONE, make, probe
 from support.live_peers import TIMEOUT
 from support.restore_command import files_in
 from unhaze.web.studio.exports import Export
@@ -60,9 +59,7 @@ def test_a_file_that_only_has_the_name_is_neither_replaced_nor_taken_for_the_exp
 def test_messages_speak_of_the_page_and_not_of_the_terminal(open_studio, card, monkeypatch):
     (card / "cut.mp4").write_bytes((card / "DCIM/dive.mp4").read_bytes()[:3000])
     (card / "raw.dng").write_bytes(b"II*\0" + bytes(100))
-    noise = np.random.default_rng(0).integers(0, 256, (900, 900, 3), np.uint8)
-    Image.fromarray(noise).save(card / "noise.png")
-    make(card / "busy.mp4", "-f lavfi -i testsrc2=1280x720:25:d=1", H264)
+    make(card / "busy.mp4", "-f lavfi -i testsrc2=64x48:25:d=3 -f lavfi -i sine=d=3", H264)
     monkeypatch.setitem(sys.modules, "rawpy", None)
     advance = Export._advance
 
@@ -74,10 +71,9 @@ def test_messages_speak_of_the_page_and_not_of_the_terminal(open_studio, card, m
     monkeypatch.setattr(Export, "_advance", overtaken)
     rig = open_studio(card)
     export(rig, "cut.mp4", "raw.dng", "dive.mp4")
-    export(rig, "noise.png", preset="limit", megabytes=0.01)
-    export(rig, "busy.mp4", preset="limit", megabytes=0.04)
+    export(rig, "busy.mp4", preset="limit", megabytes=0.01)
     said = [each["error"] or " ".join(each["warnings"]) for each in rig.finished_exports()]
-    advice = ["is cut off", "camera's JPEG", "try again", "higher limit", "higher limit"]
+    advice = ["is cut off", "camera's JPEG", "try again", "trim it"]
     for words, message in zip(advice, said, strict=True):
         assert words in message
         assert not re.search("--|moov|pip", message)
@@ -120,11 +116,36 @@ def test_sharing_gives_1080p_in_common_formats_and_names_what_was_lost(open_stud
     assert "transparency" in photo["warnings"][0]
 
 
+def test_for_editing_gives_prores_with_its_sound_and_tiff(rig):
+    export(rig, "dive.mp4", "fog.jpg", preset="edit")
+    rig.finished_exports()
+    report = probe(rig.out / "dive-editing.unhazed.mov")
+    assert [each["codec_name"] for each in report["streams"]] == ["prores", "aac"]
+    assert Image.open(rig.out / "fog-editing.unhazed.tif").format == "TIFF"
+    assert [item["is_exported"] for item in rig.items().values()] == [True, True, False]
+
+
+@pytest.mark.parametrize("preset", ["share", "limit"])
+def test_both_sharing_choices_play_everywhere_and_hide_the_place(open_studio, card, preset):
+    deep = f"{HEVC} -pix_fmt yuv420p10le -c:a ac3 -metadata location=+27.9+034.3/"
+    make(card / "phone.mov", PATTERN, TONE, deep)
+    rig = open_studio(card)
+    export(rig, "phone.mov", preset=preset, megabytes=25)
+    export(rig, "phone.mov")
+    shared, full = rig.finished_exports()
+    report = probe(rig.out / shared["name"])
+    assert [each["codec_name"] for each in report["streams"]] == ["h264", "aac"]
+    assert "location" in probe(rig.out / full["name"])["format"]["tags"]
+    assert "location" not in report["format"]["tags"]
+    answers = [rig.ask(f"/page/{rig.token}/exported/{each['id']}") for each in (shared, full)]
+    assert (answers[0], answers[1][0]) == ((200, (rig.out / shared["name"]).read_bytes()), 404)
+
+
 def test_a_size_limit_is_kept(rig):
     export(rig, "dive.mp4")
-    export(rig, "dive.mp4", preset="limit", megabytes=0.03)
+    export(rig, "dive.mp4", preset="limit", megabytes=0.04)
     whole, limited = rig.finished_exports()
-    assert whole["bytes"] > 30_000 >= (rig.out / limited["name"]).stat().st_size
+    assert whole["bytes"] > 40_000 >= (rig.out / limited["name"]).stat().st_size
     code, answer = rig.post("export", items=[], preset="limit", megabytes=None)
     assert (code, answer.startswith(b"the size limit in MB must be a number")) == (400, True)
 

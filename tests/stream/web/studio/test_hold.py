@@ -17,6 +17,7 @@ from support.studio_rig import layers_of
 from unhaze.engine.engine import Engine
 from unhaze.engine.settings import Settings
 from unhaze.references import usable_settings
+from unhaze.web.studio.display import Viewport
 from unhaze.web.studio.edits import read_edit
 from unhaze.web.studio.library import Item
 from unhaze.web.studio.preview import Preview
@@ -94,9 +95,7 @@ def test_the_filmstrip_follows_a_hold(rig, visit):
 def test_the_frame_on_screen_is_the_one_that_is_held(card):
     clip = card / "DCIM/dive.mp4"
     with closing(Viewer()) as viewer:
-        request = ViewRequest(
-            1, Item(clip, card), 1.5, Settings(warmth=0.2), (99, 99), None, False, False
-        )
+        request = ViewRequest(1, Item(clip, card), 1.5, Settings(warmth=0.2), Viewport((99, 99)))
         list(viewer.show(request, lambda: True))
         assert viewer.lock().as_json() == lock_at(f"{clip}@1.5") != lock_at(f"{clip}@0")
 

@@ -17,6 +17,9 @@ from support.live_peers import SIZE, number_of, read_clip, write_clip
 from support.scenes import BLUE_WATER, veiled
 from support.studio_rig import layers_of
 from unhaze.engine.settings import Settings
+from unhaze.errors import UnhazeError
+from unhaze.media.cropping import Crop
+from unhaze.web.studio.display import Viewport
 from unhaze.web.studio.library import Item
 from unhaze.web.studio.thumbnails import Thumbnails
 from unhaze.web.studio.viewer import Viewer, ViewRequest
@@ -32,8 +35,10 @@ class Viewing:
     def __init__(self):
         self.viewer = Viewer()
 
-    def at(self, path, time=0, settings=UNTOUCHED, box=(999, 999), centre=None):
-        request = ViewRequest(1, Item(path, path.parent), time, settings, box, centre, False, True)
+    def at(self, path, time=0, settings=UNTOUCHED, box=(999, 999), centre=None, crop=None):
+        request = ViewRequest(
+            1, Item(path, path.parent), time, settings, Viewport(box, centre, True), crop
+        )
         *self.placeholders, layers = map(layers_of, self.viewer.show(request, lambda: True))
         self.facts, self.jpeg = json.loads(layers["j"]), layers["r"]
         return pixels(self.jpeg)
@@ -81,6 +86,37 @@ def test_after_any_jump_it_settles_on_the_exported_frame(view, changing):
         assert view.facts["is_exact"] == (number == 0)
         assert number == 0 or psnr(view.restored(), exported[number]) < 45
         assert psnr(view.settled(), exported[number]) > 55
+
+
+@pytest.mark.parametrize("degrees", [0, 90])
+def test_with_a_crop_it_settles_on_the_exported_frame_too(view, changing, tmp_path, degrees):
+    clip = make(tmp_path / "a.mp4", "-i", changing[0], f"-c copy -metadata:s:v rotate={degrees}")
+    crop = Crop(1, 1, 0.25)
+    target = unhaze.restore_file(clip, tmp_path / "b.mp4", crf=0, crop=crop, **vars(EDITED))
+    view.at(clip, 2, EDITED)
+    view.settled()
+    view.at(clip, 2, EDITED, crop=crop)
+    assert psnr(view.settled(), read_clip(target)[60].to_ndarray().astype(int)) > 55
+    seen, exported = view.at(clip, 2, EDITED, crop=crop), pictures(target, 96, 96)[60]
+    left, top, width, height = crop.box(*seen.shape[1::-1])
+    assert psnr(seen[top : top + height, left : left + width], exported) > 33
+    assert psnr(np.asarray(Image.open(view.viewer.save_frame(tmp_path))), exported) > 33
+
+
+@pytest.mark.parametrize(
+    ("colour", "reason"),
+    [((6, 14, 22), "too dark"), ((200, 255, 255), "burnt out"), ((150, 200, 255), None)],
+)
+def test_white_is_not_picked_where_no_colour_was_recorded(view, tmp_path, colour, reason):
+    photo = veiled(BLUE_WATER).copy()
+    photo[:40, :40] = colour
+    Image.fromarray(photo).save(tmp_path / "a.png")
+    view.at(tmp_path / "a.png", settings=Settings(strength=0.5, brightness=0.8))
+    if reason:
+        with pytest.raises(UnhazeError, match=reason):
+            view.viewer.white_at(0.03, 0.03)
+    else:
+        assert view.viewer.white_at(0.03, 0.03)["warmth"] > 0
 
 
 def test_a_keyframe_stands_in_for_a_far_frame_if_it_is_nearer_than_the_last(view, numbered):

@@ -1,4 +1,4 @@
-// Each file's edit: changing it, undoing that, and having the server keep it.
+// The edit of each file and of each part of the reel: changing it, undoing that, and having the server keep it.
 // A change is a pair of edits, before and after. Only what differs between them is applied, here and
 // by the server, so that what another tab has done to the same file stays.
 
@@ -18,6 +18,9 @@ let saving = Promise.resolve();
 let unsaved = 0;
 let kept = 0;
 
+/** Those of a file that has no edit. The command line can give others than the usual ones. */
+export let startingSettings = {};
+
 // On a slow card, changes can queue up.
 addEventListener("beforeunload", (event) => {
   commit();
@@ -26,11 +29,12 @@ addEventListener("beforeunload", (event) => {
 
 export const onEdit = (listener) => listeners.push(listener);
 export const isTrimmed = ({ edit }) => edit.start !== null || edit.end !== null;
-export const isAdjusted = ({ edit }) => Object.keys(edit.settings).length > 0;
+export const isAdjusted = ({ edit }) => differences({ settings: edit.settings }, { settings: startingSettings }).length > 0;
+export const setStartingSettings = (settings) => (startingSettings = settings);
 export const usesAuto = ({ edit }) => (edit.settings.method ?? "auto") === "auto";
 
 const isSame = (one, other) => JSON.stringify(one) === JSON.stringify(other);
-const flat = ({ settings, start, end }) => ({ ...settings, start, end });
+const flat = ({ settings, ...cut }) => ({ ...settings, ...cut });
 
 function differences(...edits) {
   const [one, other] = edits.map(flat);
@@ -83,11 +87,18 @@ export function adoptEdit(item, edit) {
   if (differences(item.edit, edit).length) show(item, edit);
 }
 
-function keep(step) {
-  const body = Object.fromEntries([...step].map(([item, { before, after }]) => [item.id, { ...after, before }]));
+/** Sends a change after all earlier ones have arrived. */
+export function inTurn(sendChange) {
   unsaved += 1;
   kept += 1;
-  saving = saving.then(() => send(body)).finally(() => (unsaved -= 1));
+  const sending = saving.then(sendChange).finally(() => (unsaved -= 1));
+  saving = sending.catch(() => {});
+  return sending;
+}
+
+function keep(step) {
+  const body = Object.fromEntries([...step].map(([item, { before, after }]) => [item.id, { ...after, before }]));
+  inTurn(() => send(body));
   for (const [item, { after }] of step) show(item, after);
 }
 
@@ -106,8 +117,8 @@ function reverted(edit, { before, after }) {
   const since = differences(edit, after);
   const values = flat(edit);
   for (const name of differences(before, after)) if (!since.includes(name)) values[name] = flat(before)[name];
-  const { start, end, ...settings } = JSON.parse(JSON.stringify(values));
-  return end !== null && end <= start ? { ...edit, settings } : { settings, start, end };
+  const { start, end, crop, ...settings } = JSON.parse(JSON.stringify(values));
+  return end !== null && end <= start ? { ...edit, settings, crop } : { settings, start, end, crop };
 }
 
 function revert(step, items, from, to) {
@@ -118,11 +129,13 @@ function revert(step, items, from, to) {
   keep(back);
 }
 
-/** With `item`, only that file goes back, so that nothing changes out of sight. */
-function travel(from, to, item) {
+const touches = (scope) => (step) => !scope || scope.some((item) => step.has(item));
+
+/** With `scope`, only those files and parts go back, so that nothing changes out of sight. */
+function travel(from, to, scope) {
   commit();
-  const step = from.findLast((each) => !item || each.has(item));
-  if (step) revert(step, item ? [item] : [...step.keys()], from, to);
+  const step = from.findLast(touches(scope));
+  if (step) revert(step, [...step.keys()].filter((item) => !scope || scope.includes(item)), from, to);
 }
 
 /** Undoes that step whatever came after it. Returns false if nothing of it is left to undo. */
@@ -133,10 +146,10 @@ export function takeBack(step) {
   return true;
 }
 
-export const undo = (item) => travel(past, future, item);
-export const redo = (item) => travel(future, past, item);
-export const canUndo = (item) => past.some((step) => step.has(item));
-export const canRedo = (item) => future.some((step) => step.has(item));
+export const undo = (scope) => travel(past, future, scope);
+export const redo = (scope) => travel(future, past, scope);
+export const canUndo = (scope) => past.some(touches(scope));
+export const canRedo = (scope) => future.some(touches(scope));
 
 export function forgetHistory() {
   past.length = future.length = 0;

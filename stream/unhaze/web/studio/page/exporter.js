@@ -2,9 +2,10 @@
 
 import { isTrimmed, usesAuto } from "./edits.js";
 import { describe } from "./gallery.js";
-import { ask, byId, sentence } from "./helpers.js";
+import { ask, byId, counted, sentence } from "./helpers.js";
 import { pickFolder } from "./picker.js";
 import { addToQueue, showQueue } from "./queue.js";
+import { cropOf, parts } from "./reel.js";
 import { onStatus, refreshStatus } from "./status.js";
 import { setText } from "./text.js";
 
@@ -16,33 +17,46 @@ const [dialog, megabytes, destination, note, start] = [
   "start-export",
 ].map(byId);
 
-let chosen = [];
+// The files to export, or null for the reel.
+let chosen = null;
+// A reel is usually for posting, and files for keeping. Each remembers its own choice.
+const presets = { files: "full", reel: "share" };
 
-function showLutChoice(items) {
+const kind = () => (chosen ? "files" : "reel");
+
+function offer(items, what) {
+  chosen = items;
   const lut = dialog.querySelector("[value=lut]");
-  const other = items.find((item) => !usesAuto(item));
+  const other = items?.find((item) => !usesAuto(item));
   lut.disabled = Boolean(other);
-  if (lut.disabled && lut.checked) dialog.querySelector("[value=full]").checked = true;
+  lut.closest("label").hidden = !items;
+  if (other && presets.files === "lut") presets.files = "full";
   const usual = "No picture, only its correction, to load in Resolve, Premiere, CapCut or OBS.";
   setText(byId("lut-note"), other ? `Only auto can be written as a LUT, and ${other.name} uses another method.` : usual);
+  dialog.querySelector(`[value=${presets[kind()]}]`).checked = true;
+  setText(byId("export-title"), `Export ${what}`);
+  setText(byId("each"), items?.length > 1 ? " each" : "");
+  setText(note, "");
+  dialog.showModal();
 }
 
 export function offerExport(items) {
   if (!items.length) return;
-  chosen = items;
   const [first] = items;
-  const what = items.length > 1 ? describe(items) : isTrimmed(first) ? `the marked part of ${first.name}` : first.name;
-  setText(byId("export-title"), `Export ${what}`);
-  setText(note, "");
-  showLutChoice(items);
-  dialog.showModal();
+  offer(items, items.length > 1 ? describe(items) : isTrimmed(first) ? `the marked part of ${first.name}` : first.name);
+}
+
+export function offerReel() {
+  const facts = [counted(parts.length, "part"), byId("reel-length").textContent, cropOf(parts[0])?.shape];
+  offer(null, `the reel (${facts.filter(Boolean).join(", ")})`);
 }
 
 async function queue() {
   const preset = dialog.querySelector("[name=preset]:checked").value;
   if (preset === "limit" && !megabytes.reportValidity()) return;
-  const items = chosen.map((item) => item.id);
-  if (!(await addToQueue("export", { items, preset, megabytes: megabytes.valueAsNumber }))) return;
+  presets[kind()] = preset;
+  const body = { items: chosen?.map((item) => item.id), preset, megabytes: megabytes.valueAsNumber };
+  if (!(await addToQueue(chosen ? "export" : "export-reel", body))) return;
   dialog.close();
   await refreshStatus();
   showQueue(true);

@@ -118,6 +118,7 @@ export function showSelection() {
   setText(byId("select-all"), count ? "Select none" : "Select all");
   setText(byId("export").querySelector("span"), !inGallery ? "Export" : count ? `Export ${count}` : "Export all");
   byId("export").disabled = inGallery && (!items.length || copySource !== null);
+  byId("add-selected").hidden = copySource !== null || !selection().some((item) => item.is_clip);
   byId("select-all").disabled = !items.length;
   setText(byId("copy-apply"), count ? `Apply to ${counted(count, "file")}` : "Apply");
   byId("copy-apply").disabled = !count;

@@ -1,7 +1,7 @@
 // Small helpers that every part of the page uses.
 
 import { address, post } from "./server.js";
-import { withText } from "./text.js";
+import { clock, withText } from "./text.js";
 
 export const byId = (id) => document.getElementById(id);
 export const ask = async (path, body) => (await post(path, body)).json();
@@ -9,6 +9,12 @@ export const fromTemplate = (id) => byId(id).content.firstElementChild.cloneNode
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const within = (value, low, high) => Math.min(Math.max(value, low), high);
+
+/** As in "0:07.3". */
+export function tenths(seconds) {
+  const count = Math.round(10 * seconds);
+  return `${clock(Math.floor(count / 10))}.${count % 10}`;
+}
 
 export function icon(name) {
   const [svg, use] = ["svg", "use"].map((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));

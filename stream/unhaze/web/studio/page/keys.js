@@ -1,23 +1,36 @@
 // The keyboard. Most keys press a button, so that they do nothing where it is absent or disabled.
 
+import { nextShape } from "./crop.js";
 import { redo, undo } from "./edits.js";
 import { endCopying, selectAll } from "./gallery.js";
 import { byId } from "./helpers.js";
 import { INSTANT, seek, skip, step } from "./playback.js";
 import { showQueue } from "./queue.js";
+import { focusReel } from "./strip.js";
 import { withText } from "./text.js";
-import { panByStep, view } from "./viewer.js";
+import { panByStep, subject, view } from "./viewer.js";
 
 const press = (selector) => () => {
   const button = document.querySelector(selector);
   if (button.getClientRects().length) button.click();
 };
 
-const EVERYWHERE = { e: press("#export"), q: press("#show-queue"), "?": press("#show-keys"), "ctrl+o": press("#open") };
+const EVERYWHERE = {
+  e: () => press(view.part || byId("reel").contains(document.activeElement) ? "#export-reel" : "#export")(),
+  q: press("#show-queue"),
+  p: press("#play-reel"),
+  l() {
+    focusedBy = "tab";
+    focusReel();
+  },
+  "?": press("#show-keys"),
+  "ctrl+o": press("#open"),
+};
 const KEYS = {
   welcome: { "ctrl+o": press("#open-first") },
   gallery: {
     ...EVERYWHERE,
+    a: press("#add-selected"),
     "ctrl+a": selectAll,
     "ctrl+enter": press("#copy-apply"),
     "ctrl+z": () => undo(),
@@ -35,8 +48,8 @@ const KEYS = {
     "ctrl+arrowright": () => panByStep(1, 0),
     "ctrl+arrowup": () => panByStep(0, -1),
     "ctrl+arrowdown": () => panByStep(0, 1),
-    home: () => seek(view.item.edit.start ?? 0),
-    end: () => seek((view.item.edit.end ?? Infinity) - INSTANT),
+    home: () => seek(subject().edit.start ?? 0),
+    end: () => seek((subject().edit.end ?? Infinity) - INSTANT),
     pageup: press("#previous"),
     pagedown: press("#next"),
     1: press('[value="compare"]'),
@@ -46,6 +59,9 @@ const KEYS = {
     o: press("#mark-out"),
     x: press("#untrim"),
     s: press("#save-frame"),
+    a: press("#add-part"),
+    f: nextShape,
+    m: press("#mute"),
     h: press("#hold"),
     w: press("#pick"),
     r: press("#reset"),
@@ -62,10 +78,16 @@ const HELP = {
   "Space, Ctrl+A": "Select a file, or all",
   "Page Up, Down": "Previous or next file",
   Esc: "Back to the gallery",
-  Space: "Play or pause",
+  "Space, M": "Play or pause, and mute",
   "← →": "One frame; with Shift, a second",
   "Home, End": "The first or last frame kept",
   "I, O, X": "Start here, end here, keep all",
+  F: "Next shape of the crop",
+  A: "Add to the reel",
+  P: "Play the reel",
+  L: "Go to the parts of the reel",
+  "Shift+← →": "There, move the part",
+  "Delete, E": "There, remove it, or export the reel",
   S: "Save the frame as a photo",
   "1, 2": "Compare, or restored alone",
   Z: "100%; Ctrl+arrows move about",
@@ -88,8 +110,8 @@ let focusedBy = "";
 
 /** A control that was only clicked or dragged leaves the keys to do what the help says. */
 function isForControl({ key, target }) {
-  if (key === " ") return focusedBy === "tab" && target.matches("button, summary");
-  return focusedBy !== "pointer" && /^(Arrow|Home|End)/.test(key) && target.matches("input, #divider");
+  if (key === " ") return focusedBy === "tab" && target.matches("button, summary, select");
+  return focusedBy !== "pointer" && /^(Arrow|Home|End)/.test(key) && target.matches("input, select, #divider, #crop, #parts *");
 }
 
 function onKey(event) {

@@ -1,20 +1,23 @@
-// Moves between the screens. The address's fragment names the open file, so Back and Reload work.
+// Moves between the screens. The address's fragment names the open file and part, so Back and Reload work.
 
 import "./clicks.js";
-import { allSaved, commit, watchChanges } from "./edits.js";
-import { offerExport } from "./exporter.js";
-import { beginCopying, focusTile, items, selection, showGallery, showSelection, updateGallery } from "./gallery.js";
+import "./crop.js";
+import { allSaved, commit, setStartingSettings, watchChanges } from "./edits.js";
+import { offerExport, offerReel } from "./exporter.js";
+import { beginCopying, endCopying, focusTile, items, selection, showGallery, showSelection, updateGallery } from "./gallery.js";
 import "./keys.js";
 import { showPanel } from "./panel.js";
 import { ask, byId, counted, question } from "./helpers.js";
 import { pickFolder } from "./picker.js";
-import { pause } from "./playback.js";
+import { pause, playOnceShown } from "./playback.js";
 import { isPending, showQueue } from "./queue.js";
+import { addParts, adoptReel, onReel, parts } from "./reel.js";
 import { keepAsking, onStatus, refreshStatus, status } from "./status.js";
+import { addressOf, showOpenPart } from "./strip.js";
 import { complain, setText } from "./text.js";
 import { redrawEdited } from "./tiles.js";
-import { clearFilmstrip } from "./timeline.js";
-import { onFrame, openItem, showFileNotes, view } from "./viewer.js";
+import { afterMarking, clearFilmstrip } from "./timeline.js";
+import { onFollow, onFrame, openItem, showFileNotes, showRestoredAlone, subject, view } from "./viewer.js";
 
 let opened = null;
 let isOpening = false;
@@ -24,25 +27,35 @@ function showScreen() {
   if (!opened) return;
   commit();
   const left = view.item;
-  const item = items.find(({ id }) => `#${id}` === location.hash) ?? null;
+  const [itemId, partId] = location.hash.slice(1).split("/");
+  const item = items.find(({ id }) => id === itemId) ?? null;
+  const part = (item && parts.find(({ id, clip }) => id === partId && clip === item)) ?? null;
   const screen = item ? "viewer" : opened.path ? "gallery" : "welcome";
   document.body.dataset.screen = screen;
-  document.title = [item?.name ?? opened.title, "unhaze studio"].filter(Boolean).join(" · ");
+  document.body.classList.toggle("in-reel", part !== null);
   showSelection();
   showQueue(false);
   clearFilmstrip();
-  openItem(item);
-  showPanel();
+  openItem(item, part);
+  showOpened();
   if (!item) redrawEdited();
   if (screen === "welcome") byId("open-first").focus();
   else if (screen === "gallery") focusTile(items.includes(left) ? left : undefined);
-  else if (!left) byId("stage").focus();
+  else if (!left && !byId("reel").contains(document.activeElement)) byId("stage").focus();
+}
+
+function showOpened() {
+  document.title = [view.item?.name ?? opened.title, "unhaze studio"].filter(Boolean).join(" · ");
+  showPanel();
+  showOpenPart();
 }
 
 function adopt(gallery) {
   if (gallery.opening <= opened?.opening) return;
   opened = gallery;
+  setStartingSettings(gallery.starting_settings);
   showGallery(gallery);
+  adoptReel(gallery.reel);
   showScreen();
 }
 
@@ -65,6 +78,7 @@ async function catchUp() {
   if (!fresh || fresh.opening !== opened?.opening || !isCurrent()) return;
   opened = fresh;
   updateGallery(fresh);
+  adoptReel(fresh.reel);
   const shown = view.item;
   if (shown && !items.includes(shown)) {
     const successor = items.find(({ name, folder }) => name === shown.name && folder === shown.folder);
@@ -86,9 +100,20 @@ function chooseFolder() {
   });
 }
 
-function turn(by) {
-  const item = items[items.indexOf(view.item) + by];
-  if (item) location.replace(`#${item.id}`);
+/** The addresses to which Previous and Next go. */
+function neighbours() {
+  const all = view.part ? parts.filter(({ clip }) => clip) : items;
+  const at = all.indexOf(subject());
+  return [all[at - 1], all[at + 1]].map((each) => each && (view.part ? addressOf(each) : `#${each.id}`));
+}
+
+function playReel() {
+  if (view.part && view.isPlaying) return pause();
+  const first = parts.find(({ clip }) => clip);
+  showRestoredAlone();
+  playOnceShown(first);
+  if (location.hash === addressOf(first)) showScreen();
+  else location.hash = addressOf(first);
 }
 
 async function quit() {
@@ -104,16 +129,30 @@ async function quit() {
 }
 
 function showPlace() {
-  const { item, frame } = view;
-  const at = items.indexOf(item);
+  const { item, part, frame } = view;
+  const place = part ? `Part ${parts.indexOf(part) + 1} of ${parts.length} in the reel` : `${items.indexOf(item) + 1} of ${items.length}`;
   setText(byId("file-name"), item.name);
-  setText(byId("file-facts"), [`${at + 1} of ${items.length}`, frame?.size.join(" × ")].filter(Boolean).join(" · "));
-  byId("previous").disabled = at === 0;
-  byId("next").disabled = at === items.length - 1;
+  setText(byId("file-facts"), [place, frame?.size.join(" × ")].filter(Boolean).join(" · "));
+  [byId("previous").disabled, byId("next").disabled] = neighbours().map((address) => !address);
   byId("copy").disabled = items.length < 2 || !byId("failure").hidden;
 }
 
 onFrame(showPlace);
+
+onFollow(() => {
+  if (view.part.clip) history.replaceState(null, "", addressOf(view.part));
+  showOpened();
+});
+
+let reelAsPlayed = "";
+onReel(() => {
+  const earlier = reelAsPlayed;
+  reelAsPlayed = parts.map(({ id, clip }) => `${id}/${clip?.id}`).join();
+  if (!view.part || reelAsPlayed === earlier) return;
+  pause();
+  if (parts.includes(view.part)) showPlace();
+  else location.replace(`#${view.item.id}`);
+});
 
 onStatus(({ opening, revision, may_browse: mayBrowse }) => {
   byId("open").disabled = byId("open-other").hidden = !mayBrowse;
@@ -124,8 +163,8 @@ onStatus(({ opening, revision, may_browse: mayBrowse }) => {
 
 for (const id of ["open", "open-first", "open-other"]) byId(id).addEventListener("click", chooseFolder);
 byId("back").addEventListener("click", () => (location.hash = ""));
-byId("previous").addEventListener("click", () => turn(-1));
-byId("next").addEventListener("click", () => turn(1));
+byId("previous").addEventListener("click", () => location.replace(neighbours()[0]));
+byId("next").addEventListener("click", () => location.replace(neighbours()[1]));
 byId("quit").addEventListener("click", () => quit().catch(complain));
 byId("copy").addEventListener("click", () => {
   beginCopying(view.item);
@@ -135,6 +174,17 @@ byId("export").addEventListener("click", () => {
   pause();
   const chosen = view.item ? [view.item] : selection();
   offerExport(chosen.length ? chosen : items);
+});
+byId("add-part").addEventListener("click", () => afterMarking(() => addParts([view.item])));
+byId("add-selected").addEventListener("click", () => {
+  addParts(selection().filter((item) => item.is_clip));
+  endCopying();
+});
+byId("open-clip").addEventListener("click", () => (location.hash = view.item.id));
+byId("play-reel").addEventListener("click", playReel);
+byId("export-reel").addEventListener("click", () => {
+  pause();
+  offerReel();
 });
 addEventListener("hashchange", showScreen);
 

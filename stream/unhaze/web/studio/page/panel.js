@@ -1,8 +1,9 @@
 // The sliders, the method, the hold, the white picker, undo and reset.
 
-import { canRedo, canUndo, change, commit, isAdjusted, onEdit, propose, redo, undo, usesAuto } from "./edits.js";
+import { canRedo, canUndo, change, commit, isAdjusted, onEdit, propose, redo, startingSettings, undo, usesAuto } from "./edits.js";
 import { byId } from "./helpers.js";
 import { pause } from "./playback.js";
+import { parts } from "./reel.js";
 import { onPick } from "./sides.js";
 import { showPercentFor, showSlider } from "./sliders.js";
 import { setText } from "./text.js";
@@ -15,6 +16,7 @@ const [USUAL_METHOD] = Object.keys(DEFAULTS);
 const sliders = byId("settings").querySelectorAll("input.percent");
 const hold = byId("hold");
 
+const inSight = () => (view.part ? [view.item, ...parts] : [view.item]);
 const methodOf = ({ edit }) => edit.settings.method ?? USUAL_METHOD;
 
 /** The file's settings with one changed. What is at its default is left out. */
@@ -48,8 +50,8 @@ export function showPanel() {
   const radio = byId("methods").querySelector(`[value="${method}"]`);
   radio.checked = true;
   setText(byId("method-name"), method === USUAL_METHOD ? "" : radio.nextElementSibling.textContent);
-  byId("undo").disabled = !canUndo(item);
-  byId("redo").disabled = !canRedo(item);
+  byId("undo").disabled = !canUndo(inSight());
+  byId("redo").disabled = !canRedo(inSight());
   byId("reset").disabled = !isAdjusted(item);
 }
 
@@ -64,10 +66,10 @@ for (const slider of sliders) {
 
 byId("methods").addEventListener("change", ({ target }) => change(view.item, settingsWith("method", target.value)));
 byId("advanced").addEventListener("toggle", ({ target }) => target.open && target.scrollIntoView({ block: "nearest" }));
-byId("undo").addEventListener("click", () => undo(view.item));
-byId("redo").addEventListener("click", () => redo(view.item));
-byId("reset").addEventListener("click", () => change(view.item, { settings: {} }));
-onEdit((item) => item === view.item && showPanel());
+byId("undo").addEventListener("click", () => undo(inSight()));
+byId("redo").addEventListener("click", () => redo(inSight()));
+byId("reset").addEventListener("click", () => change(view.item, { settings: startingSettings }));
+onEdit((item) => inSight().includes(item) && showPanel());
 
 hold.addEventListener("click", () => {
   const { lock, ...settings } = view.item.edit.settings;

@@ -2,6 +2,8 @@
 
 import { allSaved } from "./edits.js";
 import { ask, byId, counted, fromTemplate, question, sentence } from "./helpers.js";
+import { pause } from "./playback.js";
+import { address } from "./server.js";
 import { onStatus, refreshStatus } from "./status.js";
 import { complain, setText, withText } from "./text.js";
 
@@ -21,7 +23,12 @@ export function showQueue(isShown) {
 /** Asks first if that would repeat or replace an export. Returns false if the answer was Cancel. */
 export async function addToQueue(path, body, existing = "ask") {
   await allSaved();
-  const { existing: names, queued, outdated } = await ask(path, { ...body, existing });
+  const { existing: names, queued, outdated, missing } = await ask(path, { ...body, existing });
+  if (missing?.length) {
+    const text = ["Was a card taken out? These clips are not in the opened folder:", ...missing].join("\n");
+    const answer = await question("Some parts are missing", text, { "": "Cancel", skip: "Export without them" });
+    return Boolean(answer) && addToQueue(path, { ...body, skip_missing: true });
+  }
   if (!names.length) return true;
   const more = names.length - MOST_NAMES_LISTED;
   const lines = names.slice(0, MOST_NAMES_LISTED).map((name) => {
@@ -39,6 +46,25 @@ export async function addToQueue(path, body, existing = "ask") {
 async function showFolder() {
   const { is_shown: isShown, path } = await ask("reveal", { is_here: /^(localhost|127\.[\d.]+|\[::1\])$/.test(location.hostname) });
   if (!isShown) await question("The exports are in this folder", path, { "": "Close" });
+}
+
+/** The exported file itself, as anyone will see it. A tablet can also download it from here. */
+function watch({ id, name }) {
+  const [dialog, source] = [byId("watch"), address(`exported/${id}`)];
+  const shown = name.endsWith(".jpg") ? Object.assign(new Image(), { alt: name }) : Object.assign(document.createElement("video"), { controls: true, autoplay: true, playsInline: true });
+  shown.onerror = () => shown.replaceWith(withText("p", "This file cannot be shown here. Was it moved or deleted?"));
+  shown.src = source;
+  pause();
+  setText(dialog.querySelector("h2"), name);
+  Object.assign(dialog.querySelector("a"), { href: source, download: name });
+  byId("watched").replaceChildren(shown);
+  dialog.onclose = () => {
+    // Or the browser would keep the file open.
+    shown.onerror = null;
+    shown.removeAttribute("src");
+    shown.load?.();
+  };
+  dialog.showModal();
 }
 
 function timeLeft(seconds) {
@@ -67,6 +93,7 @@ function showExport(entry) {
     Object.assign(row.querySelector("bdi"), { textContent: entry.name, title: entry.name });
     row.querySelector("button").addEventListener("click", () => command("cancel", { id: entry.id }));
     row.querySelector(".again").addEventListener("click", () => addToQueue("retry", { id: entry.id }).then(refreshStatus).catch(complain));
+    row.querySelector(".watch").addEventListener("click", () => watch(entry));
     rows.set(entry.id, row);
   }
   const row = rows.get(entry.id);
@@ -75,6 +102,7 @@ function showExport(entry) {
   setText(row.querySelector(".state"), stateInWords(entry));
   row.querySelector("button").hidden = !isPending(entry);
   row.querySelector(".again").hidden = entry.state !== "failed";
+  row.querySelector(".watch").hidden = entry.state !== "done" || !entry.is_for_sharing;
   Object.assign(row.querySelector("progress"), { hidden: entry.state !== "running", value: entry.share ?? 0 });
   const lines = [entry.error, ...entry.warnings].filter(Boolean);
   row.querySelector("ul").replaceChildren(...lines.map((line) => withText("li", sentence(line))));

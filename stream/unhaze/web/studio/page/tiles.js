@@ -49,7 +49,7 @@ export function dropTile(item) {
 
 export function showMarks(item) {
   const { tile, damage } = item;
-  const edited = isAdjusted(item) ? "Edited" : isTrimmed(item) ? "Trimmed" : "";
+  const edited = isAdjusted(item) ? "Edited" : isTrimmed(item) ? "Trimmed" : item.edit.crop ? "Cropped" : "";
   setText(tile.querySelector(".marks"), item.is_exported ? "Exported" : edited);
   const isCutOff = damage.every((line) => line.startsWith("cut off at"));
   setText(tile.querySelector(".flaw"), !damage.length ? "" : isCutOff ? "Cut off" : "Damaged");
@@ -86,6 +86,7 @@ function draw(item) {
 }
 
 onEdit((item) => {
+  if (!item.tile) return;
   // Until the server says whether this edit is the exported one.
   item.is_exported = false;
   showMarks(item);

@@ -5,7 +5,7 @@ import { byId, within } from "./helpers.js";
 import { INSTANT, pause, seek } from "./playback.js";
 import { clock, setText } from "./text.js";
 import { release, want } from "./thumbnails.js";
-import { onFrame, pendingPictures, saveFrame, view } from "./viewer.js";
+import { onFrame, pendingPictures, saveFrame, subject, view } from "./viewer.js";
 
 const MOST_PICTURES = 40;
 
@@ -15,6 +15,7 @@ let stripOf = null;
 // A mark is set from the server's answer, so that it lies exactly between two frames.
 let marking = null;
 let isDragging = false;
+const afterMark = [];
 
 function exactly(seconds) {
   const hundredths = Math.round(100 * seconds);
@@ -24,14 +25,17 @@ function exactly(seconds) {
 // The strip is too slow to follow a slider, but a hold or another method changes all its pictures.
 const correctionOf = ({ edit: { settings } }) => JSON.stringify([settings.method, settings.lock]);
 let stripCorrection = null;
+let stripRequest = null;
 
 export function clearFilmstrip() {
   release(filmstrip);
   filmstrip.className = "";
-  stripOf = marking = null;
+  stripOf = stripRequest = marking = null;
+  afterMark.length = 0;
 }
 
-function fillFilmstrip({ length, size: [width, height] }) {
+function fillFilmstrip({ size: [width, height] }) {
+  release(filmstrip);
   stripOf = view.item;
   stripCorrection = correctionOf(stripOf);
   const count = within(Math.round(filmstrip.clientWidth / ((filmstrip.clientHeight * width) / height)), 1, MOST_PICTURES);
@@ -39,11 +43,11 @@ function fillFilmstrip({ length, size: [width, height] }) {
   const cell = Math.round(filmstrip.clientWidth / count);
   Object.assign(filmstrip, { width: cell * count, height: filmstrip.clientHeight, className: "waiting" });
   for (let at = 0; at < count; at += 1) filmstrip.getContext("2d").drawImage(byId("after"), at * cell, 0, cell, filmstrip.height);
-  want(filmstrip, { item: stripOf.id, settings: stripOf.edit.settings, parts: count }, () => (filmstrip.className = "drawn"));
+  stripRequest = { item: stripOf.id, settings: stripOf.edit.settings, parts: count };
 }
 
 function show() {
-  const { item, frame } = view;
+  const [item, { frame }] = [subject(), view];
   if (!frame?.length) return;
   const { start, end } = item.edit;
   const now = pendingPictures() && !view.isPlaying ? view.time : frame.time;
@@ -61,7 +65,7 @@ function show() {
 
 /** A mark that passes the other one lifts it. */
 function marksAt(which, frame) {
-  const { start, end } = view.item.edit;
+  const { start, end } = subject().edit;
   if (which === "start") return { start: frame.time || null, end: end > frame.time + INSTANT ? end : null };
   return { end: frame.is_last ? null : frame.ends_at, start: start < frame.ends_at - INSTANT ? start : null };
 }
@@ -70,12 +74,16 @@ function applyMark() {
   if (!marking || !view.frame) return;
   const isArrived = pendingPictures() === 0;
   if (isArrived || (isDragging && view.frame.serial > marking.after)) {
-    propose(view.item, marksAt(marking.which, view.frame));
+    propose(subject(), marksAt(marking.which, view.frame));
   }
   if (isDragging || !isArrived) return;
   marking = null;
   commit();
+  for (const act of afterMark.splice(0)) act();
 }
+
+/** A mark may still be waiting for the server, when a quick hand has pressed the next key. */
+export const afterMarking = (act) => (marking ? afterMark.push(act) : act());
 
 function mark(which) {
   pause();
@@ -85,7 +93,7 @@ function mark(which) {
 
 function dragTo({ clientX }) {
   const { left, width } = timeline.getBoundingClientRect();
-  const { start, end } = view.item.edit;
+  const { start, end } = subject().edit;
   let time = ((clientX - left - (marking?.grip ?? 0)) / width) * view.frame.length;
   if (marking?.which === "start") time = Math.min(time, (end ?? Infinity) - INSTANT);
   if (marking?.which === "end") time = Math.max(time - INSTANT, start ?? 0);
@@ -111,7 +119,7 @@ timeline.addEventListener("lostpointercapture", () => {
 
 byId("mark-in").addEventListener("click", () => mark("start"));
 byId("mark-out").addEventListener("click", () => mark("end"));
-byId("untrim").addEventListener("click", () => change(view.item, { start: null, end: null }));
+byId("untrim").addEventListener("click", () => change(subject(), { start: null, end: null }));
 byId("save-frame").addEventListener("click", () => {
   pause();
   saveFrame();
@@ -121,6 +129,11 @@ onEdit(show);
 onFrame(() => {
   if (!view.frame) clearFilmstrip();
   else if (view.frame.length && (stripOf !== view.item || stripCorrection !== correctionOf(stripOf))) fillFilmstrip(view.frame);
+  // Playing needs the processor more.
+  if (stripRequest && !view.isPlaying) {
+    want(filmstrip, stripRequest, () => (filmstrip.className = "drawn"));
+    stripRequest = null;
+  }
   applyMark();
   show();
 });

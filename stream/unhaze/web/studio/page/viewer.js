@@ -12,10 +12,18 @@ const PAN_STEP = 0.1;
 
 const [viewer, stage, picture, working, failure] = ["viewer", "stage", "picture", "working", "failure"].map(byId);
 
-/** `frame` is what the server said of the picture on screen, and `time` what was last asked for. */
-export const view = { item: null, frame: null, time: 0, isPlaying: false };
+/**
+ * `part` is the part of the reel, if the clip was opened as one. `frame` is what the server said of the
+ * picture on screen, and `time` what was last asked for.
+ */
+export const view = { item: null, part: null, frame: null, time: 0, isPlaying: false };
 
 const listeners = [];
+const followers = [];
+let playback = null;
+let playing = [];
+let requested = null;
+let isMovingCrop = false;
 let centre = null;
 let serial = 0;
 let firstSerial = 0;
@@ -25,40 +33,51 @@ let wasGone = false;
 const beingHeld = new Map();
 
 export const onFrame = (listener) => listeners.push(listener);
+export const onFollow = (listener) => followers.push(listener);
+/** `handlers` has onData(facts, message, rest), onStop(why) and onLeave(). */
+export const onPlayed = (handlers) => (playback = handlers);
+/** The part or the file whose trim and crop are shown. */
+export const subject = () => view.part ?? view.item;
 export const pendingPictures = () => serial - (view.frame?.serial ?? firstSerial);
 const room = () => [stage.clientWidth, stage.clientHeight].map((side) => within(Math.round(side * devicePixelRatio), 1, 8192));
 
 const connection = new ViewerConnection({
   onOpen: () => request(),
 
-  onPicture({ j: frame, r: restored, o: original }) {
-    if (frame.item !== view.item?.id || frame.serial <= firstSerial) {
-      for (const bitmap of [restored, original]) bitmap?.close();
-      return;
-    }
-    // A file that was cut off claims to be longer than it is.
-    if (frame.length && frame.is_last) view.item.length = frame.ends_at;
-    frame.length = view.item.length ?? frame.length;
-    setShape(restored.width, restored.height);
-    picture.style.setProperty("--true-width", `${restored.width / devicePixelRatio}px`);
-    paint(byId("after"), restored);
-    if (original) paint(byId("before"), original);
-    viewer.classList.toggle("zoomed", frame.is_zoomed);
-    // The frame that was asked for is still owed, and marks and steps must wait for it.
-    if (frame.is_placeholder) viewer.classList.add("shown");
-    else show(frame);
+  onClose: () => playback.onStop(),
+  onPlayed: (facts, ...rest) => facts.serial === serial && playback.onData(facts, ...rest),
+
+  onPicture(layers) {
+    const { j: frame, r: restored, o: original } = layers;
+    if (frame.item === view.item?.id && frame.serial > firstSerial && !view.isPlaying) present(layers);
+    else for (const bitmap of [restored, original]) bitmap?.close();
   },
 
   onMessage(message) {
     if (message.error) complain(new Error(sentence(message.error)));
+    if (message.stopped && message.serial === serial) playback.onStop(message.stopped);
     if (message.saved) tell("Frame saved as a photo", message.saved);
     const held = message.lock && beingHeld.get(message.item);
     if (held) change(held, { settings: { ...held.edit.settings, lock: message.lock } });
     if (message.item !== view.item?.id) return;
     if (message.white) change(view.item, { settings: withoutZeros({ ...view.item.edit.settings, ...message.white }) });
-    if (message.failure) show(null, message.failure);
+    if (message.failure && !view.isPlaying) show(null, message.failure);
   },
 });
+
+export function present({ j: frame, r: restored, o: original }) {
+  // A file that was cut off claims to be longer than it is.
+  if (frame.length && frame.is_last && !view.isPlaying) view.item.length = frame.ends_at;
+  frame.length = view.item.length ?? frame.length;
+  setShape(...(frame.is_zoomed ? [restored.width, restored.height] : frame.size));
+  if (frame.is_zoomed) picture.style.setProperty("--true-width", `${restored.width / devicePixelRatio}px`);
+  paint(byId("after"), restored);
+  if (original) paint(byId("before"), original);
+  viewer.classList.toggle("zoomed", frame.is_zoomed);
+  // The frame that was asked for is still to come, and marks and steps must wait for it.
+  if (frame.is_placeholder) viewer.classList.add("shown");
+  else show(frame);
+}
 
 function withoutZeros(settings) {
   for (const name of ["warmth", "tint"]) if (!settings[name]) delete settings[name];
@@ -85,29 +104,58 @@ function showWork() {
   if (!isWaiting && !isRough) working.hidden = true;
   setText(working, isWaiting ? "Working…" : "Matching the export…");
   if (isWaiting || isRough) noticeTimer = setTimeout(() => (working.hidden = false), NOTICE_MS);
-  if (isPlaying) working.hidden = true;
 }
 
+const viewport = () => ({ box: room(), centre, compare: document.body.dataset.view === "compare" });
+// An export restores only what the crop keeps. While the frame is being dragged, all is restored instead.
+const crop = () => (isMovingCrop ? undefined : subject().edit.crop);
+const editInSight = () => JSON.stringify([view.item.edit.settings, crop()]);
+const settingsOf = (clips) => Object.fromEntries(clips.map(({ id, edit }) => [id, edit.settings]));
+
+/** While playing, this only passes on the present settings and size. */
 export function request(time = view.time) {
   if (!view.item) return;
+  requested = editInSight();
+  if (view.isPlaying) return connection.send({ do: "adjust", segment: playing.findIndex(({ part }) => part === view.part), crop: crop(), settings: settingsOf([view.item]), ...viewport() });
   view.time = Math.max(time, 0);
-  connection.send({
-    do: "show",
-    serial: ++serial,
-    item: view.item.id,
-    time: view.time,
-    settings: view.item.edit.settings,
-    box: room(),
-    centre,
-    playing: view.isPlaying,
-    compare: document.body.dataset.view === "compare",
-  });
+  connection.send({ do: "show", serial: ++serial, item: view.item.id, time: view.time, settings: view.item.edit.settings, crop: crop(), ...viewport() });
   showWork();
 }
 
+/** Returns false if there is no server to ask. */
+export function requestPlaying(segments) {
+  if (!connection.isOpen) return false;
+  view.isPlaying = true;
+  playing = segments;
+  firstSerial = serial;
+  if (view.part) setCentre(null);
+  connection.send({
+    do: "play",
+    serial: ++serial,
+    segments: segments.map(({ item, part, start, end }) => ({ item: item.id, start, end, crop: (part ?? item).edit.crop })),
+    settings: settingsOf(segments.map(({ item }) => item)),
+    ...viewport(),
+  });
+  showWork();
+  return true;
+}
+
+export function setMovingCrop(isMoving) {
+  isMovingCrop = isMoving;
+  followEdit();
+}
+
+function followEdit() {
+  if (view.item && editInSight() !== requested) request();
+}
+
+export const showRestoredAlone = () => byId("views").querySelector("[value=restored]").click();
+export const reportClock = (at) => connection.send({ do: "clock", at });
+
 /** With null, the server lets go of the file. */
-export function openItem(item) {
-  Object.assign(view, { item, frame: null, isPlaying: false });
+export function openItem(item, part = null) {
+  playback.onLeave();
+  Object.assign(view, { item, part, frame: null });
   firstSerial = serial;
   setPicking(false);
   setCentre(null);
@@ -116,7 +164,17 @@ export function openItem(item) {
   showFileNotes();
   show(null);
   connection.connect();
-  request(item.edit.start ?? 0);
+  request(subject().edit.start ?? 0);
+}
+
+/** The reel has played on into this part. */
+export function follow(item, part) {
+  if (part === view.part) return;
+  Object.assign(view, { item, part });
+  wasGone = item.is_gone;
+  requested = editInSight();
+  showFileNotes();
+  for (const listener of followers) listener();
 }
 
 export function showFileNotes() {
@@ -130,6 +188,7 @@ export function showFileNotes() {
   if (list.textContent !== lines.join("")) list.replaceChildren(...lines.map((line) => withText("li", line)));
   // What was open on the card is of no use once it has been out.
   if (wasGone && !isGone) {
+    playback.onStop();
     connection.send({ do: "close" });
     request();
   }
@@ -185,10 +244,4 @@ byId("zoom").addEventListener("click", () => toggleZoom());
 byId("views").addEventListener("change", () => request());
 new ResizeObserver(() => view.frame && request()).observe(stage);
 
-let shownSettings = null;
-onEdit((item) => {
-  if (item !== view.item || item.edit.settings === shownSettings) return;
-  shownSettings = item.edit.settings;
-  request();
-});
-onFrame(() => view.frame || (shownSettings = null));
+onEdit(followEdit);
