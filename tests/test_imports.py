@@ -10,9 +10,10 @@ ROOT = Path(__file__).parent.parent
 LAYERS = [
     ["unhaze.__main__"],
     ["unhaze.cli"],
+    ["unhaze.web.service"],
     ["unhaze.web.console", "unhaze.web.studio"],
     ["unhaze.web"],
-    ["unhaze.files.cluster", "unhaze.live.watch"],
+    ["unhaze.files.cluster", "unhaze.live.watch", "unhaze.live.service"],
     ["unhaze.files", "unhaze.live.pipeline", "unhaze.compare"],
     ["unhaze.live.sinks", "unhaze.live.sources"],
     ["unhaze.live.rtsp"],

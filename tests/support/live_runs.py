@@ -11,6 +11,7 @@ from support.live_peers import RATE, SIZE, Peer, coded_pictures, number_of, numb
 from unhaze.live.decoding import new_decoder
 from unhaze.live.feed import Unit
 from unhaze.live.normalising import Normaliser
+from unhaze.live.sinks.served import ServedStream, Streaming, open_server
 from unhaze.live.sources.source import FeedSource
 from unhaze.media.protocols import Captured, Restored
 
@@ -92,6 +93,11 @@ class Feeder(Peer):
             self.sink.close()
 
 
+def served_alone(address, token, is_live):
+    server = open_server("--serve-rtsp", address, token)
+    return ServedStream(server, is_live, Streaming(), owns_server=True)
+
+
 def restored(number, seconds, size=SIZE):
     frame = Normaliser()(numbered_frame(number, size))
     return Restored(frame, Captured(frame, seconds, time.perf_counter()))
@@ -118,16 +124,16 @@ def in_step(items):
 
 
 class Command:
-    """`unhaze live` as a process, with its limits lifted and its messages in a file."""
+    """`unhaze live` or `serve` as a process, with its limits lifted and its messages in a file."""
 
-    def __init__(self, folder, *arguments, enforce=""):
+    def __init__(self, folder, *arguments, enforce="", command="live"):
         self._log = folder / "messages.txt"
         command = [
             sys.executable,
             "-P",
             live_limits.__file__,
             enforce,
-            "live",
+            command,
             *map(str, arguments),
         ]
         with self._log.open("w") as log:

@@ -8,8 +8,8 @@ from unhaze.live.rtp.reports import parse_report
 
 
 class RtspClient:
-    def __init__(self, port, receive_buffer=None):
-        self.url = f"rtsp://{HOST}:{port}/unhaze"
+    def __init__(self, port, receive_buffer=None, name="unhaze"):
+        self.url = f"rtsp://{HOST}:{port}/{name}"
         self.connection = socket.socket()
         if receive_buffer:
             self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, receive_buffer)

@@ -84,10 +84,11 @@ def _options_in(found: object, folder: Path) -> dict[str, Any]:
         is_later = isinstance(version, int) and version > VERSION
         hint = "; a newer unhaze may read it" * is_later
         raise UnhazeError(f"version must be {VERSION}, not {version!r}{hint}")
-    return {key: _checked(key, value, folder) for key, value in found.items() if key != "version"}
+    given = {key: value for key, value in found.items() if key != "version"}
+    return {key: checked_option(key, value, folder) for key, value in given.items()}
 
 
-def _checked(key: str, value: object, folder: Path) -> object:
+def checked_option(key: str, value: object, folder: Path) -> object:
     if key not in OPTIONS:
         near = get_close_matches(str(key).lower(), [*OPTIONS, "version"], 1)
         hint = f"did you mean {near[0]}?" if near else f"choose from {', '.join(OPTIONS)}"

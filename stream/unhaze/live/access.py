@@ -72,14 +72,14 @@ def is_token(offered: str, token: str) -> bool:
     return secrets.compare_digest(offered.encode(errors="replace"), token.encode())
 
 
-def check_token(token: str) -> None:
+def check_token(token: str, option: str = "--token") -> None:
     if not _TOKEN.fullmatch(token):
         problem = "takes 16 to 128 letters, digits, - and _"
     elif _rough_bits(token) < _LEAST_TOKEN_BITS:
         problem = "is too easy to guess"
     else:
         return
-    raise UnhazeError(f"--token {problem}; here is a random one to keep: {new_token()}")
+    raise UnhazeError(f"{option} {problem}; here is a random one to keep: {new_token()}")
 
 
 def _rough_bits(token: str) -> float:

@@ -72,6 +72,11 @@ class Decoding:
                 self.withheld += 1
         return frames
 
+    def restart(self, decoder: VideoCodecContext) -> None:
+        """The decoder has been spared some pictures, and the next one is a keyframe."""
+        decoder.flush_buffers()
+        self._decoder = None
+
     def _start(self, unit: Unit) -> None:
         self._decoder, self._shown_at = unit.decoder, unit.arrived
         self._has_shown = self._is_interlaced = False

@@ -22,6 +22,8 @@ Notify = Callable[[str], None]
 TIME_BASE = Fraction(1, 90_000)
 POLL_SECONDS = 0.1
 """How often a waiting thread looks at its stop flag."""
+GLANCE_SECONDS = 1.0
+"""How often the haze of a camera that nobody watches is measured, at most."""
 SILENCE_SECONDS = 5.0
 """A connection that delivers nothing for this long is opened again."""
 
@@ -90,6 +92,14 @@ class LiveSource(Source, Protocol):
     """Gets the sound, stamped to go with the frames."""
     sound_format: SoundFormat | None
     """If it is known before the source is read."""
+    is_resting: Callable[[], bool]
+    """While it is true, a frame every second or so is enough."""
+    on_held: Callable[[], None]
+    """Told of each picture that came, but was left undecoded for that reason."""
+    never_gives_up: bool
+    """Even what is usually fatal at the start, such as a wrong password, is tried again."""
+    outage: str | None
+    """Why it cannot be read now, if that is known."""
 
     @property
     def skipped(self) -> int:

@@ -23,6 +23,7 @@ from unhaze.live.sinks.pictures import Reshaper
 from unhaze.live.sources.camera import Size
 from unhaze.live.sources.choose import open_source
 from unhaze.media.protocols import Captured, Restored
+from unhaze.media.sizes import Bounds
 from unhaze.references import usable_settings
 
 Pixels = NDArray[np.uint8]
@@ -93,7 +94,7 @@ def watch(given: _Arguments) -> Frames:
     Args:
         source: Anything that `unhaze live` takes: a camera's number, a URL, an SDP or video file.
         bgr: Give blue first, as OpenCV expects.
-        size: The (width, height) to ask a camera for.
+        size: The (width, height) to ask a camera for. Larger frames of any source are scaled down.
         fps: The rate to ask a camera for, and the most frames a second to give.
         loop: Play a video file again and again; otherwise the iteration ends with the file.
         timeout: The most seconds that a step waits, once the kernels are compiled. After that
@@ -104,7 +105,8 @@ def watch(given: _Arguments) -> Frames:
     if timeout is not None and not (Number(0, math.inf).holds(timeout) and timeout > 0):
         raise UnhazeError(f"timeout must be a number of seconds above 0, not {timeout!r}")
     opened = open_source(given.source, size=given.size, fps=fps, loop=given.loop, sound=False)
-    session = LiveSession(opened, settings, fps=fps, notify=logging.getLogger("unhaze").warning)
+    size, notify = given.size and Bounds(*given.size), logging.getLogger("unhaze").warning
+    session = LiveSession(opened, settings, fps=fps, notify=notify, size=size)
     return Frames(_newest(session, timeout or math.inf), "bgr24" if given.bgr else "rgb24")
 
 

@@ -70,7 +70,7 @@ def header_writer(
         response.headers.update(_HEADERS)
         if _carries(request, token):
             response.headers.update(_FOR_ANY_ORIGIN)
-        if request.path == PUBLIC_STREAM:
+        if request.path.endswith(PUBLIC_STREAM) and response.status == 200:
             # Dashboards put it in frames, and it is only a picture.
             del response.headers["Content-Security-Policy"]
 

@@ -35,7 +35,7 @@ from support.live_peers import (
     read_clip,
     wait_for,
 )
-from support.live_runs import Collector, Command, Reader, numbers, restored
+from support.live_runs import Collector, Command, Reader, numbers, restored, served_alone
 from support.live_sound import beeps, ffmpeg, lags, write_beeping_clip
 from support.rtsp_client import RtspClient
 from unhaze.engine.engine import warm_up
@@ -49,7 +49,6 @@ from unhaze.live.renumbering import Renumbering
 from unhaze.live.rtp.assembly import RtpReceiver
 from unhaze.live.sinks.encoder import LiveEncoder
 from unhaze.live.sinks.raw_recording import RawRecording
-from unhaze.live.sinks.served import ServedStream
 from unhaze.live.sources import demux, transport_stream
 from unhaze.live.sources.choose import open_source
 
@@ -331,7 +330,7 @@ def test_the_sdp_the_card_and_the_picture_have_the_same_parameter_sets():
     port, is_live, picture = free_port(), [True], restored(0, 0)
     picture.frame.color_primaries = picture.frame.color_trc = 6
 
-    with closing(ServedStream(str(port), None, lambda: is_live[0])) as stream:
+    with closing(served_alone(str(port), None, lambda: is_live[0])) as stream:
         stream.write(picture)
         sets, is_live[0] = described_sets(port), False
         with RtspClient(port) as client:

@@ -8,6 +8,7 @@ from typer.core import TyperCommand
 from unhaze.cli import options
 from unhaze.cli.live import arguments
 from unhaze.engine.settings import OPTIONS, Settings
+from unhaze.errors import UnhazeError
 
 Source = Annotated[
     str,
@@ -58,7 +59,25 @@ Token = Annotated[
 VirtualCamera = Annotated[
     bool, Option("--virtual-camera", help="Appear as a camera, for calls and OBS.")
 ]
-Size = Annotated[str | None, Option(metavar="WxH", help="The size to ask a camera for.")]
+Size = Annotated[
+    str | None,
+    Option(
+        metavar="720p|WxH",
+        help="Scale the picture down to fit this, and ask a local camera for it. "
+        "The raw recording is not scaled.",
+    ),
+]
+Segment = Annotated[
+    str | None,
+    Option(metavar="TIME", help="Go on in a new file after this long, as in 30s, 10m or 1h."),
+]
+Keep = Annotated[
+    str | None,
+    Option(
+        metavar="SIZE|AGE",
+        help="Delete this source's oldest recordings beyond a size or an age, as in 50GB or 30d.",
+    ),
+]
 Fps = Annotated[
     float | None,
     Option(
@@ -97,6 +116,8 @@ def live(
     *,
     settings: Settings,
     token: Token = None,
+    segment: Segment = None,
+    keep: Keep = None,
     size: Size = None,
     fps: Fps = None,
     bitrate: Bitrate = None,
@@ -108,30 +129,41 @@ def live(
     quiet: options.Quiet = False,
 ) -> None:
     """Restore a camera or a feed as it comes, dropping stale frames."""
-    camera_size, bits_per_second = arguments.parse_size(size), arguments.parse_bitrate(bitrate)
+    bounds, bits_per_second = arguments.parse_size(size), arguments.parse_bitrate(bitrate)
     arguments.check_duration(duration)
 
-    from unhaze.cli.live.run import Outputs, run
+    from unhaze.cli.live.run import run
     from unhaze.live.access import check_token
-    from unhaze.live.sinks.choose import check_distinct
+    from unhaze.live.sinks.choose import Outputs, check_distinct
+    from unhaze.live.sinks.files import DEFAULT_NAME
+    from unhaze.live.sinks.ledger import owner_of
     from unhaze.live.sources.choose import open_source
 
     if token is not None:
         check_token(token)
-    targets = output or []
-    opened = open_source(
-        source, size=camera_size, fps=fps, loop=loop, transport=rtsp_transport, sound=not no_audio
-    )
+    is_served = web is not None or serve_rtsp is not None
     outputs = Outputs(
-        targets,
-        record_raw,
-        window,
-        virtual_camera,
-        web,
-        serve_rtsp,
-        bits_per_second,
-        overwrite,
-        token,
+        targets=tuple(output or ()),
+        raw=record_raw,
+        window=window or not (output or record_raw is not None or virtual_camera or is_served),
+        virtual_camera=virtual_camera,
+        web=web,
+        rtsp=serve_rtsp,
+        fps=fps,
+        bitrate=bits_per_second,
+        overwrite=overwrite,
+        token=token,
+        segment=arguments.parse_segment(segment),
+        keep=arguments.parse_keep(keep),
+    )
+    if outputs.segment_seconds and not outputs.recordings:
+        flag = "--keep" if keep else "--segment"
+        raise UnhazeError(f"{flag} needs a recording: add --record-raw FOLDER/ or -o FOLDER/")
+    opened = open_source(
+        source, size=bounds, fps=fps, loop=loop, transport=rtsp_transport, sound=not no_audio
     )
     check_distinct(source, outputs.named)
-    raise Exit(run(opened, settings, outputs, fps, duration, quiet))
+    owner = owner_of(DEFAULT_NAME, source)
+    raise Exit(
+        run(opened, settings, outputs, owner=owner, size=bounds, duration=duration, quiet=quiet)
+    )

@@ -1,5 +1,6 @@
 """Each sink on its own thread, where it can be slow or fail without harming the others."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -14,6 +15,8 @@ from unhaze.live.sound.packets import Sound, SoundFormat
 from unhaze.media.protocols import Restored
 
 IDLE_SECONDS = 0.2
+VIEWED_DEPTH = 3
+"""A sink that lets more frames wait is no viewer, and does not count for the delay."""
 _DRAIN_SECONDS = 0.7
 RECORDING_CLOSE_SECONDS = 60.0
 """A recording is given up only if its disk hangs, and not because the machine is slow."""
@@ -28,8 +31,11 @@ class Writer(Protocol[Item_contra]):
     """A sink of any kind of item. It may also have:
 
     - `depth`: how many frames may wait for it, if it minds gaps more than delay. Otherwise one.
+    - `interval`: how many seconds may pass between the frames that it needs now. Otherwise none.
     - `idle()`: called five times a second while no frames come.
     - `hear(sound)`: takes the source's sound, which comes sooner than its frames.
+    - `is_silent`: nobody expects it to carry sound, so that is not worth a notice.
+    - `retry`: the `Retry` of a network output.
     - `path` and `seconds`: the file that it is recording to, and how long the recording is.
     - `starts_at`: when that file begins, on the source's timeline.
     - `failure`: why it is not recording now. The outlet sets this when the sink raises.
@@ -51,6 +57,7 @@ class Outlet(Generic[Item]):
         self._dropped = 0
         self._failure: str | None = None
         self._is_recording = hasattr(sink, "path")
+        self._is_viewed = self._depth <= VIEWED_DEPTH and not self._is_recording
         self._give_up_at = float("inf")
         self._mailbox: Mailbox[Item] = Mailbox()
         self._hear: Callable[[Sound], None] | None = getattr(sink, "hear", None)
@@ -58,6 +65,14 @@ class Outlet(Generic[Item]):
         self._has_heard = False
         self._thread = Thread(target=self._run, name="unhaze-live-sink", daemon=True)
         self._thread.start()
+
+    @property
+    def has_ended(self) -> bool:
+        return not self._thread.is_alive()
+
+    @property
+    def interval(self) -> float:
+        return math.inf if self._failure else getattr(self.sink, "interval", 0.0)
 
     def offer(self, item: Item, depth: int | None = None) -> None:
         if self._mailbox.put(item, depth or self._depth):
@@ -69,7 +84,7 @@ class Outlet(Generic[Item]):
         if self._hear:
             self._sounds.append(sound)
             self._mailbox.nudge()
-        elif not self._has_heard:
+        elif not (self._has_heard or getattr(self.sink, "is_silent", False)):
             self._has_heard = True
             self._notify(f"{self.sink.name} cannot carry sound, so it has only the picture")
 
@@ -84,6 +99,7 @@ class Outlet(Generic[Item]):
             getattr(self.sink, "seconds", 0.0),
             bool(failure) or getattr(self.sink, "has_failed", False),
             getattr(self.sink, "starts_at", None),
+            retry.problem if (retry := getattr(self.sink, "retry", None)) else None,
         )
 
     def finish(self) -> None:
@@ -127,7 +143,7 @@ class Outlet(Generic[Item]):
                 continue
             self.sink.write(item)
             idle_at = time.perf_counter() + IDLE_SECONDS
-            if self._depth == 1 and isinstance(item, Restored):
+            if self._is_viewed and isinstance(item, Restored):
                 # A frame that pacing repeats has not been delayed.
                 if item.original.arrived != last_arrived:
                     now = time.perf_counter()

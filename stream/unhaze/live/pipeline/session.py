@@ -1,5 +1,6 @@
 """A running live pipeline, which any thread can watch and steer."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,6 +20,7 @@ from unhaze.live.pipeline.timers import fine_timers
 from unhaze.live.pipeline.tuner import Tuner
 from unhaze.live.sound.packets import Sound
 from unhaze.media.protocols import Captured, Restored
+from unhaze.media.sizes import Bounds
 
 CLOSE_SECONDS = 1.3
 _LAST_FRAME_SECONDS = 0.2
@@ -26,7 +28,13 @@ _UNIT_DEPTH = 600
 
 
 class LiveSession:
-    """Use it as a context manager, or call `start` and `close`. It runs once."""
+    """Use it as a context manager, or call `start` and `close`. It runs once.
+
+    Args:
+        size: Larger frames are scaled down to it before they are restored. Raw sinks are spared.
+        may_rest: Restore only as many frames as the sinks need now, and enough to measure the haze.
+        depth: How many frames may wait to be restored. More than one rides out a busy moment.
+    """
 
     def __init__(
         self,
@@ -35,6 +43,9 @@ class LiveSession:
         *,
         fps: float | None = None,
         notify: Notify = lambda message: None,
+        size: Bounds | None = None,
+        may_rest: bool = False,
+        depth: int = 1,
     ) -> None:
         check_fps(fps)
         self.latest: Restored | None = None
@@ -46,7 +57,8 @@ class LiveSession:
         self._notify = source.notify = notify
         self._engine = FailOpenEngine(settings, notify)
         self._tuner = Tuner(self._engine, notify)
-        self._intake = Intake(source, notify)
+        self._may_rest = may_rest
+        self._intake = Intake(source, notify, size, self._interval, 1 if fps else depth)
         self._pacer = Pacer(fps, self.is_live) if fps else None
         self._sinks: Fanout[Restored] = Fanout(notify)
         self._raw_sinks: Fanout[Unit | Captured] = Fanout(notify)
@@ -129,6 +141,10 @@ class LiveSession:
         """Likewise, for a sink of the feed as it came in."""
         self._raw_sinks.add(sink)
 
+    def has_lost(self, sink: Writer[Restored]) -> bool:
+        """Whether the sink has failed, and is closed."""
+        return any(outlet.sink is sink and outlet.has_ended for outlet in self._sinks)
+
     def remove_sink(self, sink: Writer[Restored]) -> SinkStatus | None:
         """Wait for the sink to close. Returns its last status, with any failure to close."""
         return self._sinks.remove(sink, time.perf_counter() + CLOSE_SECONDS)
@@ -156,10 +172,18 @@ class LiveSession:
             dropped=unrestored + max((sink.dropped for sink in sinks), default=0) if latest else 0,
             sinks=sinks,
             engine_failure=self._engine.failure,
+            received=intake.received,
+            is_resting=intake.is_resting(),
+            outage=None if signal == "live" else self._source.outage,
         )
 
     def is_live(self) -> bool:
         return self._intake.state(time.perf_counter()) == "live"
+
+    def _interval(self) -> float:
+        if not (self._may_rest and self.latest):
+            return 0.0
+        return min((outlet.interval for outlet in self._sinks), default=math.inf)
 
     def _outlets(self) -> list[Outlet[Any]]:
         return [*self._sinks, *self._raw_sinks]

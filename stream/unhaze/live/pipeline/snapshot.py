@@ -12,7 +12,7 @@ from PIL import ExifTags, Image
 from PIL.PngImagePlugin import PngInfo
 
 from unhaze.live.pipeline.status import SinkStatus
-from unhaze.live.sinks.files import unused
+from unhaze.live.sinks.files import DEFAULT_NAME, unused
 from unhaze.live.sinks.pictures import Reshaper
 from unhaze.media.paths import written_whole
 from unhaze.media.protocols import Restored
@@ -26,9 +26,12 @@ class Snapshot:
     taken: datetime
     places: tuple[str, ...]
     """As in "0:01:12.500 in dive.mp4"."""
+    camera: str = DEFAULT_NAME
 
     @classmethod
-    def of(cls, restored: Restored, sinks: Iterable[SinkStatus]) -> Self:
+    def of(
+        cls, restored: Restored, sinks: Iterable[SinkStatus], camera: str = DEFAULT_NAME
+    ) -> Self:
         captured = restored.original
         arrived = time.time() - (time.perf_counter() - captured.arrived)
         places = [
@@ -37,11 +40,11 @@ class Snapshot:
             if sink.file and not sink.failure and sink.file_starts_at is not None
             if round(captured.time - sink.file_starts_at, 3) >= 0
         ]
-        return cls(restored, datetime.fromtimestamp(arrived).astimezone(), tuple(places))
+        return cls(restored, datetime.fromtimestamp(arrived).astimezone(), tuple(places), camera)
 
     @property
     def name(self) -> str:
-        return f"unhaze-{self.taken:%Y%m%d-%H%M%S}.png"
+        return f"{self.camera}-{self.taken:%Y%m%d-%H%M%S}.png"
 
     def png(self, is_original: bool = False) -> bytes:
         """Its notes are in both PNG's text and EXIF, since few programs show both."""

@@ -27,6 +27,8 @@ class SinkStatus:
     has_failed: bool = False
     """At any time. A raw recording that goes on in a new file has no `failure` any more."""
     file_starts_at: float | None = None
+    outage: str | None = None
+    """Why a network output, which keeps trying, is not getting through."""
 
 
 class EngineFailure(NamedTuple):
@@ -55,6 +57,12 @@ class Status:
     sinks: tuple[SinkStatus, ...]
     engine_failure: EngineFailure | None = None
     """The last one, even if a fresh engine has taken over."""
+    received: int = 0
+    """Frames that came, whether or not anybody needed them."""
+    is_resting: bool = False
+    """Nobody is watching, so only a few frames are restored, to measure the haze."""
+    outage: str | None = None
+    """Why the source cannot be read, if that is known."""
 
     def line(self) -> str:
         if self.signal == "waiting":

@@ -13,7 +13,6 @@ from unhaze.live.rtp.sound_payload import payload_type_of
 from unhaze.live.rtsp.description import AUDIO, VIDEO, Programme, sdp_of
 from unhaze.live.rtsp.messages import Code, Refusal, Request, reply
 
-PATH = "/unhaze"
 SESSION_SECONDS = 60
 
 _METHODS = (
@@ -26,7 +25,9 @@ _METHODS = (
     "GET_PARAMETER",
     "SET_PARAMETER",
 )
-_URL = re.compile(rf"(rtsp[tu]?://[^/?]+{PATH})(?:/|/({VIDEO}|{AUDIO}))?(?:\?.*)?", re.IGNORECASE)
+_URL = re.compile(
+    rf"(rtsp[tu]?://[^/?]+/([\w-]+))(?:/|/({VIDEO}|{AUDIO}))?(?:\?.*)?", re.IGNORECASE | re.ASCII
+)
 _TOKEN_IN_URL = re.compile(r"[?&]token=([\w-]+)")
 _CHANNEL = re.compile(r"interleaved=([0-9]{1,3})(?:-[0-9]{1,3})?")
 _PORTS = re.compile(r"client_port=([0-9]{1,5})(?:-([0-9]{1,5}))?")
@@ -47,13 +48,17 @@ class Ports(NamedTuple):
 
 
 class Conversation:
-    """`reserve` takes a place for one track, and returns the server's ports if it needs any."""
+    """`reserve` takes a place for one track, and returns the server's ports if it needs any.
+
+    `programme` describes the stream of a name, in lower case, or raises `Refusal`. If its second
+    argument is true, only the sound is needed.
+    """
 
     def __init__(
         self,
         token: str | None,
         reserve: Callable[[str, Channel | Ports], Ports | None],
-        programme: Callable[[], Programme] = Programme,
+        programme: Callable[[str, bool], Programme],
     ) -> None:
         self.is_playing = self.is_over = False
         self.tracks: dict[str, Numbering] = {}
@@ -96,7 +101,8 @@ class Conversation:
             case "OPTIONS":
                 return {"Public": ", ".join(_METHODS)}, ""
             case "DESCRIBE":
-                base, sdp = _parts_of(request)[0], sdp_of(self._programme())
+                base, name, _ = _parts_of(request)
+                sdp = sdp_of(self._programme(name, False))
                 return {"Content-Base": base, "Content-Type": "application/sdp"}, sdp
             case "SETUP":
                 return {"Transport": self._set_up(request)}, ""
@@ -109,12 +115,13 @@ class Conversation:
         return {}, ""
 
     def _set_up(self, request: Request) -> str:
-        self._base, track = _parts_of(request)
+        base, name, track = _parts_of(request)
+        self._base, sound = base, self._programme(name, True).sound
         if track in self.tracks or self.is_playing:
             raise Refusal(Code.METHOD_NOT_VALID_IN_THIS_STATE)
         if track == VIDEO:
             numbering = Numbering()
-        elif sound := self._programme().sound:
+        elif sound:
             numbering = Numbering(payload_type_of(sound))
         else:
             raise Refusal(Code.NOT_FOUND)
@@ -141,12 +148,12 @@ class Conversation:
         return {"Range": "npt=0-", "RTP-Info": ",".join(starts)}
 
 
-def _parts_of(request: Request) -> tuple[str, str]:
-    """The base of its URL, and the track."""
+def _parts_of(request: Request) -> tuple[str, str, str]:
+    """The base of its URL, the stream's name, and the track."""
     match = _URL.fullmatch(request.url)
     if not match:
         raise Refusal(Code.NOT_FOUND)
-    return f"{match[1]}/", (match[2] or VIDEO).lower()
+    return f"{match[1]}/", match[2].lower(), (match[3] or VIDEO).lower()
 
 
 def _carries(request: Request, token: str) -> bool:

@@ -32,26 +32,26 @@ class Copy:
     """
 
     def __init__(self, file: GrowingFile, reordering: int) -> None:
-        self._file = file
+        self.file = file
         self._reordering = reordering
         self._held: deque[Unit] = deque()
         self._last_dts: int | None = None
 
     @property
     def seconds(self) -> float:
-        return self._file.seconds
+        return self.file.seconds
 
     @property
     def starts_at(self) -> float | None:
-        return self._file.starts_at
+        return self.file.starts_at
 
     @property
     def holds_a_picture(self) -> bool:
-        return self._file.holds_a_picture
+        return self.file.holds_a_picture
 
     @property
     def lacks_sound(self) -> bool:
-        return self._file.lacks_sound
+        return self.file.lacks_sound
 
     def add(self, unit: Unit) -> None:
         self._held.append(unit)
@@ -59,14 +59,17 @@ class Copy:
             self._write_oldest()
 
     def idle(self) -> None:
-        self._file.idle()
+        self.file.idle()
+
+    def flush(self) -> None:
+        while self._held:
+            self._write_oldest()
 
     def close(self) -> None:
         try:
-            while self._held:
-                self._write_oldest()
+            self.flush()
         finally:
-            self._file.close()
+            self.file.close()
 
     def _write_oldest(self) -> None:
         shown = [ticks(unit.stamp or 0) for unit in self._held]
@@ -79,7 +82,31 @@ class Copy:
         packet = self._held.popleft().packet()
         packet.pts, packet.dts, packet.duration = max(shown[0], dts), dts, step
         try:
-            self._file.write(packet)
+            self.file.write(packet)
         except Exception:
             self._held.clear()
             raise
+
+
+class Seam:
+    """The end of a file that was cut at a keyframe.
+
+    In an open group of pictures, some that follow the keyframe are shown before it, and need the
+    group before. Only the old file can play them, so it gets them, and the keyframe as well.
+    """
+
+    def __init__(self, old: Copy, keyframe: Unit) -> None:
+        self.old = old
+        self._time = keyframe.stamp or 0.0
+        self._keyframe: Unit | None = keyframe
+        old.file.end_sound(self._time)
+
+    def takes(self, unit: Unit) -> bool:
+        """Once it does not, the old file is complete."""
+        if unit.keyframe or (unit.stamp or 0.0) >= self._time:
+            return False
+        if self._keyframe:
+            self.old.add(self._keyframe)
+            self._keyframe = None
+        self.old.add(unit)
+        return True

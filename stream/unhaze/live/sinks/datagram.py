@@ -43,12 +43,12 @@ class DatagramSink:
         self._authority = f"[{address}]:{port}" if ":" in address else f"{address}:{port}"
         self._fps, self._bitrate = fps, bitrate
         self._time = float("-inf")
-        self._retry = Retry(self.name, notify)
+        self.retry = Retry(self.name, notify)
         self._encoder: LiveEncoder | None = None
         self._container: OutputContainer | None = None
 
     def write(self, restored: Restored) -> None:
-        if not self._retry.is_due:
+        if not self.retry.is_due:
             return
         if self._encoder is None or self._encoder.size != even_size(restored.frame):
             self._encoder = LiveEncoder(restored.frame, self._fps, self._bitrate)
@@ -59,7 +59,7 @@ class DatagramSink:
             container = self._container = self._container or self._open(self._encoder.size)
             for packet in packets:
                 self._send(container, packet)
-            self._retry.succeeded()
+            self.retry.succeeded()
 
     def close(self) -> None:
         container, self._container, self._encoder = self._container, None, None
@@ -74,7 +74,7 @@ class DatagramSink:
         except (av.FFmpegError, OSError) as error:
             self.close()
             log_failure(f"sending to {self.name} failed", error)
-            self._retry.failed(cause_without_url(error))
+            self.retry.failed(cause_without_url(error))
 
     def _open(self, size: tuple[int, int]) -> OutputContainer:
         # This fits an Ethernet frame with room for a VPN's headers.

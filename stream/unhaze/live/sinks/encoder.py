@@ -42,6 +42,7 @@ class LiveEncoder:
         bitrate: Bits per second to aim at. Without it, the quality is constant.
         for_network: Use every core to be quick, and even with no bitrate stay below what a network
             takes without loss. Otherwise half of the cores are left to those who watch.
+        threads: In place of either, for a machine that several cameras share.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class LiveEncoder:
         fps: float | None = None,
         bitrate: int | None = None,
         for_network: bool = True,
+        threads: int | None = None,
     ) -> None:
         self.size, self._matrix = even_size(first), first.colorspace
         self.rate = Fraction(fps or _USUAL_RATE).limit_denominator(1001)
@@ -58,7 +60,7 @@ class LiveEncoder:
         self._tags = canvas_for(first, 2, 2)
         self._bitrate, self._is_capped = bitrate, for_network
         self._real_rate = self.rate
-        self._threads = _AUTOMATIC if for_network else (default_threads() + 1) // 2
+        self._threads = threads or (_AUTOMATIC if for_network else (default_threads() + 1) // 2)
         self._reshaper = Reshaper()
         self._context = self._new_context()
         self._steps: deque[int] = deque(maxlen=15)

@@ -11,13 +11,20 @@ from unhaze.live.address import refuse_mistyped_url
 from unhaze.live.sinks.growing_file import CONTAINERS
 from unhaze.media.paths import check_name, check_target, spelling, writing
 
+DEFAULT_NAME = "unhaze"
+"""Of a camera that has no other. It starts the dated names, and is the path of the RTSP stream."""
 
-def check_recordable(path: Path, overwrite: bool) -> None:
-    """Refuse before the dive what would fail at its first frame. Leaves nothing behind."""
+
+def check_ending(path: Path) -> None:
     refuse_mistyped_url(str(path))
     if path.suffix.lower() not in CONTAINERS:
         endings = ", ".join(CONTAINERS)
         raise UnhazeError(f"{path}: a recording's name ends in {endings}")
+
+
+def check_recordable(path: Path, overwrite: bool) -> None:
+    """Refuse before the dive what would fail at its first frame. Leaves nothing behind."""
+    check_ending(path)
     check_target(path, overwrite=overwrite)
     check_name(path)
     with writing(path):
@@ -39,9 +46,5 @@ def unused(path: Path, reserved: Collection[Path] = ()) -> Path:
     )
 
 
-def dated_name(suffix: str) -> str:
-    return time.strftime(f"unhaze-%Y%m%d-%H%M%S{suffix}")
-
-
-def fresh_path(folder: Path, suffix: str) -> Path:
-    return unused(folder / dated_name(suffix))
+def dated_name(ending: str, start: str = DEFAULT_NAME) -> str:
+    return f"{start}-{time.strftime('%Y%m%d-%H%M%S')}{ending}"

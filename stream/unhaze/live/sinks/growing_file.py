@@ -67,7 +67,7 @@ class GrowingFile:
     ) -> None:
         container, options = CONTAINERS[path.suffix.lower()]
         self.seconds = 0.0
-        self._path = path
+        self.path = path
         self._start: int | None = None
         self._first_bytes = 0
         self._sound = sound
@@ -87,6 +87,14 @@ class GrowingFile:
         return None if self._start is None else self._origin
 
     @property
+    def size(self) -> int:
+        return self._file.size
+
+    @property
+    def is_closed(self) -> bool:
+        return self._file.closed
+
+    @property
     def holds_a_picture(self) -> bool:
         return self._file.size > self._first_bytes
 
@@ -94,6 +102,9 @@ class GrowingFile:
     def lacks_sound(self) -> bool:
         """The source has sound now, but had none when the file began, so there is no track."""
         return self._start is not None and self._track is None and self._sound.format is not None
+
+    def is_at_its_path(self) -> bool:
+        return self._file.is_named(self.path)
 
     def write(self, packet: Packet) -> None:
         """Takes a picture with a pts and a dts, in `TIME_BASE`."""
@@ -116,12 +127,17 @@ class GrowingFile:
         if self._track and not self._file.closed and self._sound.span > _SOUND_AHEAD_SECONDS:
             self._write_sound(self._sound.through(self._track, math.inf))
 
+    def end_sound(self, seconds: float = math.inf) -> None:
+        """Write the sound up to then, and leave the rest to the next file."""
+        track, self._track = self._track, None
+        if track and not self._file.closed:
+            until = min(seconds, self._origin + self.seconds + _SOUND_AHEAD_SECONDS)
+            self._write_sound(self._sound.through(track, until))
+
     def close(self) -> None:
         if self._file.closed:
             return
-        if self._track:
-            until = self._origin + self.seconds + _SOUND_AHEAD_SECONDS
-            self._write_sound(self._sound.through(self._track, until))
+        self.end_sound()
         self._file.begin_finishing()
         try:
             self._container.close()
@@ -138,7 +154,7 @@ class GrowingFile:
 
     def _add_track(self) -> None:
         if self._sound.format:
-            codecs = _SOUND_CODECS[self._path.suffix.lower()]
+            codecs = _SOUND_CODECS[self.path.suffix.lower()]
             track = SoundTrack(self._sound.format, codecs, self._origin)
             try:
                 self._sound_stream = add_sound_stream(self._container, track.format)
@@ -162,7 +178,7 @@ class GrowingFile:
                 self._file.size = self._file.truncate(whole)
             self._abandon()
             if is_at_limit:
-                raise FileFull(f"{self._path}: {FILE_IS_FULL}") from error
+                raise FileFull(f"{self.path}: {FILE_IS_FULL}") from error
             raise
 
     def _abandon(self) -> None:
@@ -173,4 +189,4 @@ class GrowingFile:
         if not self.holds_a_picture:
             self.seconds = 0.0
             with suppress(OSError):
-                self._path.unlink()
+                self.path.unlink()

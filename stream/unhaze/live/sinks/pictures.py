@@ -11,6 +11,7 @@ from av.video.reformatter import Interpolation, VideoReformatter
 from numpy.typing import NDArray
 
 from unhaze.live.normalising import canvas_for, planes_of
+from unhaze.media.sizes import Bounds
 
 _BLACK = (16, 128, 128)
 # Frames have two codes for each of these matrices, and swscale knows only one.
@@ -58,6 +59,13 @@ class Reshaper:
             target[:] = black
             target[top : top + rows, left : left + columns] = plane
         return fitted
+
+    def shrunk(self, frame: VideoFrame, bounds: Bounds) -> VideoFrame:
+        """The frame itself, if it fits."""
+        size = bounds.fit((frame.width, frame.height), multiple=2)
+        if size == (frame.width, frame.height):
+            return frame
+        return self._reformatter.reformat(private_copy(frame), *size, threads=1)
 
     def to_array(
         self,

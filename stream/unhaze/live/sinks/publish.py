@@ -32,7 +32,7 @@ class Publisher:
         self.name = without_secrets(url)
         self._url = with_lower_case_scheme(url)
         self._fps, self._bitrate = fps, bitrate
-        self._retry = Retry(self.name, notify)
+        self.retry = Retry(self.name, notify)
         self._child: Child | None = None
         self._replies: SimpleQueue[str | None] = SimpleQueue()
         self._encoder: LiveEncoder | None = None
@@ -43,7 +43,7 @@ class Publisher:
 
     def write(self, restored: Restored) -> None:
         try:
-            if self._retry.is_due and self._is_answered(0):
+            if self.retry.is_due and self._is_answered(0):
                 self._send(restored)
                 self._is_answered(_PROMPT_SECONDS)
         except (Outage, OSError) as error:
@@ -53,7 +53,7 @@ class Publisher:
                 gone = None if isinstance(error, TimeoutError) else self._child
                 cause = (gone and gone.last_words()) or "no answer"
                 self.close()
-            self._retry.failed(cause)
+            self.retry.failed(cause)
 
     def hear(self, sound: Sound) -> None:
         self._queue.put(sound)
@@ -101,5 +101,5 @@ class Publisher:
         if problem:
             raise Outage(problem)
         self._unanswered_since = None
-        self._retry.succeeded()
+        self.retry.succeeded()
         return True

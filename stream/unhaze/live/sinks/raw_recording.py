@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from unhaze.live.feed import TIME_BASE, Notify, Unit, cause_without_url, log_fai
 from unhaze.live.nal import joined, nal_units
 from unhaze.live.normalising import Normaliser
 from unhaze.live.rtp.payload import PACKINGS
-from unhaze.live.sinks.copying import Copy, shape_of
+from unhaze.live.sinks.copying import Copy, Seam, shape_of
 from unhaze.live.sinks.files import check_recordable, unused
 from unhaze.live.sinks.growing_file import (
     FILE_IS_FULL,
@@ -21,12 +21,15 @@ from unhaze.live.sinks.growing_file import (
     can_hold,
 )
 from unhaze.live.sinks.recording import RECORDING_DEPTH, Recording
+from unhaze.live.sinks.segments import Segments
 from unhaze.live.sinks.sound_queue import SoundQueue
 from unhaze.live.sound.packets import Sound
 from unhaze.media.protocols import Captured
 
 RETRY_SECONDS = 1.0
 KEYFRAME_WAIT_SECONDS = 3.0
+SEGMENT_GRACE_SECONDS = 300.0
+"""A feed that sends no keyframe for this long after a segment's end is encoded from then on."""
 
 
 class RawRecording:
@@ -34,13 +37,19 @@ class RawRecording:
 
     A file holds one codec, so if the sender changes codec the recording goes on in NAME-2. It does
     so after any failure too, as soon as it can, since it may be the only copy of a dive.
+
+    With `segments`, they name the files, and `path` only shows what the names are like.
     """
 
     depth = RECORDING_DEPTH
 
-    def __init__(self, path: Path, overwrite: bool, notify: Notify) -> None:
+    def __init__(
+        self, path: Path, overwrite: bool, notify: Notify, segments: Segments | None = None
+    ) -> None:
         check_recordable(path, overwrite)
-        self.name = str(path)
+        self.name = segments.name if segments else str(path)
+        self._segments = segments
+        self._seam: Seam | None = None
         self._path = path
         self.path = path
         """The file that is being written now."""
@@ -76,6 +85,8 @@ class RawRecording:
                 self._encode(picture)
             else:
                 self._copy(picture)
+            if self._segments:
+                self._segments.check()
         if self.failure and self._part and self._part.holds_a_picture:
             self.failure = None
             self._notify(f"the raw recording goes on in {self.path}")
@@ -88,29 +99,45 @@ class RawRecording:
         if self._part:
             with self._going_on():
                 self._part.idle()
+                if isinstance(self._part, Copy) and self._segments and self._segments.is_overdue:
+                    self.close()
 
     def close(self) -> None:
-        part, self._codec = self._part, None
-        if part:
+        with ExitStack() as steps:
+            steps.callback(self._forget_part)
+            if self._segments:
+                steps.callback(self._segments.check, wait=True)
+            if self._part:
+                steps.callback(self._part.close)
+            self._end_seam()
+
+    def _forget_part(self) -> None:
+        self._part, self._codec, self._earlier_seconds = None, None, self.seconds
+
+    def _end_seam(self) -> None:
+        seam, self._seam = self._seam, None
+        if seam and self._segments:
             try:
-                part.close()
+                seam.old.flush()
             finally:
-                self._part, self._earlier_seconds = None, self.seconds
+                self._segments.finish(seam.old.file)
 
     def _encode(self, picture: Captured) -> None:
         if not isinstance(self._part, Recording):
-            self._part = Recording(*self._next_part("h264"), notify=self._notify, sound=self._sound)
+            path, overwrite = self._next_part("h264")
+            self._part = Recording(path, overwrite, None, self._notify, self._sound, self._segments)
         self._part.add(picture.frame, picture.time)
         self.path = self._part.path
 
     def _copy(self, unit: Unit) -> None:
+        if self._seam and self._seam.takes(unit):
+            return
+        self._end_seam()
         if unit.keyframe:
             self._keyframe = unit
-            lacks_sound = isinstance(self._part, Copy) and self._part.lacks_sound
-            if (unit.codec != self._codec or lacks_sound) and (shape := shape_of(unit)):
-                self._why_next = SOUND_HAS_BEGUN if lacks_sound else self._why_next
-                file = GrowingFile(*self._next_part(unit.codec), unit.codec, shape[0], self._sound)
-                self._part, self._codec = Copy(file, shape[1]), unit.codec
+            self._begin_if_due(unit)
+        elif self._is_segment_over(unit, SEGMENT_GRACE_SECONDS):
+            self.close()
         if isinstance(self._part, Copy) and unit.codec == self._codec:
             self._stopgap = None
             self._part.add(unit)
@@ -122,6 +149,29 @@ class RawRecording:
                     self._notify("the feed sends no keyframe, so the raw recording is encoded")
                 self._encode(picture)
                 self._why_next = "a keyframe has come"
+
+    def _is_segment_over(self, unit: Unit, grace: float = 0.0) -> bool:
+        if not (self._segments and isinstance(self._part, Copy)):
+            return False
+        return self._segments.is_over(self._part.file, unit.stamp or 0.0, grace)
+
+    def _begin_if_due(self, keyframe: Unit) -> None:
+        codec, old = keyframe.codec, self._part if isinstance(self._part, Copy) else None
+        lacks_sound = old is not None and old.lacks_sound
+        is_cut = codec == self._codec and self._is_segment_over(keyframe)
+        if not (codec != self._codec or lacks_sound or is_cut) or not (shape := shape_of(keyframe)):
+            return
+        self._why_next = SOUND_HAS_BEGUN if lacks_sound else self._why_next
+        if old and is_cut:
+            self._seam = Seam(old, keyframe)
+            self._forget_part()
+        else:
+            path, overwrite = self._next_part(codec)
+        if self._segments:
+            file = self._segments.begin(codec, shape[0], self._sound)
+        else:
+            file = GrowingFile(path, overwrite, codec, shape[0], self._sound)
+        self._part, self._codec, self.path = Copy(file, shape[1]), codec, file.path
 
     @contextmanager
     def _going_on(self) -> Iterator[None]:
@@ -147,6 +197,8 @@ class RawRecording:
         is_first, self._is_first = self._is_first, False
         why, self._why_next = self._why_next or f"the feed changed to {codec}", None
         self.close()
+        if self._segments:
+            return self._segments.next_path(codec), False
         path = self._path
         if not can_hold(path, codec):
             path, why = path.with_suffix(".mkv"), f"{path.suffix} cannot hold {codec}"

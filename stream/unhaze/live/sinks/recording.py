@@ -1,5 +1,7 @@
 """A recording of the restored picture."""
 
+import math
+from contextlib import suppress
 from pathlib import Path
 
 from av import VideoFrame
@@ -8,6 +10,7 @@ from unhaze.live.feed import Notify
 from unhaze.live.sinks.encoder import LiveEncoder
 from unhaze.live.sinks.files import check_recordable, unused
 from unhaze.live.sinks.growing_file import FILE_IS_FULL, SOUND_HAS_BEGUN, FileFull, GrowingFile
+from unhaze.live.sinks.segments import Segments
 from unhaze.live.sinks.sound_queue import SoundQueue
 from unhaze.live.sound.packets import Sound
 from unhaze.media.protocols import Restored
@@ -17,7 +20,10 @@ RECORDING_DEPTH = 8
 
 
 class Recording:
-    """H.264 and the source's sound. The file appears with the first frame, and keeps its size."""
+    """H.264 and the source's sound. The file appears with the first frame, and keeps its size.
+
+    With `segments`, they name the files, and `path` only shows what the names are like.
+    """
 
     depth = RECORDING_DEPTH
 
@@ -28,9 +34,11 @@ class Recording:
         fps: float | None = None,
         notify: Notify = lambda message: None,
         sound: SoundQueue | None = None,
+        segments: Segments | None = None,
     ) -> None:
         check_recordable(path, overwrite)
-        self.name = str(path)
+        self.name = segments.name if segments else str(path)
+        self._segments = segments
         self._first_path = path
         self.path = path
         """The file that is being written now."""
@@ -66,30 +74,54 @@ class Recording:
     def add(self, frame: VideoFrame, seconds: float) -> None:
         if self._opened and self._opened[1].lacks_sound:
             self._go_on(SOUND_HAS_BEGUN)
-        if self._opened is None:
-            encoder = LiveEncoder(frame, self._fps, for_network=False)
-            file = GrowingFile(self.path, self._overwrite, "h264", encoder.size, self._sound)
-            self._opened = encoder, file
-        encoder, file = self._opened
+        if self._opened and self._segments and self._segments.is_over(self._opened[1], seconds):
+            self._end_segment(seconds)
+        encoder, file = self._opened = self._opened or self._begin(frame)
         try:
             for packet in encoder.encode(frame, seconds):
                 file.write(packet)
         except FileFull:
             self._go_on(FILE_IS_FULL)
+        if self._segments:
+            self._segments.check()
 
     def idle(self) -> None:
         try:
+            if self._opened and self._segments and self._segments.is_overdue:
+                self._end_segment(math.inf)
             if self._opened:
                 self._opened[1].idle()
         except FileFull:
             self._go_on(FILE_IS_FULL)
 
     def close(self) -> None:
-        if self._opened:
-            self._opened[1].close()
+        try:
+            if self._opened:
+                self._opened[1].close()
+        finally:
+            if self._segments:
+                self._segments.check(wait=True)
+
+    def _begin(self, frame: VideoFrame) -> tuple[LiveEncoder, GrowingFile]:
+        encoder = LiveEncoder(frame, self._fps, for_network=False)
+        if self._segments:
+            file = self._segments.begin("h264", encoder.size, self._sound)
+        else:
+            file = GrowingFile(self.path, self._overwrite, "h264", encoder.size, self._sound)
+        self.path = file.path
+        return encoder, file
+
+    def _end_segment(self, seconds: float) -> None:
+        assert self._opened and self._segments
+        file = self._opened[1]
+        with suppress(FileFull):
+            file.end_sound(seconds)
+        self._opened, self._earlier_seconds = None, self.seconds
+        self._segments.finish(file)
 
     def _go_on(self, why: str) -> None:
         self.close()
         self._opened, self._earlier_seconds = None, self.seconds
-        self._overwrite, self.path = False, unused(self._first_path)
-        self._notify(f"{why}, so the recording goes on in {self.path}")
+        if not self._segments:
+            self._overwrite, self.path = False, unused(self._first_path)
+            self._notify(f"{why}, so the recording goes on in {self.path}")

@@ -22,6 +22,7 @@ class SyncedFile(io.FileIO):
     def __init__(self, path: Path, overwrite: bool) -> None:
         self._closing = Event()
         self._syncer: Thread | None = None
+        self._last_status: os.stat_result | None = None
         super().__init__(path, "wb" if overwrite else "xb")
         self.size = 0
         self.failure: OSError | None = None
@@ -44,6 +45,15 @@ class SyncedFile(io.FileIO):
         self.size, self._is_dirty = max(self.size, self.tell()), True
         return written
 
+    def is_named(self, path: Path) -> bool:
+        """Whether that is still this file, and nobody has moved or replaced it. For any thread."""
+        try:
+            last, named = self._last_status, path.lstat()
+            is_same = os.path.samestat(last or os.fstat(self.fileno()), named)
+        except (OSError, ValueError):
+            return False
+        return is_same and (last is None or named.st_size == self.size)
+
     def begin_finishing(self) -> None:
         self._is_finishing = True
 
@@ -60,6 +70,8 @@ class SyncedFile(io.FileIO):
                     if not self.failure:
                         raise
         finally:
+            with suppress(OSError, ValueError):
+                self._last_status = os.fstat(self.fileno())
             super().close()
 
     def _run(self, folder: Path) -> None:

@@ -25,8 +25,10 @@ _RAW_BYTES_PER_SECOND = 24_000_000
 _MISREAD_NAME = re.compile(r"^\s*[-+]?[0-9]|^none|^default|:")
 
 
-def modes_to_try(driver: str, size: Size | None, rate: float | None) -> list[dict[str, str]]:
-    """FFmpeg's options, best first. A size that the user asked for is never given up."""
+def modes_to_try(
+    driver: str, size: Size | None, rate: float | None, is_exact: bool = True
+) -> list[dict[str, str]]:
+    """FFmpeg's options, best first. An exact size that the user asked for is never given up."""
     width, height = size or DEFAULT_SIZE
     sized = {"video_size": f"{width}x{height}"}
     # With no rate named, AVFoundation's reader asks for 29.97, and not for the camera's own.
@@ -39,7 +41,7 @@ def modes_to_try(driver: str, size: Size | None, rate: float | None) -> list[dic
         is_capped = width * height * 2 * (rate or DEFAULT_RATE) > _RAW_BYTES_PER_SECOND
         return [mjpeg, raw] if is_capped else [raw, mjpeg]
     # These two find a format that has both the size and the rate, MJPEG if need be, or refuse.
-    sizes = [sized] if size else [sized, {}]
+    sizes = [sized] if size and is_exact else [sized, {}]
     return [one | other for one in sizes for other in [*rates, {}]]
 
 
@@ -67,11 +69,12 @@ class Camera:
         size: Size | None = None,
         rate: float | None = None,
         driver: str | None = None,
+        is_exact: bool = True,
     ) -> None:
         self.name = f"camera {which}"
         self._driver = driver or native_driver()
-        self._size = size
-        self._modes = modes_to_try(self._driver, size, rate)
+        self._size = size if is_exact else None
+        self._modes = modes_to_try(self._driver, size, rate, is_exact)
         self._listed = list_cameras(self._driver)
         self._camera = self._find(which)
 

@@ -39,6 +39,10 @@ class Playback:
         self.on_untouched: Callable[[Unit | Captured | Sound], None] = lambda item: None
         self.on_sound: Callable[[Sound], None] = lambda sound: None
         self.sound_format: SoundFormat | None = None
+        self.is_resting: Callable[[], bool] = lambda: False
+        self.on_held: Callable[[], None] = lambda: None
+        self.never_gives_up = False
+        self.outage: str | None = None
         self.skipped = self.withheld = 0
         self.last_arrival: float | None = None
         self.is_catching_up = False
@@ -68,6 +72,8 @@ class Playback:
                 lateness = max(0.0, now - started - seconds)
                 self._should_be_at = file_time + lateness
                 self.is_catching_up = lateness > backlog.SKIP_AFTER_SECONDS
+                # The wait for a keyframe that the decoder has jumped to is no loss of signal.
+                self.last_arrival = max(now, started + seconds)
                 if stop.wait(max(0.0, started + seconds - now)):
                     return
                 frame.pts, frame.time_base = ticks(seconds), TIME_BASE

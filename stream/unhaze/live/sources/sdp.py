@@ -43,15 +43,19 @@ class Description:
     sound: SoundDescription | None = None
 
 
-def open_sdp(path: Path, sound: bool = True) -> Feed:
+def read_sdp(path: Path) -> Description:
     check_readable(path)
     try:
         with path.open("rb") as file:
-            video = describe(file.read(MAX_BYTES + 1))
+            return describe(file.read(MAX_BYTES + 1))
     except OSError as error:
         raise UnhazeError(f"{path}: {cause_without_url(error)}") from None
     except ValueError as error:
         raise UnhazeError(f"{path}: {error}") from None
+
+
+def open_sdp(path: Path, sound: bool = True) -> Feed:
+    video = read_sdp(path)
     beside = video.sound if sound else None
     if video.encoding not in _OWN_CODECS or (beside and not beside.format):
         return _OtherCodecFeed(str(path), video, beside)

@@ -23,10 +23,13 @@ from unhaze.live.normalising import Normaliser
 from unhaze.live.sound.packets import Sound, SoundFormat
 from unhaze.live.sources.backlog import Backlog
 from unhaze.live.sources.placing import Placing
+from unhaze.live.sources.resting import Rest
 from unhaze.media.protocols import Captured
 from unhaze.media.reading.rates import exact
 
 RETRY_SECONDS = 0.25
+REFUSED_RETRY_SECONDS = 5.0
+"""Longer, since cameras lock out an account that keeps giving a wrong password."""
 _RELEASE_SECONDS = 0.3
 _SMALLEST_STEP = 0.001
 _STALE_BEHIND = 4
@@ -46,6 +49,10 @@ class FeedSource:
         self.on_untouched: Callable[[Unit | Captured | Sound], None] = lambda item: None
         self.on_sound: Callable[[Sound], None] = lambda sound: None
         self.sound_format: SoundFormat | None = None
+        self.is_resting: Callable[[], bool] = lambda: False
+        self.on_held: Callable[[], None] = lambda: None
+        self.never_gives_up = False
+        self.outage: str | None = None
         self.feed = feed
         self.last_arrival: float | None = None
         self._backlog = Backlog()
@@ -91,9 +98,17 @@ class FeedSource:
 
     def _decoded(self, stop: Event) -> Iterator[tuple[Unit, VideoFrame]]:
         """Each frame, with the unit that released it."""
-        fruitless = 0
+        fruitless, rest = 0, Rest()
         while not stop.is_set() and not self._backlog.is_finished:
             if unit := self._backlog.take(POLL_SECONDS):
+                if self.is_resting() and rest.holds(unit):
+                    if glance := rest.take_glance():
+                        yield from ((unit, frame) for frame in self._glanced_at(*glance))
+                    elif not unit.is_stale:
+                        self.on_held()
+                    continue
+                if rest.is_holding:
+                    self._catch_up(unit, rest.release())
                 fruitless += 1
                 for frame in self._pictures_of(unit):
                     fruitless = 0
@@ -105,10 +120,20 @@ class FeedSource:
                         "repeat keyframes with their parameter sets, or you need its SDP file"
                     )
 
-    def _pictures_of(self, unit: Unit) -> list[VideoFrame]:
+    def _catch_up(self, unit: Unit, held: list[Unit]) -> None:
+        """Decode what was held, so that a new viewer need not wait for the next keyframe."""
+        self._decoding.restart(unit.decoder)
+        if not unit.keyframe and held[0].decoder is unit.decoder:
+            for each in held:
+                self._pictures_of(each)
+
+    def _glanced_at(self, unit: Unit, frame: VideoFrame) -> list[VideoFrame]:
+        return [] if unit.is_stale else self._pictures_of(unit, frame)
+
+    def _pictures_of(self, unit: Unit, decoded: VideoFrame | None = None) -> list[VideoFrame]:
         """One picture that cannot be shown must not end the run, and with it the raw recording."""
         try:
-            frames = self._decoding.frames(unit)
+            frames = [decoded] if decoded else self._decoding.frames(unit)
             aspect = unit.pixel_aspect or unit.decoder.sample_aspect_ratio
             return [self._normalise(frame, exact(aspect) if aspect else None) for frame in frames]
         except Exception as error:
@@ -138,10 +163,11 @@ class FeedSource:
         remarks: set[str] = set()
         while not done.is_set():
             self._placing.lose_clock()
+            pause = RETRY_SECONDS
             try:
                 for item in self.feed.units(done):
                     if isinstance(item, Unit):
-                        has_worked = True
+                        has_worked, self.outage = True, None
                         reported.clear()
                     if not isinstance(item, Remark):
                         yield item
@@ -154,14 +180,17 @@ class FeedSource:
             except Exception as error:
                 is_explained = isinstance(error, UnhazeError)
                 # What is fatal at the start, such as a missing camera, may pass during a run.
-                if is_explained and not has_worked:
+                if is_explained and not (has_worked or self.never_gives_up):
                     raise
+                if is_explained and self.never_gives_up:
+                    pause = REFUSED_RETRY_SECONDS
                 problem = str(error) if is_explained else f"{self.name}: {cause_without_url(error)}"
+                self.outage = problem
                 if problem not in reported and not done.is_set():
                     reported.add(problem)
                     self.notify(f"{problem}; still trying")
                     log_failure("reading failed", error)
-            done.wait(RETRY_SECONDS)
+            done.wait(pause)
 
 
 def _time_of(frame: VideoFrame, unit: Unit) -> float:

@@ -29,11 +29,14 @@ Result = TypeVar("Result")
 
 
 class Controls:
-    def __init__(self, session: LiveSession, gallery: Gallery, folder: Path) -> None:
+    """The names of snapshots and recordings start with `camera`."""
+
+    def __init__(self, session: LiveSession, gallery: Gallery, folder: Path, camera: str) -> None:
+        self._camera = camera
         self._session = session
         self._gallery = gallery
         self._folder = folder
-        self.recorder = Recorder(session, folder)
+        self.recorder = Recorder(session, folder, camera)
         self._full_size_jobs = asyncio.Semaphore(MAX_QUEUED_JOBS)
         self._one_job = asyncio.Lock()
         self._picked: tuple[tuple[float, float], object] | None = None
@@ -115,8 +118,10 @@ class Controls:
         status = self._session.status()
         if status.signal != "live":
             raise web.HTTPConflict(text="There is no signal, so no snapshot was taken.")
+        if status.is_resting:
+            await self._gallery.wake()
         return await self._at_full_size(
-            lambda moment: work(Snapshot.of(moment.restored, status.sinks))
+            lambda moment: work(Snapshot.of(moment.restored, status.sinks, self._camera))
         )
 
     async def _at_full_size(self, work: Callable[..., Result], *arguments: float) -> Result:

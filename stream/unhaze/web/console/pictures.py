@@ -15,7 +15,7 @@ from unhaze.live.sinks.pictures import Reshaper, private_copy
 from unhaze.media.protocols import Restored
 from unhaze.web.pictures import as_jpeg, colour_around
 
-PREVIEW_SIDE = 1280
+PREVIEW_SIDE, TILE_SIDE = 1280, 640
 MAP_QUALITY = 95
 
 
@@ -26,6 +26,8 @@ class Layer(StrEnum):
     RESTORED = "r"
     TRANSMISSION = "t"
     NO_SIGNAL = "n"
+    TILE = "s"
+    """The restored picture, small."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,8 @@ class Previews:
             levels = np.rint(255 * transmission.clip(0, 1)).astype(np.uint8, order="C")
             return bytes(encode_jpeg(levels[..., None], MAP_QUALITY, "GRAY", "Gray"))
         frame = moment.restored.original.frame if layer is Layer.ORIGINAL else moment.restored.frame
-        scale = min(1, PREVIEW_SIDE / max(frame.width, frame.height))
+        longest = TILE_SIDE if layer is Layer.TILE else PREVIEW_SIDE
+        scale = min(1, longest / max(frame.width, frame.height))
         width, height = (max(1, round(side * scale)) for side in (frame.width, frame.height))
         # JPEG has its own matrix and range, so the way there is through RGB. Scaling first and
         # converting after takes little over half the time of doing both at once.

@@ -13,11 +13,11 @@ from unhaze.live.sinks.recording import Recording
 class Recorder:
     """Belongs to the server's loop."""
 
-    def __init__(self, session: LiveSession, folder: Path) -> None:
+    def __init__(self, session: LiveSession, folder: Path, camera: str) -> None:
         self.problem: str | None = None
         """Why the last recording failed. Every viewer sees it until the next one starts."""
         self._session = session
-        self._folder = folder
+        self._folder, self._camera = folder, camera
         self._recording: Recording | None = None
         self._closing: dict[Path, asyncio.Task[str | None]] = {}
 
@@ -34,7 +34,7 @@ class Recorder:
         """Return the file's name. If it is recording already, it goes on."""
         recording = self._recording
         if recording is None or not self.running():
-            path = unused(self._folder / dated_name(".mp4"), self._closing)
+            path = unused(self._folder / dated_name(".mp4", self._camera), self._closing)
             failed, recording = recording, Recording(path)
             self._recording, self.problem = recording, None
             self._session.add_sink(recording)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from unhaze.live.pipeline.status import SinkStatus
+from unhaze.web.monitoring import Hide
 
 _SAMPLES = 60
 # Files grow in bursts, so a shorter look says little.
@@ -39,10 +40,10 @@ class RecordingWatch:
                     seconds_left |= dict.fromkeys(paths, round(free / rate))
         self._sizes, self._seconds_left = sizes, seconds_left
 
-    def describe(self, sinks: Iterable[SinkStatus]) -> list[dict[str, Any]]:
+    def describe(self, sinks: Iterable[SinkStatus], hide: Hide = str) -> list[dict[str, Any]]:
         return [
             {
-                "file": path.name,
+                "file": hide(path.name),
                 "raw": sink.is_raw,
                 "seconds": round(sink.seconds, 1),
                 "disk_seconds_left": self._seconds_left.get(path),

@@ -6,65 +6,91 @@ from typing import Any
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from unhaze.live.access import link_to, listen, parse_address, required_token
 from unhaze.web.console.controls import Controls
 from unhaze.web.console.fields import fields
+from unhaze.web.console.panel import Panel
 from unhaze.web.console.status import Reporter
-from unhaze.web.console.viewers import Viewers
 from unhaze.web.guard import PUBLIC_STREAM, guard, header_writer
 from unhaze.web.pages import Page
 
+DEFAULT_PORT = 8080
 MAX_REQUEST_BYTES = 1024
 
+Find = Callable[[web.Request], Panel]
+"""Gives the panel that a request is for, or raises the answer."""
 
-def build_app(
-    token: str | None, needs_token: bool, controls: Controls, reporter: Reporter, viewers: Viewers
-) -> web.Application:
-    page = Page("unhaze.web.console", token if token and needs_token else "local", fields())
 
-    async def serve_status(request: web.Request) -> web.Response:
-        return web.json_response(reporter.public())
+class Door:
+    """Where a console listens, and who gets in."""
 
-    def control(
-        act: Callable[[web.Request], Awaitable[None]],
-        report: Callable[[], dict[str, Any]] = reporter.public,
-    ) -> Handler:
-        async def handle(request: web.Request) -> web.Response:
-            await act(request)
-            return web.json_response(report())
+    def __init__(self, option: str, address: str, token: str | None) -> None:
+        self.listener = listen(option, *parse_address(option, address, DEFAULT_PORT))
+        self._required = required_token(self.listener, token)
+        self._token = self._required or token
+        self.url = link_to(self.listener, self._required)
+        self.key = self._required or "local"
+        """What the page's own routes have in their path."""
+
+    def application(self, *routes: web.RouteDef) -> web.Application:
+        admit = guard(self._token, self._required is not None)
+        app = web.Application(middlewares=[admit], client_max_size=MAX_REQUEST_BYTES)
+        app.on_response_prepare.append(header_writer(self._token))
+        app.add_routes(routes)
+        return app
+
+
+def console_routes(prefix: str, key: str, find: Find, back_link: str = "") -> list[web.RouteDef]:
+    """`back_link` is HTML for the page's header."""
+    page = Page("unhaze.web.console", key, {**fields(), "back_link": back_link})
+
+    def of(choose: Callable[[Panel], Handler]) -> Handler:
+        async def handle(request: web.Request) -> web.StreamResponse:
+            return await choose(find(request))(request)
 
         return handle
 
-    def switch(act: Callable[[], Awaitable[str]]) -> Handler:
+    async def serve_status(request: web.Request) -> web.Response:
+        return web.json_response(find(request).reporter.public())
+
+    def control(
+        act: Callable[[Controls, web.Request], Awaitable[None]],
+        report: Callable[[Reporter], dict[str, Any]] = Reporter.public,
+    ) -> Handler:
+        async def handle(request: web.Request) -> web.Response:
+            panel = find(request)
+            await act(panel.controls, request)
+            return web.json_response(report(panel.reporter))
+
+        return handle
+
+    def switch(act: Callable[[Controls], Awaitable[str]]) -> Handler:
         """The request is not read: the server alone chooses where to record."""
 
         async def handle(request: web.Request) -> web.Response:
-            return web.json_response({"file": await act(), "status": reporter.for_page()})
+            panel = find(request)
+            file = await act(panel.controls)
+            return web.json_response({"file": file, "status": panel.reporter.for_page()})
 
         return handle
 
-    app = web.Application(
-        middlewares=[guard(token, needs_token)], client_max_size=MAX_REQUEST_BYTES
-    )
-    app.on_response_prepare.append(header_writer(token))
-    app.add_routes(
-        [
-            web.get("/", page.index),
-            web.get("/api/status", serve_status),
-            web.post("/api/settings", control(controls.change_settings)),
-            web.post("/api/bypass", control(controls.switch_bypass)),
-            web.post("/api/lock", control(controls.switch_lock)),
-            web.post("/api/record", control(controls.switch_recording)),
-            web.get("/api/snapshot.png", controls.give_snapshot, allow_head=False),
-            web.post("/api/snapshot", controls.save_snapshot),
-            web.get(PUBLIC_STREAM, viewers.motion_jpeg, allow_head=False),
-            web.get("/page/{key}/socket", viewers.page_socket),
-            web.post("/page/{key}/settings", control(controls.change_settings, reporter.for_page)),
-            web.post("/page/{key}/bypass", control(controls.switch_bypass)),
-            web.post("/page/{key}/lock", control(controls.switch_lock, reporter.for_page)),
-            web.post("/page/{key}/snapshot", controls.save_and_give_snapshot),
-            web.post("/page/{key}/record/start", switch(controls.recorder.start)),
-            web.post("/page/{key}/record/stop", switch(controls.stop_recording)),
-            web.get("/page/{key}/{name}", page.asset),
-        ]
-    )
-    return app
+    api, own = f"{prefix}/api", f"{prefix}/page/{{key}}"
+    return [
+        web.get(f"{prefix}/", page.index),
+        web.get(f"{api}/status", serve_status),
+        web.post(f"{api}/settings", control(Controls.change_settings)),
+        web.post(f"{api}/bypass", control(Controls.switch_bypass)),
+        web.post(f"{api}/lock", control(Controls.switch_lock)),
+        web.post(f"{api}/record", control(Controls.switch_recording)),
+        web.get(f"{api}/snapshot.png", of(lambda it: it.controls.give_snapshot), allow_head=False),
+        web.post(f"{api}/snapshot", of(lambda it: it.controls.save_snapshot)),
+        web.get(prefix + PUBLIC_STREAM, of(lambda it: it.viewers.motion_jpeg), allow_head=False),
+        web.get(f"{own}/socket", of(lambda it: it.viewers.page_socket)),
+        web.post(f"{own}/settings", control(Controls.change_settings, Reporter.for_page)),
+        web.post(f"{own}/bypass", control(Controls.switch_bypass)),
+        web.post(f"{own}/lock", control(Controls.switch_lock, Reporter.for_page)),
+        web.post(f"{own}/snapshot", of(lambda it: it.controls.save_and_give_snapshot)),
+        web.post(f"{own}/record/start", switch(lambda controls: controls.recorder.start())),
+        web.post(f"{own}/record/stop", switch(Controls.stop_recording)),
+        web.get(f"{own}/{{name}}", page.asset),
+    ]

@@ -13,13 +13,15 @@ from unhaze.live.pipeline.session import LiveSession
 from unhaze.live.pipeline.status import EngineFailure
 from unhaze.web.console.controls import ADJUSTABLE, Controls
 from unhaze.web.console.recordings import RecordingWatch
+from unhaze.web.monitoring import Hide
 
 HISTORY_SECONDS = 60
 _ALWAYS_IN_COMMAND = ("method", "strength", "smoothing")
 
 
 class Reporter:
-    def __init__(self, session: LiveSession, controls: Controls) -> None:
+    def __init__(self, session: LiveSession, controls: Controls, hide: Hide) -> None:
+        self._hide = hide
         self._session = session
         self._controls = controls
         self._initial = session.settings
@@ -38,7 +40,7 @@ class Reporter:
         own = recorder.running()
         problems = [_in_words(failure), *(sink.failure for sink in status.sinks), recorder.problem]
         return {
-            "source": status.source,
+            "source": self._hide(status.source),
             "signal": status.signal,
             "width": width,
             "height": height,
@@ -55,8 +57,8 @@ class Reporter:
             "recording": (
                 own and own.file and {"file": own.file.name, "seconds": round(own.seconds, 1)}
             ),
-            "recordings": self._recordings.describe(status.sinks),
-            "problems": list(filter(None, problems)),
+            "recordings": self._recordings.describe(status.sinks, self._hide),
+            "problems": [self._hide(problem) for problem in problems if problem],
             "engine_failed": bool(failure and failure.is_ongoing),
         }
 

@@ -42,7 +42,11 @@ class Viewers:
         self._session = session
         self._gallery = gallery
         self._reporter = reporter
-        self._count = 0
+        self._watching: list[asyncio.Transport | None] = []
+
+    def hang_up(self) -> None:
+        for transport in filter(None, self._watching):
+            transport.abort()
 
     async def motion_jpeg(self, request: web.Request) -> web.StreamResponse:
         response = web.StreamResponse()
@@ -117,14 +121,14 @@ class Viewers:
                 return seen, jpeg
 
     def _check_room(self) -> None:
-        if self._count >= MAX_VIEWERS:
+        if len(self._watching) >= MAX_VIEWERS:
             raise web.HTTPServiceUnavailable(text=f"The console has {MAX_VIEWERS} viewers already.")
 
     @contextmanager
     def _place_for(self, request: web.Request) -> Iterator[None]:
         self._check_room()
         transport = request.transport
-        self._count += 1
+        self._watching.append(transport)
         try:
             if transport:
                 connection = transport.get_extra_info("socket")
@@ -133,7 +137,7 @@ class Viewers:
         except* OSError:
             pass  # The viewer has gone, or has timed out.
         finally:
-            self._count -= 1
+            self._watching.remove(transport)
             # Closing gently would wait for a stalled viewer to take what is left.
             if transport and transport.get_write_buffer_size():
                 transport.abort()

@@ -142,6 +142,9 @@ def test_a_run_that_saw_no_video_fails_and_leaves_no_file(live, tmp_path):
         ("clip.mp4 --web 0 --token hunter2hunter2hunter2", "too easy to guess"),
         ("clip.mp4 --serve-rtsp 127.0.0.1", "--serve-rtsp takes [HOST:]PORT"),
         ("977 --size big", "--size"),
+        ("clip.mp4 -o a/ --segment 0", "--segment takes"),
+        ("clip.mp4 -o a/ --keep 6m", "minutes, months or megabytes"),
+        ("clip.mp4 --web 0 --keep 1GB", "--keep needs a recording"),
         ("clip.mp4 -o a.mp4 --method magic", "unknown method"),
     ],
 )
@@ -152,6 +155,20 @@ def test_a_mistake_gets_one_line_and_writes_nothing(live, tmp_path, arguments, c
     assert cause in messages and messages.count("\n") == 1
     assert "hunter2" not in messages
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_segments_are_scaled_and_kept_to_an_age_across_runs(live, tmp_path, monkeypatch):
+    write_clip(tmp_path / "long.mp4", count=15, rate=10)
+    assert live("long.mp4 -o quay/ --segment 1s --size 80x80")[0] == 0
+    earlier = list(tmp_path.glob("quay/*.mp4"))
+    assert len(earlier) == 2 and {read_clip(path)[0].width for path in earlier} == {80}
+    alike = tmp_path / "quay" / "unhaze-20200101-000000.mp4"
+    alike.write_bytes(earlier[0].read_bytes())
+    now = time.time
+    monkeypatch.setattr(time, "time", lambda: now() + 7200)
+    code, messages = live("long.mp4 -o quay/ --keep 1h")
+    assert code == 0 and messages.count("deleted ") == 2
+    assert alike.exists() and len(list(tmp_path.glob("quay/*.mp4"))) == 2
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")

@@ -12,7 +12,8 @@ from unhaze.live.rtp.assembly import RtpReceiver
 from unhaze.live.rtp.packet import parse
 from unhaze.live.rtp.sending import MAX_PAYLOAD_BYTES, Numbering, payloads_of
 from unhaze.live.rtsp.conversation import Channel, Conversation, Ports
-from unhaze.live.rtsp.messages import MAX_HEAD_BYTES, Refusal, RequestReader
+from unhaze.live.rtsp.description import Programme
+from unhaze.live.rtsp.messages import MAX_HEAD_BYTES, Code, Refusal, RequestReader
 
 URL = "rtsp://127.0.0.1:8654/unhaze"
 TCP = "Transport: RTP/AVP/TCP;unicast;interleaved=0-1"
@@ -24,11 +25,17 @@ def request(method, *headers, url=URL):
     return "\r\n".join([f"{method} {url} RTSP/1.0", "CSeq: 7", *headers, "", ""]).encode()
 
 
+def programme(name, is_brief):
+    if name != "unhaze":
+        raise Refusal(Code.NOT_FOUND)
+    return Programme()
+
+
 class Talk:
     def __init__(self, token=None):
         self.reserved, self.reader = [], RequestReader()
         self.conversation = Conversation(
-            token, lambda track, asked: self.reserved.append(asked) or Ports(6000, 6001)
+            token, lambda track, asked: self.reserved.append(asked) or Ports(6000, 6001), programme
         )
 
     def say(self, data):

@@ -12,7 +12,7 @@ from PIL import Image
 from support import live_gstreamer as gstreamer
 from support.console_rig import TOKEN
 from support.live_peers import HOST, RATE, RtpSender, free_port, number_of, wait_for
-from support.live_runs import restored
+from support.live_runs import restored, served_alone
 from support.rtsp_client import RtspClient
 from unhaze.engine.settings import Settings
 from unhaze.live.decoding import decode, new_decoder
@@ -23,7 +23,6 @@ from unhaze.live.rtp.packet import parse
 from unhaze.live.rtsp import viewer
 from unhaze.live.rtsp.viewer import MAX_CONNECTIONS, MAX_VIEWERS, CodedPicture
 from unhaze.live.sinks import served
-from unhaze.live.sinks.served import ServedStream
 from unhaze.live.sources.choose import open_source
 
 pytestmark = pytest.mark.usefixtures("limits")
@@ -38,7 +37,7 @@ def port():
 @pytest.fixture
 def stream(port):
     """With no session: the test writes the frames."""
-    with closing(ServedStream(str(port), None, lambda: True)) as stream:
+    with closing(served_alone(str(port), None, lambda: True)) as stream:
         yield stream
 
 
@@ -116,7 +115,7 @@ def test_a_late_player_beside_a_stalled_one_lives_through_a_restart_of_the_sourc
     sender = RtpSender(free_port())
     session = LiveSession(open_source(f"udp://{HOST}:{sender.port}"), Settings(strength=0))
     # Off loopback, so that each player has to get the token across.
-    session.add_sink(ServedStream(f"0.0.0.0:{port}", TOKEN, session.is_live))
+    session.add_sink(served_alone(f"0.0.0.0:{port}", TOKEN, session.is_live))
     url = f"rtsp://{HOST}:{port}/unhaze?token={TOKEN}"
     with session, sender, RtspClient(port, receive_buffer=1024) as stalled:
         assert stalled.ask("DESCRIBE") == 401
@@ -138,7 +137,7 @@ def test_a_late_player_beside_a_stalled_one_lives_through_a_restart_of_the_sourc
 def test_a_player_may_come_before_the_source_with_the_token_as_its_password(tmp_path, port, play):
     sender = RtpSender(free_port())
     session = LiveSession(open_source(f"udp://{HOST}:{sender.port}"), Settings(strength=0))
-    session.add_sink(ServedStream(f"0.0.0.0:{port}", TOKEN, session.is_live))
+    session.add_sink(served_alone(f"0.0.0.0:{port}", TOKEN, session.is_live))
     with session, play(f"rtsp://pilot:{TOKEN}@{HOST}:{port}/unhaze", "tcp", tmp_path) as player:
         screen = Screen(tmp_path, player)
         screen.until_the_card_stays()
@@ -151,7 +150,9 @@ def test_a_joiner_sees_the_very_next_frame_from_the_one_encoder(
     stream, port, transport, monkeypatch
 ):
     encoders, real = [], served.LiveEncoder
-    monkeypatch.setattr(served, "LiveEncoder", lambda *given: encoders.append(1) or real(*given))
+    monkeypatch.setattr(
+        served, "LiveEncoder", lambda *given, **more: encoders.append(1) or real(*given, **more)
+    )
     monkeypatch.setattr(served, "_KEYFRAME_GAP_SECONDS", 0)
     stream.write(restored(0, 0))
     stream.idle()
@@ -165,7 +166,7 @@ def test_a_joiner_sees_the_very_next_frame_from_the_one_encoder(
             for unit, frame in (watcher.next() for watcher in watchers):
                 assert (number_of(frame), unit.keyframe) == (number, bool(number % 2))
     assert len(encoders) == 1
-    wait_for(lambda: not stream.server.playing())
+    wait_for(lambda: not stream.server.playing(stream))
 
 
 def test_a_joiner_need_not_wait_for_a_slow_source(stream, port):
@@ -187,7 +188,9 @@ def test_an_old_picture_becomes_the_card_even_if_the_source_is_live(stream, port
 
 def test_a_stalled_viewer_delays_nobody_and_resumes_at_a_keyframe(stream, port, monkeypatch):
     def show(number):
-        stream.server.show(CodedPicture([bytes([number]) * 1000] * 50, number, number % 10 == 0))
+        stream.server.show(
+            stream, CodedPicture([bytes([number]) * 1000] * 50, number, number % 10 == 0)
+        )
 
     def read(client):
         (number,) = {parse(client.packet(), 0).payload[0] for _ in range(50)}
@@ -267,4 +270,4 @@ def test_closing_hangs_up_and_frees_the_port_for_a_restart(stream, port):
         client.play()
         stream.close()
         assert client.packet() == b""
-    ServedStream(str(port), None, lambda: True).close()
+    served_alone(str(port), None, lambda: True).close()

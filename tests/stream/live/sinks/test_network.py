@@ -11,7 +11,7 @@ from support import live_gstreamer as gstreamer
 from support.live_peers import HOST, TIMEOUT, free_port, nal_units, number_of, wait_for
 from support.live_runs import Feeder, Reader, in_step, restored
 from unhaze.live.sinks import publish, retry
-from unhaze.live.sinks.choose import open_sink
+from unhaze.live.sinks.choose import open_sender
 from unhaze.live.sinks.encoder import LiveEncoder
 from unhaze.live.sources.choose import open_source
 
@@ -23,7 +23,7 @@ RTP_CAPS = "application/x-rtp,media=video,clock-rate=90000,encoding-name=H264,pa
 
 def sink_for(url, notices=None):
     notify = print if notices is None else notices.append
-    return open_sink(url, fps=None, bitrate=None, overwrite=False, notify=notify)
+    return open_sender(url, None, None, notify)
 
 
 def saving_to(folder):

@@ -11,7 +11,7 @@ import pytest
 
 from support import live_gstreamer as gstreamer
 from support.live_peers import HOST, RATE, TIMEOUT, free_port, read_clip, wait_for
-from support.live_runs import coded_units, restored
+from support.live_runs import coded_units, restored, served_alone
 from support.live_sound import (
     assert_in_step,
     beeps,
@@ -25,12 +25,11 @@ from support.live_sound import (
 from unhaze.engine.settings import Settings
 from unhaze.live.pipeline.session import LiveSession
 from unhaze.live.sinks import growing_file, raw_recording
-from unhaze.live.sinks.choose import open_sink
+from unhaze.live.sinks.choose import open_sender
 from unhaze.live.sinks.growing_file import _SOUND_CODECS
 from unhaze.live.sinks.prompt_muxing import FlvMuxer, TransportStreamMuxer
 from unhaze.live.sinks.raw_recording import RawRecording
 from unhaze.live.sinks.recording import Recording
-from unhaze.live.sinks.served import ServedStream
 from unhaze.live.sound.coding import silence
 from unhaze.live.sound.packets import Sound, SoundFormat, opus_format, plain_aac
 from unhaze.live.sources.choose import open_source
@@ -247,7 +246,7 @@ def test_an_rtsp_cameras_sound_is_recorded(clip, tmp_path):
 
 def test_an_output_that_cannot_carry_sound_says_so_once(clip, tmp_path):
     run, url = Run(tmp_path, clip()), f"rtp://{HOST}:{free_port()}"
-    run.session.add_sink(open_sink(url, fps=None, bitrate=None, overwrite=False, notify=print))
+    run.session.add_sink(open_sender(url, None, None, print))
     with run:
         run.recorded(0.5)
     said = [notice for notice in run.notices if "sound" in notice]
@@ -270,10 +269,10 @@ def saved_by_ffmpeg(url, folder, options="-rtsp_transport tcp"):
 @contextmanager
 def serving(folder, path):
     run = Run(folder, path, loop=True)
-    run.session.add_sink(stream := ServedStream(str(free_port()), None, run.session.is_live))
+    run.session.add_sink(stream := served_alone(str(free_port()), None, run.session.is_live))
     with run:
         run.recorded(0.1)
-        yield stream.url
+        yield stream.server.link_to("unhaze")
 
 
 @pytest.mark.parametrize(
@@ -307,7 +306,7 @@ def test_gstreamer_gets_picture_and_sound_from_the_server(clip, tmp_path):
 def test_the_network_outputs_carry_sound(clip, tmp_path, scheme):
     url = f"{scheme}://{HOST}:{free_port()}" + "/live/key" * (scheme != "udp")
     run = Run(tmp_path, clip("pcm_mulaw", 6), loop=True)
-    run.session.add_sink(open_sink(url, fps=None, bitrate=None, overwrite=False, notify=print))
+    run.session.add_sink(open_sender(url, None, None, print))
     listening = {"udp": "", "rtmp": "-listen 1", "rtsp": "-rtsp_flags listen"}[scheme]
     with run:
         got = saved_by_ffmpeg(url, tmp_path, f"-analyzeduration 1500000 {listening}")
@@ -348,7 +347,7 @@ def test_nor_does_one_that_is_published_over_rtsp():
     with socket.create_server((HOST, 0)) as server:
         Thread(target=serve, daemon=True).start()
         url = f"rtsp://{HOST}:{server.getsockname()[1]}/a"
-        with closing(open_sink(url, fps=None, bitrate=None, overwrite=False, notify=print)) as sink:
+        with closing(open_sender(url, None, None, print)) as sink:
             sink.hear(Sound(plain_aac(1)))
             for n in range(4):
                 sink.write(restored(n, n / RATE))

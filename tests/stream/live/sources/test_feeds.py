@@ -219,7 +219,6 @@ def test_every_camera_format_keeps_its_colour(layout):
         ("rtsp:/pilot:hunter2@127.0.0.1", {}, "neither a file nor a URL"),
         ("rtsp://pilot:hunter2/x@127.0.0.1", {}, "no usable host"),
         ("rtsp://127.0.0.1:1", {"loop": True}, "only a video file can loop"),
-        ("rtsp://127.0.0.1:1", {"size": (64, 48)}, "only for a camera"),
         (0, {"size": "big"}, "size must be"),
         (None, {}, "not NoneType"),
     ],

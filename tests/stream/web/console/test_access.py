@@ -13,6 +13,8 @@ from unhaze.web.console import Console
 ROUTES = [
     ("GET", "/"),
     ("GET", "/api/status"),
+    ("GET", "/health"),
+    ("GET", "/metrics"),
     ("POST", "/api/settings"),
     ("POST", "/api/bypass"),
     ("OPTIONS", "/api/bypass"),

@@ -70,7 +70,7 @@ export class Link {
     const answer = await fetch(address("socket"), { signal: AbortSignal.timeout(RETRY_MS) }).catch(
       () => null,
     );
-    this.#page.onLoss({ 403: "expired", 503: "full" }[answer?.status] ?? "offline");
+    this.#page.onLoss({ 403: "expired", 404: "stopped", 502: "stopped", 503: "full" }[answer?.status] ?? "offline");
     setTimeout(() => this.#connect(), RETRY_MS);
   }
 }

@@ -10,15 +10,19 @@ const STATES = {
   stalled: ["Stalled", "Picture stalled", "The source is live, but its pictures are not reaching this page."],
   offline: ["Offline", "Server lost", "unhaze has stopped, or the network is down. Reconnecting…"],
   expired: ["Offline", "This link has expired", "unhaze was restarted. Open the link that it printed."],
+  stopped: ["Stopped", "This camera is not running", "The page of all cameras says why. This page connects as soon as it runs."],
   full: ["Offline", "Too many viewers", "This page connects as soon as another one closes."],
 };
 
 const rows = new Map();
+// A service has each camera's console in a folder of its name.
+const camera = document.getElementById("back") && location.pathname.split("/").at(-2);
+if (camera) document.querySelector("h1").lastChild.textContent = camera;
 
 export function showState(state) {
   const [short, title, advice] = STATES[state];
   document.body.dataset.state = state;
-  document.title = state === "live" ? "unhaze" : `${title} · unhaze`;
+  document.title = [title, camera, "unhaze"].filter(Boolean).join(" · ");
   setText(document.getElementById("signal"), short);
   setText(document.querySelector("#outage h2"), title);
   setText(document.querySelector("#outage p"), advice);

@@ -1,0 +1,1 @@
+"""Several cameras in one process, unattended: what `unhaze serve` runs."""
