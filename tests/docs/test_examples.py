@@ -19,7 +19,7 @@ import typer
 from support.ffmpeg_tools import needs_ffmpeg
 from support.live_limits import Limits
 from support.live_peers import HOST, TIMEOUT, RtpSender, free_port, read_clip, write_clip
-from support.manual import PAGES, ROOT, blocks_in, commands_in, name_of
+from support.manual import PAGES, ROOT, blocks_of, commands_in, name_of
 from unhaze.cli.app import app, main
 
 MARKS = ("slow", "needs-hardware")
@@ -89,12 +89,18 @@ def on_loopback(words, peers):
             yield word
     if words[1] == "live":
         yield "--duration=2"
+    if words[1] == "serve":
+        # Their cameras are elsewhere. test_service_examples.py runs the README's for real.
+        yield "--check"
 
 
 @pytest.mark.parametrize("command", [each for each in COMMANDS if not each.mark], ids=label)
 def test_a_command_runs(command, home, monkeypatch):
     words = words_of(command)
     assert words[0] == "unhaze", f"put it in a block that is marked as one of {MARKS}"
+    if words[1] == "serve":
+        monkeypatch.setenv("CAMERA_PASSWORD", "a password")
+        (home / words[2]).write_text(blocks_of(command.page, "toml")[0])
     monkeypatch.setattr(webbrowser, "open", visit_and_quit)
     with ExitStack() as peers, pytest.raises(SystemExit) as ended:
         monkeypatch.setattr(sys, "argv", list(on_loopback(words, peers)))
@@ -134,7 +140,7 @@ def test_a_marked_command_names_real_options_and_scripts(command):
 
 
 def examples_in(page):
-    return [block.text for block in blocks_in(page) if block.language == "python"]
+    return blocks_of(page, "python")
 
 
 def run_examples(page):

@@ -31,6 +31,10 @@ def blocks_in(page):
     return [Block(*found) for found in _FENCED.findall(page.read_text(encoding="utf-8"))]
 
 
+def blocks_of(page, language):
+    return [block.text for block in blocks_in(page) if block.language == language]
+
+
 def prose_of(page):
     return _FENCED.sub("", page.read_text(encoding="utf-8"))
 
@@ -38,7 +42,7 @@ def prose_of(page):
 def commands_in(page):
     """A block's mark follows its language, as in ```sh slow. One within a sentence has none."""
     for block in blocks_in(page):
-        if block.language not in ("python", "json", "text"):
+        if block.language not in ("python", "json", "text", "toml", "ini", "yaml"):
             yield from (Command(page, block.mark, line) for line in block.text.splitlines() if line)
     for span in re.findall(r"`([^`]+)`", prose_of(page)):
         line = " ".join(span.split())
