@@ -25,7 +25,7 @@ from unhaze.cli.app import app, main
 MARKS = ("slow", "needs-hardware")
 COMMANDS = [command for page in PAGES for command in commands_in(page)]
 DEMO_FRAMES = 6
-ADDRESS = re.compile(r"[\d.]+:\d+")
+ADDRESS = re.compile(r"(\d+\.){3}\d+:\d+")
 
 
 def label(command):

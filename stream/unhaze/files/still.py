@@ -71,6 +71,7 @@ def kind_of(target: Path) -> str:
 def encoded_for(job: Job, still: Still) -> tuple[bytes, list[str]]:
     """The content of the job's target, and the warnings."""
     kind = kind_of(job.target)
+    left_out = ["left out: the transparency"] * (job.choices.share and still.is_partly_transparent)
     still = for_sharing(still) if job.choices.share else still
     try:
         content, warnings = encode_still(still, kind)
@@ -79,7 +80,7 @@ def encoded_for(job: Job, still: Still) -> tuple[bytes, list[str]]:
             warnings += shortfall(len(content), limit)
     except (ValueError, av.FFmpegError) as error:
         raise UnhazeError(f"{job.target}: cannot write: {cause_of(error)}") from error
-    return content, warnings
+    return content, left_out + warnings
 
 
 def _shrunk(job: Job, still: Still, kind: str, limit: int, full_size: int) -> bytes:
