@@ -3,6 +3,7 @@
 
 import { change, commit, onEdit, propose } from "./edits.js";
 import { byId, within } from "./helpers.js";
+import { pause } from "./playback.js";
 import { cropOf, cropText, setReelShape } from "./reel.js";
 import { moveDivider } from "./sides.js";
 import { withText } from "./text.js";
@@ -48,8 +49,10 @@ function show() {
 function setShape(shape) {
   // The divider would be in the way of the frame.
   if (shape) showRestoredAlone();
-  if (view.part) setReelShape(shape);
-  else change(view.item, { crop: cropText(shape, cropOf(view.item)?.position) });
+  if (!view.part) return change(view.item, { crop: cropText(shape, cropOf(view.item)?.position) });
+  // The parts that are still to be played were asked for in the old shape.
+  pause();
+  setReelShape(shape);
 }
 
 export function nextShape() {

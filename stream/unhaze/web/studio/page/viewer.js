@@ -49,7 +49,9 @@ const connection = new ViewerConnection({
 
   onPicture(layers) {
     const { j: frame, r: restored, o: original } = layers;
-    if (frame.item === view.item?.id && frame.serial > firstSerial && !view.isPlaying) present(layers);
+    // After playing, the picture on screen is nearer than a keyframe that would stand in for it.
+    const isStepBack = frame.is_placeholder && view.frame?.time === view.time;
+    if (frame.item === view.item?.id && frame.serial > firstSerial && !view.isPlaying && !isStepBack) present(layers);
     else for (const bitmap of [restored, original]) bitmap?.close();
   },
 
