@@ -78,7 +78,7 @@ def main() -> None:
     parser.add_argument("clips", type=Path, nargs="+")
     parser.add_argument("--stills", type=int, default=30)
     parser.add_argument("--step", type=int, default=5, help="frames from one still to the next")
-    parser.add_argument("--colmap", action="store_true", help="needs pycolmap")
+    parser.add_argument("--colmap", action="store_true", help="needs the colmap extra")
     given = parser.parse_args()
     measures = [median_matches, cameras_joined][: 1 + given.colmap]
     print(f"| Clip | Count | {' | '.join(TREATMENTS)} |\n|---|---|{'--:|' * len(TREATMENTS)}")

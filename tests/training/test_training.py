@@ -117,6 +117,13 @@ def test_a_few_steps_from_nothing_give_weights_that_clear_their_water(folder, tm
     assert scores[1] > scores[0] + 2
 
 
+def test_the_same_command_gives_the_same_weights(folder, tmp_path):
+    outputs = [tmp_path / "first.npz", tmp_path / "second.npz"]
+    for output in outputs:
+        assert train(folder, "-o", output, "--start", "--steps", 13).returncode == 0
+    assert outputs[0].read_bytes() == outputs[1].read_bytes()
+
+
 def test_tuning_starts_from_the_shipped_weights(folder, tmp_path):
     output, picture = tmp_path / "own.npz", scenes.veiled()
     assert train(folder, "-o", output, "--start", "--steps", 2).returncode == 0

@@ -34,7 +34,7 @@ NEEDS_EXTREMES = False
 _ABOVE_BLACK, _BELOW_WHITE = Fade(4 / 255, 9 / 255), Fade(250 / 255, 240 / 255)
 # The network learnt from more lawns than our users film. A picture that is green nearly all over
 # is so many times more likely to be water than it thinks.
-_ALL_GREEN, _WATER_ODDS = Fade(0.6, 0.85), 16
+_ALL_GREEN, _WATER_ODDS = Fade(0.6, 0.85), 4
 # The mean difference between channels: below the first, the camera has turned monochrome.
 _HAS_COLOUR = Fade(0.1 / 255, 0.6 / 255)
 
