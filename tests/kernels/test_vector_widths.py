@@ -13,10 +13,13 @@ import pytest
 
 from support.pictures import blank, store
 from unhaze_kernels.clean import fine, motion, pyramid, specks
-from unhaze_kernels.clean.denoise import Tolerances, denoise
+from unhaze_kernels.clean.denoise import denoise
+from unhaze_kernels.clean.tolerances import Tolerances
 from unhaze_kernels.jit import cpu_features
 from unhaze_kernels.methods.auto.fixed_look import QuickLook
+from unhaze_kernels.render.adjustment import Adjustment
 from unhaze_kernels.render.fused import render
+from unhaze_kernels.render.picture import YUV420
 from unhaze_kernels.simd.words import WIDE, WIDTH
 
 SIZES = [(40, 40), (65, 47), (96, 64), (130, 70), (208, 41), (351, 99)]
@@ -53,7 +56,12 @@ def rendered(source, like, random):
         vivid=0.3,
     )
     render(source, target := blank(like), look, 0.8)
-    return target.visible()
+    if like.layout != YUV420:
+        return target.visible()
+    render(
+        source, adjusted := blank(like), look, adjustment=Adjustment.of(0.6, -0.4, 0.5, 0.7, 0.3)
+    )
+    return target.visible() + adjusted.visible()
 
 
 def floor_of(source):

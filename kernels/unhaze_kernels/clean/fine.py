@@ -30,6 +30,7 @@ LEVEL = 1 << (BITS - 8)
 TOP = (1 << BITS) - 1
 TILE = 32
 """Pixels of luma along a side of the square that shares one motion."""
+TILE_BITS = TILE.bit_length() - 1
 GROUP = 4
 """Rows that are cleaned together."""
 MARGIN = 32

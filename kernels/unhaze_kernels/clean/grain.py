@@ -13,7 +13,7 @@ from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.simd.word_rows import load
-from unhaze_kernels.simd.words import WIDTH, Words
+from unhaze_kernels.simd.words import WIDTH, Words, store_totals
 from unhaze_kernels.types import Planes
 
 GRID, DEPTH = 16, 8
@@ -46,8 +46,7 @@ def _measure(plane: Rows, y: Index, x: Index, spare: Index, found: Rows, index: 
         detail = pixel(row) - along(row - 1).mean(along(row + 1)).mean(along(row))
         return [sums[0] + abs(detail).times(1), sums[1] + pixel(row).times(1)]
 
-    for column, each in enumerate(fold(0, DEPTH, [load(plane, y, x).times(0)] * 2, add)):
-        each.store_total(found, index, column)
+    store_totals(fold(0, DEPTH, [load(plane, y, x).times(0)] * 2, add), found, index, 0)
 
 
 def _sample(plane: Stored, height: int, width: int, spare: int, found: Planes) -> None:

@@ -19,7 +19,7 @@ from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.simd.word_rows import load, store
-from unhaze_kernels.simd.words import WIDTH, Sums, Words
+from unhaze_kernels.simd.words import WIDTH, Sums, Words, store_totals
 from unhaze_kernels.types import Floats, Plane, Planes
 
 PATCH = WIDTH
@@ -57,42 +57,38 @@ def standstill(tiles: tuple[int, int]) -> Planes:
 
 
 def follow(
-    now: Pyramid, before: Pyramid, tiles: tuple[int, int], run: RunBands = serially
+    now: Pyramid,
+    before: Pyramid,
+    tiles: tuple[int, int],
+    run: RunBands = serially,
+    is_sampled: bool = True,
 ) -> Motion:
+    """Unless it `is_sampled`, only the motion is of use, and no fair sample of the mismatches."""
     levels: list[Planes] = []
     coarser: Planes = np.empty((0, 0, 4), np.float32)
+    is_large = tiles[0] * tiles[1] >= _MANY_TILES
     for level in reversed(range(len(now))):
         found = np.empty((*(-(-count >> level) for count in tiles), 4), np.float32)
-        is_thrifty = level == 0 and tiles[0] * tiles[1] >= _MANY_TILES and coarser.size > 0
-        good_fit = _good_fit(coarser) if is_thrifty else -1.0
-        band = partial(_follow_band, now[level], before[level], coarser, good_fit, found)
-        (run if found[..., 0].size >= _WORTH_SHARING else serially)(band, _PARTS * len(found))
+        is_thrifty = is_large and level == 0 and coarser.size > 0
+        thrift = _good_fit(coarser) if is_thrifty else -1.0, is_sampled
+        band = partial(_follow_band, (now[level], before[level], coarser, *thrift, found))
+        (run if found.size >= 4 * _WORTH_SHARING else serially)(band, _PARTS * len(found))
         levels.insert(0, coarser := found)
     return Motion(levels)
 
 
 def _good_fit(found: Planes) -> float:
-    mismatches = found[..., MISMATCH].ravel()
+    mismatches = found[..., MISMATCH].flatten()
     rank = len(mismatches) // 3
-    return _GOOD_OVER_CALM * float(np.partition(mismatches, rank)[rank])
+    mismatches.partition(rank)
+    return _GOOD_OVER_CALM * mismatches.item(rank)
 
 
 def _follow_band(
-    now: Shorts,
-    before: Shorts,
-    coarser: Planes,
-    good_fit: float,
-    found: Planes,
-    first: int,
-    last: int,
+    given: tuple[Shorts, Shorts, Planes, float, bool, Planes], first: int, last: int
 ) -> None:
-    scratch = scratch_words(2 * PATCH, PATCH), scratch_rows(1, PATCH)
-    _follow_rows(now, before, coarser, good_fit, found, *scratch, first // _PARTS, last // _PARTS)
-
-
-def _store_totals(values: list[Sums], sums: Rows, first: int) -> None:
-    for index, value in enumerate(values):
-        value.store_total(sums, 0, first + index)
+    scratch = scratch_words(1, 2 * _PIXELS), scratch_rows(1, PATCH)
+    _follow_rows(*given, *scratch, first // _PARTS, last // _PARTS)
 
 
 @staged
@@ -106,24 +102,20 @@ def _fetch_share(plane: Rows, top: Index, column: Index) -> None:
 def _take_slopes(now: Rows, y: Index, x: Index, slopes: Rows, sums: Rows) -> None:
     """Twice the patch's slopes, and their products' sums."""
 
-    def add(row: Index, totals: list[Sums]) -> list[Sums]:
-        across = load(now, y + row, x + 1) - load(now, y + row, x - 1)
-        down = load(now, y + row + 1, x) - load(now, y + row - 1, x)
-        store(slopes, row, 0, across)
-        store(slopes, row + PATCH, 0, down)
+    def add(row: Index, carried: list[Any]) -> list[Any]:
+        above, here, acrosses, *totals = carried
+        below = load(now, y + row + 1, x)
+        across, down = load(now, y + row, x + 1) - load(now, y + row, x - 1), below - above
+        store(slopes, 0, row * (2 * PATCH), across)
+        store(slopes, 0, row * (2 * PATCH) + PATCH, down)
         terms = across.times(across), across.times(down), down.times(down)
-        return list(map(Sums.__add__, totals, terms))
+        return [here, below, acrosses.plus(across), *map(Sums.__add__, totals, terms)]
 
-    zero = load(now, y, x).times(0)
-    _store_totals(fold(0, PATCH, [zero] * 3, add), sums, 0)
+    before, first = load(now, y - 1, x), load(now, y, x)
+    start = [before, first, first.like(0), *[first.times(0)] * 3]
+    last, after, acrosses, *totals = fold(0, PATCH, start, add)
     # A sum of slopes is the difference between the ends.
-    edges = [load(now, y + row, x) for row in (-1, 0, PATCH - 1, PATCH)]
-    acrosses = fold(
-        1, PATCH, [load(slopes, 0, 0)], lambda row, so_far: [so_far[0].plus(load(slopes, row, 0))]
-    )
-    _store_totals(
-        [acrosses[0].times(1), (edges[2] + edges[3] - edges[0] - edges[1]).times(1)], sums, 3
-    )
+    store_totals([*totals, acrosses.times(1), (last + after - before - first).times(1)], sums, 0, 0)
 
 
 @staged
@@ -147,14 +139,14 @@ def _compare(
         above, *totals = carried
         below = between(top + row + 1)
         difference = above + (below - above).scaled(fractions[0]) - load(now, y + row, x)
-        factors = 1, difference, load(slopes, row, 0), load(slopes, row + PATCH, 0)
+        factors = 1, difference, *(load(slopes, 0, row * (2 * PATCH) + at) for at in (0, PATCH))
         return [
             below,
             *(so_far + difference.times(by) for so_far, by in zip(totals, factors, strict=True)),
         ]
 
     first = between(top)
-    _store_totals(fold(0, PATCH, [first, *[first.times(0)] * 4], add)[1:], sums, 5)
+    store_totals(fold(0, PATCH, [first, *[first.times(0)] * 4], add)[1:], sums, 0, 5)
 
 
 @inlined
@@ -246,6 +238,7 @@ def _follow_rows(
     before: Shorts,
     coarser: Planes,
     good_fit: float,
+    takes_samples: bool,
     found: Planes,
     slopes: Shorts,
     sums: Floats,
@@ -260,7 +253,7 @@ def _follow_rows(
             across = 0.0 if is_top else _inherited(coarser, row, column, ACROSS)
             _fetch_share(now, (row + 1) * PATCH + 1, column)
             _fetch_share(before, (row + 1) * PATCH + 4, column)
-            is_sample = good_fit < 0 or (3 * row + column) % _SAMPLE_EVERY == 0
+            is_sample = good_fit < 0 or (takes_samples and (3 * row + column) % _SAMPLE_EVERY == 0)
             if not is_sample and coarser[row // 2, column // 2, MISMATCH] <= good_fit:
                 found[row, column, ACROSS], found[row, column, DOWN] = across, down
                 found[row, column, MISMATCH] = found[row, column, BRIGHTNESS] = UNMEASURED

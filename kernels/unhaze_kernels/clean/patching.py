@@ -4,7 +4,6 @@ import numpy as np
 
 from unhaze_kernels.clean.fine import BITS as FINE_BITS
 from unhaze_kernels.clean.fine import (
-    GROUP,
     LEVEL,
     MARGIN,
     TILE,
@@ -16,9 +15,10 @@ from unhaze_kernels.clean.fine import (
 from unhaze_kernels.clean.motion import PATCH
 from unhaze_kernels.clean.pyramid import BITS
 from unhaze_kernels.clean.specks import MARKED, NOTHING, OVER_DARKNESS, Bytes, Specks
-from unhaze_kernels.clean.warp import blank_strip, strip_pixel, warp_tile
+from unhaze_kernels.clean.warp import warp_tile
 from unhaze_kernels.jit import inlined, kernel
 from unhaze_kernels.render.picture import Layout
+from unhaze_kernels.simd.buffers import scratch_words
 from unhaze_kernels.types import Planes
 
 VIVID = 30 * LEVEL
@@ -28,10 +28,16 @@ VIVID = 30 * LEVEL
 def patch(
     target: FinePlanes, past: FinePlanes, layout: Layout, specks: Specks, motion: Planes
 ) -> None:
-    strips = blank_strip(3 * TILE, target.planes[0]).reshape(3, TILE // GROUP, -1)
+    behinds = scratch_words(3, TILE * TILE)[:, None]
     shifts = layout.chroma_shift_y, layout.chroma_shift_x
     found = specks.mask, specks.floor, specks.tiles
-    _patch(target.planes, past.planes, tuple(target.sizes), shifts, *found, motion, tuple(strips))
+    _patch(target.planes, past.planes, tuple(target.sizes), shifts, *found, motion, tuple(behinds))
+
+
+@inlined
+def _behind(warped: Shorts, y: int, x: int, shifts: tuple[int, int]) -> int:
+    """What the past shows at a place of its plane, within the tile that was warped."""
+    return signed(warped[0, (y & (TILE - 1 >> shifts[0])) * TILE + (x & (TILE - 1 >> shifts[1]))])
 
 
 @inlined
@@ -55,7 +61,7 @@ def _is_near_specks(tiles: Bytes, row: int, column: int) -> bool:
 @inlined
 def _is_vivid(
     target: Shorts,
-    strip: Shorts,
+    warped: Shorts,
     mask: Bytes,
     row: int,
     column: int,
@@ -66,7 +72,7 @@ def _is_vivid(
         for x in range(column * PATCH, min(column * PATCH + PATCH, mask.shape[1])):
             if mask[y, x]:
                 at = MARGIN + (2 * x >> shifts[1])
-                behind = strip_pixel(strip, down % (TILE >> shifts[0]), at)
+                behind = _behind(warped, down, at, shifts)
                 if abs(signed(target[MARGIN + down, at]) - behind) > VIVID:
                     return True
     return False
@@ -82,7 +88,7 @@ def _patch(
     floor: Shorts,
     tiles: Bytes,
     motion: Planes,
-    strips: tuple[Shorts, ...],
+    behinds: tuple[Shorts, ...],
 ) -> None:
     for row in range(tiles.shape[0]):
         for column in range(tiles.shape[1]):
@@ -93,16 +99,14 @@ def _patch(
             is_vivid = False
             for plane in range(3):
                 shifts = chroma_shifts if plane else (0, 0)
-                warp_tile(
-                    pasts[plane], motion, row, column, shifts, strips[plane], 0, TILE >> shifts[0]
-                )
+                warp_tile(pasts[plane], motion, row, column, shifts, behinds[plane])
                 if plane:
                     is_vivid |= _is_vivid(
-                        targets[plane], strips[plane], mask, row, column, chroma_shifts
+                        targets[plane], behinds[plane], mask, row, column, chroma_shifts
                     )
             if not is_vivid:
                 is_dark = tiles[row, column] == OVER_DARKNESS
-                _paint(targets, strips, chroma_shifts, mask, floor, row, column, is_dark)
+                _paint(targets, behinds, chroma_shifts, mask, floor, row, column, is_dark)
     for plane in range(3):
         fill_margins(targets[plane], sizes[plane][0], sizes[plane][1], 0, sizes[plane][0])
 
@@ -110,7 +114,7 @@ def _patch(
 @inlined
 def _paint(
     targets: tuple[Shorts, ...],
-    strips: tuple[Shorts, ...],
+    behinds: tuple[Shorts, ...],
     shifts: tuple[int, int],
     mask: Bytes,
     floor: Shorts,
@@ -119,7 +123,7 @@ def _paint(
     is_dark: bool,
 ) -> None:
     """Luma only ever darkens, and hardly below the floor. Colour changes half as far at most."""
-    luma, lumas = targets[0], strips[0]
+    luma, lumas = targets[0], behinds[0]
     for y in range(row * PATCH, min(row * PATCH + PATCH, len(mask))):
         for x in range(column * PATCH, min(column * PATCH + PATCH, mask.shape[1])):
             if not mask[y, x]:
@@ -127,7 +131,7 @@ def _paint(
             least, taken = signed(floor[y, x]) << (FINE_BITS - BITS), 0
             for down in range(2 * y, 2 * y + 2):
                 for at in range(MARGIN + 2 * x, MARGIN + 2 * x + 2):
-                    behind = strip_pixel(lumas, down % TILE, at)
+                    behind = _behind(lumas, down, at, (0, 0))
                     excess = signed(luma[MARGIN + down, at]) - (
                         least if is_dark else max(behind, least - LEVEL, 0)
                     )
@@ -138,7 +142,7 @@ def _paint(
                     for at in range(
                         MARGIN + (2 * x >> shifts[1]), MARGIN + (2 * x + 2 >> shifts[1])
                     ):
-                        behind = strip_pixel(strips[plane], down % (TILE >> shifts[0]), at)
+                        behind = _behind(behinds[plane], down, at, shifts)
                         was = signed(targets[plane][MARGIN + down, at])
                         change = min(max(max(behind, 0) - was, -(taken // 8)), taken // 8)
                         targets[plane][MARGIN + down, at] = was + change

@@ -1,20 +1,20 @@
 """A picture's luma at a half, a quarter and so on of its size, on which motion is followed."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from unhaze_kernels.clean.fine import LEAST_SIDE, Shorts, Stored, spare_bits
-from unhaze_kernels.jit import specialised
+from unhaze_kernels.jit import inlined, specialised
 from unhaze_kernels.render.bands import RunBands, serially
 from unhaze_kernels.render.picture import Picture
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.simd.word_rows import load_pairs, store
-from unhaze_kernels.simd.words import WIDTH, total
+from unhaze_kernels.simd.words import WIDE, WIDTH, total
 
 Pyramid: TypeAlias = list[Shorts]
 
@@ -67,12 +67,11 @@ def _halver(dtype: np.dtype[Any]) -> Callable[..., None]:
     return specialised(_halve_rows, repr(dtype))
 
 
-@staged
-def _halve(source: Rows, spare: Index, target: Rows, y: Index, x: Index) -> None:
+def _emit_halve(width: int, source: Rows, spare: Index, target: Rows, y: Index, x: Index) -> None:
     values = []
     for row in (y * 2, y * 2 + 1):
-        source.prefetch(row + 2, x * 2)
-        values += load_pairs(source, row, x * 2)
+        source.prefetch_run(row + 2, x * 2, 2 * width)
+        values += load_pairs(source, row, x * 2, width)
     if source.is_bytes:
         mean = total(values) << (BITS - 10)
     else:
@@ -81,18 +80,27 @@ def _halve(source: Rows, spare: Index, target: Rows, y: Index, x: Index) -> None
     store(target, y, x, mean)
 
 
+_halve, _halve_wide = (staged(partial(_emit_halve, width)) for width in (WIDTH, WIDE))
+
+
+@inlined
+def _halve_row(source: Stored, spare: int, target: Shorts, y: int) -> None:
+    width = target.shape[1]
+    whole = width // WIDE * WIDE
+    for x in range(0, whole, WIDE):
+        _halve_wide(source, spare, target, y, x)
+    for x in range(whole, width, WIDTH):
+        _halve(source, spare, target, y, min(x, width - WIDTH))
+
+
 def _halve_rows(
     source: Stored, spare: int, levels: tuple[Shorts, ...], count: int, first: int, last: int
 ) -> None:
     """Each row is made as soon as the two below it are, while they are still in the cache."""
     for y in range(first, last):
-        width = levels[0].shape[1]
-        for x in range(0, width, WIDTH):
-            _halve(source, spare, levels[0], y, min(x, width - WIDTH))
+        _halve_row(source, spare, levels[0], y)
         level, row = 1, y
         while level < count and row % 2:
-            larger, smaller, row = levels[level - 1], levels[level], row // 2
-            width = smaller.shape[1]
-            for x in range(0, width, WIDTH):
-                _halve(larger, 16 - BITS, smaller, row, min(x, width - WIDTH))
+            row //= 2
+            _halve_row(levels[level - 1], 16 - BITS, levels[level], row)
             level += 1

@@ -22,7 +22,7 @@ from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.simd.word_rows import load, load_pairs, store
-from unhaze_kernels.simd.words import ONE, Sums, Words
+from unhaze_kernels.simd.words import ONE, Sums, Words, store_totals
 from unhaze_kernels.types import Planes
 
 Bytes: TypeAlias = NDArray[np.uint8]
@@ -138,7 +138,7 @@ def _test_the_scene(
         store(scratch, row + 2 * PATCH, 0, new.least(here - reduce(Words.most, near)))
         return [so_far[0] + darkest.over(here).times(1)]
 
-    fold(0, PATCH, [load(now, y, x).times(0)], add)[0].store_total(misfit, 0, 0)
+    store_totals(fold(0, PATCH, [load(now, y, x).times(0)], add), misfit, 0, 0)
 
 
 @staged

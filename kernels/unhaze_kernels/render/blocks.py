@@ -35,15 +35,15 @@ def load_block(layout: Layout, planes: Sequence[Rows], rows: Sequence[Index], x:
 
 
 def prefetch_block(
-    layout: Layout, planes: Sequence[Rows], top: Index, x: Index, blocks: int
+    layout: Layout, planes: Sequence[Rows], top: Index, x: Index, blocks: int, is_soon: bool = True
 ) -> None:
     """For the rows from `top`. A processor's own guesses fail on so many short runs."""
     first, others = 6 if layout.order else 2, 2 >> layout.chroma_shift_x
     for y in (top, top + 1):
-        planes[0].prefetch_run(y, x * first, blocks * first)
+        planes[0].prefetch_run(y, x * first, blocks * first, is_soon)
     for plane in planes[1:]:
         for y in (top >> 1,) if layout.chroma_shift_y else (top, top + 1):
-            plane.prefetch_run(y, x * others, blocks * others)
+            plane.prefetch_run(y, x * others, blocks * others, is_soon)
 
 
 def store_block(

@@ -38,9 +38,9 @@ def render(
     reader, writer = source, target
     if not source.fits_kernels:
         reader, writer = source.widened(), target.widened()
-    span, is_plain = source.width / 2, shader is restored and adjustment is None
-    if is_plain and _has_fixed_look(look) and suits_fixed_point(source, target):
-        band = fixed_band(reader, writer, look, strength, span)
+    span = source.width / 2
+    if shader is restored and _has_fixed_look(look) and suits_fixed_point(source, target):
+        band = fixed_band(reader, writer, look, strength, adjustment, span)
     else:
         band = _float_band(reader, writer, look, strength, span, shader, adjustment)
     run(band, (source.height + 1) // 2)

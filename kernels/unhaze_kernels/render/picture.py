@@ -103,7 +103,7 @@ class Picture:
     def variant(self) -> Variant:
         return self.layout, self.planes[0].dtype, self.hdr
 
-    @cached_property
+    @property
     def bits(self) -> int:
         """Of whole numbers, how many hold a value."""
         return int(self.coding.limits.item(1)).bit_length()

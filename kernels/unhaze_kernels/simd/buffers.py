@@ -46,4 +46,4 @@ def aligned_words(count: int, length: int) -> NDArray[np.uint16]:
 
 def scratch_words(count: int, length: int) -> NDArray[np.uint16]:
     """As `scratch_rows`, whose memory it shares."""
-    return scratch_rows(count, length // 2).view(np.uint16)
+    return _scratch_rows(count, length // 2, threading.get_ident()).view(np.uint16)

@@ -26,6 +26,15 @@ class Index:
     def __mul__(self, other: "Position") -> "Index":
         return Index(self.builder, self.builder.mul(self.value, as_index(other)))
 
+    def like(self, number: int) -> "Index":
+        return Index(self.builder, as_index(number))
+
+    def clamped(self, low: "Position", high: "Position") -> "Index":
+        build, value = self.builder, self.value
+        for comparison, limit in ((">", as_index(low)), ("<", as_index(high))):
+            value = build.select(build.icmp_signed(comparison, value, limit), value, limit)
+        return Index(build, value)
+
     def __and__(self, mask: int) -> "Index":
         return Index(self.builder, self.builder.and_(self.value, as_index(mask)))
 
@@ -58,6 +67,12 @@ def fold(
         for lanes, slot in zip(step(Index(builder, loop.index), current()), slots, strict=True):
             builder.store(lanes.value, slot)
     return current()
+
+
+def repeat(count: Index, body: Callable[[Index], None]) -> None:
+    """A loop at run time, which carries nothing."""
+    with cgutils.for_range(count.builder, count.value) as loop:
+        body(Index(count.builder, loop.index))
 
 
 def each_vector(builder: Any, size: Index, body: Callable[[Index], None]) -> None:

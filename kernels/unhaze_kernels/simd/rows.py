@@ -101,18 +101,21 @@ class Rows:
         first = self.builder.extract_element(lanes.value, _WORD(0))
         self.builder.store(first, self._address(row, column, 1))
 
-    def prefetch(self, row: Position, column: Position) -> None:
-        """Start fetching a cache line. The place may lie outside the array."""
+    def prefetch(self, row: Position, column: Position, is_soon: bool = True) -> None:
+        """Start fetching a cache line. The place may lie outside the array.
+
+        Unless the line `is_soon` needed, it comes only as far as the second cache.
+        """
         build, pointer = self.builder, ir.PointerType(ir.IntType(8))
         signature = ir.FunctionType(ir.VoidType(), [pointer, _WORD, _WORD, _WORD])
         function = cgutils.get_or_insert_function(build.module, signature, "llvm.prefetch.p0")
         address = build.bitcast(self._address(row, column, 0), pointer)
-        build.call(function, [address, _WORD(0), _WORD(3), _WORD(1)])
+        build.call(function, [address, _WORD(0), _WORD(3 if is_soon else 2), _WORD(1)])
 
-    def prefetch_run(self, row: Position, column: Index, count: int) -> None:
+    def prefetch_run(self, row: Position, column: Index, count: int, is_soon: bool = True) -> None:
         """For a loop that takes so many values at a step."""
         for offset in range(0, count, _CACHE_LINE_BITS // self._bits):
-            self.prefetch(row, column + offset)
+            self.prefetch(row, column + offset, is_soon)
 
     def constants(self, height: int, width: int) -> list[list[Lanes]]:
         """A small matrix, each float in every lane. It must not change while the kernel runs."""
@@ -130,6 +133,11 @@ class Rows:
     def scalar(self, row: Position, column: Position) -> Lanes:
         """One float in every lane."""
         return splat(self.builder, self.builder.load(self._address(row, column, 1)), self.lanes)
+
+    def index(self, row: Position, column: Position) -> Index:
+        """One signed whole number."""
+        build = self.builder
+        return Index(build, build.sext(build.load(self._address(row, column, 1)), INDEX))
 
     def _address(self, row: Position, column: Position, count: int) -> Any:
         build = self.builder

@@ -72,8 +72,10 @@ def store(rows: Rows, row: Position, column: Position, words: Words) -> None:
 
 
 def store_pairs(rows: Rows, row: Position, column: Position, even: Words, odd: Words) -> None:
-    """To an array of bytes."""
-    rows.builder.store(_as_bytes(even, odd), rows.pointer(row, column, 2 * even.width), align=1)
+    build, width = rows.builder, even.width
+    order = [side * width + lane for lane in range(width) for side in (0, 1)]
+    run = _as_bytes(even, odd) if rows.is_bytes else shuffle(build, even.value, odd.value, order)
+    build.store(run, rows.pointer(row, column, 2 * width), align=1)
 
 
 def store_triples(

@@ -125,6 +125,11 @@ class Words:
         order = [lane + self.width * (2 * lane >= self.width) for lane in range(self.width)]
         return Words(self.builder, shuffle(self.builder, self.value, other.value, order))
 
+    def joined(self, following: "Words") -> "Words":
+        """Both, in a vector of twice the width."""
+        order = range(2 * self.width)
+        return Words(self.builder, shuffle(self.builder, self.value, following.value, order))
+
     def dealt(self, following: "Words") -> list["Words"]:
         """The even and the odd values of both."""
         orders = (range(first, 2 * self.width, 2) for first in (0, 1))
@@ -146,13 +151,19 @@ class Sums:
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(self.builder, self.builder.add(self.value, other.value))
 
-    def store_total(self, floats: Rows, row: Position, column: Position) -> None:
-        build = self.builder
-        values = build.sitofp(self.value, ir.VectorType(ir.FloatType(), WIDTH // 2))
-        while (count := values.type.count) > 1:
-            halves = range(count // 2), range(count // 2, count)
-            values = build.fadd(*(shuffle(build, values, values, half) for half in halves))
-        build.store(values, floats.pointer(row, column, 1), align=4)
+
+def store_totals(values: Sequence[Sums], floats: Rows, row: Position, column: int) -> None:
+    """Up to eight, side by side. That takes far fewer steps than one at a time."""
+    build, lanes = floats.builder, WIDTH // 2
+    vectors = [build.sitofp(each.value, ir.VectorType(ir.FloatType(), lanes)) for each in values]
+    for _ in range(lanes.bit_length() - 1):
+        vectors += vectors[-1:] * (len(vectors) % 2)
+        vectors = [
+            build.fadd(*(shuffle(build, *pair, range(first, 2 * lanes, 2)) for first in (0, 1)))
+            for pair in zip(vectors[::2], vectors[1::2], strict=True)
+        ]
+    totals = shuffle(build, vectors[0], vectors[0], range(len(values)))
+    build.store(totals, floats.pointer(row, column, len(values)), align=4)
 
 
 def where_any(

@@ -10,10 +10,11 @@ import numpy as np
 
 from unhaze.engine.compiling_ahead import import_compiler
 from unhaze.engine.frames import as_picture
-from unhaze_kernels.clean.denoise import Tolerances, denoise
+from unhaze_kernels.clean.denoise import denoise
 from unhaze_kernels.clean.fine import FinePlanes, tiles_of
 from unhaze_kernels.clean.motion import follow
 from unhaze_kernels.clean.pyramid import blank_pyramid
+from unhaze_kernels.clean.tolerances import Tolerances
 from unhaze_kernels.methods.auto.fixed_look import QuickLook
 from unhaze_kernels.ops.blending import blend_maps
 from unhaze_kernels.ops.change import mean_difference, motion

@@ -1,12 +1,24 @@
 """Each cleaning kernel against its plain twin, in floats and in 8-bit levels."""
 
+import av
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from support.pictures import FORMATS, blank, levels_apart, random_picture, store
-from unhaze_kernels.clean import denoise as mixing
-from unhaze_kernels.clean import fine, grain, motion, packing, pyramid, specks, warp
+from unhaze.engine.arrays import as_picture
+from unhaze_kernels.clean import (
+    fine,
+    grain,
+    mixing,
+    motion,
+    packing,
+    pyramid,
+    specks,
+    tolerances,
+    warp,
+)
+from unhaze_kernels.clean.denoise import BUSY_HASTE, denoise
 from unhaze_kernels.clean.patching import patch
 from unhaze_kernels.ops.recovery import Recovery
 from unhaze_kernels.render.fused import render
@@ -43,28 +55,30 @@ def grey(name, luma):
     return store(name, np.dstack([luma] * 3))
 
 
-def plain_warp(plane, shift):
+def plain_warp(plane, shift, is_cubic):
     a = warp.SHARPNESS
     for axis, amount in enumerate(shift):
         taps = np.arange(-4, 5)
         t = abs(taps - amount)
         near, far = (a + 2) * t**3 - (a + 3) * t**2 + 1, a * (t - 1) * (t - 2) ** 2
-        weights = np.select([t < 1, t < 2], [near, far])
+        weights = np.select([t < 1, t < 2], [near, far]) if is_cubic else (1 - t).clip(0)
         plane = ndimage.correlate1d(plane, weights, axis, mode="nearest")
     return plane
 
 
 def windows(values):
     sums = values.reshape(-1, mixing.GROUP, values.shape[1]).mean(axis=1)
-    return ndimage.uniform_filter1d(sums, mixing.WINDOW, mode="nearest").repeat(mixing.GROUP, 0)
+    return ndimage.uniform_filter1d(sums, tolerances.WINDOW, mode="nearest").repeat(mixing.GROUP, 0)
 
 
 def believed(measure, tolerance):
-    return np.clip((mixing.DISTRUSTED - measure / tolerance) / (mixing.DISTRUSTED - 1), 0, 1)
+    return np.clip(
+        (tolerances.DISTRUSTED - measure / tolerance) / (tolerances.DISTRUSTED - 1), 0, 1
+    )
 
 
 def tapered(values, tolerance):
-    limit = np.maximum(mixing.OUTLIER * tolerance - abs(values), 0)
+    limit = np.maximum(tolerances.OUTLIER * tolerance - abs(values), 0)
     return np.clip(values, -limit, limit)
 
 
@@ -78,7 +92,7 @@ def plain_denoise(now, past, given, keep, gate):
         believed(windows(abs(past - now)), given.spread),
     )
     flat = believed(windows(abs(now - blurred)), given.grain)
-    weight = belief * given.mixing * (flat * keep + (1 - flat) * keep**mixing.BUSY_HASTE)
+    weight = belief * given.mixing * (flat * keep + (1 - flat) * keep**BUSY_HASTE)
     taken = (now - blurred + wider) * flat * given.smoothing * (1 - mixing.RELIEF * weight)
     return now - (1 - weight) * taken + weight * tapered(past - now, given.outlier), belief
 
@@ -101,6 +115,31 @@ def test_packed_pictures_go_to_planes_and_back(name):
     render(planar, from_planes, look, 0.7)
     assert levels_apart(direct, from_planes) <= (1 if source.bits == 8 else 0.1)
     assert levels_apart(direct, source) > 20
+
+
+@pytest.mark.parametrize("size", [(64, 40), (150, 42)])
+def test_colour_that_came_halved_loses_nothing_by_being_halved_again(size):
+    rgb = np.random.default_rng(0).uniform(-0.2, 0.2, (size[1] // 2, size[0] // 2, 3))
+    luma = np.random.default_rng(1).uniform(0.3, 0.7, (*size[::-1], 1))
+    source = store("bgr", (luma * 255).round() / 255 + rgb.repeat(2, 0).repeat(2, 1))
+    assert packing.has_halved_colour(source)
+    planar = packing.unpack(source, packing.blank_planar(source, is_halved=True))
+    assert planar.planes[1].shape == rgb.shape[:2]
+    assert read_rgb(planar) == pytest.approx(read_rgb(source), abs=3e-4)
+
+
+def test_only_colour_that_came_halved_is_taken_for_it():
+    planes = np.random.default_rng(0).integers(110, 150, (144, 128), np.uint8)
+    planes[:8:2] = 235  # Where colours clip, they differ within a block.
+    decoded = av.VideoFrame.from_ndarray(planes, format="yuv420p").to_ndarray(
+        format="bgr24", interpolation="POINT"
+    )
+    assert packing.has_halved_colour(as_picture(decoded, bgr=True))
+    assert not packing.has_halved_colour(as_picture(decoded[2:-1].copy(), bgr=True))
+    assert not packing.has_halved_colour(as_picture(decoded[1:-1].copy(), bgr=True))
+    assert not packing.has_halved_colour(as_picture(decoded * 0, bgr=True))
+    decoded[41:45, 20:80, 2] += 30
+    assert not packing.has_halved_colour(as_picture(decoded, bgr=True))
 
 
 @pytest.mark.parametrize("name", ["yuv420", "yuv420 10-bit"])
@@ -136,8 +175,8 @@ def test_grain(name):
             assert found[index] == pytest.approx([detail[at].mean(), plane[at].mean()], abs=0.03)
 
 
-@pytest.mark.parametrize("name", PLANAR)
-@pytest.mark.parametrize(("size", "blotch"), [((41, 40), 2), ((97, 72), 0), ((128, 64), 2)])
+@pytest.mark.parametrize("name", [*PLANAR, "rgb 16-bit"])
+@pytest.mark.parametrize(("size", "blotch"), [((41, 40), 2), ((97, 72), 0), ((192, 104), 2)])
 def test_denoise(name, size, blotch):
     random = np.random.default_rng(0)
     scene = texture(*size, blur=4)[..., None] * [1, 0.8, 1.1]
@@ -145,18 +184,25 @@ def test_denoise(name, size, blotch):
     source, earlier = (
         store(name, (scene + random.normal(0, 0.02, scene.shape)).clip(0, 1)) for _ in range(2)
     )
-    given = mixing.Tolerances(2, 5, 12, 2.5, blotch, 0.9, 0.8)
+    if source.layout.order:
+        source, earlier = (
+            packing.unpack(each, packing.blank_planar(each)) for each in (source, earlier)
+        )
+    given = tolerances.Tolerances(2, 5, 12, 2.5, blotch, 0.9, 0.8)
     tiles, shift = fine.tiles_of(source), np.array([-0.75, 1.25])
-    table = mixing.Tolerances(*(np.full((3, *tiles), each, np.float32) for each in given)).table()
+    table = tolerances.Tolerances(
+        *(np.full((3, *tiles), each, np.float32) for each in given)
+    ).table()
     moved = motion.standstill(tiles)
     moved[..., [motion.DOWN, motion.ACROSS]] = shift / 2
     target = fine.FinePlanes.fitting(source)
-    mixing.denoise(source, finely(earlier), target, moved, table, 0.85)
+    denoise(source, finely(earlier), target, moved, table, 0.85)
 
     gate, steps = 1, np.array([1, 1])
     planes = levels(source), levels(earlier), levels(target.as_picture(source))
     for index, (now, past, result) in enumerate(zip(*planes, strict=True)):
-        expected, belief = plain_denoise(now, plain_warp(past, shift / steps), given, 0.85, gate)
+        warped = plain_warp(past, shift / steps, is_cubic=index == 0)
+        expected, belief = plain_denoise(now, warped, given, 0.85, gate)
         assert result == pytest.approx(expected.clip(0, 256), abs=0.25)
         assert abs(result - now).mean() > 0.2
         if index == 0:
@@ -168,13 +214,11 @@ def test_denoise(name, size, blotch):
 def test_bands_in_any_order_give_the_same_numbers():
     source, earlier = (grey("yuv420", texture(70, 131, seed)) for seed in (0, 1))
     tiles = fine.tiles_of(source)
-    table = mixing.Tolerances(*[np.full((3, *tiles), 30, np.float32)] * 7).table()
+    table = tolerances.Tolerances(*[np.full((3, *tiles), 30, np.float32)] * 7).table()
     whole, banded = (fine.FinePlanes.fitting(source) for _ in range(2))
     rest = motion.standstill(tiles), table, 0.5
-    mixing.denoise(source, finely(earlier), whole, *rest)
-    mixing.denoise(
-        source, finely(earlier), banded, *rest, lambda band, rows: [band(9, rows), band(0, 9)]
-    )
+    denoise(source, finely(earlier), whole, *rest)
+    denoise(source, finely(earlier), banded, *rest, lambda band, rows: [band(9, rows), band(0, 9)])
     assert all(map(np.array_equal, whole.planes, banded.planes))
 
 

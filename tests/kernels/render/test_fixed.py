@@ -12,9 +12,11 @@ from unhaze_kernels.clean.packing import blank_planar, unpack
 from unhaze_kernels.estimate import NoMemory
 from unhaze_kernels.methods import auto
 from unhaze_kernels.methods.auto.look import AutoLook
+from unhaze_kernels.render.adjustment import Adjustment
 from unhaze_kernels.render.fixed.rows import suits_fixed_point
 from unhaze_kernels.render.fused import render
 from unhaze_kernels.render.picture import HLG
+from unhaze_kernels.render.plain import read_rgb
 from unhaze_kernels.render.thumbnail import shrink
 
 EIGHT_BIT = ["yuv420", "yuv422 full", "yuv444", "bgr"]
@@ -25,11 +27,11 @@ def look_for(source):
     return auto.estimate(shrink(source), NoMemory(), None).look
 
 
-def both_ways(source, look, strength=1, like=None):
+def both_ways(source, look, strength=1, like=None, adjustment=None):
     fixed, floats = blank(like or source), blank(like or source)
     assert suits_fixed_point(source, fixed)
-    render(source, fixed, look, strength)
-    render(source, floats, AutoLook(*look), strength)
+    render(source, fixed, look, strength, adjustment=adjustment)
+    render(source, floats, AutoLook(*look), strength, adjustment=adjustment)
     return fixed, floats
 
 
@@ -74,6 +76,30 @@ def test_colours_outside_the_gamut_match(name, light):
     assert levels_apart(*both_ways(source, look)) < 2.2
 
 
+@pytest.mark.parametrize("light", [1, 0.1])
+def test_ten_bits_are_within_two_of_their_own_levels_and_use_them_all(light):
+    source = store("yuv420 10-bit", WATER * light)
+    fixed, floats = both_ways(source, look_for(source))
+    for ours, theirs in zip(fixed.visible(), floats.visible(), strict=True):
+        errors = ours.astype(int) - theirs
+        assert abs(errors).max() <= 2
+        assert 0 < errors.std() < 0.6
+        assert np.bincount(ours.ravel() % 4).min() > 0.2 * ours.size
+
+
+@pytest.mark.parametrize("name", ["yuv420", "bgr"])
+@pytest.mark.parametrize(
+    ("amounts", "most"),
+    [((0.2, 0.1, 0.1, 0.1, 0.2), 1), ((-1, 1, -1, -1, -1), 2), ((1, -1, 1, 1, 1), 3)],
+)
+def test_adjustments_match(name, amounts, most):
+    source = store(name, WATER)
+    look = look_for(source)
+    fixed, floats = both_ways(source, look, 0.8, adjustment=Adjustment.of(*amounts))
+    assert levels_apart(fixed, floats) * fixed.coding.limits.max() / 255 < most + 0.01
+    assert levels_apart(fixed, both_ways(source, look, 0.8)[0]) > 8
+
+
 def test_a_cleaned_picture_keeps_its_extra_bits():
     source = store("yuv420", WATER)
     fine = FinePlanes.fitting(source)
@@ -90,6 +116,16 @@ def test_a_packed_picture_is_rendered_from_its_planes(strength):
     look, planar = look_for(source), unpack(source, blank_planar(source))
     for from_planes in both_ways(planar, look, strength, like=source):
         assert levels_apart(from_planes, both_ways(source, look, strength)[1]) <= 1
+
+
+def test_a_packed_picture_is_rendered_from_halved_colour():
+    tints = WATER[::2, ::2] - WATER[::2, ::2].mean(axis=2, keepdims=True)
+    greys = (255 * WATER.mean(axis=2, keepdims=True)).round() / 255
+    source = store("bgr", greys + tints.repeat(2, 0).repeat(2, 1))
+    look, planar = look_for(source), unpack(source, blank_planar(source, is_halved=True))
+    whole = read_rgb(both_ways(source, look)[1])
+    for from_planes in both_ways(planar, look, like=source):
+        assert scenes.psnr(255 * read_rgb(from_planes), 255 * whole) > 42
 
 
 @pytest.mark.parametrize("name", EIGHT_BIT)
@@ -112,5 +148,5 @@ def test_bands_in_any_order_give_the_same_bytes():
 
 
 def test_deep_and_hdr_pictures_are_left_to_floats():
-    for picture in (store("yuv420 10-bit", WATER), replace(store("yuv420", WATER), hdr=HLG)):
+    for picture in (store("rgb 16-bit", WATER), replace(store("yuv420", WATER), hdr=HLG)):
         assert not suits_fixed_point(picture, picture)

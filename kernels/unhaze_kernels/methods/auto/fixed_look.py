@@ -1,9 +1,11 @@
-"""`look.py` again, line for line, in 16-bit fixed point. A test holds the two together."""
+"""Gives each number of an `AutoLook` its steps in 16-bit fixed point. The formula stays its own."""
 
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
-from unhaze_kernels.methods.auto.look import COLOUR_KEPT, WHITE, AutoLook
+from unhaze_kernels.methods.auto.look import AutoLook
+from unhaze_kernels.render.fixed.numbers import FACTOR, Fixed, FixedPixel
 from unhaze_kernels.render.fixed.units import (
     COARSE,
     FINE,
@@ -12,10 +14,8 @@ from unhaze_kernels.render.fixed.units import (
     GREEN_PER_RED,
     Colour,
     FixedLook,
-    green_of,
 )
-from unhaze_kernels.simd.ratios import Amounts
-from unhaze_kernels.simd.words import ONE, Words, total, where_any
+from unhaze_kernels.simd.words import ONE, Words
 
 _TINY = 1e-6
 
@@ -27,7 +27,7 @@ class QuickLook(AutoLook):
                 red + green + blue,
                 red + green * GREEN_PER_RED,
                 blue + green * GREEN_PER_BLUE,
-                offset * white * FINE / (ONE + 1),
+                offset * white * FINE / FACTOR,
             )
             for red, green, blue, offset in self.chroma_matrix.reshape(2, 4).tolist()
         ]
@@ -38,66 +38,42 @@ class QuickLook(AutoLook):
         # Colour that is multiplied by more than 16 is all made paler, which keeps its hue.
         fit = 1 / max(1, *map(abs, matrix))
         scales = GAIN, white * COARSE, per_spread, *[white * COARSE * fit] * 2
-        numbers = (
-            self.steepest * GAIN,
-            self.highlight_slope * GAIN,
-            (WHITE - WHITE * self.highlight_slope) * white * COARSE,
-            white * FINE,
-            self.vivid * white * COARSE,
-            (1 - self.vivid) * GAIN,
-            self.shadow_slope * GAIN,
-            self.shadow_lift * white * COARSE,
-        )
-        factors = [factor * fit * (ONE + 1) for factor in (*self.tint.tolist(), *matrix)]
+        gains = self.steepest, self.shadow_slope, self.highlight_slope, self.vivid
+        numbers = white * FINE, self.shadow_lift * white * COARSE, *(each * GAIN for each in gains)
+        factors = [factor * fit * FACTOR for factor in (*self.tint.tolist(), *matrix)]
         return FixedLook.rounded(_Shader, self.maps, scales, [*numbers, *factors])
 
 
 class _Shader:
     def __init__(self, maps: Sequence[Words], constants: Sequence[Words]) -> None:
-        self._slope, self._offset, self._spread, *self._offsets = maps
-        self._steepest, self._highlight_slope, self._highlight_offset = constants[:3]
-        self._white, self._vivid, self._not_vivid = constants[3:6]
-        self._shadow_slope, self._shadow_lift, *self._tint = constants[6:10]
-        self._matrix = constants[10:14], constants[14:]
-
-    def _brightest(self, level: Words) -> Words:
-        near_white = level.scaled(self._highlight_slope) + self._highlight_offset
-        return level.scaled(self._steepest).least(near_white.most(level.scaled(GAIN)))
+        self._white, lift, steepest, shadow_slope, highlight_slope, vivid, *factors = constants
+        self._fine = fine = partial(Fixed, steps=FINE, white=self._white)
+        self._coarse = coarse = partial(Fixed, steps=COARSE, white=self._white)
+        gain, factor = partial(Fixed, steps=GAIN), partial(Fixed, steps=FACTOR)
+        share, row = partial(gain, reach=GAIN), (factor, factor, factor, fine)
+        self._look = AutoLook(
+            maps=_each([gain, coarse, gain, coarse, coarse], maps),
+            chroma_matrix=_each(row * 2, factors[2:]),
+            tint=_each([factor] * 2, factors[:2]),
+            shadow_slope=share(shadow_slope),
+            steepest=gain(steepest),
+            highlight_slope=share(highlight_slope),
+            vivid=share(vivid),
+            shadow_lift=coarse(lift, reach=256 * COARSE),
+        )
 
     def tone(self, luma: Words) -> Words:
-        line = luma.scaled(self._slope).plus(self._offset)
-        return line.most(luma.scaled(self._shadow_slope)).least(self._brightest(luma))
+        return _coarse_words(self._look.tone(self._fine(luma)))
 
     def colour(self, given: Colour, luma: Words) -> Colour:
-        toe = given.luma.scaled(self._shadow_slope)
-        luma = luma.most((toe + self._shadow_lift).least(given.luma.scaled(GAIN)))
-        red, blue = (
-            total([*map(Words.scaled, given, row), row[3]])
-            .scaled(self._spread)
-            .plus(offset)
-            .plus(luma.scaled(tint))
-            for row, offset, tint in zip(self._matrix, self._offsets, self._tint, strict=True)
-        )
-        (up, down), (given_up, given_down) = _extremes(red, blue), _extremes(given.red, given.blue)
-        peak = given.luma.plus(given_up).least(self._white)
-        widest = peak.minus(given.luma.plus(given_down)).scaled(self._not_vivid) + self._vivid
-        top = self._brightest(peak)
-        kept = peak.minus(given.luma).scaled(round(COLOUR_KEPT * GAIN))
-        luma = luma.least((top - up.least(kept)).most(toe))
-        rise, fall, headroom = up, down.like(0).minus(down), top - luma
-
-        def fitted() -> list[Words]:
-            up, down = Amounts.of(rise.most(1)), Amounts.of(fall.most(1))
-            above, below, across = (Amounts.of(room.most(0)) for room in (headroom, luma, widest))
-            share = (above / up).least(below / down).least(across / (up + down)).as_factor()
-            return [red.scaled(share), blue.scaled(share)]
-
-        # Most colours fit as they are, which spares the divisions.
-        excess = rise.minus(headroom).most(fall.minus(luma)).most(rise.plus(fall).minus(widest))
-        return Colour(luma, *where_any(excess, [red, blue], fitted))
+        pixel: Any = FixedPixel(given, self._white)
+        toned, (red, _, blue) = self._look.luma_and_chromas(pixel, self._coarse(luma))
+        return Colour(*map(_coarse_words, (toned, red, blue)))
 
 
-def _extremes(red: Words, blue: Words) -> tuple[Words, Words]:
-    """The greatest and the least of the three channels' chroma."""
-    green = green_of(red, blue)
-    return reduce(Words.most, (red, green, blue)), reduce(Words.least, (red, green, blue))
+def _each(kinds: Sequence[Callable[[Words], Fixed]], values: Sequence[Words]) -> list[Fixed]:
+    return [kind(value) for kind, value in zip(kinds, values, strict=True)]
+
+
+def _coarse_words(value: Fixed) -> Words:
+    return value.in_steps(COARSE).words

@@ -1,6 +1,7 @@
 """What `auto` does to each pixel. Chroma here is red minus luma, and blue minus luma.
 
 The limits in `tone` and `colour` hold whatever the maps say, so no network can ruin a picture.
+They run on floats, on tensors, and on the 16-bit numbers of `render/fixed/numbers.py`.
 """
 
 from typing import NamedTuple
@@ -60,6 +61,10 @@ class AutoLook(NamedTuple):
         return clip(slope * luma + offset, self.shadow_slope * luma, self._brightest(luma))
 
     def colour(self, pixel: Pixel, luma: Value) -> Rgb:
+        luma, chromas = self.luma_and_chromas(pixel, luma)
+        return [chroma + luma for chroma in chromas]
+
+    def luma_and_chromas(self, pixel: Pixel, luma: Value) -> tuple[Value, Rgb]:
         spread, *offsets = self.maps[2:5]
         toe = self.shadow_slope * pixel.luma
         luma = np.maximum(luma, np.minimum(toe + self.shadow_lift, pixel.luma))
@@ -83,7 +88,7 @@ class AutoLook(NamedTuple):
             widest / (up - down + _TINY),
         )
         share = clip(least(rooms))
-        return [chroma * share + luma for chroma in chromas]
+        return luma, [chroma * share for chroma in chromas]
 
 
 def lift_for_foreground(luma: Plane, shadow_slope: float) -> float:

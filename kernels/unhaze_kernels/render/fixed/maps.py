@@ -57,4 +57,4 @@ def widen_maps(
 
 def map_at(widened: Rows, count: int, index: int, step: Index, down: Index) -> Words:
     at = _place(count, index, step)
-    return load_wide(widened, 0, at).plus(load_wide(widened, 0, at + WIDE).scaled(down))
+    return load_wide(widened, 0, at) + load_wide(widened, 0, at + WIDE).scaled(down)

@@ -1,78 +1,95 @@
 """Says which pictures the fixed-point render serves, and runs it over their rows."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from unhaze_kernels.jit import bound_later, specialised
+from unhaze_kernels.render.adjustment import Adjustment
 from unhaze_kernels.render.bands import Band
+from unhaze_kernels.render.fixed.adjustment import in_fixed_point
 from unhaze_kernels.render.fixed.maps import Signed, stretching, widen_maps
-from unhaze_kernels.render.fixed.step import Program, emit_step
+from unhaze_kernels.render.fixed.step import PASSED, RUN, Program, stages
 from unhaze_kernels.render.fixed.storage import FINE_BITS, storage_for
 from unhaze_kernels.render.fixed.units import HasFixedLook, as_factor
 from unhaze_kernels.render.picture import Picture
 from unhaze_kernels.simd.buffers import scratch_words
-from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.simd.words import ONE, WIDE
+
+_MOST_BITS = 10
 
 
 def suits_fixed_point(source: Picture, target: Picture) -> bool:
-    """Its errors are a tenth of an 8-bit level, which would show in a deeper picture."""
-    most_bits = 8 if source.layout.order else FINE_BITS
-    return target.bits == 8 and source.bits <= most_bits and not target.hdr
+    """Its errors are a tenth of an 8-bit level, which would show in a picture of over 10 bits."""
+    if target.layout.order:
+        return target.bits == 8 and (source.bits == 8 or not source.layout.order) and not target.hdr
+    return 8 <= target.bits <= _MOST_BITS and source.bits <= FINE_BITS and not target.hdr
 
 
 def fixed_band(
-    source: Picture, target: Picture, look: HasFixedLook, strength: float, span: float
+    source: Picture,
+    target: Picture,
+    look: HasFixedLook,
+    strength: float,
+    adjustment: Adjustment | None,
+    span: float,
 ) -> Band:
     """The maps reach over `span` columns of blocks."""
-    black, white = target.coding.limits[0].tolist()
-    shader, maps, constants = look.in_fixed_point(white - black)
-    kernel = _compile(Program(shader, len(maps), source.layout, source.bits, target.layout))
+    storage = storage_for(source, target)
+    white = (storage.limits[0][1] - storage.limits[0][0]) / (1 << (target.bits - 8))
+    shader, maps, constants = look.in_fixed_point(white)
+    kinds = source.layout, source.bits, target.layout, target.bits, adjustment is not None
+    kernel = _compile(Program(shader, len(maps), *kinds))
     starts, weights = stretching(maps.shape[2], columns := source.width // 2, span)
-    numbers = tuple(storage_for(source.coding, target.coding)), constants, as_factor(strength - 1)
-    given = source.read_only_planes, target.planes, *numbers, maps, starts, weights
+    tuning = as_factor(strength - 1), tuple(in_fixed_point(adjustment, white) if adjustment else ())
+    numbers = tuple(storage), constants, *tuning
+    given = source.read_only_planes, target.planes, numbers, maps, starts, weights
 
     def band(first: int, last: int) -> None:
-        widened = scratch_words(1, len(starts) * len(maps) * 2 * WIDE)
-        kernel(*given, widened, columns, source.height, first, last)
+        widened, passed = scratch_words(2, max(len(starts) * len(maps) * 2 * WIDE, PASSED))[:, None]
+        kernel(*given, widened, passed, columns, source.height, first, last)
 
     return band
 
 
 @cache
 def _compile(program: Program) -> Callable[..., None]:
-    return specialised(_render_rows, repr(program), _step=staged(partial(emit_step, program)))
+    return specialised(_render_rows, repr(program), **stages(program))
 
 
-_step = bound_later
+_tone = _colour = _finish = bound_later
 
 
 def _render_rows(
     source: tuple[NDArray[Any], ...],
-    target: tuple[NDArray[np.uint8], ...],
+    target: tuple[NDArray[Any], ...],
     numbers: tuple[Any, ...],
-    constants: tuple[int, ...],
-    extra_strength: int,
     maps: Signed,
     starts: NDArray[np.int64],
     weights: Signed,
     widened: NDArray[np.uint16],
+    passed: NDArray[np.uint16],
     columns: int,
     height: int,
     first: int,
     last: int,
 ) -> None:
     widened_row, cells = -1, maps.shape[1]
+    planes, scratch = (source, target), (widened, passed)
     for row in range(first, last):
         y = min(max((2 * row + 1) / height * cells - 0.5, 0.0), cells - 1.0)
         if int(y) != widened_row:
             widened_row = int(y)
             widen_maps(maps, widened_row, starts, weights, widened)
-        down, rows = int((y - widened_row) * ONE), (2 * row, min(2 * row + 1, height - 1))
-        for step in range(len(starts)):
-            x = min(step * WIDE, columns - WIDE)
-            _step(source, target, numbers, constants, extra_strength, widened, down, rows, step, x)
+        rows = int((y - widened_row) * ONE), (2 * row, min(2 * row + 1, height - 1))
+        for start in range(0, len(starts), RUN):
+            end = min(start + RUN, len(starts))
+            for step in range(start, end):
+                _tone(planes, numbers, scratch, rows, (step, min(step * WIDE, columns - WIDE)))
+            for step in range(start, end):
+                _colour(planes, numbers, scratch, rows, (step, min(step * WIDE, columns - WIDE)))
+            for step in range(start, end):
+                _finish(planes, numbers, scratch, rows, (step, min(step * WIDE, columns - WIDE)))

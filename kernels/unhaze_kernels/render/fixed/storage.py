@@ -8,7 +8,7 @@ import numpy as np
 
 from unhaze_kernels.render.blocks import sharing_chroma
 from unhaze_kernels.render.fixed.units import COARSE, FINE, as_factor, green_of
-from unhaze_kernels.render.picture import Coding, Layout
+from unhaze_kernels.render.picture import Layout, Picture
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.word_rows import (
@@ -43,14 +43,16 @@ class Storage(NamedTuple):
     """For Y, U and V: the factors of red and blue."""
     limits: Any
     """The least and the greatest level of each channel of the target."""
+    black: Any
+    """In 8-bit levels."""
 
 
-def storage_for(source: Coding, target: Coding) -> Storage:
-    return _storage(source.to_rgb.tobytes(), target.limits.tobytes())
+def storage_for(source: Picture, target: Picture) -> Storage:
+    return _storage(target.bits, source.coding.to_rgb.tobytes(), target.coding.limits.tobytes())
 
 
 @lru_cache(maxsize=8)
-def _storage(*coding: bytes) -> Storage:
+def _storage(bits: int, *coding: bytes) -> Storage:
     to_rgb, limits = (np.frombuffer(part, np.float32).reshape(3, -1) for part in coding)
     red, _, blue = np.eye(3) - LUMA_WEIGHTS
     to_colour = np.array([LUMA_WEIGHTS, red, blue]) @ to_rgb[:, :3] / to_rgb[0, 0]
@@ -58,7 +60,8 @@ def _storage(*coding: bytes) -> Storage:
         tuple(tuple(map(as_factor, row)) for row in matrix.tolist())
         for matrix in (to_colour[:, 1:] / 2, np.linalg.inv(to_colour)[:, 1:])
     )
-    return Storage(there, back, tuple(tuple(map(int, pair)) for pair in limits))
+    whole = tuple(tuple(map(int, pair)) for pair in limits)
+    return Storage(there, back, whole, whole[0][0] >> (bits - 8))
 
 
 def _places(layout: Layout, rows: Sequence[Index]) -> list[tuple[Sequence[Index], bool]]:
@@ -79,7 +82,7 @@ def load_groups(
     spare = FINE_BITS - bits
     if layout.order:
         pixels = [pixel for y in rows for pixel in load_triples(planes[0], y, x * 6, WIDE)]
-        return [_from_rgb(*(pixel[c] << spare for c in layout.order)) for pixel in pixels]
+        return [from_rgb(*(pixel[c] << spare for c in layout.order)) for pixel in pixels]
     ys, us, vs = (
         [
             value << spare
@@ -96,12 +99,12 @@ def load_groups(
         extra, red, blue = (
             Words.plus(*map(Words.scaled, centred, row)) for row in storage.to_colour
         )
-        extra -= storage.limits[0][0] * FINE
+        extra -= storage.black * FINE
         groups.append(Group([ys[index].plus(extra) for index in indices], red, blue))
     return groups
 
 
-def _from_rgb(red: Words, green: Words, blue: Words) -> Group:
+def from_rgb(red: Words, green: Words, blue: Words) -> Group:
     """From differences, so that grey stays exactly grey."""
     per_red, _, per_blue = map(as_factor, LUMA_WEIGHTS.tolist())
     luma = green + (red - green).scaled(per_red) + (blue - green).scaled(per_blue)
@@ -110,6 +113,7 @@ def _from_rgb(red: Words, green: Words, blue: Words) -> Group:
 
 def store_groups(
     layout: Layout,
+    bits: int,
     storage: Storage,
     planes: Sequence[Rows],
     rows: Sequence[Index],
@@ -117,25 +121,26 @@ def store_groups(
     groups: Sequence[Group],
 ) -> None:
     """From coarse ones."""
+    steps = COARSE >> (bits - 8)
 
     def level(channel: int, value: Words) -> Words:
         least, greatest = storage.limits[channel]
-        return ((value + COARSE // 2) >> (COARSE.bit_length() - 1)).most(least).least(greatest)
+        return ((value + steps // 2) >> (steps.bit_length() - 1)).most(least).least(greatest)
 
     if layout.order:
         pixels = []
-        for (luma,), red, blue in groups:
+        for lumas, red, blue in groups:
             chromas = red, green_of(red, blue), blue
-            pixels.append([level(c, luma + chromas[c]) for c in layout.order])
+            pixels += [[level(c, luma + chromas[c]) for c in layout.order] for luma in lumas]
         for y, even, odd in zip(rows, pixels[::2], pixels[1::2], strict=True):
             store_triples(planes[0], y, x * 6, even, odd)
         return
     levels: list[list[Words]] = [[], [], []]
     for lumas, *chroma in groups:
         extra, *colour = (
-            Words.plus(*map(Words.scaled, chroma, row)) for row in storage.from_colour
+            Words.__add__(*map(Words.scaled, chroma, row)) for row in storage.from_colour
         )
-        extra += storage.limits[0][0] * COARSE
+        extra += storage.black * COARSE
         levels[0] += [level(0, luma + extra) for luma in lumas]
         for c, value in enumerate(colour, 1):
             levels[c].append(level(c, value + _GREY * COARSE))

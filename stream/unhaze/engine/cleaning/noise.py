@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from unhaze_kernels.clean.denoise import Tolerances
 from unhaze_kernels.clean.grain import sample_grain
 from unhaze_kernels.clean.motion import BRIGHTNESS, MISMATCH, UNMEASURED, Motion
+from unhaze_kernels.clean.tolerances import Tolerances
 from unhaze_kernels.ops.recovery import shade_plainly
 from unhaze_kernels.ops.resample import resize
 from unhaze_kernels.render.picture import Picture
