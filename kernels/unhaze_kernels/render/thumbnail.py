@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial, reduce
+from functools import cache, lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from unhaze_kernels.render.blocks import load_block, prefetch_block, sharing_chr
 from unhaze_kernels.render.picture import HdrCurve, Layout, Picture
 from unhaze_kernels.render.pixel import affine, clip, yuv_to_rgb
 from unhaze_kernels.simd.buffers import scratch_rows
-from unhaze_kernels.simd.lanes import LANES, Lanes
+from unhaze_kernels.simd.lanes import LANES, WIDE_LANES, Lanes
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
@@ -27,6 +27,7 @@ PIXELS_PER_CELL = 4
 
 # Means, minima and maxima, of three channels each.
 _COMBINE: Sequence[Callable[..., Any]] = (np.add,) * 3 + (np.minimum,) * 3 + (np.maximum,) * 3
+_SAMPLE_EVERY = 6
 _SLID_AT_ONCE = 6 * LANES
 
 
@@ -41,26 +42,44 @@ class Thumbnail:
 
 
 def shrink(picture: Picture, extremes: bool = False, run: RunBands = serially) -> Thumbnail:
-    scale = SIDE / max(picture.width, picture.height)
-    height, width = (max(round(side * scale), 1) for side in (picture.height, picture.width))
-    reader = picture if picture.fits_kernels else picture.widened()
-    kernel = _compile(*picture.variant, extremes)
-    cells = np.empty((10 if extremes else 4, height, max(width, LANES)), np.float32)
-    planes, columns = reader.read_only_planes, reader.width // 2
-    starts, taps = _windows((picture.width + 1) // 2, width)
-    tops, depth = _windows((picture.height + 1) // 2, height)
+    cells = _cells(picture, extremes, 1, run)
+    return Thumbnail(cells[:3], cells[-1], cells[3:-1][:3], cells[3:-1][3:], picture)
+
+
+def sample_rows(picture: Picture, extremes: bool = False) -> Planes:
+    """A few rows of the thumbnail's `mean`. `extremes` only spares `shrink` a second kernel."""
+    return _cells(picture, extremes, _SAMPLE_EVERY, serially)[:3]
+
+
+def _cells(picture: Picture, extremes: bool, every: int, run: RunBands) -> Planes:
+    kernel, reader = _compile(*picture.variant, extremes), picture
+    if not picture.fits_kernels:
+        reader = picture.widened()
+    starts, taps, tops, depth = _grid(picture.width, picture.height, every)
+    planes, columns, width = reader.read_only_planes, reader.width // 2, len(starts)
+    cells = np.empty((10 if extremes else 4, len(tops), max(width, LANES)), np.float32)
     size = (columns, picture.height, starts, taps, tops, depth)
 
     def band(first: int, last: int) -> None:
         strip = scratch_rows(len(cells), max(columns + taps + _SLID_AT_ONCE, SIDE))
         kernel(planes, picture.coding.to_rgb, strip, cells, *size, first, last)
 
-    run(band, height)
-    cells = np.ascontiguousarray(cells[..., :width])
-    return Thumbnail(cells[:3], cells[-1], cells[3:-1][:3], cells[3:-1][3:], picture)
+    run(band, len(tops))
+    return cells if width >= LANES else np.ascontiguousarray(cells[..., :width])
 
 
-@cache
+@lru_cache(maxsize=64)
+def _grid(
+    width: int, height: int, every: int
+) -> tuple[NDArray[np.uint32], int, NDArray[np.uint32], int]:
+    """The `_windows` across, and those of so many rows down."""
+    scale = SIDE / max(width, height)
+    across, (tops, depth) = (
+        _windows((side + 1) // 2, max(round(side * scale), 1)) for side in (width, height)
+    )
+    return *across, tops[min(every, len(tops)) // 2 :: every].copy(), depth
+
+
 def _windows(blocks: int, cells: int) -> tuple[NDArray[np.uint32], int]:
     """The first block of each cell, and how many blocks a cell takes."""
     length = max(round(blocks / cells + 0.2), 1)
@@ -76,7 +95,7 @@ def _compile(
     return specialised(
         _shrink_rows,
         repr((layout, dtype, hdr, extremes)),
-        _down=staged(partial(_emit_down, layout, extremes)),
+        _down=staged(partial(_emit_down, layout, extremes), WIDE_LANES),
         _finish=staged(partial(_emit_finish, count, hdr)),
     )
 
@@ -112,8 +131,8 @@ def _shrink_rows(
         )
         ahead = 2 * (np.int64(tops[min(row + 1, len(tops) - 1)]) - top)
         middle_weight = 0.0 if depth == 2 else 1.0
-        for x in range(0, columns, LANES):
-            _down(planes, to_rgb, strip, rows, ahead, middle_weight, min(x, columns - LANES))
+        for x in range(0, columns, WIDE_LANES):
+            _down(planes, to_rgb, strip, rows, ahead, middle_weight, min(x, columns - WIDE_LANES))
         for plane in range(len(cells) - 1):
             picked = strip[plane]
             for x in range(0, columns, _SLID_AT_ONCE):
@@ -143,7 +162,7 @@ def _emit_down(
 ) -> None:
     """Sums stay in stored values, since averaging commutes with the colour matrix."""
     for top, _ in rows:
-        prefetch_block(layout, planes, top + ahead, x, LANES)
+        prefetch_block(layout, planes, top + ahead, x, WIDE_LANES, is_soon=False)
     blocks = [load_block(layout, planes, pair, x) for pair in rows]
     for c in range(3):
         samples = [group[0] for group in sharing_chroma(layout)] if c else range(4)

@@ -14,20 +14,16 @@ from unhaze_kernels.methods import METHODS, auto
 from unhaze_kernels.methods.auto.weights import parse_weights
 from unhaze_kernels.render.bands import RunBands
 from unhaze_kernels.render.picture import Picture
-from unhaze_kernels.render.thumbnail import Thumbnail, shrink
+from unhaze_kernels.render.thumbnail import Thumbnail, sample_rows, shrink
 
 
 class Analyser:
-    """Call `analyse` with every frame, and `catch_up` when there is time."""
+    """Call `begin` and `analyse` with every frame, and `catch_up` when there is time."""
 
     def __init__(self) -> None:
         self._memory = TemporalMemory()
         self._remembered_for: object = None
         self._last: Estimate | None = None
-
-    @property
-    def is_new_scene(self) -> bool:
-        return self._memory.is_new_scene
 
     def start_over(self) -> None:
         self._memory.start_over()
@@ -35,27 +31,21 @@ class Analyser:
     def catch_up(self) -> None:
         self._memory.catch_up()
 
-    def analyse(
-        self,
-        source: Picture,
-        cleaned: Picture | None,
-        time: float | None,
-        settings: Settings,
-        run: RunBands,
-        interval: float,
-    ) -> Correction:
-        """The last estimate may serve for `interval` seconds while little moves."""
+    def begin(self, source: Picture, time: float | None, settings: Settings) -> bool:
+        """Whether a new scene begins with this frame, which is not yet cleaned."""
         choice = settings.method, settings.ambient_light, settings.weights
         if self._remembered_for != choice:
             self._memory, self._remembered_for = TemporalMemory(), choice
+        cells = sample_rows(source, METHODS[settings.method].fast.NEEDS_EXTREMES)
+        return self._memory.begin(cells, time, settings.smoothing)
+
+    def analyse(
+        self, picture: Picture, settings: Settings, run: RunBands, interval: float
+    ) -> Correction:
+        """The last estimate may serve for `interval` seconds while little moves."""
         extremes = METHODS[settings.method].fast.NEEDS_EXTREMES
-        thumbnail_of = partial(shrink, extremes=extremes, run=for_shrinking(source, run))
-        # A thumbnail of the noisy frame would not have to wait, but makes the picture flicker.
-        thumbnail = thumbnail_of(cleaned or source)
-        is_due = self._memory.advance(thumbnail, time, settings.smoothing, interval)
-        if cleaned and self.is_new_scene:
-            # It was cleaned with the help of another scene.
-            thumbnail = thumbnail_of(source)
+        thumbnail = shrink(picture, extremes, for_shrinking(picture, run))
+        is_due = self._memory.advance(thumbnail, interval)
         if is_due or self._last is None:
             self._last = self._estimate(thumbnail, settings)
         return self._corrected(self._last, thumbnail, settings)

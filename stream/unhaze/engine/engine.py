@@ -130,13 +130,15 @@ class Engine:
         self, source: Picture, target: Picture, time: float | None, settings: Settings
     ) -> None:
         cleaner, analyser, run = self._cleaner, self._analyser, self._run_for(source, settings)
-        cleaned = cleaner.carry_on(source, time, settings, run)
+        is_new_scene = analyser.begin(source, time, settings)
+        cleaned = cleaner.carry_on(source, time, is_new_scene, settings, run)
         if cleaned and cleaner.has_just_lost_specks(settings):
             analyser.start_over()
-        correction = analyser.analyse(source, cleaned, time, settings, run, self.estimate_interval)
+        # The noisy frame's thumbnail would make the picture flicker.
+        correction = analyser.analyse(cleaned or source, settings, run, self.estimate_interval)
         cleaner.restoration = correction.estimate.look, correction.thumbnail
-        if cleaned is None or analyser.is_new_scene:
-            cleaned = cleaner.start(source, settings, run)
+        # A frame with no past is cleaned only now, when it is known how far its noise will show.
+        cleaned = cleaned or cleaner.start(source, settings, run)
         self.correction, self._cleaned = correction, None if cleaned is source else cleaned
         self.estimate = CurrentEstimate.of(correction)
         run = partial(run, meanwhile=self._catch_up)

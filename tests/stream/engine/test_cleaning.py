@@ -91,6 +91,28 @@ def test_a_still_is_smoothed(dtype):
     assert scenes.psnr(restore(spoilt, 1), truth) > scenes.psnr(restore(spoilt, 0), truth) + 2.5
 
 
+def decoded(frames):
+    """As arrays, whose 2 × 2 blocks have one colour each."""
+    videos = (
+        av.VideoFrame.from_ndarray(f, format="rgb24").reformat(format="yuv420p") for f in frames
+    )
+    return [frame.to_ndarray(format="rgb24", interpolation="POINT") for frame in videos]
+
+
+@pytest.mark.parametrize("method", ["auto", "dark-channel"])
+def test_noise_goes_from_arrays_that_were_video(method):
+    assert gain(decoded(film()), decoded(noisy(film())), {"denoise": 1}, method=method) > 2
+
+
+def test_fine_colour_that_comes_later_in_such_arrays_is_kept():
+    frames, lines = decoded(noisy(film())) * 2, np.s_[40:100, 40:200:2]
+    frames[4:] = painted(frames[4:], lambda _: lines, (30, -15, 0))
+    result = play(frames, denoise=1, **BARE)[-1]
+    assert result[lines].mean(axis=(0, 1)) == pytest.approx(
+        frames[-1][lines].mean(axis=(0, 1)), abs=2
+    )
+
+
 def test_clean_footage_is_not_touched():
     frames = film(0)
     on, off = (play(frames, "yuv420p", denoise=amount, **STEADY) for amount in (1, 0))

@@ -14,7 +14,7 @@ from unhaze.engine.workers import for_shrinking
 from unhaze_kernels.clean.denoise import denoise
 from unhaze_kernels.clean.fine import LEAST_SIDE, FinePlanes, Shorts, copy_finely, tiles_of
 from unhaze_kernels.clean.motion import Motion, follow, standstill
-from unhaze_kernels.clean.packing import blank_planar, unpack
+from unhaze_kernels.clean.packing import blank_planar, has_halved_colour, unpack
 from unhaze_kernels.clean.patching import patch
 from unhaze_kernels.clean.pyramid import blank_pyramid, fill_base, fill_levels, fill_upper_levels
 from unhaze_kernels.clean.specks import Specks
@@ -36,9 +36,9 @@ _FAINTEST_SPECK, _SPECK_OVER_NOISE = 4.0, 1.5
 class _Store:
     """The memory for one kind of picture. Of each pair, the first is for the present frame."""
 
-    def __init__(self, source: Picture) -> None:
-        self.kind = _kind_of(source)
-        self.unpacked = blank_planar(source) if source.layout.order else None
+    def __init__(self, source: Picture, is_halved: bool) -> None:
+        self.kind, self.is_halved = _kind_of(source), is_halved
+        self.unpacked = blank_planar(source, is_halved) if source.layout.order else None
         planar = self.unpacked or source
         self.cleaned = [FinePlanes.fitting(planar) for _ in range(2)]
         self.pictures = [each.as_picture(planar) for each in self.cleaned]
@@ -68,7 +68,7 @@ def _is_wanted(source: Picture, settings: Settings) -> bool:
 
 
 class Cleaner:
-    """Call `carry_on` with every frame. If it gives None, or the frame is a cut, call `start`.
+    """Call `carry_on` with every frame. If it gives None, call `start`.
 
     Then call `catch_up`. What either returns is the source itself, or holds until the next frame.
     """
@@ -102,13 +102,21 @@ class Cleaner:
         return self._age == 1 and _despeckles(settings)
 
     def carry_on(
-        self, source: Picture, time: float | None, settings: Settings, run: RunBands
+        self,
+        source: Picture,
+        time: float | None,
+        is_new_scene: bool,
+        settings: Settings,
+        run: RunBands,
     ) -> Picture | None:
-        step = self._clock.tick(time)
+        step, now = self._clock.tick(time), self._clock.now
         if self._store and self._store.kind != _kind_of(source):
             self._store = None
-        has_past = settings.smoothing > 0 and step < _LONGEST_GAP
+        has_past = not is_new_scene and step < _LONGEST_GAP
         if not (self._store and has_past and _is_wanted(source, settings)):
+            return None
+        is_checked = self._store.is_halved and has_ticked(now - step, now, _RESTING_PERIOD)
+        if is_checked and not has_halved_colour(source):
             return None
         self._age += 1
         return self._clean(self._store, source, step, settings, run)
@@ -117,7 +125,10 @@ class Cleaner:
         if not _is_wanted(source, settings):
             self._store = None
             return source
-        self._store = self._store or _Store(source)
+        # A still can take its time, and its colour may only seem halved since it is smooth.
+        is_halved = settings.smoothing > 0 and has_halved_colour(source)
+        if not (self._store and self._store.is_halved == is_halved):
+            self._store = _Store(source, is_halved)
         self._forget()
         return self._clean(self._store, source, math.inf, settings, run)
 
@@ -135,9 +146,8 @@ class Cleaner:
             self._has_pyramid = False
             return source
         planar = unpack(source, store.unpacked, run) if store.unpacked else source
-        motion = (
-            self._follow(store, planar, settings.despeckle, run) if settings.smoothing else None
-        )
+        amount = settings.despeckle
+        motion = self._follow(store, planar, amount, is_due, run) if settings.smoothing else None
         if is_due and (motion or self._age == 0):
             self._put_off = partial(self._plan, planar, motion, settings)
             if is_urgent or is_resting:
@@ -174,7 +184,7 @@ class Cleaner:
         patch(target, past, planar.layout, store.specks, motion)
 
     def _follow(
-        self, store: _Store, planar: Picture, amount: float, run: RunBands
+        self, store: _Store, planar: Picture, amount: float, is_sampled: bool, run: RunBands
     ) -> Motion | None:
         store.pyramids.reverse()
         now, before = store.pyramids
@@ -190,7 +200,7 @@ class Cleaner:
         else:
             fill_levels(planar, now, for_shrinking(planar, run))
         had_pyramid, self._has_pyramid = self._has_pyramid, True
-        return follow(now, before, tiles_of(planar), run) if had_pyramid else None
+        return follow(now, before, tiles_of(planar), run, is_sampled) if had_pyramid else None
 
     def _plan(self, planar: Picture, motion: Motion | None, settings: Settings) -> None:
         now, noise = self._clock.now, measure_noise(planar, motion)

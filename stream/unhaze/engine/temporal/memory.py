@@ -14,7 +14,7 @@ from unhaze_kernels.ops.change import motion
 from unhaze_kernels.ops.resample import resize
 from unhaze_kernels.ops.windows import dilate
 from unhaze_kernels.render.thumbnail import Thumbnail
-from unhaze_kernels.types import Floats, Plane
+from unhaze_kernels.types import Floats, Plane, Planes
 
 _SAMPLE_PERIOD, _SMOOTH_SAMPLE_PERIOD = 0.1, 0.4
 _LEAST_SAMPLES_PER_SMOOTHING, _LEAST_SMOOTH_SAMPLES_PER_SMOOTHING = 3, 1.6
@@ -33,16 +33,14 @@ _GHOST, _GHOST_SHARE = 0.06, 0.01
 
 
 class TemporalMemory:
-    """Call `advance` with each frame, then hand this to the method unless it can be skipped."""
+    """Call `begin` and `advance` with each frame, and then the method unless it can be skipped."""
 
     def __init__(self) -> None:
         self._cuts = CutDetector()
         self._put_off: list[tuple[Statistic, Measure]] = []
         self._half_done: list[tuple[Statistic, Measure]] = []
         self._clock = Clock()
-        self.is_new_scene = True
-        """Whether the last frame had no earlier ones to go by."""
-        self._now = self._smoothing = self._interval = self._elapsed = 0.0
+        self._now = self._smoothing = self._interval = self._elapsed = self._step = 0.0
         self._forget()
 
     def _forget(self) -> None:
@@ -62,22 +60,25 @@ class TemporalMemory:
         """The scene goes on, but what was measured of it so far would mislead."""
         self._forget()
 
-    def advance(
-        self, thumbnail: Thumbnail, time: float | None, smoothing: float, interval: float = 0
-    ) -> bool:
+    def begin(self, cells: Planes, time: float | None, smoothing: float) -> bool:
+        """Whether this frame has no earlier ones to go by."""
+        self.catch_up()
+        self._put_off, self._half_done = self._half_done, []
+        self._step, self._now = self._clock.tick(time), self._clock.now
+        self._smoothing = smoothing
+        is_new_scene = self._cuts.is_cut(cells, self._step) or smoothing == 0
+        if is_new_scene:
+            self._forget()
+        return is_new_scene
+
+    def advance(self, thumbnail: Thumbnail, interval: float = 0) -> bool:
         """Whether this frame needs a new estimate.
 
         The last one serves while the scene is still, or for `interval` seconds if it nearly is.
         """
-        self.catch_up()
-        self._put_off, self._half_done = self._half_done, []
-        step, self._now = self._clock.tick(time), self._clock.now
-        self._smoothing, self._interval = smoothing, interval
-        self.is_new_scene = self._cuts.is_cut(thumbnail, step) or smoothing == 0
-        if self.is_new_scene:
-            self._forget()
+        self._interval = interval
         is_transient = self._transients.is_transient(thumbnail, self._now)
-        self._in_transient = is_transient and step < LONGEST_TRANSIENT
+        self._in_transient = is_transient and self._step < LONGEST_TRANSIENT
         self._elapsed = self._now - self._estimated_at
         if self._estimated_luma is not None:
             moved, moved_share, ghost_share = motion(

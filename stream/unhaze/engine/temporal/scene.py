@@ -33,9 +33,9 @@ class CutDetector:
         self._last: Planes | None = None
         self._recent: deque[tuple[float, float]] = deque(maxlen=3)
 
-    def is_cut(self, thumbnail: Thumbnail, elapsed: float) -> bool:
-        last, cells = self._last, thumbnail.mean
-        self._last = cells
+    def is_cut(self, cells: Planes, elapsed: float) -> bool:
+        """`cells` are a thumbnail's colours, of which some rows are enough."""
+        last, self._last = self._last, cells
         if last is None or last.shape != cells.shape:
             return True
         change = mean_difference(last.ravel(), cells.ravel())

@@ -92,7 +92,9 @@ def test_a_statistic_glides_from_a_sample_that_comes_late(late):
     memory, scene = TemporalMemory(), scenes.veiled()
     values = []
     for index, time in enumerate([0, *(0.4 + late + np.arange(4) / 1000)]):
-        memory.advance(shrink(as_picture(np.roll(scene, index, axis=1), False)), time, 0.7)
+        thumbnail = shrink(as_picture(np.roll(scene, index, axis=1), False))
+        memory.begin(thumbnail.mean, time, 0.7)
+        memory.advance(thumbnail)
         values.append(memory.statistic("step", lambda is_later=index > 0: is_later, True))
     assert 0 < values[-1] < 0.01
 
