@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from unhaze_kernels.clean.fine import Shorts
-from unhaze_kernels.jit import kernel
+from unhaze_kernels.jit import inlined, kernel
 from unhaze_kernels.simd.buffers import scratch_words
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
@@ -47,11 +47,25 @@ def _emit_extreme(
 _least, _greatest = (staged(partial(_emit_extreme, each)) for each in (Words.least, Words.most))
 
 
-@staged
-def _copy(source: Rows, at: list[Index], target: Rows, to: list[Index]) -> None:
+def _emit_copy(width: int, source: Rows, at: list[Index], target: Rows, to: list[Index]) -> None:
     source.prefetch(at[0] + 1, at[1])
     target.prefetch(to[0] + 1, to[1])
-    store(target, to[0], to[1], load(source, at[0], at[1]))
+    store(target, to[0], to[1], load(source, at[0], at[1], width))
+
+
+_copy, _copy_wide = (staged(partial(_emit_copy, width)) for width in (WIDTH, WIDE))
+
+
+@inlined
+def _copy_row(
+    source: Shorts, at: tuple[int, int], target: Shorts, to: tuple[int, int], width: int
+) -> None:
+    whole = width // WIDE * WIDE
+    for x in range(0, whole, WIDE):
+        _copy_wide(source, (at[0], at[1] + x), target, (to[0], to[1] + x))
+    for step in range(whole, width, WIDTH):
+        x = min(step, width - WIDTH)
+        _copy(source, (at[0], at[1] + x), target, (to[0], to[1] + x))
 
 
 @kernel
@@ -65,9 +79,7 @@ def _open(source: Shorts, window: int, scratch: Shorts, target: Shorts) -> None:
     for y in range(1 - window, height):
         newest, row = y + window - 1, (y + window) % window
         if newest < height:
-            for x in range(0, width, WIDTH):
-                at = min(x, width - WIDTH)
-                _copy(source, (newest, at), scratch, (row, left + at))
+            _copy_row(source, (newest, 0), scratch, (row, left), width)
         else:
             for x in range(width):
                 scratch[row, left + x] = ONE
@@ -82,6 +94,4 @@ def _open(source: Shorts, window: int, scratch: Shorts, target: Shorts) -> None:
             _greatest(scratch, (window, x), (1, 0), window, (line, x))
         for x in range(left + (width - 1) // _STEP * _STEP, left - 1, -_STEP):
             _greatest(scratch, (line, x), (0, -1), window, (line, x))
-        for x in range(0, width, WIDTH):
-            at = min(x, width - WIDTH)
-            _copy(scratch, (line, left + at), target, (y, at))
+        _copy_row(scratch, (line, left), target, (y, 0), width)

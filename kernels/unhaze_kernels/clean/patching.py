@@ -91,6 +91,7 @@ def _patch(
     behinds: tuple[Shorts, ...],
 ) -> None:
     for row in range(tiles.shape[0]):
+        is_painted = False
         for column in range(tiles.shape[1]):
             if tiles[row, column] == MARKED or not (
                 _is_near_specks(tiles, row, column) and _is_masked(mask, row, column)
@@ -107,8 +108,12 @@ def _patch(
             if not is_vivid:
                 is_dark = tiles[row, column] == OVER_DARKNESS
                 _paint(targets, behinds, chroma_shifts, mask, floor, row, column, is_dark)
-    for plane in range(3):
-        fill_margins(targets[plane], sizes[plane][0], sizes[plane][1], 0, sizes[plane][0])
+                is_painted = True
+        for plane in range(3 if is_painted else 0):
+            (height, width), depth = sizes[plane], TILE >> (chroma_shifts[0] if plane else 0)
+            fill_margins(
+                targets[plane], height, width, row * depth, min(row * depth + depth, height)
+            )
 
 
 @inlined

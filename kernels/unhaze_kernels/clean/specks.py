@@ -6,7 +6,7 @@ text and laser dots do.
 """
 
 import math
-from functools import reduce
+from functools import partial, reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -17,12 +17,12 @@ from unhaze_kernels.clean.fine import MARGIN, TILE, Shorts, signed
 from unhaze_kernels.clean.motion import ACROSS, DOWN, PATCH
 from unhaze_kernels.clean.opening import open_into
 from unhaze_kernels.clean.pyramid import BITS, LEVEL
-from unhaze_kernels.jit import kernel
+from unhaze_kernels.jit import inlined, kernel
 from unhaze_kernels.simd.loops import Index, fold
 from unhaze_kernels.simd.rows import Rows
 from unhaze_kernels.simd.staging import staged
 from unhaze_kernels.simd.word_rows import load, load_pairs, store
-from unhaze_kernels.simd.words import ONE, Sums, Words, store_totals
+from unhaze_kernels.simd.words import ONE, WIDE, Sums, Words, store_totals
 from unhaze_kernels.types import Planes
 
 Bytes: TypeAlias = NDArray[np.uint8]
@@ -71,9 +71,10 @@ class Specks:
             self.floor,
             past,
             motion,
-            round(least * LEVEL),
+            min(round(least * LEVEL), ONE),
             scratch,
             sums,
+            np.empty((1, now.shape[1]), np.uint16),
             self._seeds,
             self.tiles,
         )
@@ -93,21 +94,42 @@ def _brightest_of_four(past: Rows, y: Index, x: Index) -> tuple[Words, Words]:
     return a.most(b).most(c.most(d)), a.least(b).least(c.least(d))
 
 
-@staged
-def _test_the_picture(planes: list[Rows], y: Index, x: Index, scratch: Rows) -> None:
-    """By how much each cell is both thin and new to its place, and the tile's extremes."""
-    now, before, floors = planes
+def _new_and_standing(
+    planes: list[Rows], y: Index, x: Index, width: int
+) -> tuple[Words, Words, Words]:
+    """By how much cells are both thin and new to their place, or thin and not, and their floor."""
+    here, before, floor = (load(plane, y, x, width) for plane in planes)
+    height, change = here.over(floor), here - before
+    return height.least(change), height - (abs(change) << 3), floor
+
+
+def _emit_screen(
+    width: int, planes: list[Rows], y: Index, x: Index, least: Index, peaks: Rows
+) -> None:
+    """Above 0 in each of a tile's columns that might hold a speck or a mark."""
 
     def add(row: Index, so_far: list[Words]) -> list[Words]:
         for plane in planes:
-            plane.prefetch(y + row, x + 3 * PATCH)
-        here, floor = load(now, y + row, x), load(floors, y + row, x)
-        height, change = here.over(floor), here - load(before, y + row, x)
-        new = height.least(change)
-        store(scratch, row, 0, new)
-        return list(map(Words.most, so_far, (new, height - (abs(change) << 3), -floor, floor)))
+            plane.prefetch(y + PATCH, x * PATCH + row * width, is_soon=False)
+        return list(map(Words.most, so_far, _new_and_standing(planes, y + row, x, width)))
 
-    for index, each in enumerate(fold(0, PATCH, [load(now, y, x).like(-ONE)] * 4, add)):
+    new, standing = fold(0, PATCH, [load(planes[0], y, x, width).like(0)] * 2, add)
+    store(peaks, 0, x, new.over(least).most(standing.over(MARK)))
+
+
+_screen, _screen_wide = (staged(partial(_emit_screen, width)) for width in (PATCH, WIDE))
+
+
+@staged
+def _test_the_picture(planes: list[Rows], y: Index, x: Index, scratch: Rows) -> None:
+    """Keeps how new each cell is, and the tile's extremes."""
+
+    def add(row: Index, so_far: list[Words]) -> list[Words]:
+        new, standing, floor = _new_and_standing(planes, y + row, x, PATCH)
+        store(scratch, row, 0, new)
+        return list(map(Words.most, so_far, (new, standing, -floor, floor)))
+
+    for index, each in enumerate(fold(0, PATCH, [load(planes[0], y, x).like(-ONE)] * 4, add)):
         each.store_greatest(scratch, _FOUND, index)
 
 
@@ -152,6 +174,14 @@ def _sow(scratch: Rows, first: Index, least: Index, seeds: Rows, y: Index, x: In
     peaks.store_greatest(scratch, _FOUND, _HAS_SEEDS)
 
 
+@inlined
+def _has_any(values: Shorts) -> bool:
+    found = 0
+    for index in range(PATCH):
+        found |= values[index]
+    return found != 0
+
+
 @kernel
 def _find_seeds(
     now: Shorts,
@@ -162,13 +192,21 @@ def _find_seeds(
     least: int,
     scratch: Shorts,
     sums: Planes,
+    peaks: Shorts,
     seeds: Bytes,
     tiles: Bytes,
 ) -> None:
     height, width = now.shape
     for row in range(tiles.shape[0]):
+        y, whole = min(row * PATCH, height - PATCH), width // WIDE * WIDE
+        for x in range(0, whole, WIDE):
+            _screen_wide((now, before, floor), y, x, least, peaks)
+        for x in range(whole, width, PATCH):
+            _screen((now, before, floor), y, min(x, width - PATCH), least, peaks)
         for column in range(tiles.shape[1]):
-            y, x = min(row * PATCH, height - PATCH), min(column * PATCH, width - PATCH)
+            x, tiles[row, column] = min(column * PATCH, width - PATCH), NOTHING
+            if not _has_any(peaks[0, x : x + PATCH]):
+                continue
             _test_the_picture((now, before, floor), y, x, scratch)
             is_marked = signed(scratch[_FOUND, _MARK]) > MARK
             tiles[row, column] = MARKED if is_marked else NOTHING

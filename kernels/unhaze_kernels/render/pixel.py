@@ -50,6 +50,7 @@ class Pixel:
 
     def __init__(self, channels: Sequence[Value], to_rgb: Matrix = IDENTITY) -> None:
         self._channels, self._to_rgb = channels, to_rgb
+        self._luma: Value = None
 
     def mix(self, weights: Sequence[Value], offset: Value = 0) -> Value:
         """A weighted sum of red, green and blue, at the price of any one of them."""
@@ -58,11 +59,15 @@ class Pixel:
 
     @property
     def rgb(self) -> Rgb:
+        if self._to_rgb is IDENTITY:
+            return self._channels
         return [affine(row, self._channels) for row in self._to_rgb]
 
     @property
     def luma(self) -> Value:
-        return self.mix(LUMA_WEIGHTS.tolist())
+        if self._luma is None:
+            self._luma = self.mix(LUMA_WEIGHTS.tolist())
+        return self._luma
 
 
 class Look(Protocol):
