@@ -1,6 +1,6 @@
 """The record, inside each output, of which source, which settings and which unhaze made it.
 
-    Enhanced by unhaze 0.1.0 {"version": 1, "settings": {"method": "auto"}, "source": "…", …}
+    Enhanced by unhaze 0.2.0 {"version": 1, "settings": {"method": "auto"}, "source": "…", …}
 
 Being inside, it is written in the same step as the picture, and follows the file everywhere. It
 never holds a name or a path.
