@@ -13,17 +13,17 @@ import numpy as np
 from depth import Floats
 from scene import HEIGHT, WIDTH
 
-Colour = tuple[float, float, float]
+RgbTuple = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
 class Medium:
-    ambient: Colour = (0, 0, 0)
-    lighting: Colour = (1, 1, 1)
+    ambient: RgbTuple = (0, 0, 0)
+    lighting: RgbTuple = (1, 1, 1)
     """What is left of the daylight by the time it reaches the scene."""
-    attenuation: Colour = (0, 0, 0)
+    attenuation: RgbTuple = (0, 0, 0)
     """Per unit of depth, of the light from the scene."""
-    scatter: Colour = (0, 0, 0)
+    scatter: RgbTuple = (0, 0, 0)
     """Per unit of depth, of the ambient light into the line of sight."""
     patchiness: float = 0
     wind: int = 1

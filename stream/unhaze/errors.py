@@ -1,4 +1,4 @@
-"""The errors that a user can cause."""
+"""The errors that a user can cause, and the words for their causes."""
 
 
 class UnhazeError(Exception):
@@ -7,3 +7,13 @@ class UnhazeError(Exception):
 
 class Cancelled(UnhazeError):
     """The caller asked for the work to stop."""
+
+
+def cause_of(error: BaseException) -> str:
+    """The system's or FFmpeg's own words, without the error number and the file name."""
+    if isinstance(error, MemoryError):
+        return "not enough memory"
+    if isinstance(error, FileNotFoundError):
+        return "no such file or directory"  # Windows has several sentences for it.
+    words = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return words[0].lower() + words[1:] if words[1:2].islower() else words

@@ -12,7 +12,7 @@ from typing import Annotated, Any, get_type_hints
 from typer import Context, Option
 
 from unhaze.engine.lock import Reference
-from unhaze.engine.option import Colour, Number, Rgb, SmallFile, flag_for
+from unhaze.engine.option import Number, Rgb, RgbTuple, SmallFile, flag_for
 from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings
 from unhaze.engine.settings_file import read_settings
 from unhaze.errors import UnhazeError
@@ -120,7 +120,7 @@ def local_paths(texts: Iterable[str]) -> list[Path]:
     return paths
 
 
-def parse_colour(flag: str, text: str) -> Colour:
+def parse_colour(flag: str, text: str) -> RgbTuple:
     """Read "0.8,0.8,0.9", or "204,204,230" when any value is above 1."""
     problem = UnhazeError(f"{flag} takes R,G,B as 0..1 or as whole 0..255, not {text!r}")
     try:

@@ -8,7 +8,7 @@ import numpy as np
 from unhaze.compare.subjects import Warn
 from unhaze.engine.engine import Engine
 from unhaze.engine.opencv import require_opencv
-from unhaze.engine.option import Colour
+from unhaze.engine.option import RgbTuple
 from unhaze.engine.settings import Settings
 from unhaze.errors import UnhazeError
 from unhaze_kernels.methods import METHODS
@@ -32,7 +32,7 @@ class Contender:
     def process(self, picture: Picture, time: float) -> Picture:
         return picture
 
-    def estimate(self) -> tuple[Colour, Plane] | None:
+    def estimate(self) -> tuple[RgbTuple, Plane] | None:
         """The ambient light and the transmission behind the last picture."""
         return None
 
@@ -78,7 +78,7 @@ class Restoration(Contender):
     def process(self, picture: Picture, time: float) -> Picture:
         return self._engine.process_array(picture, time)
 
-    def estimate(self) -> tuple[Colour, Plane] | None:
+    def estimate(self) -> tuple[RgbTuple, Plane] | None:
         estimate = self._engine.estimate
         return (estimate.ambient_light, estimate.transmission) if estimate else None
 

@@ -9,10 +9,10 @@ import numpy as np
 from av import FFmpegError, VideoFrame
 from av.video.reformatter import Interpolation, VideoReformatter
 
-from unhaze.errors import UnhazeError
+from unhaze.errors import UnhazeError, cause_of
 from unhaze.media.clip import time_of
 from unhaze.media.kinds import files_under, is_media, is_still
-from unhaze.media.paths import cause_of, check_readable, is_folder
+from unhaze.media.paths import check_readable, is_folder
 from unhaze.media.pixels import tag_for_scaler
 from unhaze.media.reading.still import read_rgb
 from unhaze.media.reading.video_file import VideoFile

@@ -11,7 +11,7 @@ from PIL import Image
 from unhaze.compare.contenders import Contender
 from unhaze.compare.figures import Figures, mean_of, score
 from unhaze.compare.subjects import Shot, Subject, Warn, size_of
-from unhaze.engine.option import Colour
+from unhaze.engine.option import RgbTuple
 from unhaze.errors import UnhazeError
 from unhaze_kernels import metrics
 from unhaze_kernels.metrics import Picture
@@ -29,7 +29,7 @@ class Result:
 
     summary: str
     figures: Figures = field(default_factory=dict)
-    ambient_light: Colour | None = None
+    ambient_light: RgbTuple | None = None
     picture: bytes | None = None
     transmission: bytes | None = None
 

@@ -18,7 +18,7 @@ from unhaze.engine.exact import restore_exactly
 from unhaze.engine.frame_pool import FramePool
 from unhaze.engine.input_lut import InputLut
 from unhaze.engine.lock import Lock
-from unhaze.engine.option import Colour
+from unhaze.engine.option import RgbTuple
 from unhaze.engine.settings import Settings
 from unhaze.engine.white import adjustment_of
 from unhaze.engine.workers import RowWorkers
@@ -28,7 +28,7 @@ from unhaze_kernels.types import Floats, Plane
 
 @dataclass(frozen=True)
 class CurrentEstimate:
-    ambient_light: Colour
+    ambient_light: RgbTuple
     """Red, green and blue in 0..1."""
     _draw_transmission: Callable[[], Plane] = field(repr=False)
     _correction: Correction | None = field(default=None, repr=False)
@@ -154,7 +154,7 @@ class Engine:
         self._cleaner.catch_up()
 
 
-def _as_colour(light: Floats) -> Colour:
+def _as_colour(light: Floats) -> RgbTuple:
     red, green, blue = (min(max(level, 0.0), 1.0) for level in light.tolist())
     return red, green, blue
 

@@ -11,7 +11,7 @@ from unhaze.engine.lock import Reference
 from unhaze.errors import UnhazeError
 from unhaze_kernels.methods import Method
 
-Colour = tuple[float, float, float]
+RgbTuple = tuple[float, float, float]
 Value = TypeVar("Value")
 
 
@@ -62,7 +62,7 @@ class Switch:
 
 
 class Rgb:
-    def checked(self, name: str, value: Any) -> Colour:
+    def checked(self, name: str, value: Any) -> RgbTuple:
         try:
             red, green, blue = value
         except (TypeError, ValueError):
@@ -121,8 +121,8 @@ class Option:
     short_flag: str | None = None
     metavar: str | None = None
     """How `--help` shows the value. A number is shown as its range by default."""
-    in_console: bool = False
-    """The console may set it, reports it, and gives a number a slider."""
+    adjustable: bool = False
+    """The console and the studio may set it and report it. A number gets a slider."""
     default_for: Callable[[Method], object] | None = None
     """What a default of None stands for. Read such an option with `Settings.in_effect`."""
     only_for: str | None = None

@@ -27,7 +27,7 @@ _LONGEST_CHAIN = 4
 
 
 def _adjustment(help: str) -> Option:
-    return Option(Number(-1, 1), help, in_console=True, kernels=bool)
+    return Option(Number(-1, 1), help, adjustable=True, kernels=bool)
 
 
 def _parse_weights(content: bytes) -> object:
@@ -53,12 +53,12 @@ class Options:
             Number(0, MAX_STRENGTH),
             "0 leaves the picture untouched, and 2 doubles the change.",
             short_flag="-s",
-            in_console=True,
+            adjustable=True,
         ),
     )
     ambient_light: Sequence[float] | None = declare(
         None,
-        Option(Rgb(), "Colour of the veil. Estimated if not given.", in_console=True),
+        Option(Rgb(), "Colour of the veil. Estimated if not given.", adjustable=True),
     )
     smoothing: float = declare(
         0.7,
@@ -66,7 +66,7 @@ class Options:
             Number(0, 10),
             "How slowly estimates follow the scene; 0 takes each frame alone.",
             metavar="SECONDS",
-            in_console=True,
+            adjustable=True,
         ),
     )
     denoise: float | None = declare(
@@ -74,7 +74,7 @@ class Options:
         Option(
             Number(0, 2),
             "Removes the noise that restoring would multiply. 1 with auto, and 0 with the others.",
-            in_console=True,
+            adjustable=True,
             default_for=lambda method: 0.0 if method.published else 1.0,
             kernels=bool,
         ),
@@ -84,7 +84,7 @@ class Options:
         Option(
             Number(0, 2),
             "Removes marine snow from video, and with it some small things that are real.",
-            in_console=True,
+            adjustable=True,
             kernels=bool,
         ),
     )
@@ -98,7 +98,7 @@ class Options:
         Option(
             Number(-1, 1),
             "More or less local contrast, without halos.",
-            in_console=True,
+            adjustable=True,
             only_for="auto",
             kernels=bool,
         ),
@@ -108,7 +108,7 @@ class Options:
         Option(
             Number(-1, 1),
             "The colour of the far water or haze: -1 is neutral, and 1 is as it came.",
-            in_console=True,
+            adjustable=True,
             only_for="auto",
             kernels=bool,
         ),
@@ -161,7 +161,7 @@ class Settings(Options):
             "One of those that `unhaze methods` lists.",
             short_flag="-m",
             metavar="NAME",
-            in_console=True,
+            adjustable=True,
             kernels=str,
         ),
     )

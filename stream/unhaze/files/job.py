@@ -136,8 +136,8 @@ class Observer:
     def waiting(self) -> None:
         """All that is left to do is being written by another run."""
 
-    def look(self) -> None:
-        """Called often while a job runs. Raising `UnhazeError` calls it off."""
+    def check_cancelled(self) -> None:
+        """Called often while a job runs. It raises `UnhazeError` to cancel the job."""
 
     def advanced(self, job: Job, frames: int, share: float | None) -> None:
         """`share` is how much of the job is done, from 0 to 1, if that is known."""

@@ -57,12 +57,12 @@ def _locked_to_all(job: Job, observer: Observer, warnings: list[str]) -> Setting
     try:
         if clip.first.color_trc in _HDR_CURVES and not settings.input_lut:
             warnings.append("the clip is HDR and the LUT expects SDR: convert the clip first")
-        span, zero = locate(clip, job.choices.trim, observer.look), time_of(clip.first)
+        span, zero = locate(clip, job.choices.trim, observer.check_cancelled), time_of(clip.first)
         start = Fraction(0) if span.start is None else span.start - zero
         end = Fraction(clip.duration or 0) if span.end is None else span.end - zero
         frames: list[Image | VideoFrame] = []
         for index in range(_SAMPLES if end > start else 1):
-            observer.look()
+            observer.check_cancelled()
             try:
                 frames += pictures_in(clip, [start + (end - start) * index / _SAMPLES])
             except UnhazeError:

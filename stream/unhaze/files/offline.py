@@ -64,12 +64,12 @@ def run_offline(
     restoring: Restoring,
     sink: FileSink,
     on_written: Callable[[Restored], None] = lambda restored: None,
-    look: Callable[[], None] = lambda: None,
+    check_cancelled: Callable[[], None] = lambda: None,
 ) -> None:
     """Run until the source ends. A failure in any stage stops them all and is raised here.
 
     The calling thread only waits, so it answers Ctrl-C at once. The sink is always closed.
-    Meanwhile it calls `look`, whose failure counts as a stage's.
+    Meanwhile it calls `check_cancelled`, whose failure counts as a stage's.
     """
     stop = Event()
     decoded, restored = _Channel[Captured](stop), _Channel[Restored](stop)
@@ -80,7 +80,7 @@ def run_offline(
             for item in restored:
                 sink.write(item)
                 on_written(item)
-            look()
+            check_cancelled()
             sink.finish()
 
     def guarded(stage: Callable[[], None], ended: Event) -> None:
@@ -106,7 +106,7 @@ def run_offline(
             Thread(target=guarded, args=(stage, ended), name=f"unhaze-{name}", daemon=True).start()
         for ended in endings:
             while not ended.wait(_POLL_SECONDS):
-                guarded(look, Event())
+                guarded(check_cancelled, Event())
     except BaseException:
         stop.set()
         deadline = time.monotonic() + _PATIENCE_AFTER_INTERRUPT_SECONDS

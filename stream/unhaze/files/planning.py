@@ -89,7 +89,7 @@ class _Found:
     """Where it belongs within the output folder."""
 
 
-def archive_jobs(
+def batch_jobs(
     inputs: Sequence[Path], folder: Path | None, choices: Choices, warn: Warn
 ) -> list[Job]:
     """A job for each video and still in `inputs`, into `folder` or beside itself."""

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from unhaze.errors import UnhazeError
+from unhaze.errors import UnhazeError, cause_of
+from unhaze.media.atomic_write import written_whole
 from unhaze.media.kinds import is_video
-from unhaze.media.paths import cause_of, identity, written_whole
+from unhaze.media.paths import identity
 from unhaze.media.span import WHOLE, Span
 from unhaze.media.subtitle_files import subtitles_beside, trimmed
 

@@ -57,7 +57,7 @@ class _Caller(Observer):
     def __init__(self, given: _Arguments, source: Path) -> None:
         self._given, self._source = given, source
 
-    def look(self) -> None:
+    def check_cancelled(self) -> None:
         if self._given.cancel and self._given.cancel.is_set():
             raise Cancelled(f"{self._source}: cancelled")
 
@@ -145,7 +145,7 @@ def _parts_in(given: _Arguments, choices: Choices) -> list[tuple[Path, Choices]]
 def run_job(job: Job, observer: Observer) -> Outcome:
     """Raise `UnhazeError` if it fails."""
     started = time.monotonic()
-    observer.look()
+    observer.check_cancelled()
     with naming_lack_of_memory(job):
         frames, found = _restore(job, observer)
     if job.choices.sampling and not frames:

@@ -53,8 +53,8 @@ class _Pass(Observer):
     def compiling(self) -> None:
         self._observer.compiling()
 
-    def look(self) -> None:
-        self._observer.look()
+    def check_cancelled(self) -> None:
+        self._observer.check_cancelled()
 
     def advanced(self, job: Job, frames: int, share: float | None) -> None:
         overall = None if share is None else 1 - self._left * (1 - share / 2)

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import av
 
-from unhaze.errors import UnhazeError
+from unhaze.errors import UnhazeError, cause_of
 from unhaze.files.byte_counts import cannot_fit, shortfall, spelt
 from unhaze.files.job import Choices, Job, Observer
 from unhaze.files.record import record_for
 from unhaze.files.restoring import restore_pixels
+from unhaze.media.atomic_write import written_whole
 from unhaze.media.colour_space import Pixels, changed_in_srgb
 from unhaze.media.kinds import STILL_FORMATS
-from unhaze.media.paths import cause_of, written_whole
 from unhaze.media.reading.still import read_still
 from unhaze.media.sizes import Bounds
 from unhaze.media.still import Still
@@ -46,7 +46,7 @@ def restore_still(job: Job, observer: Observer) -> tuple[int, list[str]]:
     ) as partial:
         restored = changed_in_srgb(still, restore)
         content, warnings = encoded_for(job, restored)
-        observer.look()
+        observer.check_cancelled()
         partial.write_bytes(content)
     return 1, [*restored.warnings, *warnings]
 

@@ -34,7 +34,7 @@ def parse_trim(start: Time | None, end: Time | None) -> Trim:
     return trim
 
 
-def locate(clip: Clip, trim: Trim, look: Callable[[], None]) -> Span:
+def locate(clip: Clip, trim: Trim, check_cancelled: Callable[[], None]) -> Span:
     """From the first frame that is kept to the first that is not. It may leave `clip` anywhere."""
     zero, lasts = time_of(clip.first), clip.duration
 
@@ -47,7 +47,7 @@ def locate(clip: Clip, trim: Trim, look: Callable[[], None]) -> Span:
         nonlocal lasts
         clip.seek(max(seconds - SLACK, Fraction(0)))
         for frame in clip:
-            look()
+            check_cancelled()
             if time_of(frame) - zero > seconds - SLACK:
                 return time_of(frame)
             # A file that is cut off claims to be longer.

@@ -14,9 +14,9 @@ from unhaze.files.record import record_for
 from unhaze.files.restoring import restoring_with, shown_as
 from unhaze.files.sidecars import carry_sidecars
 from unhaze.files.trimming import Trim, locate, nothing_kept
+from unhaze.media.atomic_write import written_whole
 from unhaze.media.clip import Clip, time_of
 from unhaze.media.kinds import is_still
-from unhaze.media.paths import written_whole
 from unhaze.media.protocols import Captured, Restored
 from unhaze.media.reading.piped_video import PipedVideo
 from unhaze.media.reading.video_file import VideoFile
@@ -103,7 +103,7 @@ def with_own_lock(job: Job) -> Settings:
 def plan_for(job: Job, clip: Clip, observer: Observer) -> Plan:
     choices, encoding = job.choices, job.choices.encoding
     container = container_for(job.target, encoding.codec)
-    span = locate(clip, job.choices.trim, observer.look)
+    span = locate(clip, job.choices.trim, observer.check_cancelled)
     treatment = Treatment(choices.share, choices.crop, bool(choices.settings.input_lut))
     video = for_job(plan_video(clip, container, encoding, span, treatment), job)
     end = clip.duration if span.end is None else span.end - time_of(clip.first)
@@ -194,5 +194,7 @@ def restore_frames(
         done = float(time_of(restored.original.frame) - start)
         observer.advanced(plan.job, frames, min(1, done / plan.seconds) if plan.seconds else None)
 
-    run_offline(Conformed(clip, plan.video, read), after_warming_up, sink, count, observer.look)
+    run_offline(
+        Conformed(clip, plan.video, read), after_warming_up, sink, count, observer.check_cancelled
+    )
     return frames

@@ -7,8 +7,7 @@ import secrets
 import socket
 import string
 
-from unhaze.errors import UnhazeError
-from unhaze.media.paths import cause_of
+from unhaze.errors import UnhazeError, cause_of
 
 DEFAULT_HOST = "127.0.0.1"
 

@@ -5,9 +5,9 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from unhaze.errors import UnhazeError
+from unhaze.errors import UnhazeError, cause_of
 from unhaze.media.kinds import is_still
-from unhaze.media.paths import cause_of, check_readable
+from unhaze.media.paths import check_readable
 
 # Stored edits and records hold these checksums, so the way they are made must never change.
 _END_BYTES = 32_768

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from unhaze.errors import UnhazeError
-from unhaze.media.paths import cause_of, identity, is_folder, natural_order
+from unhaze.errors import UnhazeError, cause_of
+from unhaze.media.paths import identity, is_folder, natural_order
 
 STILL_FORMATS = {
     ".jpg": "JPEG",

@@ -7,8 +7,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from unhaze.errors import UnhazeError
-from unhaze.media.paths import cause_of
+from unhaze.errors import UnhazeError, cause_of
 
 STANDARD_INPUT, STANDARD_OUTPUT = Path("standard input"), Path("standard output")
 """Told by `is` from files that have these names."""

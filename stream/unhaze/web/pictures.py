@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from simplejpeg import encode_jpeg
 
-from unhaze.engine.option import Colour
+from unhaze.engine.option import RgbTuple
 
 Pixels = NDArray[np.uint8]
 
@@ -31,7 +31,7 @@ def layered(parts: Iterable[tuple[str, bytes]]) -> bytes:
     return b"".join(struct.pack(">cI", name.encode(), len(part)) + part for name, part in parts)
 
 
-def colour_around(pixels: Pixels, across: float, down: float) -> Colour:
+def colour_around(pixels: Pixels, across: float, down: float) -> RgbTuple:
     """The place is given as shares of the picture's width and height."""
     height, width, _ = pixels.shape
     row, column = round(down * (height - 1)), round(across * (width - 1))

@@ -13,7 +13,7 @@ from support.file_limit import fat32_of
 from support.live_peers import write_clip
 from support.restore_command import files_in, run_restore
 from unhaze import UnhazeError, restore_file
-from unhaze.media.paths import written_whole
+from unhaze.media.atomic_write import written_whole
 
 windows_only = pytest.mark.skipif(sys.platform != "win32", reason="needs Windows")
 

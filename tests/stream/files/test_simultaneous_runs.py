@@ -14,9 +14,9 @@ from PIL import Image
 from support.restore_command import files_in, start_restore
 from unhaze import UnhazeError, restore_file
 from unhaze.engine.settings import Settings
-from unhaze.files.archive import run_batch
+from unhaze.files.batch import run_batch
 from unhaze.files.job import Choices, Job, Observer
-from unhaze.media.paths import hidden_beside, written_whole
+from unhaze.media.atomic_write import hidden_beside, written_whole
 
 
 @pytest.fixture(autouse=True)

@@ -12,8 +12,8 @@ from unhaze_kernels.render.fixed.units import (
     GAIN,
     GREEN_PER_BLUE,
     GREEN_PER_RED,
-    Colour,
     FixedLook,
+    LumaChroma,
 )
 from unhaze_kernels.simd.words import ONE, Words
 
@@ -65,10 +65,10 @@ class _Shader:
     def tone(self, luma: Words) -> Words:
         return _coarse_words(self._look.tone(self._fine(luma)))
 
-    def colour(self, given: Colour, luma: Words) -> Colour:
+    def colour(self, given: LumaChroma, luma: Words) -> LumaChroma:
         pixel: Any = FixedPixel(given, self._white)
         toned, (red, _, blue) = self._look.luma_and_chromas(pixel, self._coarse(luma))
-        return Colour(*map(_coarse_words, (toned, red, blue)))
+        return LumaChroma(*map(_coarse_words, (toned, red, blue)))
 
 
 def _each(kinds: Sequence[Callable[[Words], Fixed]], values: Sequence[Words]) -> list[Fixed]:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from unhaze_kernels.render.fixed.units import COARSE, FINE, GAIN, Colour, as_factor, green_of
+from unhaze_kernels.render.fixed.units import COARSE, FINE, GAIN, LumaChroma, as_factor, green_of
 from unhaze_kernels.render.pixel import Rgb
 from unhaze_kernels.simd.ratios import Amounts
 from unhaze_kernels.simd.words import ONE, Words, where_any
@@ -141,7 +141,7 @@ class Share:
 class FixedPixel:
     """As `Pixel`, except that `mix` takes the weights of luma, of red chroma and of blue chroma."""
 
-    def __init__(self, given: Colour, white: Words) -> None:
+    def __init__(self, given: LumaChroma, white: Words) -> None:
         self._channels = list(map(partial(Fixed, steps=FINE, white=white), given))
         self.luma, red, blue = self._channels
         green = replace(red, words=green_of(red.words, blue.words))

@@ -12,7 +12,7 @@ from unhaze_kernels.render.blocks import prefetch_block, sharing_chroma
 from unhaze_kernels.render.fixed.adjustment import FixedAdjustment, adjusted
 from unhaze_kernels.render.fixed.maps import map_at
 from unhaze_kernels.render.fixed.storage import Group, Storage, load_groups, store_groups
-from unhaze_kernels.render.fixed.units import GAIN, Colour, FixedShader
+from unhaze_kernels.render.fixed.units import GAIN, FixedShader, LumaChroma
 from unhaze_kernels.render.picture import Layout
 from unhaze_kernels.simd.loops import Index
 from unhaze_kernels.simd.rows import Rows
@@ -74,7 +74,7 @@ class _Step:
     def colour(self) -> None:
         for group in range(len(self._sizes)):
             *given, middle = self._handed(group)[:4]
-            self._hand_on(group, self._shader.colour(Colour(*given), middle))
+            self._hand_on(group, self._shader.colour(LumaChroma(*given), middle))
 
     def finish(self) -> None:
         program, results = self._program, []

@@ -31,7 +31,7 @@ def green_of(red: Words, blue: Words) -> Words:
     return red.scaled(as_factor(GREEN_PER_RED)) + blue.scaled(as_factor(GREEN_PER_BLUE))
 
 
-class Colour(NamedTuple):
+class LumaChroma(NamedTuple):
     luma: Words
     red: Words
     blue: Words
@@ -44,7 +44,7 @@ class FixedShader(Protocol):
 
     def tone(self, luma: Words) -> Words: ...
 
-    def colour(self, given: Colour, luma: Words) -> Colour: ...
+    def colour(self, given: LumaChroma, luma: Words) -> LumaChroma: ...
 
 
 class FixedLook(NamedTuple):

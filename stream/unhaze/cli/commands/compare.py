@@ -44,7 +44,7 @@ def compare(
     from unhaze.compare.contenders import line_up
     from unhaze.compare.subjects import find_subjects
     from unhaze.compare.trial import Trial, run_trial
-    from unhaze.media.paths import written_whole
+    from unhaze.media.atomic_write import written_whole
 
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise UnhazeError(f"{output}: the report is a web page, so its name must end in .html")

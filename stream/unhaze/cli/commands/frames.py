@@ -44,7 +44,7 @@ def frames(
     """Write a restored still for every so many seconds of each video."""
     from unhaze.cli.file_report import FileReport
     from unhaze.cli.interrupts import exiting_on_interrupt
-    from unhaze.files.archive import run_here
+    from unhaze.files.batch import run_here
     from unhaze.files.head_start import loading_numba
     from unhaze.files.job import Choices, parse_fps, parse_sampling
     from unhaze.files.planning import series_jobs

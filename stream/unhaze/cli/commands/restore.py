@@ -106,13 +106,13 @@ def restore(
     """Restore videos, stills and whole folders, keeping every frame."""
     from unhaze.cli.file_report import FileReport
     from unhaze.cli.interrupts import exiting_on_interrupt
-    from unhaze.files.archive import run_batch, run_here
+    from unhaze.files.batch import run_batch, run_here
     from unhaze.files.byte_counts import parse_max_size
     from unhaze.files.head_start import loading_numba
     from unhaze.files.job import Choices, Job, Observer, parse_fps
     from unhaze.files.joining.order import joined_job
     from unhaze.files.piped import piped_job
-    from unhaze.files.planning import archive_jobs, is_single, single_job
+    from unhaze.files.planning import batch_jobs, is_single, single_job
     from unhaze.files.trimming import parse_trim
     from unhaze.media.cropping import parse_crop
     from unhaze.media.pipes import STANDARD_INPUT, STANDARD_OUTPUT, ReaderGone
@@ -144,7 +144,7 @@ def restore(
     elif single:
         jobs = [single_job(sources, target, choices)]
     else:
-        jobs = archive_jobs(sources, target, choices, warn)
+        jobs = batch_jobs(sources, target, choices, warn)
 
     def run(to_do: Iterable[Job], observer: Observer) -> None:
         if scheduler is None:

@@ -11,13 +11,14 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from unhaze.errors import UnhazeError
-from unhaze.files.archive import failure
+from unhaze.files.batch import failure
 from unhaze.files.cluster import tasks
 from unhaze.files.cluster.connection import Cluster, connected
 from unhaze.files.cluster.segments import Segment
 from unhaze.files.job import Job, Observer, Outcome
+from unhaze.media.atomic_write import check_target, hidden_beside, reserved, writing
 from unhaze.media.kinds import is_lut, is_still
-from unhaze.media.paths import check_readable, check_target, hidden_beside, reserved, writing
+from unhaze.media.paths import check_readable
 
 _POLL_SECONDS = 1
 _FETCH_SECONDS = 10

@@ -18,13 +18,14 @@ from unhaze.files.sidecars import carry_sidecars
 from unhaze.files.single import naming_lack_of_memory, run_job
 from unhaze.files.trimming import Trim, locate
 from unhaze.files.video import closed_on_failure, plan_for, restore_frames, rewind, writing_for
-from unhaze.media.paths import check_target, identity, writing, written_whole
+from unhaze.media.atomic_write import check_target, writing, written_whole
+from unhaze.media.paths import identity
 from unhaze.media.reading.video_file import VideoFile
 from unhaze.media.writing.containers import container_for
 from unhaze.media.writing.segment_file import SegmentSink, read_segment
 
 MATCHING_PACKAGES = ("unhaze", "av")
-_LOOK_EVERY_SECONDS = 0.5
+_CHECK_EVERY_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def plan(order: Order, workers: int) -> list[Segment]:
             return []
         if keyframes and job.choices.trim != Trim():
             with VideoFile(job.source) as clip:
-                keyframes = keyframes.within(locate(clip, job.choices.trim, watch.look))
+                keyframes = keyframes.within(locate(clip, job.choices.trim, watch.check_cancelled))
         return cut(keyframes, workers, job.choices.settings.memory_seconds) if keyframes else []
 
 
@@ -105,7 +106,7 @@ def join(order: Order, count: int) -> Done:
             planned = plan_for(job, clip, watch)
         with writing_for(job) as partial, closing(planned.sink(partial)) as sink:
             for number in range(count):
-                watch.look()
+                watch.check_cancelled()
                 path = _segment_path(order, number)
                 sink.write_packets(read_segment(path, sink.codec_header, planned.video.time_base))
             sink.finish()
@@ -153,11 +154,11 @@ def _segment_path(order: Order, number: int) -> Path:
 class _Watch(Observer):
     def __init__(self, order: Order) -> None:
         self._order = order
-        self._looked = time.monotonic()
+        self._last_check = time.monotonic()
 
-    def look(self) -> None:
-        if time.monotonic() - self._looked > _LOOK_EVERY_SECONDS:
-            self._looked = time.monotonic()
+    def check_cancelled(self) -> None:
+        if time.monotonic() - self._last_check > _CHECK_EVERY_SECONDS:
+            self._last_check = time.monotonic()
             if not self._order.folder.is_dir():
                 raise UnhazeError(f"{self._order.job.source}: the run was called off")
 

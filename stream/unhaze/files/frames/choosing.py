@@ -13,12 +13,11 @@ import numpy as np
 from av import VideoFrame
 from av.video.reformatter import Interpolation, VideoReformatter
 
-from unhaze.errors import UnhazeError
+from unhaze.errors import UnhazeError, cause_of
 from unhaze.files.job import Sampling
 from unhaze.files.trimming import SLACK, Trim, nothing_kept
 from unhaze.media.clip import time_of
 from unhaze.media.filters import Filters
-from unhaze.media.paths import cause_of
 from unhaze.media.protocols import Captured
 from unhaze.media.reading.video_file import VideoFile
 

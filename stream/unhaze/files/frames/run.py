@@ -7,7 +7,7 @@ from pathlib import Path
 
 import av
 
-from unhaze.errors import UnhazeError
+from unhaze.errors import UnhazeError, cause_of
 from unhaze.files.frames.choosing import ChosenFrames, interval_of
 from unhaze.files.frames.naming import find_series
 from unhaze.files.job import Job, Observer, Sampling
@@ -16,7 +16,7 @@ from unhaze.files.record import Record, record_for
 from unhaze.files.restoring import restoring_with
 from unhaze.files.still import encoded_for, framed, kind_of
 from unhaze.files.video import closed_on_failure, open_video, with_own_lock, writing_for
-from unhaze.media.paths import cause_of, writing
+from unhaze.media.atomic_write import writing
 from unhaze.media.protocols import Captured, Restored
 from unhaze.media.reading.video_file import VideoFile
 from unhaze.media.writing.frame_still import FrameStills, with_exif
@@ -76,7 +76,7 @@ def _run(
         share = end and min(1, max(0, restored.original.time - start) / (end - start))
         observer.advanced(job, sink.count, share)
 
-    run_offline(chosen, restoring_the_missing, sink, report, observer.look)
+    run_offline(chosen, restoring_the_missing, sink, report, observer.check_cancelled)
     return sink.count, list(dict.fromkeys(sink.warnings + chosen.warnings))
 
 

@@ -91,7 +91,7 @@ def plan_join(job: Job, observer: Observer) -> JoinPlan:
     """Raises `UnhazeError`, with its name, for the first clip that cannot be used."""
     choices = job.choices
     container = container_for(job.target, choices.encoding.codec)
-    seen = [_looked_at(part, job, container, observer) for part in job.parts]
+    seen = [_probe(part, job, container, observer) for part in job.parts]
     film = _film_of(seen)
     video = plan_video(film, container, choices.encoding, WHOLE, Treatment(choices.share))
     if video.codec == "hevc" and len({each.hdr10 for each in seen}) == 1 and video.tags.is_hdr:
@@ -113,11 +113,11 @@ def plan_join(job: Job, observer: Observer) -> JoinPlan:
     )
 
 
-def _looked_at(part: Job, whole: Job, container: Container, observer: Observer) -> _Seen:
-    observer.look()
+def _probe(part: Job, whole: Job, container: Container, observer: Observer) -> _Seen:
+    observer.check_cancelled()
     own, share = part.choices, whole.choices.share
     with closing(open_video(part)) as clip:
-        span = locate(clip, own.trim, observer.look)
+        span = locate(clip, own.trim, observer.check_cancelled)
         treatment = Treatment(share, own.crop, bool(own.settings.input_lut), is_part=True)
         video = plan_video(clip, container, whole.choices.encoding, span, treatment)
         end = clip.duration if span.end is None else span.end - time_of(clip.first)
@@ -157,7 +157,7 @@ def _pieces(seen: list[_Seen], film: OutputVideo, observer: Observer) -> Iterato
     chapters = chapters_among(each.job.source for each in seen)
     last: Piece | None = None
     for each in seen:
-        observer.look()
+        observer.check_cancelled()
         part, chapter = each.job, chapters.get(each.job.source)
         continues = bool(
             last and _continues(last.job, part, chapters.get(last.job.source), chapter)

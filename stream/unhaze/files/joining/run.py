@@ -44,7 +44,7 @@ def write_joined(
                 recording = _Recording(restoring_with(piece.settings, observer))
             found, last = _restore(piece, recording, film, observer), piece
             warnings += [f"{piece.job.source.name}: {warning}" for warning in found]
-        observer.look()
+        observer.check_cancelled()
         film.sink.finish()
         every = [*plan.video.warnings, *film.sink.warnings, *warnings]
         return Written.by(film.sink, film.frames, list(dict.fromkeys(every)))
@@ -79,7 +79,7 @@ def _restore(piece: Piece, recording: _Recording, film: "_Film", observer: Obser
         kept = (each for each in restored if time_of(each.original.frame) >= start)
         return shown_as(video, kept)
 
-    run_offline(frames, restoring, sink, look=observer.look)
+    run_offline(frames, restoring, sink, check_cancelled=observer.check_cancelled)
     return clip.warnings()
 
 
@@ -122,7 +122,7 @@ class _Film:
             self.frames += 1
             share = min(1, float(self.seconds) / seconds) if seconds else None
             self._observer.advanced(self._plan.job, self.frames, share)
-            self._observer.look()
+            self._observer.check_cancelled()
 
     def close(self) -> None:
         with self._lock:

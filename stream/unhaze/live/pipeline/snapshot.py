@@ -14,7 +14,7 @@ from PIL.PngImagePlugin import PngInfo
 from unhaze.live.pipeline.status import SinkStatus
 from unhaze.live.sinks.files import DEFAULT_NAME, unused
 from unhaze.live.sinks.pictures import Reshaper
-from unhaze.media.paths import written_whole
+from unhaze.media.atomic_write import written_whole
 from unhaze.media.protocols import Restored
 
 Tag = ExifTags.Base

@@ -29,7 +29,8 @@ from unhaze.live.sinks.segments import DEFAULT_SECONDS, Segments
 from unhaze.live.sinks.served import ServedStream, Streaming, open_server
 from unhaze.live.sinks.virtual_camera import VirtualCamera
 from unhaze.live.sinks.window import Controls, Window
-from unhaze.media.paths import check_target, identity, is_folder, spelling, writing
+from unhaze.media.atomic_write import check_target, writing
+from unhaze.media.paths import canonical_path, identity, is_folder
 from unhaze.media.protocols import Sink
 
 
@@ -170,7 +171,7 @@ def check_distinct(source: str, outputs: Iterable[str]) -> None:
         key: object = text
         if is_file(text):
             check_target(Path(text), overwrite=True, inputs=[Path(source)])
-            key = identity(Path(text)) or spelling(Path(text))
+            key = identity(Path(text)) or canonical_path(Path(text))
         elif not scheme_of(text):
             continue
         if key in seen:

@@ -9,7 +9,8 @@ from pathlib import Path
 from unhaze.errors import UnhazeError
 from unhaze.live.address import refuse_mistyped_url
 from unhaze.live.sinks.growing_file import CONTAINERS
-from unhaze.media.paths import check_name, check_target, spelling, writing
+from unhaze.media.atomic_write import check_name, check_target, writing
+from unhaze.media.paths import canonical_path
 
 DEFAULT_NAME = "unhaze"
 """Of a camera that has no other. It starts the dated names, and is the path of the RTSP stream."""
@@ -38,11 +39,11 @@ def check_recordable(path: Path, overwrite: bool) -> None:
 def unused(path: Path, reserved: Collection[Path] = ()) -> Path:
     """The path itself, or the first of NAME-2, NAME-3... that is free."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
-    taken = {spelling(each) for each in reserved}
+    taken = {canonical_path(each) for each in reserved}
     return next(
         each
         for each in itertools.chain([path], numbered)
-        if not os.path.lexists(each) and spelling(each) not in taken
+        if not os.path.lexists(each) and canonical_path(each) not in taken
     )
 
 

@@ -16,7 +16,7 @@ from unhaze.errors import UnhazeError
 from unhaze.live.address import scheme_of, split_login
 from unhaze.media import drives
 from unhaze.media.identity import checksum, identify
-from unhaze.media.paths import spelling
+from unhaze.media.paths import canonical_path
 
 VERSION = 1
 
@@ -35,7 +35,7 @@ def owner_of(name: str, source: str) -> str:
         scheme, login, host, rest = split_login(source)
         source = f"{scheme}://{login.partition(':')[0]}@{host}{rest}"
     elif Path(source).is_file():
-        source = spelling(Path(source))
+        source = canonical_path(Path(source))
     return checksum(json.dumps([socket.gethostname(), name, source]).encode())
 
 

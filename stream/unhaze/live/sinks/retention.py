@@ -19,8 +19,9 @@ from unhaze.errors import UnhazeError
 from unhaze.live.feed import Notify, cause_without_url, log_failure
 from unhaze.live.sinks.growing_file import GrowingFile
 from unhaze.live.sinks.ledger import Entry, Ledger
+from unhaze.media.atomic_write import writing
 from unhaze.media.locks import Held, locked
-from unhaze.media.paths import spelling, writing
+from unhaze.media.paths import canonical_path
 
 REVIEW_SECONDS = 0.5
 
@@ -75,7 +76,7 @@ class Retention:
     def ledger_in(self, folder: Path) -> Ledger:
         """Raises `UnhazeError` if another run looks after the same recordings."""
         with self._lock, writing(folder):
-            if (key := spelling(folder)) not in self._ledgers:
+            if (key := canonical_path(folder)) not in self._ledgers:
                 self._ledgers[key] = self._opened(folder)
             if self._thread is None:
                 self._thread = Thread(target=self._run, name="unhaze-retention", daemon=True)

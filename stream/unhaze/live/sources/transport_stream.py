@@ -37,7 +37,7 @@ class _TransportStream:
     """The port as a file for FFmpeg to read, which ends when pictures stop coming."""
 
     def __init__(self, port: Port, first: bytes, stop: Event) -> None:
-        self.last_picture = self._last_look = time.perf_counter()
+        self.last_picture = self._last_poll = time.perf_counter()
         self._port = port
         self._unread = first
         self._stop = stop
@@ -46,10 +46,10 @@ class _TransportStream:
     def read(self, size: int) -> bytes:
         while not self._unread:
             now = time.perf_counter()
-            if now - self._last_look > _REOPEN_SECONDS:
+            if now - self._last_poll > _REOPEN_SECONDS:
                 # This process was held up, not the sender, and its pictures wait in the socket.
                 self.last_picture = now
-            self._last_look = now
+            self._last_poll = now
             # For good: the pictures that FFmpeg gives up at the end are no sign of life.
             self._has_ended |= self._stop.is_set() or now - self.last_picture > _REOPEN_SECONDS
             if self._has_ended:

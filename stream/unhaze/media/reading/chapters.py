@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from unhaze.errors import UnhazeError
-from unhaze.media.paths import spelling
+from unhaze.media.paths import canonical_path
 from unhaze.media.reading.opening import main_video, open_media
 from unhaze.media.reading.shot import shot_of
 from unhaze.media.reading.start_time import duration_of
@@ -38,7 +38,7 @@ def chapters_among(paths: Iterable[Path]) -> dict[Path, Chapter]:
     found: dict[Path, Chapter] = {}
     timed: dict[Path, re.Match[str]] = {}
     for path in paths:
-        folder, name = spelling(path.parent), path.stem.upper()
+        folder, name = canonical_path(path.parent), path.stem.upper()
         if match := _GOPRO.fullmatch(name):
             recording = (match["kind"] or "GP") + (match["number"] or match["first"])
             found[path] = Chapter((folder, recording), int(match["chapter"] or 0))

@@ -13,10 +13,10 @@ from av.container import InputContainer
 from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
-from unhaze.errors import UnhazeError
+from unhaze.errors import UnhazeError, cause_of
 from unhaze.media.kinds import is_still, is_video
 from unhaze.media.packets import stream_of
-from unhaze.media.paths import cause_of, check_readable
+from unhaze.media.paths import check_readable
 from unhaze.media.pipes import STANDARD_INPUT, input_descriptor
 from unhaze.media.reading.limits import MAX_VIDEO_PIXELS, check_size
 

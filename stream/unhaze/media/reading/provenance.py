@@ -6,9 +6,9 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from unhaze.errors import UnhazeError
+from unhaze.errors import UnhazeError, cause_of
 from unhaze.media.kinds import STILL_FORMATS, is_still
-from unhaze.media.paths import cause_of, check_readable
+from unhaze.media.paths import check_readable
 from unhaze.media.provenance import NULL_PACKET, NULL_PAYLOAD_BYTES, PREFIX, TAG, find_provenance
 from unhaze.media.reading.opening import open_media
 

@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from PIL import ExifTags, Image, UnidentifiedImageError
 from PIL.JpegImagePlugin import JpegImageFile
 
-from unhaze.errors import UnhazeError
+from unhaze.errors import UnhazeError, cause_of
 from unhaze.media.colour_space import as_srgb
 from unhaze.media.kinds import STILL_FORMATS, is_raw_photo
 from unhaze.media.little_cms import PERCEPTUAL, Profile, named_profile, transformed
-from unhaze.media.paths import cause_of, check_readable
+from unhaze.media.paths import check_readable
 from unhaze.media.png import is_text, png_chunks
 from unhaze.media.provenance import find_provenance
 from unhaze.media.reading.deep_still import decode_with_ffmpeg, deep_samples, is_deep

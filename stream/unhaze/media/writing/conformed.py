@@ -22,11 +22,10 @@ from av.video.reformatter import ColorRange, Interpolation, VideoReformatter
 from numpy.typing import NDArray
 
 from unhaze.engine.frames import copy_properties, plane_rows
-from unhaze.errors import UnhazeError
+from unhaze.errors import UnhazeError, cause_of
 from unhaze.media.clip import Clip, time_of
 from unhaze.media.cropping import Box, Crop
 from unhaze.media.filters import Filters
-from unhaze.media.paths import cause_of
 from unhaze.media.pixels import depth_of, holds_rgb, swscale_matrix, tag_for_scaler
 from unhaze.media.protocols import Captured
 from unhaze.media.side_data import Orientation, orientation_of

@@ -10,12 +10,11 @@ from av.codec.context import Flags, ThreadType
 from av.video.codeccontext import VideoCodecContext
 from av.video.frame import PictureType
 
-from unhaze.errors import UnhazeError
+from unhaze.errors import UnhazeError, cause_of
 from unhaze.media.camcorder import camcorder_block, with_block
 from unhaze.media.filters import Filters
 from unhaze.media.memory import check_memory
 from unhaze.media.packets import Packet
-from unhaze.media.paths import cause_of
 from unhaze.media.pixels import swscale_matrix
 from unhaze.media.protocols import Restored
 from unhaze.media.writing.codecs import quieten_av1

@@ -21,7 +21,7 @@ from unhaze.web.console.recorder import Recorder
 from unhaze.web.guard import displayable
 from unhaze.web.requests import checked_place, json_object
 
-ADJUSTABLE = [name for name, option in OPTIONS.items() if option.in_console]
+ADJUSTABLE = [name for name, option in OPTIONS.items() if option.adjustable]
 LIGHT_DECIMALS = 3
 MAX_QUEUED_JOBS = 4
 

@@ -17,7 +17,7 @@ def fields() -> dict[str, str]:
     words = TUNING_WORDS | {
         name: (name.replace("_", " ").capitalize(), option.help)
         for name, option in OPTIONS.items()
-        if option.in_console and isinstance(option.kind, Number) and name not in TUNING_WORDS
+        if option.adjustable and isinstance(option.kind, Number) and name not in TUNING_WORDS
     }
     sliders = {name: slider(name, label, hint, _STEP) for name, (label, hint) in words.items()}
     return {

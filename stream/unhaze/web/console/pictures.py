@@ -9,7 +9,7 @@ from av.video.reformatter import VideoReformatter
 from simplejpeg import encode_jpeg
 
 from unhaze.engine.engine import CurrentEstimate
-from unhaze.engine.option import Colour
+from unhaze.engine.option import RgbTuple
 from unhaze.live.sinks.overlay import SLATE_SHAPE, no_signal
 from unhaze.live.sinks.pictures import Reshaper, private_copy
 from unhaze.media.protocols import Restored
@@ -64,7 +64,7 @@ def waiting_slate() -> bytes:
     return as_jpeg(no_signal(np.zeros(SLATE_SHAPE, np.uint8)))
 
 
-def colour_at(moment: Moment, across: float, down: float) -> Colour:
+def colour_at(moment: Moment, across: float, down: float) -> RgbTuple:
     """The colour of the original around a place given as shares of its width and height."""
     pixels = Reshaper().to_array(moment.restored.original.frame, "rgb24")
     return colour_around(pixels, across, down)

@@ -11,8 +11,8 @@ from unhaze.live.pipeline.status import SinkStatus
 from unhaze.web.monitoring import Hide
 
 _SAMPLES = 60
-# Files grow in bursts, so a shorter look says little.
-_SHORTEST_LOOK_SECONDS = 2.0
+# Files grow in bursts, so a shorter window says little.
+_SHORTEST_WINDOW_SECONDS = 2.0
 
 
 class RecordingWatch:
@@ -58,4 +58,4 @@ def _running(sinks: Iterable[SinkStatus]) -> list[tuple[Path, SinkStatus]]:
 
 def _bytes_per_second(sizes: deque[tuple[float, int]]) -> float:
     (start, first), (end, last) = sizes[0], sizes[-1]
-    return max(0, last - first) / (end - start) if end - start >= _SHORTEST_LOOK_SECONDS else 0.0
+    return max(0, last - first) / (end - start) if end - start >= _SHORTEST_WINDOW_SECONDS else 0.0

@@ -24,7 +24,7 @@ VERSION = 2
 # Version 2 only added to it: the crop, the lock, the clarity and the water's colour.
 _READABLE_VERSIONS = (1, VERSION)
 # Not the others: a page must not be able to name a file, such as weights, for the server to read.
-EDITABLE = [name for name, option in OPTIONS.items() if option.in_console] + ["lock"]
+EDITABLE = [name for name, option in OPTIONS.items() if option.adjustable] + ["lock"]
 FOR_EVERY_FILE = ["input_lut", "weights", "threads"]
 """The options that only the command gives. They hold for one run, and are in no stored edit."""
 SECONDS = Number(0, 10_000_000)

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from unhaze.errors import UnhazeError
+from unhaze.errors import UnhazeError, cause_of
 from unhaze.media.identity import SourceIdentity, identify
 from unhaze.media.kinds import is_clutter, is_media
-from unhaze.media.paths import cause_of, check_readable, is_folder, natural_order
+from unhaze.media.paths import check_readable, is_folder, natural_order
 
 MAX_FILES = 10_000
 MAX_SEARCH_SECONDS = 10.0

@@ -12,8 +12,9 @@ from typing import Any
 
 import platformdirs
 
-from unhaze.errors import UnhazeError
-from unhaze.media.paths import cause_of, check_name, is_folder
+from unhaze.errors import UnhazeError, cause_of
+from unhaze.media.atomic_write import check_name
+from unhaze.media.paths import is_folder
 from unhaze.web.studio.library import listing
 
 _MOST_FOLDERS_SHOWN = 2000

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from unhaze.engine.option import SmallFile
 from unhaze.engine.settings_file import parsed_json
 from unhaze.errors import UnhazeError
-from unhaze.media.paths import writing, written_whole
+from unhaze.media.atomic_write import writing, written_whole
 
 Value = TypeVar("Value")
 

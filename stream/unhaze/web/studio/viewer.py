@@ -12,8 +12,8 @@ from unhaze.engine.lock import Lock
 from unhaze.engine.settings import Settings
 from unhaze.engine.white import neutralising
 from unhaze.errors import UnhazeError
+from unhaze.media.atomic_write import written_whole
 from unhaze.media.cropping import Crop
-from unhaze.media.paths import written_whole
 from unhaze.media.still import Still
 from unhaze.media.writing.still import write_still
 from unhaze.references import lock_of

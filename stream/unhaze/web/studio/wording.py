@@ -2,8 +2,7 @@
 
 import re
 
-from unhaze.errors import UnhazeError
-from unhaze.media.paths import cause_of
+from unhaze.errors import UnhazeError, cause_of
 
 _FOR_THE_PAGE = {
     r"already exists; .*--overwrite.*": (

@@ -13,8 +13,8 @@ from support.restore_command import files_in, run_restore
 from unhaze import UnhazeError
 from unhaze.cli.progress import Bars
 from unhaze.files.job import Choices, Job
-from unhaze.files.planning import archive_jobs
-from unhaze.media.paths import hidden_beside
+from unhaze.files.planning import batch_jobs
+from unhaze.media.atomic_write import hidden_beside
 
 
 @pytest.fixture(autouse=True)
@@ -26,7 +26,7 @@ def planned(files, inputs, folder="out", warn=pytest.fail):
     for name in files.split():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).touch()
-    jobs = archive_jobs([*map(Path, inputs.split())], folder and Path(folder), Choices(), warn)
+    jobs = batch_jobs([*map(Path, inputs.split())], folder and Path(folder), Choices(), warn)
     return {job.source.as_posix(): job.target.as_posix() for job in jobs}
 
 

@@ -6,20 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from unhaze.errors import UnhazeError
+from unhaze.errors import UnhazeError, cause_of
 from unhaze.files.job import Job, Observer, Outcome
 from unhaze.files.outputs import Output, find_output
 from unhaze.files.planning import name_key
 from unhaze.files.single import run_job
-from unhaze.media.paths import (
-    Taken,
-    cause_of,
-    check_readable,
-    check_target,
-    identity,
-    is_folder,
-    writing,
-)
+from unhaze.media.atomic_write import TargetTaken, check_target, writing
+from unhaze.media.paths import check_readable, identity, is_folder
 from unhaze.media.reading.provenance import read_origin
 
 Runner = Callable[[Iterable[Job], Observer], None]
@@ -42,7 +35,7 @@ def failure(job: Job, error: BaseException) -> Outcome:
     """Even a fault of our own must not cost the rest of a night's run."""
     logging.getLogger(__name__).debug("%s failed", job.source, exc_info=error)
     if isinstance(error, UnhazeError):
-        return Outcome(job, "failed", error=str(error), was_taken=isinstance(error, Taken))
+        return Outcome(job, "failed", error=str(error), was_taken=isinstance(error, TargetTaken))
     return Outcome(job, "failed", error=f"{job.source}: {type(error).__name__}: {cause_of(error)}")
 
 
@@ -68,8 +61,8 @@ class _Attempt(Observer):
     def compiling(self) -> None:
         self._observer.compiling()
 
-    def look(self) -> None:
-        self._observer.look()
+    def check_cancelled(self) -> None:
+        self._observer.check_cancelled()
 
     def advanced(self, job: Job, frames: int, share: float | None) -> None:
         self._observer.advanced(job, frames, share)
