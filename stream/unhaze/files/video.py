@@ -85,10 +85,11 @@ def open_clip(job: Job) -> Clip:
 
 
 def open_video(job: Job) -> VideoFile:
+    fps, hardware = job.choices.fps, job.choices.encoding.hardware
     if job.reads_pipe:
         is_bare = is_still(job.target) or (job.writes_pipe and not job.choices.encoding.codec)
-        return PipedVideo(job.choices.fps, None if is_bare else job.choices.trim.start)
-    return VideoFile(job.source, fps=job.choices.fps)
+        return PipedVideo(fps, None if is_bare else job.choices.trim.start, hardware)
+    return VideoFile(job.source, fps=fps, hardware=hardware)
 
 
 def with_own_lock(job: Job) -> Settings:

@@ -1,6 +1,7 @@
 """`size`, `max_size` and `hardware`."""
 
 import os
+import re
 import sys
 from dataclasses import replace
 from fractions import Fraction
@@ -231,10 +232,11 @@ def test_the_first_encoder_that_works_is_used(busy, tmp_path, monkeypatch):
         "-f lavfi -i testsrc2=64x48:d=0.4 -colorspace bt709 -color_range pc",
         H264,
     )
-    result = restore(clip, "b.mp4", hardware=True)
+    result, warned = restore_warned(clip, "b.mp4", hardware=True)
+    assert "software encoded" not in warned
     assert b"rc=abr" in result.read_bytes()
     assert psnr(pictures(result), pictures(clip)) > 38
-    limited = restore(busy, tmp_path / "c.mp4", hardware=True, max_size="70kB")
+    limited, _ = restore_warned(busy, tmp_path / "c.mp4", hardware=True, max_size="70kB")
     assert 56_000 <= limited.stat().st_size <= 70_000
 
 
@@ -285,5 +287,5 @@ def test_amfs_peak_follows_its_bit_rate(tmp_path, monkeypatch):
 def test_the_real_encoders_are_tried_without_noise_or_harm(busy, tmp_path, capfd):
     ran = run_restore(capfd, busy, "-o", tmp_path / "b.mp4", "--hardware", "-q", "-s", "0")
     assert ran.code == 0
-    assert all("software encoded it" in line for line in ran.err.splitlines())
+    assert all(re.search("software (en|de)coded it", line) for line in ran.err.splitlines())
     assert len(pictures(tmp_path / "b.mp4", 192, 108)) == 100

@@ -68,7 +68,7 @@ Shape = Annotated[
 ]
 Join = Annotated[bool, Option("--join", help="Make one film of all the clips, in order.")]
 Hardware = Annotated[
-    bool, Option("--hardware", help="Encode with the graphics hardware, if there is any.")
+    bool, Option("--hardware", help="Decode and encode with the graphics hardware, if any.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that already exist.")]
 Scheduler = Annotated[

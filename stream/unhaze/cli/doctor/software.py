@@ -52,6 +52,7 @@ def extras() -> Iterator[Finding]:
 def encoders() -> Iterator[Finding]:
     import av
 
+    from unhaze.media.reading.hardware import device_needs, working_devices
     from unhaze.media.writing.hardware import MAKERS, hardware_needs
 
     working = [
@@ -65,7 +66,9 @@ def encoders() -> Iterator[Finding]:
         yield Finding(f"cannot write {', '.join(broken)}", cure, "h264" in broken)
     offered = {maker.encoder.format(name): maker.options for maker in MAKERS for name in CODECS}
     hardware = [encoder for encoder, options in offered.items() if _encodes(encoder, options)]
-    yield Finding(f"hardware: {', '.join(hardware) or f'none ({hardware_needs()})'}")
+    yield Finding(f"hardware encoding: {', '.join(hardware) or f'none ({hardware_needs()})'}")
+    devices = ", ".join(working_devices()) or f"none ({device_needs()})"
+    yield Finding(f"hardware decoding: {devices}")
 
 
 def reinstalling(name: str) -> str:

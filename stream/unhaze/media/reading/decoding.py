@@ -2,25 +2,28 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import chain, dropwhile, islice
 from pathlib import Path
 from typing import cast
 
 import av
 from av import VideoFrame
+from av.codec.hwaccel import HWAccel
 from av.video.codeccontext import VideoCodecContext
 from av.video.stream import VideoStream
 
 from unhaze.media.memory import check_memory
 from unhaze.media.packets import Packet
 from unhaze.media.pipes import STANDARD_INPUT
-from unhaze.media.reading.limits import MAX_VIDEO_PIXELS
-from unhaze.media.reading.opening import open_media
+from unhaze.media.reading.opening import PIXEL_LIMIT, open_media, open_on_hardware
 
 # More packets than a decoder's threads and its reordering can hold back.
 _IN_FLIGHT = 40
 _LONGEST_TAIL = 1000
+_STATED_BY_THE_CONTAINER = (
+    "extradata", "width", "height", "colorspace", "color_range", "color_primaries", "color_trc"
+)  # fmt: skip
 
 
 def decode(
@@ -31,10 +34,7 @@ def decode(
     A threaded decoder reports a bad packet late. If that is while it is being flushed, PyAV
     drops the frames still inside, so the last packets are kept and decoded again on one thread.
     """
-    decoder = stream.codec_context
-    if not decoder.is_open:
-        decoder.thread_type = av.codec.context.ThreadType.AUTO
-    tail = _Tail()
+    decoder, tail = _threaded(stream), _Tail()
     stamps: deque[int | None] = deque(maxlen=_IN_FLIGHT)
     decoded = failures = 0
 
@@ -50,22 +50,48 @@ def decode(
         decoded += 1
         yield frame
     if decoded < tail.frames_expected:
-        with _second_decoder(path, stream) as again:
+        with second_decoder(path, stream) as again:
             # A failure that was reported in its place must not be reported again at the end.
             frames = _run(again, tail.packets, (lambda: None) if failures else on_damage)
             yield from _following(list(stamps), frames) if stamps else frames
 
 
+def first_frame(stream: VideoStream, packets: Iterable[Packet]) -> VideoFrame | None:
+    """None if there is damage before it. The decoder is left ready to start again."""
+    decoder, damage = _threaded(stream), []
+    try:
+        frame = next(_run(decoder, packets, lambda: damage.append(True)), None)
+    finally:
+        decoder.flush_buffers()
+    return None if damage else frame
+
+
 @contextmanager
-def _second_decoder(path: Path, stream: VideoStream) -> Iterator[VideoCodecContext]:
-    if path is STANDARD_INPUT:
-        first = stream.codec_context
-        second = cast(VideoCodecContext, av.CodecContext.create(first.name, "r"))
-        second.extradata, second.width, second.height = first.extradata, first.width, first.height
+def second_decoder(
+    path: Path, stream: VideoStream, hwaccel: HWAccel | None = None
+) -> Iterator[VideoCodecContext]:
+    first = stream.codec_context
+    # The decoder that FFmpeg chooses for AV1 cannot use hardware.
+    name = first.codec.canonical_name if hwaccel else first.name
+    with ExitStack() as stack:
+        if path is STANDARD_INPUT or name != first.name:
+            second = cast(VideoCodecContext, av.CodecContext.create(name, "r", hwaccel))
+            for setting in _STATED_BY_THE_CONTAINER:
+                setattr(second, setting, getattr(first, setting))
+        else:
+            opened = open_on_hardware(path, hwaccel) if hwaccel else open_media(path)
+            container = stack.enter_context(opened)
+            second = cast(VideoStream, container.streams[stream.index]).codec_context
+        second.options = dict(PIXEL_LIMIT)
         yield second
-    else:
-        with open_media(path) as container:
-            yield cast(VideoStream, container.streams[stream.index]).codec_context
+
+
+def _threaded(stream: VideoStream) -> VideoCodecContext:
+    decoder = stream.codec_context
+    if not decoder.is_open:
+        decoder.thread_type = av.codec.context.ThreadType.AUTO
+        decoder.options = dict(PIXEL_LIMIT)
+    return decoder
 
 
 def _following(stamps: list[int | None], frames: Iterator[VideoFrame]) -> Iterator[VideoFrame]:
@@ -80,7 +106,6 @@ def _following(stamps: list[int | None], frames: Iterator[VideoFrame]) -> Iterat
 def _run(
     decoder: VideoCodecContext, packets: Iterable[Packet], on_damage: Callable[[], None]
 ) -> Iterator[VideoFrame]:
-    decoder.options = {"max_pixels": str(MAX_VIDEO_PIXELS)}
     for packet in chain(packets, [None]):
         try:
             yield from decoder.decode(packet)

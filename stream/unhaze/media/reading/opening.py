@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import av
+from av.codec.hwaccel import HWAccel
 from av.container import InputContainer
 from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
@@ -26,7 +27,7 @@ _REFUSED_FORMATS = frozenset(
     | {"adf", "bin", "idf", "tty", "xbin"}
 )
 _FIRST_BOXES_OF_MP4 = (b"ftyp", b"mdat", b"wide")
-_PIXEL_LIMIT = {"max_pixels": str(MAX_VIDEO_PIXELS)}
+PIXEL_LIMIT = {"max_pixels": str(MAX_VIDEO_PIXELS)}
 _SAMPLED_PACKETS = 200
 # A preview may have twice the rate of the main track, but not five times.
 _LEAST_SHARE_OF_FRAMES = 0.2
@@ -48,7 +49,7 @@ def open_media(path: Path, is_hurried: bool = False) -> InputContainer:
     In a hurry, FFmpeg decodes no frame to learn about the video, and so knows less.
     """
     hurry = {"skip_frame": "all"} if is_hurried else {}
-    return _open(path, _PIXEL_LIMIT | hurry)
+    return _open(path, PIXEL_LIMIT | hurry)
 
 
 def _open(path: Path, options: dict[str, str]) -> InputContainer:
@@ -59,22 +60,28 @@ def _open(path: Path, options: dict[str, str]) -> InputContainer:
         raise UnhazeError(f"{path}: {_why_unreadable(path, error)}") from error
 
 
+def open_on_hardware(path: Path, hwaccel: HWAccel) -> InputContainer:
+    """A file that has been opened before, for its decoders. The errors are PyAV's own."""
+    return _open_url(file_url(path), PIXEL_LIMIT, hwaccel)
+
+
 def open_pipe(options: dict[str, str] | None = None) -> InputContainer:
     """Open standard input, or raise `UnhazeError`."""
     try:
-        return _open_url(f"pipe:{input_descriptor()}", _PIXEL_LIMIT | (options or {}))
+        return _open_url(f"pipe:{input_descriptor()}", PIXEL_LIMIT | (options or {}))
     except av.FFmpegError as error:
         cause = "nothing came, or it is not a video that can be read without seeking"
         raise UnhazeError(f"{STANDARD_INPUT}: {cause}") from error
 
 
-def _open_url(url: str, options: dict[str, str]) -> InputContainer:
+def _open_url(url: str, options: dict[str, str], hwaccel: HWAccel | None = None) -> InputContainer:
     protocol = url.partition(":")[0]
     container: InputContainer = av.open(
         url,
         "r",
         options=options,
         container_options={"protocol_whitelist": protocol, "format_whitelist": _allowed_formats()},
+        hwaccel=hwaccel,
         **TAGS_IN_ANY_ENCODING,
     )
     return container

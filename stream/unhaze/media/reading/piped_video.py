@@ -25,13 +25,15 @@ _LAG_SECONDS = 2
 class PipedVideo(VideoFile):
     """The packets of the other tracks are put by as they pass, for a sink to take."""
 
-    def __init__(self, fps: Fraction | None, side_tracks_from: Fraction | None) -> None:
+    def __init__(
+        self, fps: Fraction | None, side_tracks_from: Fraction | None, hardware: bool = False
+    ) -> None:
         """`side_tracks_from` is in seconds after the start. With None, none are put by."""
         self._side_tracks_from = side_tracks_from
         self._put_by: deque[Packet] = deque()
         self._users = {"reader"}
         self._leaving = Lock()
-        super().__init__(STANDARD_INPUT, fps=fps)
+        super().__init__(STANDARD_INPUT, fps=fps, hardware=hardware)
 
     @property
     def stream(self) -> VideoStream:

@@ -21,6 +21,7 @@ from unhaze.media.reading.damage import Damage
 from unhaze.media.reading.decoding import decode
 from unhaze.media.reading.demuxing import read_packets
 from unhaze.media.reading.frame_times import FrameTimes
+from unhaze.media.reading.hardware import HardwareDecoding
 from unhaze.media.reading.opening import main_video, open_media
 from unhaze.media.reading.rates import USUAL_RATE, exact, is_bare, real_rate, stated_rate
 from unhaze.media.reading.seeking import can_seek, from_last_keyframe
@@ -51,6 +52,7 @@ class VideoFile:
         sieve: Sieve = lambda stream, packets: packets,
         fps: Fraction | None = None,
         is_hurried: bool = False,
+        hardware: bool = False,
     ) -> None:
         """`fps` is for a bare stream, in place of any rate that it states.
 
@@ -58,6 +60,7 @@ class VideoFile:
         """
         self.path = path
         self._sieve = sieve
+        self._hardware = HardwareDecoding() if hardware else None
         self._container = container = self._open(is_hurried)
         try:
             self._stream = stream = self._main_video()
@@ -152,7 +155,8 @@ class VideoFile:
 
     def warnings(self) -> list[str]:
         assumed = f"states no frame rate, so {self.rate} frames/s was assumed; --fps sets another"
-        return [assumed] * self._is_rate_assumed + self._damage.warnings()
+        fallbacks = self._hardware.warnings if self._hardware else []
+        return [assumed] * self._is_rate_assumed + fallbacks + self._damage.warnings()
 
     def close(self) -> None:
         self._container.close()
@@ -213,7 +217,8 @@ class VideoFile:
         times = FrameTimes(container, stream, self.rate, self.time_base, self._is_counted)
         packets = damage.watching_packets(packets)
         packets = self._sieve(stream, _self_contained(packets) if is_midway else packets)
-        frames = map(without_ycgco, decode(self.path, stream, packets, damage.note))
+        decoding = self._hardware.decode if self._hardware else decode
+        frames = map(without_ycgco, decoding(self.path, stream, packets, damage.note))
         stamped = damage.watching_frames(times.stamped(frames, damage.note))
         return self._crop.applied(stamped) if self._crop else stamped
 
