@@ -2,7 +2,7 @@
 
     python benchmarks/memory.py [SECONDS]
 
-The targets are 700 MB, and no growth with length.
+The targets are 450 MB, and no growth with length.
 """
 
 import os

@@ -14,6 +14,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import peers  # isort: skip
 import av
@@ -27,6 +28,7 @@ from unhaze_kernels.methods import METHODS
 # A whole number of the six frames after which the methods' statistics are all due again.
 FRAMES_PER_TURN, ROUNDS = 6, 15
 SIZES = {"720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160), "8K": (7680, 4320)}
+ADJUSTED = {"warmth": 0.2, "tint": 0.1, "brightness": 0.1, "contrast": 0.1, "saturation": 0.2}
 
 Contestant = tuple[Callable[..., object], list[object]]
 
@@ -54,8 +56,8 @@ def race(contestants: dict[str, Contestant], rounds: int = ROUNDS) -> dict[str, 
     return {name: statistics.median(taken[1:]) for name, taken in times.items()}
 
 
-def restorer(method: str = "auto", threads: int = 1, bgr: bool = False) -> Callable[..., object]:
-    return unhaze.Restorer(method, threads=threads, bgr=bgr).process
+def restorer(method: str = "auto", threads: int = 1, **options: Any) -> Callable[..., object]:
+    return unhaze.Restorer(method, threads=threads, **options).process
 
 
 def methods_and_peers() -> dict[str, float]:
@@ -63,17 +65,24 @@ def methods_and_peers() -> dict[str, float]:
     works = {
         "R": peers.round_trip(frames[0]),
         "bare copy of the frame": peers.bare_copy,
-        "unhaze auto --denoise 0": unhaze.Restorer(threads=1, denoise=0).process,
+        "unhaze auto --denoise 0": restorer(denoise=0),
+        "unhaze auto --despeckle 1": restorer(despeckle=1),
+        "unhaze auto, five adjustments": restorer(**ADJUSTED),
         **{f"unhaze {method}": restorer(method) for method in METHODS},
         "OpenCV CLAHE, luma only": peers.clahe(),
         "FFmpeg normalize": peers.ffmpeg_filter("normalize", frames[0]),
         "FFmpeg grayworld": peers.ffmpeg_filter("grayworld", frames[0]),
         "dark channel in NumPy": peers.numpy_dark_channel,
     }
-    times = race({name: (work, frames) for name, work in works.items()}, rounds=9)
+    arrays = [frame.to_ndarray(format="bgr24") for frame in frames]
+    other_formats = {
+        "unhaze auto, 10 bits": (restorer(), moving_fog("1080p", "yuv420p10le")),
+        "unhaze auto, BGR array": (restorer(bgr=True), arrays),
+    }
+    times = race({name: (work, frames) for name, work in works.items()} | other_formats, rounds=9)
     unit, auto = times.pop("R"), times["unhaze auto"]
     print(f"R = {unit:.2f} ms\n\n| 1080p, one thread | ms | R | × `auto` |\n|---|--:|--:|--:|")
-    for name, taken in times.items():
+    for name, taken in sorted(times.items(), key=lambda row: row[1]):
         print(f"| {name} | {taken:.1f} | {taken / unit:.1f} | {taken / auto:.2f} |")
     return times
 
@@ -81,10 +90,9 @@ def methods_and_peers() -> dict[str, float]:
 def formats() -> None:
     contestants = {
         name: (restorer(), moving_fog("1080p", name))
-        for name in ("yuv420p", "yuv420p10le", "yuv422p", "yuv422p10le", "yuv444p")
+        for name in ("yuv420p", "yuv422p", "yuv422p10le", "yuv444p")
     }
-    arrays = [frame.to_ndarray(format="bgr24") for frame in moving_fog("1080p")]
-    times = race(contestants | {"BGR array": (restorer(bgr=True), arrays)})
+    times = race(contestants)
     print("\n| `auto` at 1080p | × yuv420p |\n|---|--:|")
     for name, taken in times.items():
         print(f"| {name} | {taken / times['yuv420p']:.2f} |")
@@ -103,16 +111,15 @@ def two_at_once() -> Callable[..., object]:
 
 
 def sizes_and_threads() -> None:
-    print("\n| `auto` | ms, one thread | ns a pixel | speed-up on two | of two separate videos |")
-    print("|---|--:|--:|--:|--:|")
-    for size, (width, height) in SIZES.items():
+    print("\n| `auto` | × 1080p, one thread | speed-up on two | of two separate videos |")
+    print("|---|--:|--:|--:|")
+    usual = restorer(), moving_fog("1080p", count=7)
+    for size in SIZES:
         clip = moving_fog(size, count=7)
         works = {"one": restorer(), "two": restorer(threads=2), "separate": two_at_once()}
-        one, two, separate = race({name: (work, clip) for name, work in works.items()}).values()
-        per_pixel = one * 1e6 / (width * height)
-        print(
-            f"| {size} | {one:.1f} | {per_pixel:.2f} | {one / two:.2f} | {2 * one / separate:.2f} |"
-        )
+        contestants = {name: (work, clip) for name, work in works.items()} | {"usual": usual}
+        one, two, separate, unit = race(contestants).values()
+        print(f"| {size} | {one / unit:.2f} | {one / two:.2f} | {2 * one / separate:.2f} |")
 
 
 def file_to_file() -> None:
@@ -124,7 +131,7 @@ def file_to_file() -> None:
 def plot(times: dict[str, float], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7.5, 3.9), layout="constrained")
+    figure = Figure(figsize=(7.5, 4.9), layout="constrained")
     axes = figure.subplots()
     names = sorted(times, key=times.__getitem__, reverse=True)
     colours = ["#1479a8" if name.startswith("unhaze") else "#a9b0b6" for name in names]

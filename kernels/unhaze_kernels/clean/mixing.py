@@ -23,6 +23,8 @@ REACH = 3
 RELIEF = 0.8
 
 _GROUPS = TILE // GROUP
+# Each `WIDTH` of a row has its own origin in the past.
+_PART_BITS = WIDTH.bit_length() - 1
 # What a survey keeps of each pixel, and sums down each group's columns.
 _KEPT, _SUMS = 3, 3
 # Places in the scratch memory. The lines of sums overlap: what one writes ahead of itself is what
@@ -105,11 +107,12 @@ def _emit_survey(
     groups: Index,
     ahead: list[Any],
 ) -> None:
-    """What smoothing and the past would do to each pixel, and the sums of that."""
+    """What smoothing and the past would do to each pixel, and the sums of that.
+
+    `given` is the source with the column's top and left, and `past` the plane, taps and origins.
+    """
     source, (plane, taps, origins) = _Source(given, bits), past
-    parts = [
-        (x >> (WIDTH.bit_length() - 1)) + part for part in range(1 if is_luma else WIDE // WIDTH)
-    ]
+    parts = [(x >> _PART_BITS) + part for part in range(1 if is_luma else WIDE // WIDTH)]
     origins = [[origins.index(part, column) for column in range(4)] for part in parts]
     # Colour has little fine detail, so the softer interpolation takes more noise than detail.
     warp = Warp(plane, taps, origins, is_cubic=is_luma)

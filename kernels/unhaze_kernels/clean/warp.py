@@ -40,9 +40,14 @@ class Warp:
     """A vector's parts have an origin each. Take `first_rows`, and hand them on through `row`."""
 
     def __init__(
-        self, plane: Rows, taps: Rows, origins: Sequence[Sequence[Index]], is_cubic: bool
+        self,
+        plane: Rows,
+        taps: Rows,
+        origins: Sequence[Sequence[Index]],
+        is_cubic: bool,
+        width: int = WIDE,
     ) -> None:
-        self._plane, self._origins, self._width = plane, origins, WIDE // len(origins)
+        self._plane, self._origins, self._width = plane, origins, width // len(origins)
         self._steps = range(-1, 3) if is_cubic else range(2)
         self._down, self._across = (
             [
@@ -98,7 +103,7 @@ def origin(
 
 @staged
 def _warp(plane: Rows, taps: Rows, start: list[Index], count: Index, tile: Rows, x: Index) -> None:
-    warp = Warp(plane, taps, [start], is_cubic=True)
+    warp = Warp(plane, taps, [start], is_cubic=True, width=WIDTH)
 
     def warp_row(row: Index, above: list[Words]) -> list[Words]:
         warped, above = warp.row(row, above)
@@ -114,6 +119,6 @@ def warp_tile(
 ) -> None:
     """Into one row of memory, where the tile's rows lie `TILE` apart."""
     width = TILE >> shifts[1]
-    for x in range(0, width, WIDE):
+    for x in range(0, width, WIDTH):
         start = origin(plane, motion, row, column * width + x, shifts)
         _warp(plane, TAPS, start, TILE >> shifts[0], tile, x)
