@@ -17,7 +17,7 @@ from PIL import Image
 from skimage.metrics import mean_squared_error
 
 import unhaze
-from unhaze.compare.contenders import Clahe
+from unhaze.compare.methods import Clahe
 from unhaze.engine.engine import Engine
 from unhaze.engine.settings import Settings
 from unhaze.media.kinds import stills_in

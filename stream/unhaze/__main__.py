@@ -8,9 +8,9 @@ def start() -> None:
     # NumPy's idle BLAS threads would each spin for a tenth of a second as it is imported.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     try:
-        from unhaze.cli.leaving import leaving_past_threads
+        from unhaze.cli.shutdown import exiting_despite_threads
 
-        with leaving_past_threads():
+        with exiting_despite_threads():
             from unhaze.cli.app import main
 
             main()

@@ -1,18 +1,25 @@
 """Gathers the commands, and turns errors into one line and an exit code."""
 
 import pkgutil
+import re
 import sys
+from collections.abc import Collection, Sequence
 from importlib import import_module
+from itertools import pairwise
+from pathlib import Path
 
 import typer
+from typer import TyperException
 
 from unhaze.cli import commands
-from unhaze.cli.slips import check_command, in_plain_words
 from unhaze.cli.terminal import complain, escape_what_cannot_be_encoded, fill_closed_streams
 from unhaze.cli.verbose import with_verbose
 from unhaze.engine import compiling_ahead
 from unhaze.errors import UnhazeError
-from unhaze.live.address import without_secrets
+from unhaze.live.address import scheme_of, without_secrets
+from unhaze.media.paths import identity
+
+_NEARLY_A_NUMBER = re.compile(r"(-?\d*[.,]?\d+) ?(%?)[a-z]*")
 
 app = typer.Typer(
     add_completion=False,
@@ -48,15 +55,53 @@ def main() -> None:
     escape_what_cannot_be_encoded()
     compiling_ahead.is_allowed = True
     try:
-        check_command(sys.argv[1:], _NAMES)
+        _check_command(sys.argv[1:], _NAMES)
         code = app(sys.argv[1:] or ["--help"], prog_name="unhaze", standalone_mode=False)
     except UnhazeError as error:
         complain(str(error))
         code = 1
     except typer.TyperException as error:
         # Usage errors quote the arguments, and an address may hold a password.
-        complain(" ".join(map(without_secrets, in_plain_words(error, sys.argv[1:]).split())))
+        complain(" ".join(map(without_secrets, _usage_message(error, sys.argv[1:]).split())))
         code = error.exit_code
     except (typer.Abort, KeyboardInterrupt):
         code = 130
     sys.exit(code)
+
+
+class _NoCommand(TyperException):
+    exit_code = 2
+
+
+def _check_command(arguments: Sequence[str], commands: Collection[str]) -> None:
+    """Refuse arguments that begin with a file, a folder or an address."""
+    first = arguments[0] if arguments else "-"
+    if first.startswith("-") or first in commands:
+        return
+    if scheme_of(first):
+        raise _NoCommand(f"a command must come first: unhaze live {without_secrets(first)}")
+    if Path(first).suffix or Path(first).name != first or identity(Path(first)):
+        typed = f'"{first}"' if " " in first else first
+        raise _NoCommand(f"a command must come first: unhaze restore {typed}")
+
+
+def _usage_message(error: TyperException, arguments: Sequence[str]) -> str:
+    """The parser speaks of floats and of parsing strings, in words that vary with its version."""
+    message = error.format_message()
+    kind = re.search(r"a valid (float|number|int)", message)
+    flags = getattr(getattr(error, "param", None), "opts", ())
+    values = [
+        following if word == flag else word.removeprefix(flag).removeprefix("=")
+        for word, following in pairwise([*arguments, ""])
+        for flag in flags
+        if word.partition("=")[0] == flag or word[:2] == flag
+    ]
+    if not kind or not values:
+        return message
+    typed, flag = values[-1], max(flags, key=len)
+    if kind[1] == "int":
+        return f"{flag} takes a whole number, not {typed!r}"
+    if near := _NEARLY_A_NUMBER.fullmatch(typed):
+        meant = float(near[1].replace(",", ".")) / (100 if near[2] else 1)
+        return f"{flag} takes a plain number: write {meant:g}, not {typed!r}"
+    return f"{flag} takes a number such as 0.5, not {typed!r}"

@@ -17,7 +17,7 @@ Json = Annotated[bool, Option("--json", help="Print the figures as JSON.")]
 
 
 @contextmanager
-def activity() -> Iterator[Callable[[str, str], None]]:
+def status_line() -> Iterator[Callable[[str, str], None]]:
     """A line on the terminal that says what is being measured.
 
     It is redrawn only when told: an animation's thread would disturb the timings.

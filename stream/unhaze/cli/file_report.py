@@ -71,13 +71,13 @@ class FileReport(Observer):
         if not self._quiet or counts["failed"]:
             say(
                 f"{counts['restored']} restored, {counts['skipped']} already done, "
-                f"{counts['failed']} failed, in {_spell(time.monotonic() - self._started)}"
+                f"{counts['failed']} failed, in {_duration(time.monotonic() - self._started)}"
             )
         if counts["skipped"] and not self._quiet:
             say("Earlier results were kept. To redo them with new options, add --overwrite.")
 
 
-def _spell(seconds: float) -> str:
+def _duration(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.1f} s"
     hours, minutes = divmod(round(seconds / 60), 60)
@@ -85,12 +85,11 @@ def _spell(seconds: float) -> str:
 
 
 def _closing_line(outcome: Outcome) -> str:
+    took = _duration(outcome.seconds)
     if outcome.job.choices.sampling:
         stills = f"{outcome.frames} still{'s' * (outcome.frames > 1)} of {outcome.job.source}"
-        return f"Wrote {stills} into {outcome.job.target.parent} in {_spell(outcome.seconds)}"
-    line = (
-        f"Wrote {'to ' * outcome.job.writes_pipe}{outcome.job.target} in {_spell(outcome.seconds)}"
-    )
+        return f"Wrote {stills} into {outcome.job.target.parent} in {took}"
+    line = f"Wrote {'to ' * outcome.job.writes_pipe}{outcome.job.target} in {took}"
     if outcome.frames > 1:
         line += f": {outcome.frames} frames, {outcome.frames / outcome.seconds:.0f} a second"
     return line

@@ -5,30 +5,30 @@ from html import escape
 from importlib.resources import files
 from string import Template
 
+from unhaze.compare.evaluation import Evaluation, Result, mean_figures
 from unhaze.compare.figures import columns_of
 from unhaze.compare.summary import as_cells, describe
-from unhaze.compare.trial import Result, Trial, mean_figures
 
 MAX_ILLUSTRATED = 20
 """Files whose pictures are shown. Each adds about a megabyte to the page."""
 
 
-def as_html(title: str, trials: list[Trial], failures: dict[str, str]) -> bytes:
-    rows = mean_figures(trials)
+def as_html(title: str, evaluations: list[Evaluation], failures: dict[str, str]) -> bytes:
+    rows = mean_figures(evaluations)
     notes = [f"Left out: {error}" for error in failures.values()]
-    if len(trials) > MAX_ILLUSTRATED:
+    if len(evaluations) > MAX_ILLUSTRATED:
         notes.append(f"Pictures are shown for the first {MAX_ILLUSTRATED} files.")
     page = Template(_resource("report.html")).substitute(
         style=_resource("report.css"),
         title=escape(title),
-        description=describe(trials),
-        table=_table(trials),
+        description=describe(evaluations),
+        table=_table(evaluations),
         meanings="".join(
             f"<div><dt>{column.label}</dt><dd>{column.meaning}</dd></div>"
             for column in columns_of(rows.values())
         ),
         notes="".join(f"<li>{escape(note)}</li>" for note in notes),
-        sections="\n".join(_section(trial) for trial in trials[:MAX_ILLUSTRATED]),
+        sections="\n".join(_section(evaluation) for evaluation in evaluations[:MAX_ILLUSTRATED]),
     )
     # A file name may hold bytes that are not text.
     return page.encode(errors="replace")
@@ -38,8 +38,8 @@ def _resource(name: str) -> str:
     return files("unhaze.compare").joinpath(name).read_text(encoding="utf-8")
 
 
-def _table(trials: list[Trial]) -> str:
-    headings, rows = as_cells(trials)
+def _table(evaluations: list[Evaluation]) -> str:
+    headings, rows = as_cells(evaluations)
     lines = ["".join(f"<th>{heading}</th>" for heading in ["Method", *headings])]
     for name, cells in rows.items():
         marked = (f"<mark>{text}</mark>" if is_best else text for text, is_best in cells)
@@ -49,16 +49,16 @@ def _table(trials: list[Trial]) -> str:
     return "\n".join(f"<tr>{line}</tr>" for line in lines)
 
 
-def _section(trial: Trial) -> str:
-    cards = [_card(name, result) for name, result in trial.results.items()]
-    if trial.truth:
+def _section(evaluation: Evaluation) -> str:
+    cards = [_card(name, result) for name, result in evaluation.results.items()]
+    if evaluation.truth:
         cards.insert(
-            1, _card("truth", Result("What the figures measure against", picture=trial.truth))
+            1, _card("truth", Result("What the figures measure against", picture=evaluation.truth))
         )
-    original = _address(trial.results["input"].picture)
+    original = _address(evaluation.results["input"].picture)
     return (
         f'<section style="--input: url({original})">'
-        f"<h2><bdi>{escape(trial.name)}</bdi> <small>{describe([trial])}</small></h2>"
+        f"<h2><bdi>{escape(evaluation.name)}</bdi> <small>{describe([evaluation])}</small></h2>"
         f'<div class="cards">{"".join(cards)}</div></section>'
     )
 

@@ -8,9 +8,9 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from unhaze.engine.lock import Lock, Reference
-from unhaze.engine.option import Choice, Count, LoadedFile, Number, Rgb, SmallFile, Switch
-from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings, settings_from
+from unhaze.engine.lock import Reference
+from unhaze.engine.option import Choice, Count, Number, Rgb, SmallFile, Switch
+from unhaze.engine.settings import DEFAULTS, OPTIONS
 from unhaze.errors import UnhazeError
 
 VERSION = 1
@@ -19,24 +19,6 @@ _HINT = f"; settings look like {_EXAMPLE}"
 _LONGEST_MESSAGE = 240
 _NUMBER = re.compile(r"[+-]?(\d{1,20}\.?\d{0,20}|\.\d{1,20})(e[+-]?\d{1,2})?", re.ASCII | re.I)
 _SWITCHES = {"true": True, "false": False}
-
-
-def as_json_object(settings: Settings) -> dict[str, Any]:
-    """The method, and whatever else is not at its default."""
-    found: dict[str, Any] = {"version": VERSION}
-    for name in OPTIONS:
-        value = settings.in_effect(name) if OPTIONS[name].only_for else getattr(settings, name)
-        if isinstance(value, LoadedFile):
-            found[name] = str(value.path.absolute())
-        elif isinstance(value, Lock):
-            found[name] = value.as_json()
-        elif name == "method" or value != DEFAULTS[name]:
-            found[name] = list(value) if isinstance(value, tuple) else value
-    return found
-
-
-def from_json_object(found: object) -> Settings:
-    return settings_from(_options_in(found, Path()))
 
 
 def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:

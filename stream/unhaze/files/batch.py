@@ -22,16 +22,16 @@ _RETRY_SECONDS = 1.0
 _RENAMING_SECONDS = 2
 
 
-def run_here(jobs: Iterable[Job], observer: Observer) -> None:
+def run_locally(jobs: Iterable[Job], observer: Observer) -> None:
     for job in jobs:
         try:
             outcome = run_job(job, observer)
         except Exception as error:
-            outcome = failure(job, error)
+            outcome = failed_outcome(job, error)
         observer.finished(outcome)
 
 
-def failure(job: Job, error: BaseException) -> Outcome:
+def failed_outcome(job: Job, error: BaseException) -> Outcome:
     """Even a fault of our own must not cost the rest of a night's run."""
     logging.getLogger(__name__).debug("%s failed", job.source, exc_info=error)
     if isinstance(error, UnhazeError):
@@ -39,24 +39,24 @@ def failure(job: Job, error: BaseException) -> Outcome:
     return Outcome(job, "failed", error=f"{job.source}: {type(error).__name__}: {cause_of(error)}")
 
 
-def run_batch(jobs: Sequence[Job], observer: Observer, run: Runner = run_here) -> None:
+def run_batch(jobs: Sequence[Job], observer: Observer, run: Runner = run_locally) -> None:
     """What another run is writing is put off, and then looked at again. So runs share a folder."""
     left, has_waited = list(jobs), False
     while left:
         attempt = _Attempt(observer)
         run(unfinished(left, attempt, among=jobs), attempt)
-        if len(attempt.put_off) == len(left):
+        if len(attempt.deferred) == len(left):
             if not has_waited:
                 observer.waiting()
             has_waited = True
             time.sleep(_RETRY_SECONDS)
-        left = [job for job in left if job.source in attempt.put_off]
+        left = [job for job in left if job.source in attempt.deferred]
 
 
 class _Attempt(Observer):
     def __init__(self, observer: Observer) -> None:
         self._observer = observer
-        self.put_off: set[Path] = set()
+        self.deferred: set[Path] = set()
 
     def compiling(self) -> None:
         self._observer.compiling()
@@ -69,7 +69,7 @@ class _Attempt(Observer):
 
     def finished(self, outcome: Outcome) -> None:
         if outcome.was_taken:
-            self.put_off.add(outcome.job.source)
+            self.deferred.add(outcome.job.source)
         else:
             self._observer.finished(outcome)
 
@@ -97,9 +97,9 @@ def unfinished(jobs: Iterable[Job], observer: Observer, among: Sequence[Job] = (
             check_readable(job.source)
             with writing(job.target):
                 output = output_of(job)
-                job = _aimed_at(output, job)
+                job = _with_target(output, job)
                 if output.exists and not job.choices.overwrite and _is_done(output.path):
-                    observer.finished(Outcome(job, "skipped", warnings=_doubts(job, output)))
+                    observer.finished(Outcome(job, "skipped", warnings=_skip_warnings(job, output)))
                     continue
                 if output.exists:
                     check_target(job.target, overwrite=job.choices.overwrite)
@@ -110,7 +110,7 @@ def unfinished(jobs: Iterable[Job], observer: Observer, among: Sequence[Job] = (
             yield job
 
 
-def _aimed_at(output: Output, job: Job) -> Job:
+def _with_target(output: Output, job: Job) -> Job:
     if output.exists:
         return replace(job, target=output.path)
     notes = list(job.warnings)
@@ -125,7 +125,7 @@ def _is_done(target: Path) -> bool:
     return target.is_file() and target.stat().st_size > 0
 
 
-def _doubts(job: Job, output: Output) -> tuple[str, ...]:
+def _skip_warnings(job: Job, output: Output) -> tuple[str, ...]:
     if output.changes:
         changes = "; ".join(output.changes)
         return (f"{job.target} was kept, but was made with {changes}; --overwrite would redo it",)

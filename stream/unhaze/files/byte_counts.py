@@ -28,17 +28,17 @@ def parse_max_size(value: int | str | None) -> int | None:
 
 
 def cannot_fit(source: Path, limit: int, cause: str) -> UnhazeError:
-    return UnhazeError(f"{source}: cannot be made to fit in {spelt(limit)}: {cause}")
+    return UnhazeError(f"{source}: cannot be made to fit in {format_size(limit)}: {cause}")
 
 
 def shortfall(size: int, limit: int) -> list[str]:
     """A warning for a file that shrank more than it had to."""
     if size >= LEAST_SHARE * limit:
         return []
-    return [f"takes only {spelt(size)}: the encoder came no nearer to {spelt(limit)}"]
+    return [f"takes only {format_size(size)}: the encoder came no nearer to {format_size(limit)}"]
 
 
-def spelt(count: float) -> str:
+def format_size(count: float) -> str:
     for unit in ("kB", "MB", "GB"):
         count /= 1000
         if count < 999.5 or unit == "GB":

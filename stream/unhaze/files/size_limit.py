@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from unhaze.errors import UnhazeError
-from unhaze.files.byte_counts import LEAST_SHARE, cannot_fit, shortfall, spelt
+from unhaze.files.byte_counts import LEAST_SHARE, cannot_fit, format_size, shortfall
 from unhaze.files.job import Job, Observer
 from unhaze.files.joining.plan import JoinPlan, plan_join
 from unhaze.files.joining.run import write_joined
@@ -29,7 +29,7 @@ from unhaze.files.video import (
 from unhaze.media.reading.opening import open_media
 from unhaze.media.reading.sound import main_sound
 from unhaze.media.sizes import Bounds
-from unhaze.media.writing.bit_rates import at_bit_rate, best_size, logging_to, worth_trying
+from unhaze.media.writing.bit_rates import at_bit_rate, best_size, first_size_to_try, logging_to
 from unhaze.media.writing.codecs import CODECS
 from unhaze.media.writing.converters import bit_rate_for, is_worth_shrinking, lean_bit_rate
 from unhaze.media.writing.video_encoder import EncoderRefuses
@@ -65,7 +65,7 @@ def restore_within(job: Job, limit: int, observer: Observer) -> tuple[int, list[
     """Return the number of frames and the warnings."""
     plan = _planned(job, observer)
     if job.choices.share and plan.seconds:
-        plan = _at_most(plan, worth_trying(plan.video, 8 * limit / plan.seconds), observer)
+        plan = _at_most(plan, first_size_to_try(plan.video, 8 * limit / plan.seconds), observer)
     if plan.seconds:
         frames_take = plan.seconds * plan.video.rate * _LEAST_BYTES_PER_FRAME
         if (least := _sound_bytes(plan, plan.seconds)[0] + frames_take) > limit:
@@ -103,7 +103,8 @@ def _shrunk(
 ) -> Written:
     video = plan.video
     if CODECS[video.codec].crfs is None or plan.job.choices.encoding.crf == 0:
-        cause = f"its quality is fixed, and takes {spelt(result.size)}; use h264 with a crf above 0"
+        taken = format_size(result.size)
+        cause = f"its quality is fixed, and takes {taken}; use h264 with a crf above 0"
         raise cannot_fit(plan.job.subject, limit, cause)
     # A file that is cut off claims to be longer, and one that starts late ends later.
     seconds = min(result.seconds, plan.seconds or float(result.frames / video.rate))
@@ -134,7 +135,7 @@ def _shrunk(
         room = limit - (result.size - result.video_bytes)
         is_at_its_best = number >= _FUSSY_PASSES or bit_rate * seconds / 8 > _LARGEST_STEP * limit
         if result.size <= limit and (result.size >= LEAST_SHARE * limit or is_at_its_best):
-            return replace(result, warnings=result.warnings + _remarks(plan, result, limit))
+            return replace(result, warnings=result.warnings + _warnings(plan, result, limit))
         step = _AIM**number * room / result.video_bytes
         bit_rate *= min(max(step, 1 / _LARGEST_STEP), _LARGEST_STEP)
     raise cannot_fit(
@@ -172,15 +173,15 @@ def _sound_bytes(plan: Plan, seconds: float) -> tuple[float, float]:
     return least / 8, lean / 8
 
 
-def _remarks(plan: Plan, result: Written, limit: int) -> list[str]:
-    remarks, (width, height) = shortfall(result.size, limit), plan.video.size
+def _warnings(plan: Plan, result: Written, limit: int) -> list[str]:
+    warnings, (width, height) = shortfall(result.size, limit), plan.video.size
     is_blocky = 8 * result.video_bytes < _BLOCKY_BITS_PER_PIXEL * width * height * result.frames
     if is_blocky and not plan.job.choices.share:
-        remarks.append(f"has few bits for {width}x{height}: a smaller --size may look better")
-    return remarks
+        warnings.append(f"has few bits for {width}x{height}: a smaller --size may look better")
+    return warnings
 
 
 def _too_long(plan: Plan, limit: int, least: float) -> UnhazeError:
     return cannot_fit(
-        plan.job.subject, limit, f"it needs over {spelt(least)} before any picture; trim it"
+        plan.job.subject, limit, f"it needs over {format_size(least)} before any picture; trim it"
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 import av
 
 from unhaze.errors import UnhazeError, cause_of
-from unhaze.files.byte_counts import cannot_fit, shortfall, spelt
+from unhaze.files.byte_counts import cannot_fit, format_size, shortfall
 from unhaze.files.job import Choices, Job, Observer
 from unhaze.files.record import record_for
 from unhaze.files.restoring import restore_pixels
@@ -33,7 +33,7 @@ def restore_still(job: Job, observer: Observer) -> tuple[int, list[str]]:
     still = replace(read_still(job.source), provenance=str(record_for(job)))
     if job.choices.share:
         still = replace(still, only_in={})  # Leaving all that out is what was asked for.
-    still = framed(still, job.choices)
+    still = cropped_and_fitted(still, job.choices)
     settings = with_lock_taken(job.choices.settings, job.source)
 
     def restore(pixels: Pixels) -> Pixels:
@@ -51,7 +51,7 @@ def restore_still(job: Job, observer: Observer) -> tuple[int, list[str]]:
     return 1, [*restored.warnings, *warnings]
 
 
-def framed(still: Still, choices: Choices) -> Still:
+def cropped_and_fitted(still: Still, choices: Choices) -> Still:
     """With the crop and the size that were asked for."""
     still = cropped(still, choices.crop) if choices.crop else still
     return fitted(still, choices.encoding.size) if choices.encoding.size else still
@@ -99,6 +99,6 @@ def _shrunk(job: Job, still: Still, kind: str, limit: int, full_size: int) -> by
     fitting = _QUALITIES[: bisect_right(_QUALITIES, limit, key=size_at)] if kind in LOSSY else ()
     if not fitting:
         cure = "a smaller --size" if kind in LOSSY else "a .jpg, or a smaller --size"
-        least = spelt(size_at(_QUALITIES[0]) if kind in LOSSY else full_size)
+        least = format_size(size_at(_QUALITIES[0]) if kind in LOSSY else full_size)
         raise cannot_fit(job.source, limit, f"as {kind} it takes at least {least}; try {cure}")
     return encode_still(still, kind, fitting[-1])[0]

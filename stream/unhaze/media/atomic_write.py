@@ -120,7 +120,7 @@ def written_whole(
                 with suppress(OSError):
                     os.utime(partial, ns=(time.time_ns(), date))
             check_target(target, overwrite=overwrite)
-            drives.replace_patiently(partial, target)
+            drives.replace_with_retries(partial, target)
         except BaseException:
             with suppress(OSError):
                 partial.unlink()

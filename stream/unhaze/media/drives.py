@@ -54,7 +54,7 @@ def is_in_use(error: OSError) -> bool:
     return getattr(error, "winerror", None) == _SHARING_VIOLATION
 
 
-def replace_patiently(source: Path, target: Path) -> None:
+def replace_with_retries(source: Path, target: Path) -> None:
     """On Windows, virus scanners and indexers hold every new file open for a moment."""
     deadline = time.monotonic() + (_SCAN_SECONDS if sys.platform == "win32" else 0)
     while True:

@@ -65,7 +65,7 @@ def trimmed(content: bytes, suffix: str, span: Span) -> bytes:
             if suffix.lower() == ".srt":
                 head = _CUE_NUMBER.sub(str(next(numbers)), head)
             between, rest = piece[match.end(1) : match.start(2)], piece[match.end(2) :]
-            piece = head + _spelt(start, suffix) + between + _spelt(end, suffix) + rest
+            piece = head + _format_time(start, suffix) + between + _format_time(end, suffix) + rest
         kept.append(piece)
     return mark + "".join(kept).replace("\n", line_end).encode(_MARKS[mark], "surrogatepass")
 
@@ -94,7 +94,7 @@ def _seconds(time: str) -> Fraction:
     return sum((Fraction(part) * 60**place for place, part in enumerate(parts)), Fraction(0))
 
 
-def _spelt(milliseconds: int, suffix: str) -> str:
+def _format_time(milliseconds: int, suffix: str) -> str:
     is_ass = suffix.lower() in (".ass", ".ssa")
     seconds, rest = divmod(round(milliseconds, -1) if is_ass else milliseconds, 1000)
     hours, clock = seconds // 3600, f"{seconds // 60 % 60:02}:{seconds % 60:02}"

@@ -10,8 +10,6 @@ from support.ffmpeg_tools import make, needs_ffmpeg, pictures, restore
 from support.restore_command import run_restore
 from unhaze import UnhazeError
 from unhaze.cli.app import app
-from unhaze.engine.settings import Settings
-from unhaze.engine.settings_file import as_json_object, from_json_object
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "settings-1.json"
 IN_SAMPLE = {
@@ -45,12 +43,6 @@ def test_a_value_whose_meaning_is_plain_is_taken(tmp_path):
         "exact": False,
         "threads": 2,
     }
-
-
-def test_what_is_written_is_the_sample_and_reads_back():
-    written = as_json_object(Settings(**IN_SAMPLE))
-    assert written == json.loads(SAMPLE.read_text())
-    assert from_json_object(written) == Settings(**IN_SAMPLE)
 
 
 @pytest.mark.parametrize(

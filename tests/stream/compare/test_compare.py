@@ -15,7 +15,7 @@ from skimage.metrics import peak_signal_noise_ratio
 import unhaze
 from support.compared import CLEAR, hazy, save, save_clip
 from support.ffmpeg_tools import PATTERN, make, needs_ffmpeg
-from unhaze.compare.contenders import line_up
+from unhaze.compare.methods import methods_to_compare
 from unhaze_kernels.methods import METHODS
 
 ONE = ("--method", "dark-channel")
@@ -38,8 +38,8 @@ def psnr(picture):
 
 
 def test_every_method_takes_part_after_the_baselines():
-    contenders = line_up([], exact=False, warn=pytest.fail)
-    assert [contender.name for contender in contenders] == ["input", "clahe", *METHODS]
+    methods = methods_to_compare([], exact=False, warn=pytest.fail)
+    assert [method.name for method in methods] == ["input", "clahe", *METHODS]
 
 
 def test_a_picture_is_scored_as_restore_gives_it(figures):

@@ -57,11 +57,11 @@ def test_rare_keyframes_give_fewer_segments():
     assert len(cut(every(999, 300), 8, 5)) == 1
 
 
-def order_for(source, target, **encoding):
+def request_for(source, target, **encoding):
     job = Job(source, source.with_name(target), Choices(Settings(strength=0), Encoding(**encoding)))
     folder = source.parent / ".segments"
     folder.mkdir(exist_ok=True)
-    return tasks.Order(job, folder, tasks.installed_versions())
+    return tasks.TaskRequest(job, folder, tasks.installed_versions())
 
 
 @needs_ffmpeg
@@ -77,19 +77,19 @@ def order_for(source, target, **encoding):
     ],
 )
 def test_joined_segments_are_the_local_runs_file(tmp_path, name, making, target, encoding):
-    order = order_for(make(tmp_path / name, SLOW_DIVE, TONE, making), target, **encoding)
-    segments = tasks.plan(order, 3)
+    request = request_for(make(tmp_path / name, SLOW_DIVE, TONE, making), target, **encoding)
+    segments = tasks.plan(request, 3)
     assert len(segments) == 3
-    done = [tasks.restore_segment(order, *numbered) for numbered in enumerate(segments)]
-    tasks.join(order, 3)
+    done = [tasks.restore_segment(request, *numbered) for numbered in enumerate(segments)]
+    tasks.join(request, 3)
 
-    local, _ = restore_warned(order.job.source, f"local-{target}", **encoding)
-    ours, theirs = probe(order.job.target), probe(local)
+    local, _ = restore_warned(request.job.source, f"local-{target}", **encoding)
+    ours, theirs = probe(request.job.target), probe(local)
     assert sum(part.frames for part in done) == 128
     assert not any(part.warnings for part in done)
     assert times(ours["video"]) == times(theirs["video"])
     assert checksums(ours["streams"][1]) == checksums(theirs["streams"][1])
-    pairs = zip(pictures(order.job.target), pictures(local), strict=True)
+    pairs = zip(pictures(request.job.target), pictures(local), strict=True)
     assert min(psnr(*pair) for pair in pairs) > (32 if encoding.get("crf") else 99)
 
 
@@ -98,22 +98,22 @@ def test_joined_segments_are_the_local_runs_file(tmp_path, name, making, target,
 def test_a_trimmed_and_scaled_clip_is_divided_too(tmp_path, start, end):
     hiss = "-f lavfi -i anoisesrc=r=8000:d=64"
     source = make(tmp_path / "a.mkv", SLOW_DIVE, hiss, H264, "-x264-params open-gop=1:keyint=9")
-    order = order_for(source, "b.mp4", crf=0, size=parse_size("32x24"))
-    choices = replace(order.job.choices, trim=parse_trim(start, end), settings=Settings(warmth=1))
-    order = replace(order, job=replace(order.job, choices=choices))
-    segments = tasks.plan(order, 3)
-    done = [tasks.restore_segment(order, *numbered) for numbered in enumerate(segments)]
-    tasks.join(order, 3)
+    request = request_for(source, "b.mp4", crf=0, size=parse_size("32x24"))
+    choices = replace(request.job.choices, trim=parse_trim(start, end), settings=Settings(warmth=1))
+    request = replace(request, job=replace(request.job, choices=choices))
+    segments = tasks.plan(request, 3)
+    done = [tasks.restore_segment(request, *numbered) for numbered in enumerate(segments)]
+    tasks.join(request, 3)
 
     options = {"start": start, "end": end, "size": "32x24", "crf": 0, "strength": 1, "warmth": 1}
     local, _ = restore_warned(source, "local.mp4", **options)
-    ours, theirs = probe(order.job.target), probe(local)
+    ours, theirs = probe(request.job.target), probe(local)
     assert [part.warnings for part in done] == [()] * 3
     assert times(ours["video"]) == times(theirs["video"])
     assert checksums(ours["streams"][1]) == checksums(theirs["streams"][1])
-    assert psnr(pictures(order.job.target, 32, 24), pictures(local, 32, 24)) > 45
-    limited = replace(order.job, choices=replace(choices, max_size=10**6))
-    assert tasks.plan(replace(order, job=limited), 3) == []
+    assert psnr(pictures(request.job.target, 32, 24), pictures(local, 32, 24)) > 45
+    limited = replace(request.job, choices=replace(choices, max_size=10**6))
+    assert tasks.plan(replace(request, job=limited), 3) == []
 
 
 @needs_ffmpeg
@@ -123,8 +123,8 @@ def test_a_finished_task_that_is_run_again_only_repeats_its_result(tmp_path):
         done += [tasks.join(long, 2), tasks.restore_whole(short)]
         return done, {path: path.stat().st_ino for path in tmp_path.iterdir()}
 
-    long = order_for(make(tmp_path / "long.mp4", SLOW_DIVE, H264, "-g 9"), "b.mp4")
-    short = order_for(make(tmp_path / "short.mp4", SLOW_DIVE, TONE, "-t 1"), "b.gif")
+    long = request_for(make(tmp_path / "long.mp4", SLOW_DIVE, H264, "-g 9"), "b.mp4")
+    short = request_for(make(tmp_path / "short.mp4", SLOW_DIVE, TONE, "-t 1"), "b.gif")
     segments = tasks.plan(long, 2)
     done, files = run_every_task()
     assert (sum(part.frames for part in done[:-1]), done[-1].frames) == (128, 2)
@@ -142,12 +142,12 @@ def test_a_worker_killed_after_any_rename_is_followed_by_one_that_ends_well(
         if len(done) == renames:
             raise SystemExit
 
-    done, order = [], order_for(make(tmp_path / "a.mp4"), "b.mp4")
+    done, request = [], request_for(make(tmp_path / "a.mp4"), "b.mp4")
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         patch.setattr(Path, "replace", replace_and_die)
-        tasks.restore_whole(order)
-    assert tasks.restore_whole(order).frames == len(pictures(order.job.target)) == 10
-    assert order.job.target.stat().st_mtime_ns == order.job.source.stat().st_mtime_ns
+        tasks.restore_whole(request)
+    assert tasks.restore_whole(request).frames == len(pictures(request.job.target)) == 10
+    assert request.job.target.stat().st_mtime_ns == request.job.source.stat().st_mtime_ns
 
 
 @needs_ffmpeg
@@ -156,13 +156,13 @@ def test_clips_whose_timestamps_cannot_be_trusted_are_done_whole(tmp_path):
     joined.write_bytes(ffmpeg(SLOW_DIVE, H264, "-g 9 -f mpegts -") * 2)
     raw, short = make(tmp_path / "a.h264", SLOW_DIVE, H264, "-g 9"), make(tmp_path / "a.mp4")
     for source in (joined, raw, short):
-        assert tasks.plan(order_for(source, "b.mp4"), 2) == []
+        assert tasks.plan(request_for(source, "b.mp4"), 2) == []
 
 
 @needs_ffmpeg
 def test_a_worker_that_joins_late_checks_itself(tmp_path):
-    order = order_for(make(tmp_path / "a.mp4"), "b.mp4")
+    request = request_for(make(tmp_path / "a.mp4"), "b.mp4")
     with pytest.raises(UnhazeError, match=r"worker on .* has unhaze .*, not 0\.0\.1"):
-        tasks.restore_whole(replace(order, versions=("0.0.1", order.versions[1])))
+        tasks.restore_whole(replace(request, versions=("0.0.1", request.versions[1])))
     with pytest.raises(UnhazeError, match=r"elsewhere: the worker on .* cannot see it"):
-        tasks.restore_whole(replace(order, folder=tmp_path / "elsewhere"))
+        tasks.restore_whole(replace(request, folder=tmp_path / "elsewhere"))

@@ -26,7 +26,7 @@ from unhaze import UnhazeError
 from unhaze.files.trimming import Trim, parse_trim
 from unhaze.media.reading import video_file
 from unhaze.media.reading.video_file import VideoFile
-from unhaze.media.writing.timecode import advanced
+from unhaze.media.writing.tags import advance_timecode
 
 pytestmark = needs_ffmpeg
 
@@ -249,4 +249,4 @@ def test_the_end_must_follow_the_start():
 )
 def test_timecode_counts_as_smpte_does(before, frames, after):
     rate = Fraction(30_000, 1001)
-    assert advanced(before, frames / rate, rate) == after
+    assert advance_timecode(before, frames / rate, rate) == after

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from json import dumps
 
-from unhaze.cli.comparing import Json, Methods, activity, print_table
+from unhaze.cli.comparing import Json, Methods, print_table, status_line
 from unhaze.cli.options import with_settings
 from unhaze.engine.settings import Settings
 from unhaze_kernels.methods import METHODS
@@ -17,7 +17,7 @@ def bench(methods: Methods = None, *, settings: Settings, json: Json = False) ->
     from unhaze.compare.speed import SIZES, foggy_pan, frames_per_second
 
     rates: dict[str, dict[str, float]] = {name: {} for name in chosen}
-    with activity() as show:
+    with status_line() as show:
         for label, size in SIZES.items():
             frames = foggy_pan(*size)
             for name, each in chosen.items():

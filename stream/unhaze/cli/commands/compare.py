@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from unhaze.cli.comparing import Json, Methods, activity, print_table
+from unhaze.cli.comparing import Json, Methods, print_table, status_line
 from unhaze.cli.options import local_path
 from unhaze.cli.terminal import complain, printable, say, warn
 from unhaze.errors import UnhazeError
@@ -41,47 +41,49 @@ def compare(
 ) -> None:
     """Score the methods side by side on your own footage."""
     from unhaze.compare import report, summary
-    from unhaze.compare.contenders import line_up
-    from unhaze.compare.subjects import find_subjects
-    from unhaze.compare.trial import Trial, run_trial
+    from unhaze.compare.evaluation import Evaluation, evaluate
+    from unhaze.compare.inputs import find_inputs
+    from unhaze.compare.methods import methods_to_compare
     from unhaze.media.atomic_write import written_whole
 
     if output and output.suffix.lower() not in (".html", ".htm"):
         raise UnhazeError(f"{output}: the report is a web page, so its name must end in .html")
-    subjects = find_subjects(local_path(source), None if truth is None else local_path(truth))
-    contenders = line_up(methods or [], exact, warn)
-    inputs = [path for subject in subjects for path in (subject.path, *(subject.truths or []))]
-    trials: list[Trial] = []
+    files = find_inputs(local_path(source), None if truth is None else local_path(truth))
+    compared = methods_to_compare(methods or [], exact, warn)
+    protected = [path for file in files for path in (file.path, *(file.truths or []))]
+    evaluations: list[Evaluation] = []
     failures: dict[str, str] = {}
 
     # Claimed first, so that a report which cannot be written is refused before the work.
-    page = written_whole(output, overwrite=overwrite, inputs=inputs) if output else nullcontext()
-    with page as temporary, activity() as show:
-        for number, subject in enumerate(subjects, 1):
-            label = f"{number}/{len(subjects)} {subject.name}"
+    page = written_whole(output, overwrite=overwrite, inputs=protected) if output else nullcontext()
+    with page as temporary, status_line() as show:
+        for number, file in enumerate(files, 1):
+            label = f"{number}/{len(files)} {file.name}"
             try:
-                trial = run_trial(
-                    subject,
-                    contenders,
+                evaluation = evaluate(
+                    file,
+                    compared,
                     frames=frames,
-                    illustrated=output is not None and len(trials) < report.MAX_ILLUSTRATED,
+                    illustrated=output is not None and len(evaluations) < report.MAX_ILLUSTRATED,
                     warn=warn,
                     progress=partial(show, label),
                 )
-                trials.append(trial)
+                evaluations.append(evaluation)
             except UnhazeError as error:
-                failures[subject.name] = str(error)
+                failures[file.name] = str(error)
                 complain(str(error))
-        if not trials:
+        if not evaluations:
             raise Exit(1)
         title = Path(source).resolve().name
         if temporary:
-            temporary.write_bytes(report.as_html(title, trials, failures))
+            temporary.write_bytes(report.as_html(title, evaluations, failures))
 
     if json:
-        print(summary.as_json(trials, failures))
+        print(summary.as_json(evaluations, failures))
     else:
-        print_table(f"{printable(title)}: {summary.describe(trials)}", *summary.as_cells(trials))
+        print_table(
+            f"{printable(title)}: {summary.describe(evaluations)}", *summary.as_cells(evaluations)
+        )
     if output:
         say(f"wrote {output}")
     if failures:

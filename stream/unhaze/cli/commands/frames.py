@@ -44,7 +44,7 @@ def frames(
     """Write a restored still for every so many seconds of each video."""
     from unhaze.cli.file_report import FileReport
     from unhaze.cli.interrupts import exiting_on_interrupt
-    from unhaze.files.batch import run_here
+    from unhaze.files.batch import run_locally
     from unhaze.files.head_start import loading_numba
     from unhaze.files.job import Choices, parse_fps, parse_sampling
     from unhaze.files.planning import series_jobs
@@ -69,7 +69,7 @@ def frames(
         FileReport(jobs, quiet=quiet, as_json=as_json) as report,
         loading_numba(),
     ):
-        run_here(jobs, report)
+        run_locally(jobs, report)
     if len(jobs) > 1 or report.counts["skipped"]:
         report.summarise()
     if report.counts["failed"]:

@@ -106,7 +106,7 @@ def restore(
     """Restore videos, stills and whole folders, keeping every frame."""
     from unhaze.cli.file_report import FileReport
     from unhaze.cli.interrupts import exiting_on_interrupt
-    from unhaze.files.batch import run_batch, run_here
+    from unhaze.files.batch import run_batch, run_locally
     from unhaze.files.byte_counts import parse_max_size
     from unhaze.files.head_start import loading_numba
     from unhaze.files.job import Choices, Job, Observer, parse_fps
@@ -148,7 +148,7 @@ def restore(
 
     def run(to_do: Iterable[Job], observer: Observer) -> None:
         if scheduler is None:
-            run_here(to_do, observer)
+            run_locally(to_do, observer)
         else:
             from unhaze.files.cluster.run import run_on_cluster
 

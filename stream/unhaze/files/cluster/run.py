@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from unhaze.errors import UnhazeError
-from unhaze.files.batch import failure
+from unhaze.files.batch import failed_outcome
 from unhaze.files.cluster import tasks
 from unhaze.files.cluster.connection import Cluster, connected
 from unhaze.files.cluster.segments import Segment
@@ -38,7 +38,7 @@ def run_on_cluster(address: str, jobs: Iterable[Job], observer: Observer) -> Non
             dispatcher.call_off()
 
 
-class _Underway:
+class _RunningJob:
     """One job, from its plan to its join."""
 
     def __init__(self, job: Job, rank: int) -> None:
@@ -53,9 +53,9 @@ class _Underway:
         )
         # The inner name is new each time, so tasks left over from a killed run find it gone.
         folder = hidden_beside(remote.target, ".segments") / secrets.token_hex(4)
-        self.order = tasks.Order(remote, folder, tasks.installed_versions())
+        self.request = tasks.TaskRequest(remote, folder, tasks.installed_versions())
         self.segments: list[Segment] = []
-        self.done: dict[int, tasks.Done] = {}
+        self.done: dict[int, tasks.TaskResult] = {}
         self._reservation = ExitStack()
 
     def prepare(self) -> None:
@@ -66,8 +66,8 @@ class _Underway:
         with ExitStack() as stack, writing(job.target):
             stack.enter_context(reserved(job.target))
             self._remove_folder()
-            self.order.folder.parent.mkdir(exist_ok=True)
-            self.order.folder.mkdir()
+            self.request.folder.parent.mkdir(exist_ok=True)
+            self.request.folder.mkdir()
             self._reservation = stack.pop_all()
 
     def clear_up(self) -> None:
@@ -75,7 +75,7 @@ class _Underway:
             self._remove_folder()
 
     def _remove_folder(self) -> None:
-        folder = self.order.folder
+        folder = self.request.folder
         # Moved first, or a worker could go on adding files while it is being emptied.
         with suppress(OSError):
             folder.rename(folder.with_suffix(".ended"))
@@ -85,7 +85,7 @@ class _Underway:
     def frames(self) -> int:
         return sum(done.frames for done in self.done.values())
 
-    def outcome(self, last: tasks.Done) -> Outcome:
+    def outcome(self, last: tasks.TaskResult) -> Outcome:
         parts = [last, *(done for _, done in sorted(self.done.items()))]
         found = (warning for done in parts for warning in done.warnings)
         warnings = tuple(dict.fromkeys([*self.job.warnings, *found]))
@@ -98,8 +98,8 @@ class _Dispatcher:
 
     def __init__(self, cluster: Cluster, observer: Observer, slots: int) -> None:
         self._cluster, self._observer, self._slots = cluster, observer, slots
-        self._underway: list[_Underway] = []
-        self._waiting: dict[Any, tuple[_Underway, Callable[[Any], None]]] = {}
+        self._underway: list[_RunningJob] = []
+        self._waiting: dict[Any, tuple[_RunningJob, Callable[[Any], None]]] = {}
         self._ended: SimpleQueue[Any] = SimpleQueue()
         self._has_checked_sight = False
 
@@ -109,7 +109,7 @@ class _Dispatcher:
             while len(self._waiting) < _TASKS_PER_SLOT * self._slots:
                 if (entry := next(ranked, None)) is None:
                     break
-                self._begin(_Underway(entry[1], entry[0]))
+                self._begin(_RunningJob(entry[1], entry[0]))
             if not self._waiting:
                 return
             try:
@@ -123,22 +123,22 @@ class _Dispatcher:
         for work in self._underway:
             work.clear_up()
 
-    def _begin(self, work: _Underway) -> None:
+    def _begin(self, work: _RunningJob) -> None:
         try:
             work.prepare()
         except UnhazeError as error:
-            self._observer.finished(failure(work.job, error))
+            self._observer.finished(failed_outcome(work.job, error))
             return
         self._underway.append(work)
         if not self._has_checked_sight:
-            self._cluster.check_sight([work.order.job.source, work.order.folder])
+            self._cluster.check_sight([work.request.job.source, work.request.folder])
             self._has_checked_sight = True
         if is_still(work.job.target) or is_lut(work.job.target):
             self._planned(work, [])
         else:
             self._submit(work, partial(self._planned, work), tasks.plan, self._slots)
 
-    def _planned(self, work: _Underway, segments: list[Segment]) -> None:
+    def _planned(self, work: _RunningJob, segments: list[Segment]) -> None:
         self._observer.advanced(work.job, 0, 0)
         if len(segments) < 2:
             self._submit(work, partial(self._completed, work), tasks.restore_whole)
@@ -148,17 +148,17 @@ class _Dispatcher:
             then = partial(self._segment_done, work, number)
             self._submit(work, then, tasks.restore_segment, number, segment)
 
-    def _segment_done(self, work: _Underway, number: int, done: tasks.Done) -> None:
+    def _segment_done(self, work: _RunningJob, number: int, done: tasks.TaskResult) -> None:
         work.done[number] = done
         share = sum(work.segments[number].share for number in work.done)
         self._observer.advanced(work.job, work.frames, share)
         if len(work.done) == len(work.segments):
             self._submit(work, partial(self._completed, work), tasks.join, len(work.segments))
 
-    def _completed(self, work: _Underway, last: tasks.Done) -> None:
+    def _completed(self, work: _RunningJob, last: tasks.TaskResult) -> None:
         self._end(work, work.outcome(last))
 
-    def _end(self, work: _Underway, outcome: Outcome) -> None:
+    def _end(self, work: _RunningJob, outcome: Outcome) -> None:
         for future in [future for future, (owner, _) in self._waiting.items() if owner is work]:
             del self._waiting[future]
             future.release()
@@ -167,10 +167,14 @@ class _Dispatcher:
         self._observer.finished(outcome)
 
     def _submit(
-        self, work: _Underway, then: Callable[[Any], None], task: Callable[..., Any], *details: Any
+        self,
+        work: _RunningJob,
+        then: Callable[[Any], None],
+        task: Callable[..., Any],
+        *details: Any,
     ) -> None:
         future = self._cluster.client.submit(
-            task, work.order, *details, pure=False, retries=_RETRIES, priority=-work.rank
+            task, work.request, *details, pure=False, retries=_RETRIES, priority=-work.rank
         )
         self._waiting[future] = work, then
         future.add_done_callback(self._ended.put)
@@ -183,7 +187,7 @@ class _Dispatcher:
             result = future.result(timeout=_FETCH_SECONDS)
         except Exception as error:
             if future.status == "error":
-                self._end(work, failure(work.job, error))
+                self._end(work, failed_outcome(work.job, error))
             elif isinstance(error, TimeoutError):
                 # It died with its worker, and has to wait for another.
                 self._slots = self._cluster.slots()

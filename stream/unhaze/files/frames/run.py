@@ -1,7 +1,11 @@
 """Restore the chosen frames of a clip, each as a photo would be, and write them as stills."""
 
+import os
+import re
+import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -9,19 +13,58 @@ import av
 
 from unhaze.errors import UnhazeError, cause_of
 from unhaze.files.frames.choosing import ChosenFrames, interval_of
-from unhaze.files.frames.naming import find_series
 from unhaze.files.job import Job, Observer, Sampling
 from unhaze.files.offline import run_offline
-from unhaze.files.record import Record, record_for
+from unhaze.files.outputs import numbered
+from unhaze.files.record import Record, read_record, record_for
 from unhaze.files.restoring import restoring_with
-from unhaze.files.still import encoded_for, framed, kind_of
+from unhaze.files.still import cropped_and_fitted, encoded_for, kind_of
 from unhaze.files.video import closed_on_failure, open_video, with_own_lock, writing_for
 from unhaze.media.atomic_write import writing
 from unhaze.media.protocols import Captured, Restored
 from unhaze.media.reading.video_file import VideoFile
 from unhaze.media.writing.frame_still import FrameStills, with_exif
 
+_STILL_NAME = re.compile(r"(.*)_(\d{2,})h(\d\d)m(\d\d\.\d{3})s(\.\w+)", re.ASCII | re.DOTALL)
+
 _DEEP_KINDS = ("PNG", "TIFF")
+
+
+@dataclass(frozen=True)
+class Series:
+    """One clip's stills in a folder."""
+
+    base: Path
+    """Each still's path, but for its time."""
+    existing: dict[Fraction, Record | None]
+    """By time. A still that was edited may have lost its record."""
+
+    def path_at(self, seconds: Fraction) -> Path:
+        minutes, thousandths = divmod(round(seconds * 1000), 60_000)
+        clock = f"{minutes // 60:02}h{minutes % 60:02}m{thousandths / 1000:06.3f}s"
+        return self.base.with_stem(f"{self.base.stem}_{clock}")
+
+
+def _find_series(wanted: Path, own: Record) -> Series:
+    """Under the first of NAME, NAME-2, NAME-3... that no other clip's stills have."""
+    found: dict[str, list[tuple[Fraction, Path]]] = defaultdict(list)
+    for name in os.listdir(wanted.parent):  # noqa: PTH208
+        if match := _STILL_NAME.fullmatch(name):
+            seconds = 3600 * int(match[2]) + 60 * int(match[3]) + Fraction(match[4])
+            found[_folded(match[1])].append((seconds, wanted.with_name(name)))
+
+    def series_at(base: Path) -> Series | None:
+        records = [(at, path, read_record(path)) for at, path in found[_folded(base.stem)]]
+        sources = {(record.source, record.interior) for *_, record in records if record}
+        if records and sources != {(own.source, own.interior)}:
+            return None
+        return Series(base, {at: each for at, path, each in records if path.suffix == base.suffix})
+
+    return next(filter(None, map(series_at, numbered(wanted))))
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def restore_frame(job: Job, observer: Observer) -> tuple[int, list[str]]:
@@ -39,7 +82,7 @@ def restore_series(job: Job, sampling: Sampling, observer: Observer) -> tuple[in
     with closed_on_failure(clip), writing(job.target.parent):
         job.target.parent.mkdir(parents=True, exist_ok=True)
         record = record_for(job)
-        series = find_series(job.target, record)
+        series = _find_series(job.target, record)
         sink = _StillSink(job, clip, record, series.path_at)
     kept = {} if overwrite else series.existing
     current = [at for at, each in kept.items() if each and each.settings == record.settings]
@@ -98,7 +141,7 @@ class _StillSink:
         seconds = round(Fraction(restored.original.time), 3)
         job = replace(self._job, target=self._path_at(seconds))
         try:
-            still = framed(self._stills.still_of(restored.frame), job.choices)
+            still = cropped_and_fitted(self._stills.still_of(restored.frame), job.choices)
             still = with_exif(still, self._shot, seconds)
         except av.FFmpegError as error:
             raise UnhazeError(f"{job.source}: cannot convert: {cause_of(error)}") from error

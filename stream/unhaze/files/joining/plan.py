@@ -58,7 +58,7 @@ class JoinPlan(Plan):
 
 
 @dataclass(frozen=True)
-class _Seen:
+class _ProbedClip:
     job: Job
     video: OutputVideo
     """As it would be written alone."""
@@ -91,29 +91,29 @@ def plan_join(job: Job, observer: Observer) -> JoinPlan:
     """Raises `UnhazeError`, with its name, for the first clip that cannot be used."""
     choices = job.choices
     container = container_for(job.target, choices.encoding.codec)
-    seen = [_probe(part, job, container, observer) for part in job.parts]
-    film = _film_of(seen)
+    probed = [_probe(part, job, container, observer) for part in job.parts]
+    film = _film_of(probed)
     video = plan_video(film, container, choices.encoding, WHOLE, Treatment(choices.share))
-    if video.codec == "hevc" and len({each.hdr10 for each in seen}) == 1 and video.tags.is_hdr:
-        video.options["x265-params"] += seen[0].hdr10
+    if video.codec == "hevc" and len({each.hdr10 for each in probed}) == 1 and video.tags.is_hdr:
+        video.options["x265-params"] += probed[0].hdr10
     sound = container.lean_sound if choices.max_size else None
     is_for_editing = video.codec == "prores" and container.is_quicktime
     sound = "pcm_s24le" if is_for_editing else sound or container.sound
-    video = replace(video, warnings=(*video.warnings, *_remarks(job, seen, video, sound)))
-    lengths = [each.seconds for each in seen]
+    video = replace(video, warnings=(*video.warnings, *_warnings(job, probed, video, sound)))
+    lengths = [each.seconds for each in probed]
     return JoinPlan(
         job,
         choices.settings,
         container,
         for_job(video, job),
         sum(filter(None, lengths)) if all(lengths) else None,
-        pieces=tuple(_pieces(seen, video, observer)),
-        sound=sound if any(each.channels for each in seen) else None,
-        tags=seen[0].tags,
+        pieces=tuple(_pieces(probed, video, observer)),
+        sound=sound if any(each.channels for each in probed) else None,
+        tags=probed[0].tags,
     )
 
 
-def _probe(part: Job, whole: Job, container: Container, observer: Observer) -> _Seen:
+def _probe(part: Job, whole: Job, container: Container, observer: Observer) -> _ProbedClip:
     observer.check_cancelled()
     own, share = part.choices, whole.choices.share
     with closing(open_video(part)) as clip:
@@ -131,32 +131,32 @@ def _probe(part: Job, whole: Job, container: Container, observer: Observer) -> _
         channels = sound.codec_context.channels if sound else 0
     with suppress(OSError):
         left_out += [path.name for path, _ in subtitles_beside(part.source) if not share]
-    return _Seen(part, video, seconds, hdr10, channels, left_out, tags)
+    return _ProbedClip(part, video, seconds, hdr10, channels, left_out, tags)
 
 
-def _film_of(seen: list[_Seen]) -> _Film:
+def _film_of(probed: list[_ProbedClip]) -> _Film:
     """It has the first clip's shape, and is as large, fast and deep as any clip needs."""
-    sizes = [each.video.picture_size for each in seen]
+    sizes = [each.video.picture_size for each in probed]
     shape = sizes[0][0] / sizes[0][1]
     size = max((s for s in sizes if abs(s[0] / s[1] / shape - 1) < SAME_SHAPE), key=math.prod)
     # One clip for slow motion should not multiply the frames of all the others.
-    rates = [each.video.rate for each in seen]
+    rates = [each.video.rate for each in probed]
     rate = max(rates) if usual_rate(min(rates)) < min(rates) else max(map(usual_rate, rates))
-    formats = [each.video.written_format for each in seen]
+    formats = [each.video.written_format for each in probed]
     chroma = max(name[3:6] for name in formats)
     depth = max(depth_of(VideoFrame(2, 2, name)) for name in formats)
     first = VideoFrame(*size, f"yuv{chroma}p" + f"{depth}le" * (depth > 8))
-    colours = {each.colour for each in seen}
-    is_one_hdr = len({(c.primaries, c.transfer) for c in colours}) == 1 and seen[0].colour.is_hdr
-    (seen[0].colour if len(colours) == 1 or is_one_hdr else _SDR).tag(first)
+    colours = {each.colour for each in probed}
+    is_one_hdr = len({(c.primaries, c.transfer) for c in colours}) == 1 and probed[0].colour.is_hdr
+    (probed[0].colour if len(colours) == 1 or is_one_hdr else _SDR).tag(first)
     first.pts, first.time_base = 0, 1 / rate
     return _Film(first, rate, 1 / rate, Traits())
 
 
-def _pieces(seen: list[_Seen], film: OutputVideo, observer: Observer) -> Iterator[Piece]:
-    chapters = chapters_among(each.job.source for each in seen)
+def _pieces(probed: list[_ProbedClip], film: OutputVideo, observer: Observer) -> Iterator[Piece]:
+    chapters = chapters_among(each.job.source for each in probed)
     last: Piece | None = None
-    for each in seen:
+    for each in probed:
         observer.check_cancelled()
         part, chapter = each.job, chapters.get(each.job.source)
         continues = bool(
@@ -193,21 +193,23 @@ def _within(film: OutputVideo, own: OutputVideo) -> OutputVideo:
     )
 
 
-def _remarks(job: Job, seen: list[_Seen], film: OutputVideo, sound: str | None) -> Iterator[str]:
-    by_remark: dict[str, list[str]] = {}
-    for each in seen:
-        remarks = list(each.video.warnings)
+def _warnings(
+    job: Job, probed: list[_ProbedClip], film: OutputVideo, sound: str | None
+) -> Iterator[str]:
+    by_warning: dict[str, list[str]] = {}
+    for each in probed:
+        warnings = list(each.video.warnings)
         if each.colour.is_hdr and not film.colour.is_hdr:
-            remarks.append("HDR was fitted into SDR, to match the other clips")
+            warnings.append("HDR was fitted into SDR, to match the other clips")
         if each.video.rate > film.rate * Fraction(101, 100):
-            remarks.append(f"frames were dropped, to match the {float(film.rate):.4g} a second")
+            warnings.append(f"frames were dropped, to match the {float(film.rate):.4g} a second")
         if each.channels and not sound:
-            remarks.append("left out: the sound")
+            warnings.append("left out: the sound")
         elif each.channels > 2 and not job.choices.share:
-            remarks.append("the sound was mixed down to stereo")
+            warnings.append("the sound was mixed down to stereo")
         if each.left_out:
-            remarks.append(f"left out of the join: {', '.join(each.left_out)}")
-        for remark in remarks:
-            by_remark.setdefault(remark, []).append(each.job.source.name)
-    for remark, names in by_remark.items():
-        yield f"{', '.join(dict.fromkeys(names))}: {remark}"
+            warnings.append(f"left out of the join: {', '.join(each.left_out)}")
+        for warning in warnings:
+            by_warning.setdefault(warning, []).append(each.job.source.name)
+    for warning, names in by_warning.items():
+        yield f"{', '.join(dict.fromkeys(names))}: {warning}"

@@ -120,7 +120,7 @@ class Ledger:
             lines = [{"version": VERSION}, *map(asdict, self.entries.values())]
             fresh = self.path.with_suffix(".part")
             size = _write(fresh, "wb", lines)
-            drives.replace_patiently(fresh, self.path)
+            drives.replace_with_retries(fresh, self.path)
             self._bytes, self._lines = size, len(lines)
         else:
             self._bytes = _write(self.path, "ab", self._unsaved)

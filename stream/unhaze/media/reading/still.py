@@ -17,18 +17,30 @@ from PIL.JpegImagePlugin import JpegImageFile
 from unhaze.errors import UnhazeError, cause_of
 from unhaze.media.colour_space import as_srgb
 from unhaze.media.kinds import STILL_FORMATS, is_raw_photo
-from unhaze.media.little_cms import PERCEPTUAL, Profile, named_profile, transformed
+from unhaze.media.little_cms import (
+    PERCEPTUAL,
+    SRGB_CHROMATICITIES,
+    Profile,
+    grey_profile,
+    named_profile,
+    rgb_profile,
+    transformed,
+)
 from unhaze.media.paths import check_readable
 from unhaze.media.png import is_text, png_chunks
 from unhaze.media.provenance import find_provenance
 from unhaze.media.reading.deep_still import decode_with_ffmpeg, deep_samples, is_deep
 from unhaze.media.reading.heif import is_heic, read_heic, with_avif_extras
-from unhaze.media.reading.implied_profile import implied_profile
 from unhaze.media.reading.jpeg_extras import with_jpeg_extras
 from unhaze.media.reading.limits import MAX_STILL_PIXELS, check_size, too_large
 from unhaze.media.reading.raw_photo import read_raw
 from unhaze.media.reading.tiff import TIFF_SIGNATURES, read_rare_tiff
 from unhaze.media.still import SEVERAL_PICTURES, Still
+
+# DCF's mark for Adobe RGB, in the files that cameras name _DSC0001.JPG.
+_INTEROP_INDEX, _ADOBE_RGB = 1, "R03"
+# Programs state such gammas for ordinary pictures and for frames of video.
+_USUAL_GAMMA, _LOWEST_USUAL_GAMMA, _HIGHEST_USUAL_GAMMA = 2.2, 1.9, 2.45
 
 Tag = ExifTags.Base
 
@@ -125,7 +137,7 @@ def _decoded(path: Path, image: Image.Image) -> Still:
             notes.append("cut off or damaged towards the bottom; all that could be read was kept")
     still = Still.of_samples(samples)
     if not profile and image.mode != "CMYK":
-        profile = implied_profile(image, is_grey=still.pixels.ndim == 2)
+        profile = _implied_profile(image, is_grey=still.pixels.ndim == 2)
     return replace(still, profile=profile, warnings=notes)
 
 
@@ -177,3 +189,27 @@ def _from_cmyk(inks: NDArray[Any], profile: bytes | None) -> tuple[NDArray[Any],
             return rgb, srgb.content
     paper, top = (~inks).astype(np.uint32), np.iinfo(inks.dtype).max
     return ((paper[..., :3] * paper[..., 3:] + top // 2) // top).astype(inks.dtype), None
+
+
+def _implied_profile(image: Image.Image, is_grey: bool) -> bytes | None:
+    """For a still that embeds no profile, and says in another way that it is not sRGB."""
+    with suppress(OSError, ValueError, SyntaxError, KeyError, struct.error):
+        if image.format == "PNG" and "srgb" not in image.info:
+            return _implied_by_png(image, is_grey)
+        if image.format in ("JPEG", "MPO") and not is_grey:
+            interop = image.getexif().get_ifd(ExifTags.IFD.Interop)
+            if interop.get(_INTEROP_INDEX) == _ADOBE_RGB:
+                return named_profile("adobergb").content
+    return None
+
+
+def _implied_by_png(image: Image.Image, is_grey: bool) -> bytes | None:
+    gamma = 1 / (image.info.get("gamma") or 1 / _USUAL_GAMMA)
+    is_usual = _LOWEST_USUAL_GAMMA < gamma < _HIGHEST_USUAL_GAMMA or not 0.5 < gamma < 5
+    if is_grey:
+        return None if is_usual else grey_profile(gamma).content
+    stated = image.info.get("chromaticity", SRGB_CHROMATICITIES)
+    # BT.601's primaries are as near to sRGB's as this.
+    if is_usual and np.allclose(stated, SRGB_CHROMATICITIES, atol=0.015):
+        return None
+    return rgb_profile(_USUAL_GAMMA if is_usual else gamma, stated).content

@@ -22,7 +22,7 @@ _CRF_PER_HALVING, _WORST_CRF = 4.5, 31
 _BITS_BY_AREA = 0.8
 
 
-def worth_trying(video: OutputVideo, bits_per_second: float) -> Bounds | None:
+def first_size_to_try(video: OutputVideo, bits_per_second: float) -> Bounds | None:
     """A smaller size, if a first pass at the video's own would surely be wasted."""
     needed = _LEAST_BITS_PER_PIXEL_ABOVE_HD * math.prod(video.size) * video.rate
     is_wasted = min(video.size) > _FULL_HD and bits_per_second < needed

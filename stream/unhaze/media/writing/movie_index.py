@@ -27,7 +27,7 @@ _BYTES_AT_A_TIME = 1 << 22
 
 
 @dataclass(frozen=True)
-class Carried:
+class MovieMetadata:
     original: MovieBoxes | None = None
     video_track: int = 0
     """The number of the restored track in `original`."""
@@ -46,11 +46,15 @@ def stand_in_name(track: int) -> str:
     return f"{_STAND_IN.decode()}{track};"
 
 
-def finish_movie(path: Path, carried: Carried, video_end: Fraction, provenance: str = "") -> None:
+def finish_movie(
+    path: Path, metadata: MovieMetadata, video_end: Fraction, provenance: str = ""
+) -> None:
     with path.open("r+b") as file:
         outer = {span.kind: span for span in spans(file)}
         start, end = outer[b"ftyp"].end, outer[b"moov"].start
-        boxes = _with_notes(ending_at(boxes_in(outer[b"moov"].read(file).body), video_end), carried)
+        boxes = _with_notes(
+            ending_at(boxes_in(outer[b"moov"].read(file).body), video_end), metadata
+        )
         boxes = _with_provenance(boxes, provenance) if provenance else boxes
         is_long = end + len(_index(boxes, 0, True)) > _LARGEST_SHORT_OFFSET
         distance = len(_index(boxes, 0, is_long))
@@ -58,21 +62,21 @@ def finish_movie(path: Path, carried: Carried, video_end: Fraction, provenance: 
         file.seek(start)
         file.write(_index(boxes, distance, is_long))
         file.seek(end + distance)
-        file.write(joined(carried.original.outer if carried.original else []))
+        file.write(joined(metadata.original.outer if metadata.original else []))
         file.truncate()
 
 
-def _with_notes(ours: list[Box], carried: Carried) -> list[Box]:
+def _with_notes(ours: list[Box], metadata: MovieMetadata) -> list[Box]:
     user_data = body_at(joined(ours), b"udta")
     boxes = [box for box in ours if box.kind != b"udta"]
-    original = carried.original
+    original = metadata.original
     if original is None:
-        if carried.place and not body_at(user_data, b"\xa9xyz"):
-            user_data += _text_box(b"\xa9xyz", carried.place.encode(errors="replace")[:255])
+        if metadata.place and not body_at(user_data, b"\xa9xyz"):
+            user_data += _text_box(b"\xa9xyz", metadata.place.encode(errors="replace")[:255])
         return [*boxes, Box(b"udta", user_data)]
 
     video, *others = (at for at, box in enumerate(boxes) if box.kind == b"trak")
-    boxes[video] = _with_track_notes(boxes[video], original.tracks.get(carried.video_track, b""))
+    boxes[video] = _with_track_notes(boxes[video], original.tracks.get(metadata.video_track, b""))
     for at in others:
         name = body_at(boxes[at].body, b"mdia", b"hdlr").partition(_STAND_IN)[2]
         if name:

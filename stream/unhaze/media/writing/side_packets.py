@@ -23,7 +23,7 @@ _RUN_UP_SECONDS = Fraction(1, 10)
 
 
 @dataclass(frozen=True)
-class Wanted:
+class KeptTrack:
     end: Fraction | float
     """Seconds at which the input stops playing it, which may be within its last sample."""
     takes_run_up: bool
@@ -54,7 +54,7 @@ def read_tracks(source: InputContainer, tracks: Collection[int]) -> Iterator[Pac
 
 
 def side_packets(
-    packets: Iterable[Packet | None], tracks: Mapping[int, Wanted], span: Span, origin: Fraction
+    packets: Iterable[Packet | None], tracks: Mapping[int, KeptTrack], span: Span, origin: Fraction
 ) -> Iterator[Packet | None]:
     """Those of the streams with these indices, with `origin` taken off their times.
 
@@ -80,7 +80,7 @@ def side_packets(
                 yield packet
 
 
-def _cut_to_start(packet: Packet, time: Fraction, start: Fraction | None, track: Wanted) -> bool:
+def _cut_to_start(packet: Packet, time: Fraction, start: Fraction | None, track: KeptTrack) -> bool:
     """Return whether any of it is kept."""
     if start is None or time >= start:
         return True

@@ -32,7 +32,7 @@ from unhaze.media.writing.converters import (
 )
 from unhaze.media.writing.movie_index import stand_in_name
 from unhaze.media.writing.output_video import OutputVideo
-from unhaze.media.writing.side_packets import Wanted, end_of, read_tracks, side_packets
+from unhaze.media.writing.side_packets import KeptTrack, end_of, read_tracks, side_packets
 from unhaze.media.writing.tags import copy_track_tags
 from unhaze.media.writing.track_names import APPLE_NOTES, describe
 
@@ -109,7 +109,7 @@ class SideTracks:
             elif stream.index != main.index and is_needed:
                 self._add(stream)
         wanted = {
-            index: Wanted(
+            index: KeptTrack(
                 self._end_for(source.streams[index]),
                 container.is_quicktime or isinstance(track.route, SoundConverter),
             )

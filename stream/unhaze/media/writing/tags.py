@@ -1,12 +1,16 @@
 """Carry the input's tags, timecode and chapters to the output."""
 
+import re
+from fractions import Fraction
+
 from av.container import InputContainer, OutputContainer
 from av.stream import Stream
 
 from unhaze.media.provenance import is_provenance
 from unhaze.media.writing.containers import Container
 from unhaze.media.writing.output_video import OutputVideo
-from unhaze.media.writing.timecode import advanced
+
+_TIMECODE = re.compile(r"(\d\d):(\d\d):(\d\d)([:;.])(\d{2,3})")
 
 # These describe how the input was stored, and would be untrue of the output.
 _STALE = (
@@ -55,7 +59,7 @@ def copy_file_tags(
     tags = _lasting(source.metadata)
     every = [tags, *(_lasting(stream.metadata) for stream in source.streams)]
     if timecode := next((found["timecode"] for found in every if "timecode" in found), None):
-        tags["timecode"] = advanced(timecode, video.skipped, video.rate)
+        tags["timecode"] = advance_timecode(timecode, video.skipped, video.rate)
         if "timecode" in (own := output.streams.video[0].metadata):
             own["timecode"] = tags["timecode"]
     output.metadata.update(date_tag(source, video) | tags)
@@ -80,3 +84,23 @@ def copy_file_tags(
     elif chapters:
         lost.append("the chapters")
     return lost
+
+
+def advance_timecode(timecode: str, seconds: Fraction, rate: Fraction) -> str:
+    """Move a SMPTE timecode on, for a clip that has lost its beginning."""
+    match, whole_rate = _TIMECODE.fullmatch(timecode), round(rate)
+    if not (match and whole_rate):
+        return timecode
+    hour, minute, second, frame = map(int, match.group(1, 2, 3, 5))
+    # Drop-frame code skips its first numbers in nine minutes of every ten.
+    dropped = 0 if match[4] == ":" else whole_rate // 15
+
+    def frames_before(minutes: int) -> int:
+        return minutes * 60 * whole_rate - dropped * (minutes - minutes // 10)
+
+    count = frames_before(60 * hour + minute) + second * whole_rate + frame + round(seconds * rate)
+    minutes = count // (60 * whole_rate)
+    while count - frames_before(minutes + 1) >= (dropped if (minutes + 1) % 10 else 0):
+        minutes += 1
+    second, frame = divmod(count - frames_before(minutes), whole_rate)
+    return f"{minutes // 60 % 24:02}:{minutes % 60:02}:{second:02}{match[4]}{frame:02}"

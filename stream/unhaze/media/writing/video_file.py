@@ -1,5 +1,6 @@
 """Write a video file that keeps all that its input had."""
 
+import heapq
 import math
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, ExitStack, suppress
@@ -26,9 +27,8 @@ from unhaze.media.reading.opening import (
 from unhaze.media.reading.piped_video import PipedVideo
 from unhaze.media.reading.seeking import can_seek
 from unhaze.media.writing.containers import AVCHD, TS, Container
-from unhaze.media.writing.decode_order import DecodeOrder
 from unhaze.media.writing.joined_sound import JoinedSound
-from unhaze.media.writing.movie_index import Carried, finish_movie
+from unhaze.media.writing.movie_index import MovieMetadata, finish_movie
 from unhaze.media.writing.output_file import OutputFile
 from unhaze.media.writing.output_video import OutputVideo
 from unhaze.media.writing.provenance import append_to_video, tags_for
@@ -74,7 +74,7 @@ class VideoFileSink:
         self.size = self.video_bytes = self.sound_bytes = 0
         self._side_tracks: SideTracks | None = None
         self._joined_sound: JoinedSound | None = None
-        self._path, self._carried = path, Carried()
+        self._path, self._movie_metadata = path, MovieMetadata()
         joined, original = (original, None) if isinstance(original, Joined) else (None, original)
         self._piped = original if isinstance(original, PipedVideo) else None
         self._kept_until = video.span.end
@@ -102,7 +102,7 @@ class VideoFileSink:
                 self._add_the_rest(source, original, container, video)
             if joined:
                 self._output.metadata.update(joined.tags)
-                self._carried = Carried(place=joined.tags.get("location"))
+                self._movie_metadata = MovieMetadata(place=joined.tags.get("location"))
             if joined and joined.sound:
                 self._joined_sound = JoinedSound(self._output, joined.sound, video.has_lean_sound)
                 opened.callback(self._joined_sound.close)
@@ -164,10 +164,10 @@ class VideoFileSink:
                 self._file.check()
                 return
             if not self._file.is_whole:
-                self.size = self._file.size + self._carried.size + len(self._provenance)
+                self.size = self._file.size + self._movie_metadata.size + len(self._provenance)
                 return
             if self._container.is_quicktime:
-                finish_movie(self._path, self._carried, self.seconds, self._provenance)
+                finish_movie(self._path, self._movie_metadata, self.seconds, self._provenance)
             append_to_video(self._path, self._container, self._provenance)
             self.size = self._path.stat().st_size
 
@@ -190,7 +190,7 @@ class VideoFileSink:
         stream.set_display_matrix(video.display_matrix)
         self._encoder = VideoEncoder(stream.codec_context, video)
         delay = _X265_DELAY if video.codec == "hevc" else stream.codec_context.reorder_depth
-        self._decode_order = DecodeOrder(delay)
+        self._decode_order = _DecodeOrder(delay)
 
     def _add_the_rest(
         self,
@@ -210,7 +210,9 @@ class VideoFileSink:
         if video.is_shared:
             self._output.metadata.update(date_tag(source, video))
         else:
-            self._carried = Carried(movie if movie.tracks else None, main.id, place_of(source))
+            self._movie_metadata = MovieMetadata(
+                movie if movie.tracks else None, main.id, place_of(source)
+            )
             copy_track_tags(main, self._stream)
             left_out = copy_file_tags(source, self._output, container, video) + movie.unmovable
             if not video.span.is_whole:
@@ -248,3 +250,22 @@ def _muxer_options(container: Container, time_base: Fraction) -> dict[str, str]:
     if container.muxer == "mpegts":
         return {"mpegts_copyts": "1", "mpegts_m2ts_mode": str(int(container is AVCHD))}
     return {}
+
+
+class _DecodeOrder:
+    """A packet is decoded when the one `delay` places before it in display order is shown.
+
+    The encoders' own values will not do: x265's are garbage for a clip of one or two frames, and
+    those of segments that were encoded apart overlap where the rate varies.
+    """
+
+    def __init__(self, delay: int) -> None:
+        self._delay = delay
+        self._unused: list[int] | None = None
+
+    def stamp(self, packet: Packet) -> None:
+        assert packet.pts is not None
+        if self._unused is None:
+            step = packet.duration or 1
+            self._unused = [packet.pts - step * early for early in range(self._delay, 0, -1)]
+        packet.dts = heapq.heappushpop(self._unused, packet.pts)

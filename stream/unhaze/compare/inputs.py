@@ -25,20 +25,20 @@ _EXACT = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FUL
 
 
 @dataclass(frozen=True)
-class Shot:
+class FramePair:
     picture: Picture
     time: float
     truth: Picture | None
 
 
 @dataclass(frozen=True)
-class Subject:
+class InputFile:
     name: str
     path: Path
     truths: list[Path] | None
     """The files that could be its truth, of which there must be one; None if none was asked for."""
 
-    def shots(self, limit: int, warn: Warn) -> Iterator[Shot]:
+    def frame_pairs(self, limit: int, warn: Warn) -> Iterator[FramePair]:
         """The first `limit` frames. A still as the truth of a clip serves for all of them."""
         truths: Iterator[Picture | None] = repeat(None)
         if self.truths is not None:
@@ -54,7 +54,7 @@ class Subject:
                     f"{self._truth()}: the truth is {size_of(truth)}, "
                     f"but {self.path} is {size_of(picture)}"
                 )
-            yield Shot(picture, time, truth)
+            yield FramePair(picture, time, truth)
 
     def _truth(self) -> Path:
         if not self.truths:
@@ -65,7 +65,7 @@ class Subject:
         return self.truths[0]
 
 
-def find_subjects(source: Path, truth: Path | None) -> list[Subject]:
+def find_inputs(source: Path, truth: Path | None) -> list[InputFile]:
     """In a truth folder a file goes by its name, with any extension. A truth file serves all."""
     if is_folder(source):
         paths = [path for path in _media_in(source) if not _belongs_to(truth, path, source)]
@@ -92,7 +92,7 @@ def find_subjects(source: Path, truth: Path | None) -> list[Subject]:
         return [path for path in namesakes if path.name == name.name] or namesakes
 
     return [
-        Subject(name.as_posix(), path, truths_of(name))
+        InputFile(name.as_posix(), path, truths_of(name))
         for name, path in zip(names, paths, strict=True)
     ]
 

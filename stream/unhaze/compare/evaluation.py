@@ -1,4 +1,4 @@
-"""Run every contender over one picture or clip, and score what comes out."""
+"""Run every method over one picture or clip, and score what comes out."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,9 +8,9 @@ from time import perf_counter
 import numpy as np
 from PIL import Image
 
-from unhaze.compare.contenders import Contender
 from unhaze.compare.figures import Figures, mean_of, score
-from unhaze.compare.subjects import Shot, Subject, Warn, size_of
+from unhaze.compare.inputs import FramePair, InputFile, Warn, size_of
+from unhaze.compare.methods import ComparedMethod
 from unhaze.engine.option import RgbTuple
 from unhaze.errors import UnhazeError
 from unhaze_kernels import metrics
@@ -25,7 +25,7 @@ FRAMES_FOR_FLICKER = 3
 
 @dataclass
 class Result:
-    """What one contender made of one subject. The JPEG pictures are of the last frame scored."""
+    """What one method made of one file. The JPEG pictures are of the last frame scored."""
 
     summary: str
     figures: Figures = field(default_factory=dict)
@@ -35,7 +35,7 @@ class Result:
 
 
 @dataclass
-class Trial:
+class Evaluation:
     name: str
     results: dict[str, Result]
     width: int = 0
@@ -45,30 +45,30 @@ class Trial:
 
 
 class _Run:
-    """One contender's way through one subject."""
+    """One method's way through one file."""
 
-    def __init__(self, contender: Contender, illustrated: bool) -> None:
-        self._contender = contender
+    def __init__(self, method: ComparedMethod, illustrated: bool) -> None:
+        self._method = method
         self._illustrated = illustrated
         self._seconds = 0.0
         self._colours: list[metrics.Floats] = []
         self._scores: list[Figures] = []
-        self.result = Result(contender.summary)
+        self.result = Result(method.summary)
 
-    def restore(self, shot: Shot) -> Picture:
+    def restore(self, pair: FramePair) -> Picture:
         if not self._colours:
-            self._contender.prepare(shot.picture)
+            self._method.prepare(pair.picture)
         start = perf_counter()
-        restored = self._contender.process(shot.picture, shot.time)
+        restored = self._method.process(pair.picture, pair.time)
         self._seconds += perf_counter() - start
         self._colours.append(metrics.region_colours(restored))
         return restored
 
-    def judge(self, restored: Picture, truth: Picture | None) -> None:
+    def add_score(self, restored: Picture, truth: Picture | None) -> None:
         self._scores.append(score(_shrunk(restored, SCORED_SIDE), truth))
         if self._illustrated:
             self.result.picture = _jpeg(restored)
-        if estimate := self._contender.estimate():
+        if estimate := self._method.estimate():
             self.result.ambient_light, transmission = estimate
             if self._illustrated:
                 levels = np.rint(255 * transmission.clip(0, 1)).astype(np.uint8)
@@ -78,52 +78,52 @@ class _Run:
         figures = self.result.figures = mean_of(self._scores)
         if len(self._colours) >= FRAMES_FOR_FLICKER:
             figures["flicker"] = metrics.flicker(self._colours)
-        if self._contender.timed:
+        if self._method.timed:
             figures["milliseconds"] = 1000 * self._seconds / len(self._colours)
 
 
-def run_trial(
-    subject: Subject,
-    contenders: list[Contender],
+def evaluate(
+    file: InputFile,
+    methods: list[ComparedMethod],
     *,
     frames: int,
     illustrated: bool,
     warn: Warn,
     progress: Callable[[str], None],
-) -> Trial:
-    """The contenders take each frame in turn, so a clip is decoded once and never held whole."""
-    runs = {contender.name: _Run(contender, illustrated) for contender in contenders}
-    trial = Trial(subject.name, {name: run.result for name, run in runs.items()})
-    for index, shot in enumerate(subject.shots(frames, warn)):
+) -> Evaluation:
+    """The methods take each frame in turn, so a clip is decoded once and never held whole."""
+    runs = {method.name: _Run(method, illustrated) for method in methods}
+    evaluation = Evaluation(file.name, {name: run.result for name, run in runs.items()})
+    for index, pair in enumerate(file.frame_pairs(frames, warn)):
         progress(f"frame {index + 1}")
-        _check_size(subject, shot.picture)
+        _check_size(file, pair.picture)
         scored = index % SCORED_EVERY == 0
-        truth = _shrunk(shot.truth, SCORED_SIDE) if scored and shot.truth is not None else None
+        truth = _shrunk(pair.truth, SCORED_SIDE) if scored and pair.truth is not None else None
         for run in runs.values():
-            restored = run.restore(shot)
+            restored = run.restore(pair)
             if scored:
-                run.judge(restored, truth)
+                run.add_score(restored, truth)
         if illustrated and truth is not None:
-            trial.truth = _jpeg(truth)
-        trial.height, trial.width = shot.picture.shape[:2]
-        trial.frames += 1
+            evaluation.truth = _jpeg(truth)
+        evaluation.height, evaluation.width = pair.picture.shape[:2]
+        evaluation.frames += 1
     for run in runs.values():
         run.finish()
-    return trial
+    return evaluation
 
 
-def mean_figures(trials: list[Trial]) -> dict[str, Figures]:
-    """By contender. Each file counts once, however many frames it has."""
+def mean_figures(evaluations: list[Evaluation]) -> dict[str, Figures]:
+    """By method. Each file counts once, however many frames it has."""
     return {
-        name: mean_of([trial.results[name].figures for trial in trials])
-        for name in trials[0].results
+        name: mean_of([evaluation.results[name].figures for evaluation in evaluations])
+        for name in evaluations[0].results
     }
 
 
-def _check_size(subject: Subject, picture: Picture) -> None:
+def _check_size(file: InputFile, picture: Picture) -> None:
     if min(picture.shape[:2]) < metrics.SMALLEST_SIDE:
         raise UnhazeError(
-            f"{subject.path}: {size_of(picture)} is too small to score; "
+            f"{file.path}: {size_of(picture)} is too small to score; "
             f"each side needs {metrics.SMALLEST_SIDE} pixels"
         )
 

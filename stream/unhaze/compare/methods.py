@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from unhaze.compare.subjects import Warn
+from unhaze.compare.inputs import Warn
 from unhaze.engine.engine import Engine
 from unhaze.engine.opencv import require_opencv
 from unhaze.engine.option import RgbTuple
@@ -19,7 +19,7 @@ CLAHE_CLIP_LIMIT = 2.0
 CLAHE_TILES = (8, 8)
 
 
-class Contender:
+class ComparedMethod:
     """By itself, this leaves the picture untouched."""
 
     name = "input"
@@ -37,7 +37,7 @@ class Contender:
         return None
 
 
-class Clahe(Contender):
+class Clahe(ComparedMethod):
     name = "clahe"
     summary = "Baseline: OpenCV's local contrast stretch, on luma"
     timed = True
@@ -56,7 +56,7 @@ class Clahe(Contender):
         return np.asarray(cv2.cvtColor(cv2.merge([luma, *chroma]), cv2.COLOR_YCrCb2RGB), np.uint8)
 
 
-class Restoration(Contender):
+class UnhazeMethod(ComparedMethod):
     timed = True
 
     def __init__(self, settings: Settings) -> None:
@@ -83,15 +83,15 @@ class Restoration(Contender):
         return (estimate.ambient_light, estimate.transmission) if estimate else None
 
 
-def line_up(methods: Sequence[str], exact: bool, warn: Warn) -> list[Contender]:
+def methods_to_compare(methods: Sequence[str], exact: bool, warn: Warn) -> list[ComparedMethod]:
     """The baselines, then `methods`, or all of them if none is named."""
     chosen = [Settings(method=name) for name in dict.fromkeys(methods or METHODS)]
-    contenders = [Contender()]
+    baselines = [ComparedMethod()]
     try:
-        contenders.append(Clahe())
+        baselines.append(Clahe())
     except UnhazeError as error:
         warn(str(error))
-    return contenders + [
-        Restoration(replace(each, exact=exact and METHODS[each.method].published))
+    return baselines + [
+        UnhazeMethod(replace(each, exact=exact and METHODS[each.method].published))
         for each in chosen
     ]

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 
 @contextmanager
-def leaving_past_threads() -> Iterator[None]:
+def exiting_despite_threads() -> Iterator[None]:
     """Only for a process that is ours alone. Exit handlers that the block adds still run."""
     code = 1
 
