@@ -25,7 +25,9 @@ Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and er
 _SettingsFile = Annotated[
     str | None,
     Option(
-        "--settings", metavar="FILE.json", help="Picture options from a file. Flags override it."
+        "--settings",
+        metavar="FILE.json",
+        help="Read picture options from a file. Options that you type override it.",
     ),
 ]
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
@@ -75,7 +77,11 @@ def _flag(name: str) -> inspect.Parameter:
         case Number(low, high):
             metavar = f"{low:g}..{high:g}"
         case Rgb():
-            typed, metavar, words = str | None, "R,G,B", f"{words} Each is 0..1 or 0..255."
+            typed, metavar, words = (
+                str | None,
+                "R,G,B",
+                f"{words} Give red, green and blue as 0..1 or as 0..255.",
+            )
         case SmallFile():
             typed, metavar = str | None, "FILE"
         case Reference():

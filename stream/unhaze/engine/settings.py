@@ -1,7 +1,7 @@
 """What a user can choose about the picture.
 
 A field of `Options` is all that an option needs to become a flag, a keyword in Python, an attribute
-of a `Restorer`, a control of the console and a part of a cluster's orders.
+of a `Restorer`, a control of the console and a part of a cluster's tasks.
 """
 
 import os
@@ -51,20 +51,22 @@ class Options:
         1.0,
         Option(
             Number(0, MAX_STRENGTH),
-            "0 leaves the picture untouched, and 2 doubles the change.",
+            "How much to restore. 0 restores nothing, and 2 doubles the change.",
             short_flag="-s",
             adjustable=True,
         ),
     )
     ambient_light: Sequence[float] | None = declare(
         None,
-        Option(Rgb(), "Colour of the veil. Estimated if not given.", adjustable=True),
+        Option(
+            Rgb(), "The colour of the haze or water. By default it is estimated.", adjustable=True
+        ),
     )
     smoothing: float = declare(
         0.7,
         Option(
             Number(0, 10),
-            "How slowly estimates follow the scene; 0 takes each frame alone.",
+            "How slowly the correction follows the scene. At 0, each frame is restored alone.",
             metavar="SECONDS",
             adjustable=True,
         ),
@@ -73,7 +75,8 @@ class Options:
         None,
         Option(
             Number(0, 2),
-            "Removes the noise that restoring would multiply. 1 with auto, and 0 with the others.",
+            "Removes the noise that restoring brings out. "
+            "The default is 1 with auto, and 0 with other methods.",
             adjustable=True,
             default_for=lambda method: 0.0 if method.published else 1.0,
             kernels=bool,
@@ -83,21 +86,23 @@ class Options:
         0.0,
         Option(
             Number(0, 2),
-            "Removes marine snow from video, and with it some small things that are real.",
+            "Removes drifting specks (marine snow) from video. It may remove small fish too.",
             adjustable=True,
             kernels=bool,
         ),
     )
-    warmth: float = declare(0.0, _adjustment("Below 0 is bluer, and above is yellower."))
-    tint: float = declare(0.0, _adjustment("Below 0 is greener, and above is more magenta."))
-    brightness: float = declare(0.0, _adjustment("Darkens or lightens, keeping black and white."))
-    contrast: float = declare(0.0, _adjustment("Flattens or steepens the middle tones."))
+    warmth: float = declare(0.0, _adjustment("Below 0 is bluer, and above 0 is yellower."))
+    tint: float = declare(0.0, _adjustment("Below 0 is greener, and above 0 is more magenta."))
+    brightness: float = declare(0.0, _adjustment("Below 0 is darker, and above 0 is lighter."))
+    contrast: float = declare(
+        0.0, _adjustment("Below 0 gives less contrast, and above 0 gives more.")
+    )
     saturation: float = declare(0.0, _adjustment("-1 is grey, and 1 doubles the colour."))
     clarity: float = declare(
         0.0,
         Option(
             Number(-1, 1),
-            "More or less local contrast, without halos.",
+            "Below 0 softens the detail, and above 0 strengthens it.",
             adjustable=True,
             only_for="auto",
             kernels=bool,
@@ -107,7 +112,7 @@ class Options:
         0.0,
         Option(
             Number(-1, 1),
-            "The colour of the far water or haze: -1 is neutral, and 1 is as it came.",
+            "The colour of distant water or haze. -1 is grey, and 1 is its original colour.",
             adjustable=True,
             only_for="auto",
             kernels=bool,
@@ -117,7 +122,8 @@ class Options:
         None,
         Option(
             Reference(),
-            "Hold the correction of this picture or frame. @TIME alone is of each input itself.",
+            "Use the correction of this photo or frame for everything. "
+            "With @TIME alone, each input uses its own frame at that time.",
             metavar="FILE[@TIME]",
             only_for="auto",
         ),
@@ -134,19 +140,27 @@ class Options:
         None,
         Option(
             SmallFile(most_megabytes=4, check=_parse_weights),
-            "Retrained weights for auto.",
+            "Use weights that you trained yourself for auto.",
             metavar="FILE",
             only_for="auto",
         ),
     )
     view: View = declare(  # noqa: RUF009
-        "restored", Option(Choice(get_args(View)), "What the output shows.", kernels=str)
+        "restored",
+        Option(
+            Choice(get_args(View)),
+            "Show the result, the input beside the result, or the map of the haze.",
+            kernels=str,
+        ),
     )
     exact: bool = declare(
-        False, Option(Switch(), "Use the method's slow reference, as published.", kernels=bool)
+        False,
+        Option(
+            Switch(), "Run a published method exactly as in its paper. This is slow.", kernels=bool
+        ),
     )
     threads: int | None = declare(
-        None, Option(Count(256), "Threads that share the rows of each frame.", metavar="N")
+        None, Option(Count(256), "How many threads restore each frame.", metavar="N")
     )
 
 
@@ -158,7 +172,7 @@ class Settings(Options):
         DEFAULT_METHOD,
         Option(
             Choice(tuple(METHODS)),
-            "One of those that `unhaze methods` lists.",
+            "The method of restoring. `unhaze methods` lists them.",
             short_flag="-m",
             metavar="NAME",
             adjustable=True,

@@ -11,16 +11,29 @@ from unhaze.engine.settings import OPTIONS, Settings
 
 Inputs = Annotated[list[str], Argument(metavar="INPUT...", help="Videos, or folders of them.")]
 Output = Annotated[
-    str, Option("--output", "-o", metavar="FOLDER", help="Where the stills go. It is created.")
+    str,
+    Option(
+        "--output",
+        "-o",
+        metavar="FOLDER",
+        help="The folder for the stills. It is created if needed.",
+    ),
 ]
 Every = Annotated[str, Option(metavar="SECONDS", help="The time from one still to the next.")]
 Sharpest = Annotated[
     bool, Option("--sharpest", help="Take the sharpest frame of each interval, not the first.")
 ]
 Format = Annotated[
-    str, Option("--format", metavar="jpg|png|tif", help="png and tif keep more than 8 bits.")
+    str,
+    Option(
+        "--format",
+        metavar="jpg|png|tif",
+        help="The format of the stills. png and tif can keep more than 8 bits.",
+    ),
 ]
-Fps = Annotated[str | None, Option(metavar="RATE", help="Rate of a bare stream, such as .h264.")]
+Fps = Annotated[
+    str | None, Option(metavar="RATE", help="The frame rate of a bare stream, such as .h264.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace stills that already exist.")]
 
 
@@ -41,7 +54,7 @@ def frames(
     as_json: Json = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Write a restored still for every so many seconds of each video."""
+    """Write restored stills from videos, at a regular interval."""
     from unhaze.cli.file_report import FileReport
     from unhaze.cli.interrupts import exiting_on_interrupt
     from unhaze.files.batch import run_locally

@@ -14,7 +14,7 @@ from unhaze.media.writing.codecs import CODECS, DEFAULT_PRESET, PRESETS, Encodin
 
 Inputs = Annotated[
     list[str],
-    Argument(metavar="INPUT...", help="Videos, stills, folders of them, or - for a pipe."),
+    Argument(metavar="INPUT...", help="Videos, stills or folders. Use - to read from a pipe."),
 ]
 Output = Annotated[
     str | None,
@@ -22,38 +22,54 @@ Output = Annotated[
         "--output",
         "-o",
         metavar="PATH",
-        help="A file, a folder for several, or - for a pipe. "
-        "By default NAME.unhazed.EXT beside each input.",
+        help="The output file, or a folder for several inputs. Use - to write to a pipe. "
+        "The default is NAME.unhazed.EXT beside each input.",
     ),
 ]
 Codec = Annotated[
     str | None,
-    Option(metavar="NAME", help=f"{', '.join(CODECS)}. By default h264, or hevc for 10 bits."),
+    Option(
+        metavar="NAME",
+        help=f"The video codec: {', '.join(CODECS)}. "
+        "The default is h264, or hevc for 10-bit video.",
+    ),
 ]
 Crf = Annotated[
     int | None,
-    Option(metavar="N", help="Lower is better and larger; 0 is lossless. 18 by default for h264."),
+    Option(
+        metavar="N",
+        help="The quality. A lower number gives a better picture and a larger file. "
+        "For h264, the default is 18, and 0 is lossless.",
+    ),
 ]
 Preset = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help=f"Encoder effort, from {PRESETS[0]} to {PRESETS[-1]}. By default {DEFAULT_PRESET}.",
+        help=f"The speed of the encoder, from {PRESETS[0]} to {PRESETS[-1]}. "
+        f"A slower one compresses better. The default is {DEFAULT_PRESET}.",
     ),
 ]
 Fps = Annotated[
     str | None,
-    Option(metavar="RATE", help="Rate of numbered frames (30 by default), or of a bare stream."),
+    Option(
+        metavar="RATE",
+        help="The frame rate of a folder of numbered frames (30 by default), "
+        "or of a bare stream such as .h264.",
+    ),
 ]
 Start = Annotated[
-    str | None, Option(metavar="TIME", help="Keep the frames from here on: 90, 1:30 or 0:01:30.5.")
+    str | None, Option(metavar="TIME", help="Start at this time, such as 90, 1:30 or 0:01:30.5.")
 ]
-End = Annotated[str | None, Option(metavar="TIME", help="Keep the frames before this time.")]
+End = Annotated[str | None, Option(metavar="TIME", help="Stop just before this time.")]
 Size = Annotated[
-    str | None, Option(metavar="720p|WxH", help="Scale down to fit inside this; never enlarges.")
+    str | None,
+    Option(
+        metavar="720p|WxH", help="Scale the picture down to fit this size. It is never enlarged."
+    ),
 ]
 MaxSize = Annotated[
-    str | None, Option(metavar="BYTES", help="The most that each output may take, as in 25MB.")
+    str | None, Option(metavar="BYTES", help="Limit the size of each output file, such as 25MB.")
 ]
 Share = Annotated[
     bool,
@@ -63,19 +79,18 @@ Shape = Annotated[
     str | None,
     Option(
         metavar="W:H[@POSITION]",
-        help="Keep the largest part of this shape, as in 9:16. The position is from 0 to 1.",
+        help="Crop to this shape, such as 9:16. "
+        "The position goes from 0 (left or top) to 1 (right or bottom).",
     ),
 ]
-Join = Annotated[bool, Option("--join", help="Make one film of all the clips, in order.")]
+Join = Annotated[bool, Option("--join", help="Join all the clips into one film, in order.")]
 Hardware = Annotated[
     bool, Option("--hardware", help="Decode and encode with the graphics hardware, if any.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that already exist.")]
 Scheduler = Annotated[
     str | None,
-    Option(
-        metavar="ADDRESS", help="Run on the Dask cluster with its scheduler at tcp://HOST:PORT."
-    ),
+    Option(metavar="ADDRESS", help="Run on a Dask cluster. Give its scheduler as tcp://HOST:PORT."),
 ]
 Json = Annotated[bool, Option("--json", help="Print a line of JSON for each file.")]
 
