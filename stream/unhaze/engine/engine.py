@@ -175,7 +175,10 @@ def warm_up(settings: Settings, pixel_format: str = "yuv420p") -> None:
         engine.process(frame, None)
     if denoise or settings.despeckle:
         # Only noisy frames are cleaned, and they are then read at another depth.
-        for grain in np.random.default_rng(0).integers(0, 40, (3, 96, 128, 1), np.uint8):
+        # With grey grain, RGB would be cleaned as 4:2:0, which no photo is.
+        channels = 3 if frame.format.is_rgb else 1
+        engine.reset()
+        for grain in np.random.default_rng(0).integers(0, 40, (3, 96, 128, channels), np.uint8):
             frame = av.VideoFrame.from_ndarray(ramp + grain, format="rgb24")
             engine.process(frame.reformat(format=pixel_format), None)
 
