@@ -9,7 +9,7 @@ from unhaze.media.cropping import Crop
 
 
 class Part:
-    """A clip for `restore_file(parts, target, join=True)`, with its own trim, crop and look.
+    """A clip for `restore_file(parts, target, join=True)`, with its own trim, crop and options.
 
     `options` are picture options, such as `method` or `warmth`. Whatever is not given here is
     taken from the call. Several parts may be of one clip.

@@ -141,11 +141,11 @@ class ServedStream:
         if encoder and encoder.parameter_sets:
             return Programme(encoder.parameter_sets, self._sound)
         frame = self._last or _card_over(None)
-        look = even_size(frame), frame.colorspace, frame.color_primaries, frame.color_trc
-        if look != self._described[0]:
+        kind = even_size(frame), frame.colorspace, frame.color_primaries, frame.color_trc
+        if kind != self._described[0]:
             trial = self._encoder_for(frame)
             trial.encode(frame, 0)
-            self._described = look, trial.parameter_sets
+            self._described = kind, trial.parameter_sets
         return Programme(self._described[1], self._sound)
 
     def sound_rate(self) -> int:
