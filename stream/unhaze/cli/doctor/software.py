@@ -37,7 +37,7 @@ def libraries() -> Iterator[Finding]:
             if name == "opencv-python":
                 require_opencv("the window, like `compare` and `--exact`,")
             else:
-                import_module(_MODULES.get(name, name))
+                import_module(_MODULES.get(name, name.replace("-", "_")))
         except UnhazeError as error:
             problem, _, cure = str(error).rpartition("; ")
             yield Finding(problem, cure)
