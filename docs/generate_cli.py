@@ -5,7 +5,7 @@ from pathlib import Path
 
 from typer.testing import CliRunner
 
-from unhaze.cli.app import app
+from unhaze.cli.app import build_app
 from unhaze.engine.settings import OPTIONS
 
 PAGE = Path(__file__).with_name("cli.md")
@@ -20,7 +20,7 @@ PICTURE_FLAGS = {"--settings", *(f"--{name.replace('_', '-')}" for name in OPTIO
 
 def help_of(name: str) -> tuple[str, dict[str, str]]:
     """The text above the options, and each option's lines by its long flag."""
-    shown = CliRunner().invoke(app, [name, "--help"], prog_name="unhaze", terminal_width=96)
+    shown = CliRunner().invoke(build_app(), [name, "--help"], prog_name="unhaze", terminal_width=96)
     usage, _, options = shown.output.partition("Options:\n")
     entries = re.findall(r"^  -.*\n(?:   .*\n)*", options, re.M)
     flags = (re.findall(r"--[\w-]+", entry)[0] for entry in entries)
@@ -36,7 +36,7 @@ def section(title: str, text: str, note: str = "") -> str:
 def reference() -> str:
     helps = {
         command.callback.__name__: help_of(command.callback.__name__)
-        for command in app.registered_commands
+        for command in build_app().registered_commands
     }
     restore, live = helps["restore"][1], helps["live"][1]
     shared = {

@@ -20,7 +20,7 @@ from support.ffmpeg_tools import needs_ffmpeg
 from support.live_limits import Limits
 from support.live_peers import HOST, TIMEOUT, RtpSender, free_port, read_clip, write_clip
 from support.manual import PAGES, ROOT, blocks_of, commands_in, name_of
-from unhaze.cli.app import app, main
+from unhaze.cli.app import build_app, main
 
 MARKS = ("slow", "needs-hardware")
 COMMANDS = [command for page in PAGES for command in commands_in(page)]
@@ -134,7 +134,7 @@ def test_a_marked_command_names_real_options_and_scripts(command):
     assert command.mark in MARKS
     words = words_of(command)
     if words[0] == "unhaze":
-        typer.main.get_command(app).commands[words[1]].make_context(words[1], words[2:])
+        typer.main.get_command(build_app()).commands[words[1]].make_context(words[1], words[2:])
     scripts = [word for word in words if re.search(r"\.(py|spec)$", word)]
     assert [script for script in scripts if not (ROOT / script).exists()] == []
 

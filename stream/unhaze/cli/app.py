@@ -20,17 +20,21 @@ from unhaze.live.address import scheme_of, without_secrets
 from unhaze.media.paths import identity
 
 _NEARLY_A_NUMBER = re.compile(r"(-?\d*[.,]?\d+) ?(%?)[a-z]*")
-
-app = typer.Typer(
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
 _NAMES = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-for name in _NAMES:
-    loaded = import_module(f"{commands.__name__}.{name}")
-    app.command(cls=getattr(loaded, "Command", None))(with_verbose(getattr(loaded, name)))
+
+
+def build_app(names: Sequence[str] = _NAMES) -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in names:
+        loaded = import_module(f"{commands.__name__}.{name}")
+        app.command(cls=getattr(loaded, "Command", None))(with_verbose(getattr(loaded, name)))
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -41,7 +45,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: bool = typer.Option(
         False, "--version", callback=_print_version, is_eager=True, help="Show the version."
@@ -56,6 +59,8 @@ def main() -> None:
     compiling_ahead.is_allowed = True
     try:
         _check_command(sys.argv[1:], _NAMES)
+        # Setting up the other commands would only delay the start.
+        app = build_app([name for name in sys.argv[1:2] if name in _NAMES] or _NAMES)
         code = app(sys.argv[1:] or ["--help"], prog_name="unhaze", standalone_mode=False)
     except UnhazeError as error:
         complain(str(error))

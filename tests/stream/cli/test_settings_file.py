@@ -9,7 +9,7 @@ import unhaze
 from support.ffmpeg_tools import make, needs_ffmpeg, pictures, restore
 from support.restore_command import run_restore
 from unhaze import UnhazeError
-from unhaze.cli.app import app
+from unhaze.cli.app import build_app
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "settings-1.json"
 IN_SAMPLE = {
@@ -93,4 +93,6 @@ def test_live_reads_the_file_and_names_what_it_cannot_use(tmp_path):
     path = tmp_path / "mine.json"
     path.write_text('{"method": "dark-channel", "exact": true}')
     with pytest.raises(UnhazeError, match="`unhaze live` cannot use exact"):
-        get_command(app)(["live", "none.mp4", "--settings", str(path)], standalone_mode=False)
+        get_command(build_app())(
+            ["live", "none.mp4", "--settings", str(path)], standalone_mode=False
+        )

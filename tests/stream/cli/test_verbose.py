@@ -3,12 +3,14 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
-from unhaze.cli.app import app, main
+from unhaze.cli.app import build_app, main
 
 
-@pytest.mark.parametrize("name", [each.callback.__name__ for each in app.registered_commands])
+@pytest.mark.parametrize(
+    "name", [each.callback.__name__ for each in build_app().registered_commands]
+)
 def test_every_command_takes_it(name):
-    assert "--verbose" in CliRunner().invoke(app, [name, "--help"]).output
+    assert "--verbose" in CliRunner().invoke(build_app(), [name, "--help"]).output
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from typer.main import get_command
 
 import unhaze
 from unhaze import UnhazeError
-from unhaze.cli.app import app
+from unhaze.cli.app import build_app
 from unhaze.engine.option import Number, SmallFile, flag_for
 from unhaze.engine.settings import DEFAULTS, OPTIONS, Settings, settings_from
 
@@ -40,7 +40,9 @@ def test_python_takes_every_option_and_every_released_argument(name):
 
 @pytest.mark.parametrize(("command", "left_out"), [("restore", set()), ("live", {"exact"})])
 def test_the_command_line_takes_every_option(command, left_out):
-    flags = {each.opts[0]: each.default for each in get_command(app).commands[command].params}
+    flags = {
+        each.opts[0]: each.default for each in get_command(build_app()).commands[command].params
+    }
     assert {name for name in OPTIONS if flag_for(name) not in flags} == left_out
     assert all(flags[flag_for(name)] == DEFAULTS[name] for name in OPTIONS.keys() - left_out)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from support.live_peers import HOST, free_port, write_clip
-from unhaze.cli.app import app
+from unhaze.cli.app import build_app
 from unhaze.cli.serve.camera_keys import CAMERA_KEYS
 from unhaze.cli.serve.secrets import Secrets
 from unhaze.cli.serve.service_file import read_service_file
@@ -65,7 +65,7 @@ def test_it_means_the_same_as_people_and_windows_save_it(read, text, encoding):
 def test_a_camera_takes_every_option_of_live():
     import typer
 
-    options = {each.name for each in typer.main.get_command(app).commands["live"].params}
+    options = {each.name for each in typer.main.get_command(build_app()).commands["live"].params}
     assert options - set(CAMERA_KEYS) == {"settings_file", "verbose"}
     assert "settings" in CAMERA_KEYS
 
