@@ -8,7 +8,7 @@ from av.filter import Graph
 from unhaze.engine.frames import blank_like, copy_properties
 
 # In pixels. The allocator reuses the memory of smaller frames by itself.
-_LEAST_POOLED = 10_000_000
+_LEAST_POOLED = 2_000_000
 
 
 class FramePool:

@@ -12,7 +12,8 @@ from unhaze.media.protocols import Captured, Restored, Sink, Source
 Item = TypeVar("Item")
 Restoring = Callable[[Iterable[Captured]], Iterator[Restored]]
 
-QUEUE_LENGTH = 4
+# The decoder and the encoder have queues of their own, so longer ones only cost memory.
+QUEUE_LENGTH = 1
 _POLL_SECONDS = 0.05
 # A thread inside the compiler or a slow encoder cannot be interrupted, only left to end by itself.
 _PATIENCE_AFTER_INTERRUPT_SECONDS = 0.4

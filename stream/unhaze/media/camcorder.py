@@ -5,13 +5,13 @@ It travels inside the H.264 stream, as unregistered user data.
 
 import re
 from datetime import UTC, datetime, timedelta
-from typing import Any, cast
 
 import av
 from av import VideoFrame
-from av.sidedata.sidedata import SideDataContainer, Type
+from av.sidedata.sidedata import Type
 
 from unhaze.media.packets import Packet
+from unhaze.media.side_data import side_data_of
 
 _SIGNATURE = bytes.fromhex("17ee8c60f84d11d98cd60800200c9a66") + b"MDPM"
 _ENTRY_BYTES, _LONGEST_ESCAPED = 5, 2048
@@ -22,9 +22,8 @@ _FIRST_SEI_OR_SLICE = re.compile(b"\0\0\1[\x06\x01\x21\x41\x61\x25\x45\x65]")
 
 
 def camcorder_block(frame: VideoFrame) -> bytes | None:
-    # `frame.side_data` would tie the frame into a cycle, and keep its pixels from being freed.
     # It is sliced, since there may be several of one type.
-    every = cast(Any, SideDataContainer)(frame)[:]
+    every = side_data_of(frame)[:]
     notes = (bytes(data) for data in every if data.type == Type.SEI_UNREGISTERED)
     return next((note for note in notes if note.startswith(_SIGNATURE)), None)
 

@@ -2,9 +2,10 @@
 
 import struct
 from dataclasses import dataclass
+from typing import Any, cast
 
 from av import VideoFrame
-from av.sidedata.sidedata import Type
+from av.sidedata.sidedata import SideDataContainer, Type
 
 # The filters that do what a display matrix asks, by the signs of its upper-left four numbers.
 _FILTERS = {
@@ -47,8 +48,13 @@ class Orientation:
         return (b < 0, c < 0) if self.swaps_sides else (a < 0, d < 0)
 
 
+def side_data_of(frame: VideoFrame) -> Any:
+    """`frame.side_data` would tie the frame into a cycle, and keep its pixels from being freed."""
+    return cast(Any, SideDataContainer)(frame)
+
+
 def _unpack(frame: VideoFrame, kind: Type, layout: str) -> tuple[int, ...] | None:
-    data = frame.side_data.get(kind)
+    data = side_data_of(frame).get(kind)
     return None if data is None else struct.unpack_from(layout, bytes(data))
 
 
@@ -59,7 +65,8 @@ def orientation_of(frame: VideoFrame) -> Orientation | None:
 
 def not_carried(frame: VideoFrame) -> list[str]:
     """The names of what the frame has, and no encoder here can be given."""
-    return [name for kind, name in _NOT_CARRIED.items() if frame.side_data.get(kind) is not None]
+    found = side_data_of(frame)
+    return [name for kind, name in _NOT_CARRIED.items() if found.get(kind) is not None]
 
 
 def hdr10_parameters(frame: VideoFrame) -> str:
