@@ -1,5 +1,6 @@
 """What the benchmarks of whole runs share: a clip to restore, and a stopwatch for commands."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -10,6 +11,9 @@ from pathlib import Path
 DEMO = Path(__file__).resolve().parent.parent / "demo_videos" / "underwater.mp4"
 FFMPEG = ("ffmpeg", "-v", "error", "-nostdin", "-y")
 UNHAZE = (sys.executable, "-m", "unhaze")
+
+# An installed unhaze has its bytecode, and does not compile its Python at every start.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 Command = tuple[str | Path, ...]
 

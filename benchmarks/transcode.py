@@ -1,9 +1,9 @@
 """File to file, against ffmpeg transcoding the restored clip with the same encoder settings.
 
-    python benchmarks/transcode.py [CLIP]
+    python benchmarks/transcode.py [CLIP [ROUNDS]]
     python benchmarks/transcode.py --share [SECONDS [ROUNDS]]
 
-Without CLIP, the demo dive is made into 12 s of 1080p. The target is a ratio of 1.2.
+Without CLIP, the demo dive is made into 12 s of 1080p. The target is a ratio of 1.05.
 
 --share takes 4K 10-bit HEVC to `--share --size 1080p`, in SDR and in HLG, against ffmpeg making the
 same kind of file from the same clip with no restoring. The target is a ratio of 1.
@@ -31,16 +31,12 @@ SHARED = {
 }
 
 
-def compare(clip: Path, folder: Path) -> tuple[float, float]:
-    """Return the seconds that unhaze and ffmpeg take."""
+def compare(folder: Path, clip: Path, rounds: int = 7) -> None:
     restored = folder / "restored.mp4"
     rest = ("-vsync", "passthrough", "-c:a", "copy", "-movflags", "faststart")
     transcoding = (*FFMPEG, "-i", restored, *ENCODER, *rest, folder / "transcoded.mp4")
     run(restoring(clip, restored))  # Fills the cache of compiled kernels.
-    ours, theirs = interleaved_medians(
-        7, lambda: run(restoring(clip, restored)), lambda: run(transcoding)
-    )
-    return ours, theirs
+    race(clip.name, restoring(clip, restored), transcoding, rounds)
 
 
 def camera_clip(folder: Path, colours: tuple[int, int, int], seconds: float) -> Path:
@@ -62,12 +58,16 @@ def compare_sharing(folder: Path, seconds: float = 20, rounds: float = 3) -> Non
         rest = ("-c:a", "copy", "-movflags", "faststart", folder / "transcoded.mp4")
         theirs = (*FFMPEG, "-i", clip, "-vf", f"{filters},format=yuv420p", *ENCODER, *rest)
         run((*ours, "--end", "0.5"))  # Fills the cache of compiled kernels.
-        used: dict[Command, float] = dict.fromkeys((ours, theirs), 0.0)
-        timers = (partial(run_counting, command, used) for command in used)
-        mine, other = interleaved_medians(int(rounds), *timers)
-        print(f"{kind}: unhaze {mine:.1f} s, ffmpeg {other:.1f} s: ratio {mine / other:.2f}")
-        if used[theirs]:  # Windows does not count it.
-            print(f"{kind}: ratio of processor time {used[ours] / used[theirs]:.2f}")
+        race(kind, ours, theirs, int(rounds))
+
+
+def race(name: str, ours: Command, theirs: Command, rounds: int) -> None:
+    used: dict[Command, float] = dict.fromkeys((ours, theirs), 0.0)
+    timers = (partial(run_counting, command, used) for command in used)
+    mine, other = interleaved_medians(rounds, *timers)
+    print(f"{name}: unhaze {mine:.1f} s, ffmpeg {other:.1f} s: ratio {mine / other:.2f}")
+    if used[theirs]:  # Windows does not count it.
+        print(f"{name}: ratio of processor time {used[ours] / used[theirs]:.2f}")
 
 
 def run_counting(command: Command, used: dict[Command, float]) -> float:
@@ -85,5 +85,4 @@ if __name__ == "__main__":
             compare_sharing(folder, *map(float, sys.argv[2:]))
         else:
             clip = Path(sys.argv[1]) if sys.argv[1:] else demo_clip(folder, 1080, 12)
-            ours, theirs = compare(clip, folder)
-            print(f"unhaze {ours:.2f} s, ffmpeg {theirs:.2f} s: ratio {ours / theirs:.2f}")
+            compare(folder, clip, *map(int, sys.argv[2:]))
