@@ -99,6 +99,10 @@ class Viewer(threading.Thread):
     def between(self, start: float, end: float) -> list[int]:
         return [stamp for stamp, arrived in self.frames if start <= arrived < end]
 
+    def longest_wait(self, start: float, end: float) -> float:
+        arrivals = [arrived for _, arrived in self.frames if start <= arrived < end]
+        return max(later - earlier for earlier, later in pairwise(arrivals))
+
     def missing(self, start: float, end: float) -> int:
         """The frames that the gaps between its timestamps would have held."""
         steps = ((b - a) % 2**32 / CLOCK_RATE for a, b in pairwise(self.between(start, end)))

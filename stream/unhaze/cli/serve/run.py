@@ -1,17 +1,16 @@
 """Start a service, reload its file when asked to, and see it to its end."""
 
-import gc
 import logging
-import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from threading import Lock
 
 from unhaze.cli.live.keys import Keys
+from unhaze.cli.serve import process
 from unhaze.cli.serve.secrets import Secrets
 from unhaze.cli.serve.service_file import ServicePlan, read_service_file
 from unhaze.cli.terminal import say
@@ -27,8 +26,7 @@ from unhaze.web.console.routes import Door
 from unhaze.web.service import ServicePage
 
 _TICK_SECONDS = 0.1
-# Each camera, recording and viewer takes a few, and macOS starts a process with 256.
-_DESCRIPTORS = 10_240
+_TIDYING_SECONDS = 30.0
 
 
 def run(path: Path, plan: ServicePlan, secrets: Secrets, signals: list[str]) -> None:
@@ -40,7 +38,7 @@ def run(path: Path, plan: ServicePlan, secrets: Secrets, signals: list[str]) -> 
         log(f"{camera.plan.name}: console at {console.url}")
         return console
 
-    _allow_more_descriptors()
+    process.allow_more_descriptors()
     with ExitStack() as running:
         running.enter_context(_hidden_from_verbose(secrets))
         server = None
@@ -54,16 +52,17 @@ def run(path: Path, plan: ServicePlan, secrets: Secrets, signals: list[str]) -> 
         if door:
             running.callback(ServicePage(door, service, secrets.hide).close)
             log(f"page at {door.url}")
-        is_settled = False
+        is_settled, tidied_at = False, time.perf_counter()
         while all(name == "SIGHUP" for name in signals):
             if signals:
                 signals.pop(0)
                 _reload(path, plan, token, service, secrets, log)
             if not is_settled and all(each.state != "starting" for each in service.health()):
-                # Or the collector would walk through numba's objects, and stall every camera.
-                gc.collect()
-                gc.freeze()
+                process.spare_the_collector()
                 is_settled = True
+            if time.perf_counter() - tidied_at > _TIDYING_SECONDS:
+                process.return_free_memory()
+                tidied_at = time.perf_counter()
             time.sleep(_TICK_SECONDS)
         log("stopping")
     log("stopped")
@@ -119,14 +118,3 @@ def _hidden_from_verbose(secrets: Secrets) -> Iterator[None]:
     finally:
         for handler in handlers:
             handler.removeFilter(hide)
-
-
-def _allow_more_descriptors() -> None:
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = _DESCRIPTORS if hard == resource.RLIM_INFINITY else min(_DESCRIPTORS, hard)
-        if 0 <= soft < wanted:
-            with suppress(OSError, ValueError):
-                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
