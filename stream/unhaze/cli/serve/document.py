@@ -25,6 +25,10 @@ _SYNTAX_HINTS = {
     "Invalid value": 'text needs straight quotes, as in "720p", and true and false have no capital',
     "Expected newline": 'text needs quotes, as in "10m", and a number needs a point, as in 1.2',
 }
+_PASTING_HINTS = {
+    "```": "delete this line, which only marked the example in the manual",
+    "\N{NO-BREAK SPACE}": "the line has a no-break space, so type its spaces again",
+}
 
 
 class Document:
@@ -58,7 +62,9 @@ class Document:
         found = _PLACE.fullmatch(message)
         cause, line = (found[1], int(found[2] or len(self._lines))) if found else (message, 1)
         hints = [hint for start, hint in _SYNTAX_HINTS.items() if cause.startswith(start)]
-        key = _KEY_OF_LINE.match(self._lines[line - 1])
+        text = self._lines[line - 1]
+        hints = [hint for mark, hint in _PASTING_HINTS.items() if mark in text][:1] or hints
+        key = _KEY_OF_LINE.match(text)
         words = without_secrets_anywhere(cause[0].lower() + cause[1:])
         return self._error(line, key[1] if key else "", "; ".join([f"not TOML: {words}", *hints]))
 

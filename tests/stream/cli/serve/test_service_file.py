@@ -98,6 +98,8 @@ MISTAKES = [
     ("\n[cameras.a]\nloop = true", "line 2: cameras.a: it needs a source"),
     (CAMERA.replace("s.a]", 's."a/b"]'), "line 1: cameras.a/b: a name has"),
     (CAMERA + CAMERA.replace("s.a]", "s.A]"), "line 3: cameras.A: its name differs from a"),
+    ("```toml\n" + CAMERA, "line 1: not TOML: invalid statement; delete this line"),
+    (CAMERA.replace("= ", "=\xa0"), "line 2: source: not TOML: invalid value; the line has a no-"),
     (CAMERA + CAMERA, "line 3: not TOML: cannot declare"),
     (CAMERA + "size = 720p", "line 3: size: not TOML: expected newline"),
     (CAMERA + 'record_raw = "D:\\video\\"', "line 3: record_raw: not TOML: unescaped"),
