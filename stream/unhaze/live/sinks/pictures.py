@@ -1,6 +1,6 @@
 """Working on frames that other sinks share.
 
-PyAV writes to a frame's tags and time when it converts or encodes it, so each sink copies first.
+PyAV writes to a frame's tags and time when it converts or encodes it, so each sink takes a view.
 """
 
 from typing import cast
@@ -10,7 +10,8 @@ from av import VideoFrame
 from av.video.reformatter import Interpolation, VideoReformatter
 from numpy.typing import NDArray
 
-from unhaze.live.normalising import canvas_for, planes_of
+from unhaze.engine.frames import copy_colour_tags
+from unhaze.live.normalising import PIXEL_FORMAT, canvas_for, planes_of
 from unhaze.media.sizes import Bounds
 
 _BLACK = (16, 128, 128)
@@ -20,9 +21,15 @@ _SWSCALE_MATRIX = {6: 5, 10: 9}
 _EXACT = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 
 
-def private_copy(frame: VideoFrame) -> VideoFrame:
-    """The yuv420p frame's pixels and colour tags, in a frame that the caller may change."""
-    return _padded(frame, frame.width, frame.height)
+def private_view(frame: VideoFrame) -> VideoFrame:
+    """The yuv420p frame's own pixels, under tags and a time that the caller may change."""
+    planes = planes_of(frame)
+    # PyAV can borrow neither an odd size nor, with older NumPy, memory that is read-only.
+    if even_size(frame) != (frame.width, frame.height) or not planes[0].flags.writeable:
+        return _padded(frame, frame.width, frame.height)
+    view = VideoFrame.from_dlpack(tuple(planes), format=PIXEL_FORMAT)
+    copy_colour_tags(frame, view)
+    return view
 
 
 def even_size(frame: VideoFrame) -> tuple[int, int]:
@@ -37,15 +44,16 @@ class Reshaper:
         self._reformatter = VideoReformatter()
 
     def fit(self, frame: VideoFrame, size: tuple[int, int], matrix: int) -> VideoFrame:
-        """A private copy at an even size and in a colour matrix, with black bars if need be."""
+        """A private view at an even size and in a colour matrix, with black bars if need be."""
         present, wanted = (_SWSCALE_MATRIX.get(each, each) for each in (frame.colorspace, matrix))
         if even_size(frame) == size and present == wanted:
-            return _padded(frame, *size)
+            is_even = size == (frame.width, frame.height)
+            return private_view(frame) if is_even else _padded(frame, *size)
         width, height = size
         scale = min(width / frame.width, height / frame.height)
         inner = [max(2, round(side * scale / 2) * 2) for side in (frame.width, frame.height)]
         scaled = self._reformatter.reformat(
-            private_copy(frame),
+            private_view(frame),
             inner[0],
             inner[1],
             dst_colorspace=None if present == wanted else wanted,
@@ -65,7 +73,7 @@ class Reshaper:
         size = bounds.fit((frame.width, frame.height), multiple=2)
         if size == (frame.width, frame.height):
             return frame
-        return self._reformatter.reformat(private_copy(frame), *size, threads=1)
+        return self._reformatter.reformat(private_view(frame), *size, threads=1)
 
     def to_array(
         self,
@@ -77,7 +85,7 @@ class Reshaper:
         """The frame as a new "rgb24" or "bgr24" array. Not `exact` is faster, and fine to view."""
         width, height = size or (frame.width, frame.height)
         converted = self._reformatter.reformat(
-            private_copy(frame),
+            private_view(frame),
             width,
             height,
             layout,

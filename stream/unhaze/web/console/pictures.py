@@ -11,7 +11,7 @@ from simplejpeg import encode_jpeg
 from unhaze.engine.engine import CurrentEstimate
 from unhaze.engine.option import RgbTuple
 from unhaze.live.sinks.overlay import SLATE_SHAPE, no_signal
-from unhaze.live.sinks.pictures import Reshaper, private_copy
+from unhaze.live.sinks.pictures import Reshaper, private_view
 from unhaze.media.protocols import Restored
 from unhaze.web.pictures import as_jpeg, colour_around
 
@@ -53,7 +53,7 @@ class Previews:
         width, height = (max(1, round(side * scale)) for side in (frame.width, frame.height))
         # JPEG has its own matrix and range, so the way there is through RGB. Scaling first and
         # converting after takes little over half the time of doing both at once.
-        scaled = self._scaler.reformat(private_copy(frame), width, height, threads=1)
+        scaled = self._scaler.reformat(private_view(frame), width, height, threads=1)
         converted = self._converter.reformat(scaled, format="rgba", threads=1)
         pixels = np.ascontiguousarray(converted.to_ndarray(), np.uint8)
         return as_jpeg(no_signal(pixels[..., :3]) if layer is Layer.NO_SIGNAL else pixels)

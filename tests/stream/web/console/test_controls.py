@@ -15,7 +15,7 @@ from unhaze.cli.live.keys import Keys
 from unhaze.cli.options import parse_colour
 from unhaze.engine.settings import Settings
 from unhaze.live.pipeline.status import SinkStatus
-from unhaze.live.sinks.pictures import private_copy
+from unhaze.live.sinks.pictures import private_view
 from unhaze.web.console.recordings import RecordingWatch
 from unhaze.web.console.status import command_for
 
@@ -50,7 +50,7 @@ def test_settings_reach_the_engine(rig):
 
     def is_untouched(latest):
         pair = latest.frame, latest.original.frame
-        return np.array_equal(*(private_copy(frame).to_ndarray() for frame in pair))
+        return np.array_equal(*(private_view(frame).to_ndarray() for frame in pair))
 
     wait_for(lambda: is_untouched(rig.session.latest))
 
@@ -98,7 +98,7 @@ def test_bypass_gives_every_output_the_untouched_frames_and_keeps_the_settings(r
     def is_untouched():
         (last,) = sink.more(1)
         pair = last.frame, last.original.frame
-        return np.array_equal(*(private_copy(frame).to_ndarray() for frame in pair))
+        return np.array_equal(*(private_view(frame).to_ndarray() for frame in pair))
 
     assert not is_untouched()
     assert rig.control("bypass")["bypass"] and rig.control("bypass", {"on": True})["bypass"]

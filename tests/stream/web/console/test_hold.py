@@ -10,7 +10,7 @@ from support.live_runs import Collector
 from support.pages import expect, press
 from unhaze.engine.engine import Engine
 from unhaze.engine.settings import Settings
-from unhaze.live.sinks.pictures import private_copy
+from unhaze.live.sinks.pictures import private_view
 
 
 def test_the_held_correction_reaches_the_outputs_until_it_is_released(rig):
@@ -23,8 +23,8 @@ def test_the_held_correction_reaches_the_outputs_until_it_is_released(rig):
 
     def is_held():
         (last,) = sink.more(1)
-        wanted = Engine(held).process(private_copy(last.original.frame), None)
-        return np.array_equal(private_copy(last.frame).to_ndarray(), wanted.to_ndarray())
+        wanted = Engine(held).process(private_view(last.original.frame), None)
+        return np.array_equal(private_view(last.frame).to_ndarray(), wanted.to_ndarray())
 
     wait_for(is_held)
     assert rig.control("lock", {})["locked"] is False
