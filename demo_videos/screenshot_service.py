@@ -33,7 +33,7 @@ def photograph(link: str, target: Path) -> None:
         page.goto(link)
         expect(page.locator("canvas[width='640']")).to_have_count(len(CLIPS), timeout=300_000)
         page.wait_for_timeout(2000)
-        page.screenshot(path=target, quality=86)
+        page.screenshot(path=target, quality=86, animations="disabled")
 
 
 def main() -> None:

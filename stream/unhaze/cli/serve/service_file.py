@@ -50,6 +50,7 @@ class _Reader:
     def __init__(self, document: Document, home: Path, secrets: Secrets) -> None:
         self._document, self._home, self._secrets = document, home, secrets
         self._ports: dict[tuple[str, int], str] = {}
+        self._sources: list[str] = []
         self._outputs: list[str] = []
 
     def plan(self) -> ServicePlan:
@@ -133,8 +134,12 @@ class _Reader:
                 raise self._document.mistake(place_of(key), cause)
         for key, texts in (("output", outputs.targets), ("record_raw", [outputs.raw])):
             with self._at(*place_of(key)):
-                self._outputs += filter(None, texts)
+                named = [text for text in texts if text]
+                self._outputs += named
                 check_distinct(source, self._outputs)
+                for earlier in self._sources:
+                    check_distinct(earlier, named)
+        self._sources.append(source)
         settings = Settings(**{key: given[key] for key in OPTIONS if key in given})
         for key in OPTIONS.keys() & own.keys():
             with self._at(*place_of(key)):

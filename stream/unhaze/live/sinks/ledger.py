@@ -6,6 +6,7 @@ version. Each later one describes a recording, or says that it is gone, and the 
 
 import json
 import os
+import secrets
 import socket
 import stat
 from contextlib import suppress
@@ -29,9 +30,11 @@ _SPARE_LINES = 200
 def owner_of(name: str, source: str) -> str:
     """Tells cameras apart, even namesakes on computers that share a folder.
 
-    A new password leaves it the same.
+    A new password leaves it the same. Any camera may be behind a pipe, so each one is new.
     """
-    if scheme_of(source):
+    if source == "-":
+        source = secrets.token_hex()
+    elif scheme_of(source):
         scheme, login, host, rest = split_login(source)
         source = f"{scheme}://{login.partition(':')[0]}@{host}{rest}"
     elif Path(source).is_file():
@@ -88,7 +91,8 @@ class Ledger:
         return self._whole_size
 
     def note(self, entry: Entry) -> None:
-        self.entries[entry.name], self._whole_size = entry, None
+        _put(self.entries, entry)
+        self._whole_size = None
         self._unsaved.append(asdict(entry))
 
     def forget(self, name: str) -> None:
@@ -132,6 +136,13 @@ class Ledger:
         return [each for each in self.folder.glob(f"{_PREFIX}*{_SUFFIX}") if each != self.path]
 
 
+def _put(entries: dict[str, Entry], entry: Entry) -> None:
+    """A name can come again when the clock is set back, and the new file is then the newest."""
+    if entry.name in entries and entries[entry.name].is_whole:
+        del entries[entry.name]
+    entries[entry.name] = entry
+
+
 def _head(path: Path, count: int) -> bytes:
     with path.open("rb") as file:
         return file.read(count)
@@ -172,7 +183,7 @@ def _entries_of(lines: list[dict[str, object]]) -> dict[str, Entry]:
                 "checksum": str(digest),
                 "is_whole": bool(is_whole),
             } if _is_plain_name(name) and size > _HEAD_START:
-                entries[name] = Entry(name, ended, size, digest, is_whole)
+                _put(entries, Entry(name, ended, size, digest, is_whole))
     return entries
 
 

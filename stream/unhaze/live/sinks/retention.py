@@ -185,7 +185,7 @@ class Retention:
 
     def _delete_oldest(self, ledgers: list[Ledger]) -> None:
         room = min(_REVIEWS_AHEAD * max(self._growths), _MOST_ROOM * self.keep.bytes)
-        most, earliest = self.keep.bytes - room, time.time() - self.keep.seconds
+        most, now = self.keep.bytes - room, time.time()
         self._measure(ledgers)
         if self.size > most:
             # What the user has moved away must not be made up for by deleting more.
@@ -195,7 +195,9 @@ class Retention:
             self._measure(ledgers)
         wanted, due = self.size, []
         for ledger, entry in _oldest_first(ledgers):
-            if wanted <= most and entry.ended >= earliest:
+            if wanted <= most and entry.ended > now:
+                continue  # The clock was wrong, and that must not protect the later files.
+            if wanted <= most and now - entry.ended <= self.keep.seconds:
                 break
             due.append((ledger, entry))
             wanted -= 0 if entry in self._absent else entry.size

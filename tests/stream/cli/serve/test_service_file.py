@@ -81,6 +81,14 @@ def test_a_default_applies_only_where_it_can_and_can_be_turned_off(read, tmp_pat
     assert (a.settings.tint, b.settings.tint, b.settings.warmth) == (0.1, 0.5, 0.2)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_no_camera_may_record_over_anothers_source(read, tmp_path, order):
+    write_clip(tmp_path / "clip.mp4")
+    tables = ['[cameras.b]\nsource = "clip.mp4"\n', f'{CAMERA}output = "clip.mp4"\n']
+    with pytest.raises(UnhazeError, match="is the input"):
+        read("".join(tables[::order]))
+
+
 def test_a_port_that_the_running_service_holds_is_no_mistake(read):
     with socket.socket(type=socket.SOCK_DGRAM) as held:
         held.bind((HOST, port := free_port()))

@@ -86,6 +86,29 @@ def test_an_age_counts_from_the_end_of_a_file(tmp_path, monkeypatch):
     assert names_in(tmp_path) == ["b.mp4", "c.mp4"]
 
 
+def test_a_file_dated_in_the_future_stays_but_shields_no_other(tmp_path, monkeypatch):
+    now = time.time()
+    with closing(Run(tmp_path, Keep(seconds=3600))) as run:
+        for hours, name in ((9000, "a.mp4"), (0, "b.mp4"), (2, "c.mp4")):
+            monkeypatch.setattr(time, "time", lambda hours=hours: now + 3600 * hours)
+            run.record(name)
+    assert names_in(tmp_path) == ["a.mp4", "c.mp4"]
+
+
+def test_a_name_that_comes_again_is_the_newest(tmp_path):
+    with closing(Run(tmp_path).record("a.mp4", "b.mp4")) as run:
+        (tmp_path / "a.mp4").unlink()
+        run.record("a.mp4")
+    Run(tmp_path, Keep(bytes=1.5 * (tmp_path / "a.mp4").stat().st_size)).close()
+    assert names_in(tmp_path) == ["a.mp4"]
+
+
+def test_a_pipe_deletes_nothing_of_an_earlier_pipe(tmp_path):
+    Run(tmp_path, source="-").record("a.mp4").close()
+    delete_all(tmp_path, source="-")
+    assert names_in(tmp_path) == ["a.mp4"]
+
+
 def test_one_size_covers_all_the_folders_of_a_camera(tmp_path):
     for name in ("raw", "restored"):
         (tmp_path / name).mkdir()
