@@ -166,8 +166,6 @@ def soak(given, folder: Path, peers: ExitStack) -> None:
     with ExitStack() as running:
         running.callback((service := Service(folder, cameras, recording)).stop)
         viewers = {name: Viewer(service.rtsp, name) for name in "abc"}
-        # If this one waits too, the fault is the machine's or the camera's, and not unhaze's.
-        control = Viewer(cameras["a"].port, "main")
         run, chance = Soak(service, folder), random.Random(0)
         run.watch(SETTLING_SECONDS)
         start = time.perf_counter()
@@ -184,8 +182,7 @@ def soak(given, folder: Path, peers: ExitStack) -> None:
         came, missing = len(viewers[name].between(start, end)), viewers[name].missing(start, end)
         due = RATE * (end - start)
         print(f"camera {name}, in peace: {came} frames of {due:.0f}, and {missing} missing in gaps")
-    waits = viewers["a"].longest_wait(start, end), control.longest_wait(start, end)
-    print("camera a's longest wait: {:.2f} s through unhaze, {:.2f} s directly".format(*waits))
+    print(f"the longest wait for a frame of a was {viewers['a'].longest_wait(start, end):.2f} s")
     print(f"/health named one of those, or did not answer, {len(run.false_alarms)} times")
     for kind, lags in run.lags.items():
         print(f"/health, {kind}: median {statistics.median(lags):.2f} s, worst {max(lags):.2f} s")
