@@ -124,8 +124,8 @@ def sizes_and_threads() -> None:
 
 def file_to_file() -> None:
     with tempfile.TemporaryDirectory() as name:
-        ours, theirs = transcode.compare(demo_clip(Path(name), 1080, 12), Path(name))
-    print(f"\nFile to file: unhaze {ours:.1f} s, ffmpeg {theirs:.1f} s, ratio {ours / theirs:.2f}")
+        print()
+        transcode.compare(Path(name), demo_clip(Path(name), 1080, 12))
 
 
 def plot(times: dict[str, float], path: Path) -> None:

@@ -36,7 +36,7 @@ def compare(folder: Path, clip: Path, rounds: int = 7) -> None:
     rest = ("-vsync", "passthrough", "-c:a", "copy", "-movflags", "faststart")
     transcoding = (*FFMPEG, "-i", restored, *ENCODER, *rest, folder / "transcoded.mp4")
     run(restoring(clip, restored))  # Fills the cache of compiled kernels.
-    race(clip.name, restoring(clip, restored), transcoding, rounds)
+    race("File to file", restoring(clip, restored), transcoding, rounds)
 
 
 def camera_clip(folder: Path, colours: tuple[int, int, int], seconds: float) -> Path:
