@@ -23,8 +23,9 @@ PARTS = [
 
 def go_to(page: Page, share: float) -> None:
     strip = page.locator("#timeline").bounding_box()
+    before = page.locator("#now").text_content()
     page.mouse.click(strip["x"] + share * strip["width"], strip["y"] + 20)
-    page.wait_for_selector("#viewer[aria-busy=false]")
+    expect(page.locator("#now")).not_to_have_text(before)
 
 
 def main() -> None:
@@ -53,7 +54,7 @@ def main() -> None:
             page.click("#back")
         page.locator("#parts .open").first.click()
         page.select_option("#shape", "1:1")
-        page.get_by_text("Compare").click()
+        page.locator("#views").get_by_text("Compare").click()
         page.wait_for_selector("#filmstrip.drawn")
         go_to(page, 0.42)
         expect(page.locator("#toast")).to_have_css("opacity", "0")

@@ -38,12 +38,14 @@ def new_page(browser):
     contexts, faults = [], []
 
     def new_page(port, **options):
+        if FIREFOX and options.get("has_touch"):
+            pytest.skip("Playwright cannot make Firefox imitate a touch screen")
         contexts.append(
             browser.new_context(**{"viewport": {"width": 1100, "height": 560}, **options})
         )
         contexts[-1].set_default_timeout(1000 * TIMEOUT)
         page = contexts[-1].new_page()
-        page.on("pageerror", faults.append)
+        page.on("pageerror", lambda error: faults.append(error))
         page.on(
             "console", lambda entry: "Security Policy" in entry.text and faults.append(entry.text)
         )

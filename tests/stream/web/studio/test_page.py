@@ -1,4 +1,4 @@
-"""The studio, in headless Chromium."""
+"""The studio, in a headless browser."""
 
 import os
 import re
@@ -40,9 +40,11 @@ def test_from_a_folder_to_a_trimmed_and_adjusted_export(open_studio, card, visit
     page.mouse.click(*place(page, "#timeline", 44.5 / 60))
     page.get_by_role("button", name="End here").click()
     assert number_of(shown(page, "before")) == 44
-    page.mouse.move(*place(page, "#in-handle", 0.99))
+    page.mouse.move(*place(page, "#in-handle", 0.5))
     page.mouse.down()
-    page.mouse.move(*place(page, "#timeline", 15.5 / 60), steps=4)
+    x, y = place(page, "#timeline", 15.5 / 60)
+    # The mark is at the handle's edge.
+    page.mouse.move(x - page.locator("#in-handle").bounding_box()["width"] / 2, y, steps=4)
     page.mouse.up()
     expect(page.locator("#untrim")).to_have_text("Keeps 0:01.00")
     preview = shown(page)

@@ -56,7 +56,8 @@ export class Player {
     const isComplete = this.#finishesAt !== null;
     if (isComplete && !next && now >= this.#finishesAt) return this.#page.onEnd();
     if (!sound.isRunning()) {
-      if ((!next || next.layers) && (isComplete || this.#receivedUntil >= now + ENOUGH_SECONDS)) sound.run();
+      const hasEnough = (!next || next.layers) && (isComplete || this.#receivedUntil >= now + ENOUGH_SECONDS);
+      if (hasEnough && !sound.isWaking()) sound.run();
     } else if (now > (next?.at ?? this.#receivedUntil) + LONGEST_LAG_SECONDS) sound.hold();
     if (now >= this.#reported + REPORT_SECONDS) this.#page.onClock((this.#reported = now));
   }

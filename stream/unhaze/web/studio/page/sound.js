@@ -8,10 +8,13 @@ const START_DELAY = 0.03;
 // The device's time moves in steps, so the clock follows it gently unless it is far off.
 const FOLLOWING = 0.1;
 const FAR_OFF = 0.05;
+// Headphones and busy computers are slow to start. With no device, browsers never answer at all.
+const LONGEST_WAKING = 3;
 
 let context = null;
 let volume = null;
 let isMuted = false;
+let waitsUntil = null;
 let chunks = [];
 let heldAt = 0;
 // Where the clock's zero is on the page's time and on the device's. They are null while it is held.
@@ -21,6 +24,8 @@ let deviceZero = null;
 const pageTime = () => performance.now() / 1000;
 const latency = () => (context.outputLatency ?? 0) + (context.baseLatency ?? 0);
 
+/** Playing waits for the device, so that the first sound is not lost. */
+export const isWaking = () => context.state !== "running" && pageTime() < waitsUntil;
 export const isRunning = () => pageZero !== null;
 
 /** Browsers allow sound only in answer to a click or a key. */
@@ -29,12 +34,15 @@ export function wake() {
     context = new AudioContext({ sampleRate: SAMPLE_RATE });
     volume = new GainNode(context, { gain: isMuted ? 0 : 1 });
     volume.connect(context.destination);
+    waitsUntil = pageTime() + LONGEST_WAKING;
     context.onstatechange = () => {
       if (!isRunning()) return;
       hold();
       run();
     };
   }
+  // Only a device that has worked before is waited for again.
+  if (context.currentTime > 0) waitsUntil = pageTime() + LONGEST_WAKING;
   context.resume().catch(() => {});
 }
 
