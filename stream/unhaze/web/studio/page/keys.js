@@ -8,6 +8,7 @@ import { INSTANT, seek, skip, step } from "./playback.js";
 import { showQueue } from "./queue.js";
 import { focusReel } from "./strip.js";
 import { withText } from "./text.js";
+import { afterMarking } from "./timeline.js";
 import { panByStep, subject, view } from "./viewer.js";
 
 const press = (selector) => () => {
@@ -122,7 +123,10 @@ function onKey(event) {
   else if (!act || isForControl(event)) return;
   event.preventDefault();
   event.stopPropagation();
-  if (!event.repeat || event.key.length > 1 || event.ctrlKey || event.metaKey) act();
+  if (event.repeat && event.key.length === 1 && !event.ctrlKey && !event.metaKey) return;
+  // Or a mark that is still waiting for its frame would land on the next one that is asked for.
+  if (/^(Arrow.*|Home|End|[ ioIO])$/.test(event.key)) afterMarking(act);
+  else act();
 }
 
 // Ahead of the focused control.

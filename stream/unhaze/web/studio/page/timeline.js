@@ -79,7 +79,7 @@ function applyMark() {
   if (isDragging || !isArrived) return;
   marking = null;
   commit();
-  for (const act of afterMark.splice(0)) act();
+  afterMark.splice(0).forEach(afterMarking);
 }
 
 /** A mark may still be waiting for the server, when a quick hand has pressed the next key. */
