@@ -105,6 +105,8 @@ function schedule(chunk) {
   chunk.source = new AudioBufferSourceNode(context, { buffer: chunk.buffer });
   chunk.source.connect(volume);
   chunk.source.start(zero + at + passed, passed);
+  // On a busy computer it may start late, and must then not run on into the next one.
+  chunk.source.stop(zero + at + chunk.buffer.duration);
 }
 
 const onSample = (seconds) => Math.round(seconds * SAMPLE_RATE) / SAMPLE_RATE;
