@@ -35,6 +35,8 @@ from unhaze.media.writing.output_video import OutputVideo
 _CAREFULLY: int = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INP
 # A picture whose shape is within this of the output's is stretched rather than given bars.
 SAME_SHAPE = 0.02
+# As video has it. The filter would assume the centre, and so shift the colours.
+_CHROMA_ON_THE_LEFT = "in_chroma_loc=left:out_chroma_loc=left"
 _DEINTERLACING = "bwdif=mode=send_frame:deint=interlaced"
 
 
@@ -156,6 +158,7 @@ class Fitter:
     def __init__(self, video: OutputVideo, turns: tuple[str, ...] = ()) -> None:
         self._video, self._turns = video, turns
         self._reformatter = VideoReformatter()
+        self._resizing: tuple[object, Filters] | None = None
         self._turning: tuple[object, Filters] | None = None
 
     def fit(self, frame: VideoFrame, shown: tuple[int, int]) -> VideoFrame:
@@ -170,19 +173,17 @@ class Fitter:
         same_matrix = frame.colorspace == wanted and not holds_rgb(frame)
         same_colours = same_matrix and frame.color_range == colour.range
         result = frame
-        if not (same_planes and same_colours and size == (frame.width, frame.height)):
-            method = _CAREFULLY
-            if same_planes and same_colours and depth_of(frame) > 8:
-                # Careful rounding takes four times as long, and cannot be seen in so many bits.
-                is_halved = 2 * size[1] <= frame.height
-                method = Interpolation.AREA if is_halved else Interpolation.BICUBIC
+        is_alike, is_resized = same_planes and same_colours, size != (frame.width, frame.height)
+        if is_alike and is_resized and depth_of(frame) > 8:
+            result = self._resized(frame, size)
+        elif is_resized or not is_alike:
             result = self._reformatter.reformat(
                 frame,
                 *size,
                 video.pixel_format,
                 dst_colorspace=None if same_matrix else wanted,
                 dst_color_range=colour.range,
-                interpolation=method,
+                interpolation=_CAREFULLY,
             )
         if self._turns:
             result = self._turned(result)
@@ -191,6 +192,18 @@ class Fitter:
         colour.tag(result)
         result.pts, result.duration = frame.pts, frame.duration
         result.time_base = frame.time_base
+        return result
+
+    def _resized(self, frame: VideoFrame, size: tuple[int, int]) -> VideoFrame:
+        """For deep frames. A filter reuses the memory of its results, and a reformatter cannot."""
+        kind = _kind_of(frame), size
+        if self._resizing is None or self._resizing[0] != kind:
+            # Careful rounding takes four times as long, and cannot be seen in so many bits.
+            method = "area" if 2 * size[1] <= frame.height else "bicubic"
+            tags = f"out_color_matrix={frame.colorspace}:out_range={frame.color_range}"
+            steps = [f"scale={size[0]}:{size[1]}:flags={method}:{tags}:{_CHROMA_ON_THE_LEFT}"]
+            self._resizing = kind, Filters(frame, steps)
+        (result,) = self._resizing[1].push(frame)
         return result
 
     def _turned(self, frame: VideoFrame) -> VideoFrame:
