@@ -45,7 +45,7 @@ class ServiceRig:
     def __init__(self, folder, host=HOST, **cameras):
         self.folder, self.log, self.secrets = folder, [], Secrets()
         self.rtsp, self.port = free_port(), free_port()
-        self.server = open_server("rtsp", f"{host}:{self.rtsp}", TOKEN)
+        self.server = open_server("rtsp", f"{host}:{self.rtsp}", TOKEN, cameras)
         self.service = Service(Shared(self.log.append, self.server, pytest.fail, pytest.fail))
         self.page = ServicePage(
             Door("web", f"{host}:{self.port}", TOKEN), self.service, self.secrets.hide

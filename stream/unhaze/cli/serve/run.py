@@ -43,7 +43,8 @@ def run(path: Path, plan: ServicePlan, secrets: Secrets, signals: list[str]) -> 
         running.enter_context(_hidden_from_verbose(secrets))
         server = None
         if plan.rtsp is not None:
-            server = running.enter_context(closing(open_server("rtsp", plan.rtsp, token)))
+            names = [camera.name for camera in plan.cameras]
+            server = running.enter_context(closing(open_server("rtsp", plan.rtsp, token, names)))
         service = Service(Shared(log, server, own_console, Keys))
         door = None if plan.web is None else Door("web", plan.web, token)
         running.callback(service.close)

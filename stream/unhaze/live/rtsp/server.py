@@ -3,6 +3,7 @@
 import asyncio
 import socket
 import time
+from collections.abc import Iterable
 from concurrent.futures import Future
 from contextlib import suppress
 from threading import Thread
@@ -27,12 +28,17 @@ class _Expected:
 
 
 class Server:
-    """Serves from the moment it is made. Its methods are for other threads."""
+    """Serves from the moment it is made, so it must know the `expected` names by then.
 
-    def __init__(self, listener: socket.socket, token: str | None) -> None:
+    Its methods are for other threads.
+    """
+
+    def __init__(self, listener: socket.socket, token: str | None, expected: Iterable[str]) -> None:
         self._listener, self._token = listener, token
         self._stations: dict[str, Station | None] = {}
         """None stands for a stream that is known, but is not available."""
+        for name in expected:
+            self.expect(name)
         self._viewers: set[Viewer] = set()
         started: Future[None] = Future()
         serving = self._serve(started)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,9 +50,11 @@ class Streaming:
     """How many frames may wait for the encoder."""
 
 
-def open_server(option: str, address: str, token: str | None) -> Server:
+def open_server(
+    option: str, address: str, token: str | None, names: Iterable[str] = (DEFAULT_NAME,)
+) -> Server:
     listener = listen(option, *parse_address(option, address, DEFAULT_PORT))
-    return Server(listener, required_token(listener, token))
+    return Server(listener, required_token(listener, token), names)
 
 
 class ServedStream:

@@ -1,5 +1,6 @@
 """The server on 127.0.0.1, played by ffmpeg, GStreamer and a viewer that shows its packets."""
 
+import select
 import shutil
 import socket
 import subprocess
@@ -23,6 +24,7 @@ from unhaze.live.rtp.packet import parse
 from unhaze.live.rtsp import viewer
 from unhaze.live.rtsp.viewer import MAX_CONNECTIONS, MAX_VIEWERS, CodedPicture
 from unhaze.live.sinks import served
+from unhaze.live.sinks.served import ServedStream, Streaming, open_server
 from unhaze.live.sources.choose import open_source
 
 pytestmark = pytest.mark.usefixtures("limits")
@@ -271,3 +273,13 @@ def test_closing_hangs_up_and_frees_the_port_for_a_restart(stream, port):
         stream.close()
         assert client.packet() == b""
     served_alone(str(port), None, lambda: True).close()
+
+
+def test_a_viewer_that_comes_before_the_stream_is_kept_waiting():
+    port = free_port()
+    server = open_server("--serve-rtsp", f"{HOST}:{port}", None)
+    with closing(server), RtspClient(port) as viewer:
+        viewer.send("SETUP", "Transport: RTP/AVP/TCP;unicast;interleaved=0-1")
+        assert not select.select([viewer.connection], [], [], 0.2)[0]
+        ServedStream(server, lambda: False, Streaming())
+        assert viewer.stream.readline().split()[1] == b"200"
