@@ -256,7 +256,9 @@ def test_a_photo_gets_smaller_before_it_gets_blocky(tmp_path):
 
 def test_what_was_rubbed_out_of_a_picture_stays_hidden(tmp_path):
     Image.new("RGBA", (32, 32), (200, 0, 0, 0)).save(tmp_path / "in.png")
-    assert np.asarray(Image.open(restore(tmp_path / "in.png", share=True))).min() == 255
+    result, warned = restore_warned(tmp_path / "in.png", share=True)
+    assert np.asarray(Image.open(result)).min() == 255
+    assert "left out: the transparency" in warned
 
 
 def test_an_earlier_output_is_not_taken_for_a_shared_one(tmp_path, capsys):

@@ -124,7 +124,8 @@ def test_a_fast_clip_plays_at_its_true_speed_with_every_second_frame(copies, bee
 @pytest.mark.parametrize("kind", ["turned", "hlg"])
 def test_the_played_picture_is_small_and_looks_like_the_paused_one(copies, tmp_path, kind, crop):
     hlg = f"{HEVC} -pix_fmt yuv420p10le -color_trc arib-std-b67 -color_primaries bt2020"
-    scene = "-f lavfi -i testsrc2=640x360:25:d=0.04 -vf gblur=6,eq=contrast=0.4:saturation=0.4"
+    # Plainly veiled, since the size of a nearly clear picture can decide whether it is restored.
+    scene = "-f lavfi -i testsrc2=640x360:25:d=0.04 -vf gblur=6,eq=contrast=0.3:saturation=0.12"
     clip = make(tmp_path / "a.mp4", scene, hlg + " -colorspace bt2020nc" if kind == "hlg" else H264)
     if kind == "turned":
         clip = make(tmp_path / "b.mp4", "-i", clip, "-c copy -metadata:s:v rotate=90")
