@@ -61,12 +61,26 @@ def press(page, *keys):
         page.keyboard.press(key)
 
 
+def click_in_a_row(page, count):
+    """Click where the pointer is, as the `count`-th click of a double or triple click."""
+    # WebDriver has no way to tell Firefox the count, so the events are given it in the page.
+    is_firefox = page.context.browser.browser_type.name != "chromium"
+    if is_firefox:
+        page.evaluate(
+            "value => void Object.defineProperty("
+            "MouseEvent.prototype, 'detail', { value, configurable: true })",
+            count,
+        )
+    page.mouse.down(click_count=count)
+    page.mouse.up(click_count=count)
+    if is_firefox:
+        page.evaluate("delete MouseEvent.prototype.detail")
+
+
 def double_click(page, target, between=lambda: None):
     """As a hand does it: the page has time to change under the pointer between the two clicks."""
     box = target.bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    for count in (1, 2):
-        page.mouse.down(click_count=count)
-        page.mouse.up(click_count=count)
-        if count == 1:
-            between()
+    click_in_a_row(page, 1)
+    between()
+    click_in_a_row(page, 2)

@@ -7,7 +7,7 @@ import pytest
 
 from support.ffmpeg_tools import H264, make
 from support.live_peers import wait_for
-from support.pages import double_click, expect, open_file, place, press, shown, tile
+from support.pages import click_in_a_row, double_click, expect, open_file, place, press, shown, tile
 
 UNTOUCHED = {"settings": {}, "start": None, "end": None}
 WARM = UNTOUCHED | {"settings": {"warmth": 0.4}}
@@ -150,8 +150,7 @@ def test_a_double_click_on_a_tile_only_opens_it(open_studio, card, visit, contro
     page.mouse.click(x, y)
     shown(page)
     for count in (2, 3):
-        page.mouse.down(click_count=count)
-        page.mouse.up(click_count=count)
+        click_in_a_row(page, count)
     shown(page)
     expect(page.locator("#undo")).to_be_disabled()
     assert all(each == edit for each in edits(rig))
