@@ -226,3 +226,14 @@ def test_the_strip_can_be_reached_on_a_tablet(three_parts, visit):
         box = control.bounding_box()
         assert 0 <= box["x"] <= 768 - box["width"] and 0 <= box["y"] <= 1024 - box["height"]
         assert min(box["width"], box["height"]) >= 34
+
+
+@pytest.mark.parametrize(("width", "height"), [(390, 844), (820, 900), (1280, 600)])
+def test_above_a_reel_the_settings_scroll_and_cover_nothing(three_parts, visit, width, height):
+    page = visit(three_parts, viewport={"width": width, "height": height})
+    open_file(page, "dive.mp4")
+    settings, last = page.locator("#settings"), page.locator("#advanced summary")
+    last.scroll_into_view_if_needed()
+    assert settings.evaluate("(box) => box.scrollTop") > 0
+    box = last.bounding_box()
+    assert box["y"] + box["height"] <= page.locator("#reset").bounding_box()["y"]
