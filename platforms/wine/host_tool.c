@@ -1,5 +1,5 @@
 /* A Windows program that runs the host's TOOL, so that the tests have the same judges under Wine.
- * A Unix process cannot write to Wine's pipes, so its output goes by way of two files. */
+ * A Unix process cannot use Wine's pipes, so its input and output go by way of files. */
 #include <fcntl.h>
 #include <io.h>
 #include <stdio.h>
@@ -24,27 +24,44 @@ static char *for_host(const wchar_t *argument) {
     return word;
 }
 
+static void copy(FILE *from, FILE *to) {
+    char block[65536];
+    _setmode(_fileno(from), _O_BINARY);
+    _setmode(_fileno(to), _O_BINARY);
+    for (size_t size; (size = fread(block, 1, sizeof block, from));)
+        fwrite(block, 1, size, to);
+}
+
 static void pass_on(const char *name, FILE *stream) {
-    char on_z[MAX_PATH], block[65536];
-    snprintf(on_z, sizeof on_z, "Z:%s", name);
-    FILE *file = fopen(on_z, "rb");
+    FILE *file = fopen(name, "rb");
     if (!file)
         return;
-    _setmode(_fileno(stream), _O_BINARY);
-    for (size_t size; (size = fread(block, 1, sizeof block, file));)
-        fwrite(block, 1, size, stream);
+    copy(file, stream);
     fclose(file);
-    remove(on_z);
+    remove(name);
+}
+
+static BOOL reads_input(int count, wchar_t **arguments) {
+    for (int index = 2; index < count; index++)
+        if (!wcscmp(arguments[index - 1], L"-i") && !wcscmp(arguments[index], L"-"))
+            return TRUE;
+    return FALSE;
 }
 
 int wmain(int count, wchar_t **arguments) {
-    char out[64], err[64];
-    snprintf(out, sizeof out, "/tmp/unhaze-tool-%lu.out", GetCurrentProcessId());
-    snprintf(err, sizeof err, "/tmp/unhaze-tool-%lu.err", GetCurrentProcessId());
+    char in[64], out[64], err[64];
+    snprintf(in, sizeof in, "Z:/tmp/unhaze-tool-%lu.in", GetCurrentProcessId());
+    snprintf(out, sizeof out, "Z:/tmp/unhaze-tool-%lu.out", GetCurrentProcessId());
+    snprintf(err, sizeof err, "Z:/tmp/unhaze-tool-%lu.err", GetCurrentProcessId());
+    FILE *input = fopen(in, "wb");
+    if (reads_input(count, arguments))
+        copy(stdin, input);
+    fclose(input);
     /* The tool dies with this program, as a test that kills its server expects. */
     char *start[] = {
-        "/bin/sh", "-c", "exec >\"$0\" 2>\"$1\"; shift; exec setpriv --pdeathsig KILL \"$@\"",
-        out, err, TOOL,
+        "/bin/sh", "-c",
+        "exec <\"$0\" >\"$1\" 2>\"$2\"; shift 2; exec setpriv --pdeathsig KILL \"$@\"",
+        in + strlen("Z:"), out + strlen("Z:"), err + strlen("Z:"), TOOL,
     };
     size_t fixed = sizeof start / sizeof *start;
     char **words = calloc(fixed + count, sizeof *words);
@@ -54,6 +71,7 @@ int wmain(int count, wchar_t **arguments) {
 
     Spawn spawn = (Spawn)GetProcAddress(GetModuleHandleA("ntdll"), "__wine_unix_spawnvp");
     int code = spawn(words, TRUE);
+    remove(in);
     pass_on(out, stdout);
     pass_on(err, stderr);
     return code;

@@ -121,6 +121,9 @@ def test_a_pipeline_keeps_every_frame(command, home):
         program = [sys.executable, "-m"] * (words[0] == "unhaze") + words
         given = last.stdout if last else subprocess.DEVNULL
         stages.append(last := subprocess.Popen(program, stdin=given, stdout=subprocess.PIPE))
+    # Else a stage would wait for ever if the one after it failed.
+    for stage in stages[:-1]:
+        stage.stdout.close()
     for stage in stages:
         with stage:
             assert stage.wait() == 0
