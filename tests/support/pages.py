@@ -63,7 +63,7 @@ def press(page, *keys):
 
 def click_in_a_row(page, count):
     """Click where the pointer is, as the `count`-th click of a double or triple click."""
-    # WebDriver has no way to tell Firefox the count, so the events are given it in the page.
+    # Playwright cannot tell Firefox the count, so the page's events are made to show it.
     is_firefox = page.context.browser.browser_type.name != "chromium"
     if is_firefox:
         page.evaluate(
@@ -74,13 +74,15 @@ def click_in_a_row(page, count):
     page.mouse.down(click_count=count)
     page.mouse.up(click_count=count)
     if is_firefox:
+        if count == 2:
+            page.locator(":hover").last.dispatch_event("dblclick")
         page.evaluate("delete MouseEvent.prototype.detail")
 
 
-def double_click(page, target, between=lambda: None):
+def double_click(page, target, between=lambda: None, across=0.5):
     """As a hand does it: the page has time to change under the pointer between the two clicks."""
     box = target.bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    page.mouse.move(box["x"] + across * box["width"], box["y"] + box["height"] / 2)
     click_in_a_row(page, 1)
     between()
     click_in_a_row(page, 2)

@@ -200,9 +200,9 @@ def test_double_clicks_still_reset_a_slider_and_step_twice(rig, visit):
     page = visit(rig)
     open_file(page, "dive.mp4")
     page.get_by_label("Warmth").fill("0.4")
-    page.get_by_label("Warmth").dblclick(position={"x": 20, "y": 10})
+    double_click(page, page.get_by_label("Warmth"), across=0.1)
     expect(page.locator("#warmth-value")).to_have_text("0")
-    page.get_by_role("button", name="Next frame").dblclick()
+    double_click(page, page.get_by_role("button", name="Next frame"))
     expect(page.locator("#now")).to_have_text("0:00.07")
 
 
