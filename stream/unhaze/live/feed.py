@@ -30,6 +30,17 @@ SILENCE_SECONDS = 5.0
 _LOG = logging.getLogger(__name__)
 # Their keyframes describe themselves.
 _COPYABLE_CODECS = frozenset({"h264", "hevc", "mjpeg", "mpeg2video", "mpeg4", "vp8", "vp9", "av1"})
+# FFmpeg for Windows has only a number for a network error: the C runtime's, or Winsock's.
+_PLAINER_WORDS = {
+    "Immediate exit requested": "no answer",
+    "Error number -107 occurred": "connection refused",
+    "Error number -138 occurred": "no answer",
+    "Error number -10048 occurred": "address already in use",
+    "Error number -10051 occurred": "network is unreachable",
+    "Error number -10053 occurred": "the connection was broken",
+    "Error number -10054 occurred": "connection reset by peer",
+    "Error number -10065 occurred": "no route to host",
+}
 
 
 class Outage(Exception):
@@ -145,8 +156,8 @@ def padded_packet(data: bytes, pts: int | None, keyframe: bool) -> "Packet[Any]"
 def cause_without_url(error: BaseException) -> str:
     """The reason alone: the full text of FFmpeg's errors quotes the URL, password and all."""
     reason = getattr(error, "strerror", None)
-    if reason == "Immediate exit requested":
-        return "no answer"
+    if reason in _PLAINER_WORDS:
+        return _PLAINER_WORDS[reason]
     if reason:
         return str(reason[0].lower() + reason[1:])
     words, kind = " ".join(without_secrets_anywhere(str(error)).split()), type(error).__name__

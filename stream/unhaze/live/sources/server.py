@@ -25,6 +25,8 @@ POLL_RATE = 5.0
 # Without "file", so that a server cannot point FFmpeg at this machine's disk.
 _NETWORK_PROTOCOLS = "http,https,httpproxy,rtmp,rtmps,rtp,srtp,tcp,tls,udp"
 _REFUSALS = (HTTPUnauthorizedError, HTTPForbiddenError)
+# A camera that comes up just after one of these has not refused its sound.
+_UNREACHED = ("no answer", "connection refused", "no route to host", "network is unreachable")
 
 
 class ServerFeed:
@@ -97,9 +99,10 @@ class ServerFeed:
         except (*_REFUSALS, ExitError, ConnectionRefusedError, TimeoutError):
             raise
         except av.FFmpegError as error:
-            if not (self._sound and self._url.startswith("rtsp")):
+            cause = cause_without_url(error)
+            if cause in _UNREACHED or not (self._sound and self._url.startswith("rtsp")):
                 raise
-            remark = Remark(f"it refused its sound ({cause_without_url(error)}), so there is none")
+            remark = Remark(f"it refused its sound ({cause}), so there is none")
         return self._connect({"allowed_media_types": "video"}), [remark]
 
     def _connect(self, options: dict[str, str]) -> InputContainer:

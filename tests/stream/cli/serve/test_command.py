@@ -63,7 +63,7 @@ def test_no_secret_reaches_the_log_a_page_or_a_metric(tmp_path, monkeypatch):
     port, query = free_port(), f"?token={TOKEN}"
     url = f"rtsp://admin:${{PASSWORD}}@{HOST}:{free_port()}/${{KEY}}"
     write(tmp_path, f'rtsp = "0.0.0.0:{free_port()}"\nweb = "0.0.0.0:{port}"', a=url)
-    with Command(tmp_path, "a.toml", "--verbose", command="serve") as run:
+    with Command(tmp_path, "a.toml", "--verbose", enforce="reconnecting", command="serve") as run:
         # FFmpeg for Windows does not notice a refusal, and waits until its time is up.
         cause = "no answer" if sys.platform == "win32" else "connection refused"
         run.wait_until_it_says(f"{cause}; still trying")
