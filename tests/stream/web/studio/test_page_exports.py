@@ -50,6 +50,19 @@ def test_namesakes_never_stand_in_for_each_other(open_studio, tmp_path, visit):
     assert (len(files_in(rig.out)), first.read_bytes()) == (2, content)
 
 
+def test_a_key_right_after_a_click_acts_on_the_clip_that_was_clicked(rig, visit):
+    page = visit(rig)
+    tile(page, "dive.mp4").get_by_role("button").evaluate(
+        """(face) => {
+            face.click();
+            face.dispatchEvent(new KeyboardEvent("keydown", { key: "e", bubbles: true }));
+        }"""
+    )
+    press(page, "Enter")
+    expect(page.locator("#queue-summary")).to_have_text(re.compile(r"^[1-9]\d* done"))
+    assert [name.split(".")[0] for name in files_in(rig.out)] == ["dive"]
+
+
 @pytest.fixture
 def held(monkeypatch):
     """Exports wait until this is set."""

@@ -22,10 +22,12 @@ import { onFollow, onFrame, openItem, showFileNotes, showRestoredAlone, subject,
 let opened = null;
 let isOpening = false;
 let isCatchingUp = false;
+let shownAddress = null;
 
 function showScreen() {
   if (!opened) return;
   commit();
+  shownAddress = location.hash;
   const left = view.item;
   const [itemId, partId] = location.hash.slice(1).split("/");
   const item = items.find(({ id }) => id === itemId) ?? null;
@@ -42,6 +44,10 @@ function showScreen() {
   if (screen === "welcome") byId("open-first").focus();
   else if (screen === "gallery") focusTile(items.includes(left) ? left : undefined);
   else if (!left && !byId("reel").contains(document.activeElement)) byId("stage").focus();
+}
+
+function followAddress() {
+  if (location.hash !== shownAddress) showScreen();
 }
 
 function showOpened() {
@@ -140,7 +146,10 @@ function showPlace() {
 onFrame(showPlace);
 
 onFollow(() => {
-  if (view.part.clip) history.replaceState(null, "", addressOf(view.part));
+  if (view.part.clip) {
+    history.replaceState(null, "", addressOf(view.part));
+    shownAddress = location.hash;
+  }
   showOpened();
 });
 
@@ -186,7 +195,9 @@ byId("export-reel").addEventListener("click", () => {
   pause();
   offerReel();
 });
-addEventListener("hashchange", showScreen);
+addEventListener("hashchange", followAddress);
+// A busy browser delivers a key before the hashchange, and the key would act on the screen that was left.
+addEventListener("keydown", followAddress, { capture: true });
 
 load("gallery").catch(complain);
 keepAsking();
