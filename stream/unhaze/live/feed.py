@@ -30,9 +30,9 @@ SILENCE_SECONDS = 5.0
 _LOG = logging.getLogger(__name__)
 # Their keyframes describe themselves.
 _COPYABLE_CODECS = frozenset({"h264", "hevc", "mjpeg", "mpeg2video", "mpeg4", "vp8", "vp9", "av1"})
-# FFmpeg for Windows has only a number for a network error: the C runtime's, or Winsock's.
 _PLAINER_WORDS = {
     "Immediate exit requested": "no answer",
+    # FFmpeg for Windows has only a number for a network error: the C runtime's, or Winsock's.
     "Error number -107 occurred": "connection refused",
     "Error number -138 occurred": "no answer",
     "Error number -10048 occurred": "address already in use",

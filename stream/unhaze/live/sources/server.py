@@ -8,7 +8,7 @@ from typing import Literal
 
 import av
 from av.container import InputContainer
-from av.error import ExitError, HTTPForbiddenError, HTTPUnauthorizedError
+from av.error import HTTPForbiddenError, HTTPUnauthorizedError
 
 from unhaze.errors import UnhazeError
 from unhaze.live.address import require_host, split_login, with_lower_case_scheme, without_secrets
@@ -96,7 +96,7 @@ class ServerFeed:
     def _with_sound_if_possible(self) -> tuple[InputContainer, list[Remark]]:
         try:
             return self._connect({}), []
-        except (*_REFUSALS, ExitError, ConnectionRefusedError, TimeoutError):
+        except (*_REFUSALS, TimeoutError):
             raise
         except av.FFmpegError as error:
             cause = cause_without_url(error)
