@@ -69,6 +69,10 @@ class Pixel:
             self._luma = self.mix(LUMA_WEIGHTS.tolist())
         return self._luma
 
+    @property
+    def red_chroma(self) -> Value:
+        return self.rgb[0] - self.luma
+
 
 class Look(Protocol):
     """A named tuple of maps and constants, with the formula that applies them to a pixel.

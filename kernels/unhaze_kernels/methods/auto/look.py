@@ -26,6 +26,10 @@ _STEEPEST_MEAN, _STEEPEST = 1.2, (2.2, 30.0)
 MOST_VIVID = 0.42
 # A little more than it came with, since the balance also turns its hue.
 COLOUR_KEPT = 1.15
+# A pixel that came with no red may turn pink by this share of how far it is from pale.
+_NEW_PINK, _PALE = 0.3, 0.78
+# What blue chroma adds to pink, so that skin and sand have little; and its rise on the way to cyan.
+_PINK_PER_BLUE, _BLUE_PER_RED = 0.5, LUMA[0] / (1 - LUMA[0])
 # A foreground is cells this dark, over this share of a picture whose mean is this bright.
 _DARK, _FOREGROUND_SHARE, _DAYLIGHT = Fade(0.26, 0.16), Fade(0.1, 0.25), Fade(0.3, 0.42)
 _FOREGROUND_KEPT = 0.95
@@ -73,7 +77,8 @@ class AutoLook(NamedTuple):
             pixel.mix(row[:3], row[3]) * spread + offset + tint * luma
             for row, offset, tint in zip(rows, offsets, self.tint, strict=True)
         )
-        chromas = with_green(red, blue)
+        own_red = np.minimum(self.steepest + 1, GREATEST_GAIN) * np.maximum(pixel.red_chroma, 0)
+        chromas = with_green(*_less_pink(red, blue, luma, own_red))
         rgb = pixel.rgb
         peak, up, down = np.minimum(greatest(rgb), 1), greatest(chromas), least(chromas)
         widest = (peak - least(rgb)) * (1 - self.vivid) + self.vivid
@@ -89,6 +94,16 @@ class AutoLook(NamedTuple):
         )
         share = clip(least(rooms))
         return luma, [chroma * share for chroma in chromas]
+
+
+def _less_pink(red: Value, blue: Value, luma: Value, own_red: Value) -> Rgb:
+    """Moves chroma back towards cyan, so that foam and white fish stay white as the green goes."""
+    allowed = np.maximum(_NEW_PINK * (_PALE - luma), own_red)
+    excess = red + _PINK_PER_BLUE * blue - allowed
+    # The blue that the step adds counts as pink too.
+    excess = excess + excess * (1 / (1 - _PINK_PER_BLUE * _BLUE_PER_RED) - 1)
+    step = np.maximum(np.minimum(excess, red), 0)
+    return red - step, blue + _BLUE_PER_RED * step
 
 
 def lift_for_foreground(luma: Plane, shadow_slope: float) -> float:

@@ -144,6 +144,7 @@ class FixedPixel:
     def __init__(self, given: LumaChroma, white: Words) -> None:
         self._channels = list(map(partial(Fixed, steps=FINE, white=white), given))
         self.luma, red, blue = self._channels
+        self.red_chroma = red
         green = replace(red, words=green_of(red.words, blue.words))
         self.rgb: Rgb = [self.luma + chroma for chroma in (red, green, blue)]
 

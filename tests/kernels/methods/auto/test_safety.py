@@ -93,3 +93,13 @@ def test_no_texture_is_flattened(weights):
         picture = (0.1 + 0.8 * ACROSS + 0.1 * checks) * scale * np.array([0.8, 1, 0.9])
         after = unhaze.restore(picture.astype(np.float32), weights=weights, denoise=0)
         assert (after[::2, 1::2] - after[::2, ::2]).max(axis=2).min() > 0.09 * 0.1 * scale
+
+
+@pytest.mark.parametrize("light", [scenes.GREEN_WATER, scenes.BLUE_WATER])
+def test_foam_and_other_grey_things_in_water_do_not_turn_pink(weights, light):
+    picture, thing = scenes.veiled(light), np.s_[100:120, 100:140]
+    picture[thing] = np.linspace(60, 200, 40)[:, None]
+    after = unhaze.restore(picture, weights=weights, denoise=0)[thing][2:-2, 2:-2]
+    grey = scenes.grey(after)
+    red, blue = (after[..., c] - grey for c in (0, 2))
+    assert np.minimum(red, red + 0.5 * blue)[grey > 170].max(initial=0) < 10
