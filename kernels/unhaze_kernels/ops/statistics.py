@@ -16,6 +16,23 @@ def normalised(weights: Plane) -> Plane:
     return weights * (1 / float(weights.sum()))
 
 
+def plane_means(planes: Planes) -> Floats:
+    """NumPy's own takes several times as long to start, once a render has emptied the cache."""
+    means = np.empty(len(planes), np.float32)
+    mean_into(planes.ravel(), means)
+    return means
+
+
+@kernel
+def mean_into(flat: Floats, means: Floats) -> None:
+    size = len(flat) // len(means)
+    for index in range(len(means)):
+        plane, total = flat[index * size :], np.float32(0)
+        for cell in range(size):
+            total += plane[cell]
+        means[index] = total / size
+
+
 def percentiles(planes: Planes, percents: Sequence[float], weights: Plane | None = None) -> Plane:
     """A row for each percent, and a column for each plane. Within 1/512 of the plane's range."""
     values = np.ascontiguousarray(planes.reshape(len(planes), -1))

@@ -40,6 +40,11 @@ class Thumbnail:
     high: Planes
     picture: Picture
 
+    @property
+    def sampled_rows(self) -> Planes:
+        """As `sample_rows` gives them."""
+        return self.mean[:, _spaced(self.mean.shape[1], _SAMPLE_EVERY)].copy()
+
 
 def shrink(picture: Picture, extremes: bool = False, run: RunBands = serially) -> Thumbnail:
     cells = _cells(picture, extremes, 1, run)
@@ -77,7 +82,11 @@ def _grid(
     across, (tops, depth) = (
         _windows((side + 1) // 2, max(round(side * scale), 1)) for side in (width, height)
     )
-    return *across, tops[min(every, len(tops)) // 2 :: every].copy(), depth
+    return *across, tops[_spaced(len(tops), every)].copy(), depth
+
+
+def _spaced(rows: int, every: int) -> slice:
+    return slice(min(every, rows) // 2, None, every)
 
 
 def _windows(blocks: int, cells: int) -> tuple[NDArray[np.uint32], int]:

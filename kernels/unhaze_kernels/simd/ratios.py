@@ -31,6 +31,12 @@ class Amounts:
     def __add__(self, other: "Amounts") -> "Amounts":
         return Amounts(self._builder, list(map(self._builder.fadd, self._halves, other._halves)))
 
+    def __mul__(self, other: "Amounts") -> "Amounts":
+        return Amounts(self._builder, list(map(self._builder.fmul, self._halves, other._halves)))
+
+    def inverse(self) -> "Amounts":
+        return Amounts(self._builder, [_filled(_FLOATS, 1)] * 2) / self
+
     def __truediv__(self, other: "Amounts") -> "Amounts":
         # With no flag of our own numba adds its, and LLVM then estimates, in more instructions.
         divide = partial(self._builder.fdiv, flags=("nnan",))

@@ -24,6 +24,7 @@ class Analyser:
         self._memory = TemporalMemory()
         self._remembered_for: object = None
         self._last: Estimate | None = None
+        self._of_source: Thumbnail | None = None
 
     def start_over(self) -> None:
         self._memory.start_over()
@@ -31,20 +32,29 @@ class Analyser:
     def catch_up(self) -> None:
         self._memory.catch_up()
 
-    def begin(self, source: Picture, time: float | None, settings: Settings) -> bool:
-        """Whether a new scene begins with this frame, which is not yet cleaned."""
+    def begin(
+        self, source: Picture, time: float | None, settings: Settings, run: RunBands, is_noisy: bool
+    ) -> bool:
+        """Whether a new scene begins with this frame, which is not yet cleaned.
+
+        Unless the footage `is_noisy`, the frame will be analysed as it is, and is read only once.
+        """
         choice = settings.method, settings.ambient_light, settings.weights
         if self._remembered_for != choice:
             self._memory, self._remembered_for = TemporalMemory(), choice
-        cells = sample_rows(source, METHODS[settings.method].fast.NEEDS_EXTREMES)
+        extremes = METHODS[settings.method].fast.NEEDS_EXTREMES
+        self._of_source = None if is_noisy else shrink(source, extremes, for_shrinking(source, run))
+        cells = self._of_source.sampled_rows if self._of_source else sample_rows(source, extremes)
         return self._memory.begin(cells, time, settings.smoothing)
 
     def analyse(
         self, picture: Picture, settings: Settings, run: RunBands, interval: float
     ) -> Correction:
         """The last estimate may serve for `interval` seconds while little moves."""
-        extremes = METHODS[settings.method].fast.NEEDS_EXTREMES
-        thumbnail = shrink(picture, extremes, for_shrinking(picture, run))
+        thumbnail, self._of_source = self._of_source, None
+        if thumbnail is None or thumbnail.picture is not picture:
+            extremes = METHODS[settings.method].fast.NEEDS_EXTREMES
+            thumbnail = shrink(picture, extremes, for_shrinking(picture, run))
         is_due = self._memory.advance(thumbnail, interval)
         if is_due or self._last is None:
             self._last = self._estimate(thumbnail, settings)

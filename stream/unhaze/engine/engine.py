@@ -130,7 +130,7 @@ class Engine:
         self, source: Picture, target: Picture, time: float | None, settings: Settings
     ) -> None:
         cleaner, analyser, run = self._cleaner, self._analyser, self._run_for(source, settings)
-        is_new_scene = analyser.begin(source, time, settings)
+        is_new_scene = analyser.begin(source, time, settings, run, self._cleaned is not None)
         cleaned = cleaner.carry_on(source, time, is_new_scene, settings, run)
         if cleaned and cleaner.has_just_lost_specks(settings):
             analyser.start_over()

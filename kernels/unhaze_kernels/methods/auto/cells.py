@@ -7,7 +7,7 @@ import numpy as np
 from unhaze_kernels.jit import kernel
 from unhaze_kernels.methods.auto.fading import Fade
 from unhaze_kernels.ops.resample import Taps, blank_strip, filter_into, gaussian_blur, resizing
-from unhaze_kernels.ops.statistics import percentiles
+from unhaze_kernels.ops.statistics import percentiles, plane_means
 from unhaze_kernels.ops.windows import dilate, soften_into
 from unhaze_kernels.render.pixel import Rgb, Value, dot
 from unhaze_kernels.simd.buffers import scratch_rows
@@ -38,8 +38,7 @@ class Cells(NamedTuple):
 
     @property
     def mean_colour(self) -> Floats:
-        mean: Floats = np.add.reduce(self.colour, (1, 2)) / self.colour[0].size
-        return mean
+        return plane_means(self.colour)
 
 
 def measure_cells(colour: Planes, luma: Plane, grid: tuple[int, int] = GRID) -> Cells:

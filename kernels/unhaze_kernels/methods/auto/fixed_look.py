@@ -33,7 +33,8 @@ class QuickLook(AutoLook):
         ]
         # The matrix's results fill their range, unless the map of spread would then overflow.
         widest = max(*(sum(map(abs, row)) for row in rows), _TINY)
-        per_spread = min(GAIN * widest, ONE / max(float(self.maps[2].max()), _TINY))
+        spreads = self.maps[2]
+        per_spread = min(GAIN * widest, ONE / max(spreads.item(spreads.argmax()), _TINY))
         matrix = [weight * GAIN / per_spread for row in rows for weight in row]
         # Colour that is multiplied by more than 16 is all made paler, which keeps its hue.
         fit = 1 / max(1, *map(abs, matrix))

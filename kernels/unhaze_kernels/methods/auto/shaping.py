@@ -32,6 +32,7 @@ from unhaze_kernels.ops.resample import (
     resize,
     resizing,
 )
+from unhaze_kernels.ops.statistics import mean_into
 from unhaze_kernels.render.pixel import Rgb, Value, affine, clip, dot
 from unhaze_kernels.simd.buffers import scratch_rows
 from unhaze_kernels.simd.pointwise import Maps, in_kernel, pointwise
@@ -185,8 +186,4 @@ def _work_out(
     filter_into(smooth, doubling, strip, doubled)
     _shape((around, doubled), constants, maps, _CELLS)
     _to_average((around, maps), (), averaged, _CELLS)
-    for index in range(len(means)):
-        plane, total = averaged[index * _CELLS :], np.float32(0)
-        for cell in range(_CELLS):
-            total += plane[cell]
-        means[index] = total / _CELLS
+    mean_into(averaged[: AVERAGES * _CELLS], means)

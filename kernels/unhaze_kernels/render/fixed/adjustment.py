@@ -59,7 +59,7 @@ def in_fixed_point(adjustment: Adjustment, white: float) -> FixedAdjustment:
     return FixedAdjustment(tuple(halves.tolist()), tuple(scales.tolist()), terms, *numbers)
 
 
-def _curved(given: FixedAdjustment, channels: Sequence[Words]) -> list[Words]:
+def _through_curves(given: FixedAdjustment, channels: Sequence[Words]) -> list[Words]:
     """Red, green and blue of one colour after another."""
     curves = [index % _CURVES for index in range(len(channels))]
     factors = [
@@ -85,23 +85,34 @@ def _saturated(given: FixedAdjustment, rgb: Sequence[Words]) -> list[Words]:
     return [each.scaled(ONE + 1 >> _EXTRA_BITS) for each in (luma, *chroma)]
 
 
-def adjusted(given: FixedAdjustment, storage: Storage, group: Group) -> Group:
-    """As in `ramp.py`, only the darkest and the brightest pixel go through the curves."""
+def curved(given: FixedAdjustment, group: Group) -> list[Words]:
+    """The first of three steps. Each hands on how far the pixels lie above the darkest, last.
+
+    As in `ramp.py`, only the darkest and the brightest pixel go through the curves.
+    """
     lumas = [luma.most(0).least(given.white >> _EXTRA_BITS) for luma in group.lumas]
     ends = [reduce(Words.least, lumas), reduce(Words.most, lumas)][: len(lumas)]
     chromas = group.red, green_of(group.red, group.blue), group.blue
-    curved = _curved(given, [end + chroma for end in ends for chroma in chromas])
-    first, *others = (_saturated(given, curved[at : at + 3]) for at in range(0, len(curved), 3))
-    if not others:
+    rises = [(luma - ends[0]) << _RISE_BITS for luma in lumas if len(lumas) > 1]
+    return [*_through_curves(given, [end + chroma for end in ends for chroma in chromas]), *rises]
+
+
+def saturated(given: FixedAdjustment, values: Sequence[Words]) -> list[Words]:
+    first, last, rises = values[:3], values[3:6], values[6:]
+    return [*_saturated(given, first), *(_saturated(given, last) if rises else ()), *rises]
+
+
+def between_ends(storage: Storage, values: Sequence[Words]) -> Group:
+    first, last, rises = list(values[:3]), values[3:6], values[6:]
+    if not rises:
         return Group(first[:1], *first[1:])
-    climb, *changes = map(Words.__sub__, others[0], first)
+    climb, *changes = map(Words.__sub__, last, first)
     # The stored luma has other weights, and so follows the chroma that each pixel cannot keep.
     extra = Words.__add__(*map(Words.scaled, changes, storage.from_colour[0]))
     climb += extra
-    rises = [(luma - ends[0]) << _RISE_BITS for luma in lumas]
-    span = Amounts.of((ends[1] - ends[0]).most(1) << _RISE_BITS)
+    per_span = Amounts.of(reduce(Words.most, rises).most(1 << _RISE_BITS)).inverse()
     mean = reduce(Words.mean, map(Words.mean, rises[::2], rises[1::2]))
-    slope, middle = ((Amounts.of(each) / span).as_factor() for each in (climb.most(0), mean))
+    slope, middle = ((Amounts.of(each) * per_span).as_factor() for each in (climb.most(0), mean))
     red, blue = (start + by.scaled(middle) for start, by in zip(first[1:], changes, strict=True))
     darkest = first[0] - extra.scaled(middle)
     return Group([darkest + rise.scaled(slope) for rise in rises], red, blue)

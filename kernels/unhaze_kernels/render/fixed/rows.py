@@ -60,7 +60,7 @@ def _compile(program: Program) -> Callable[..., None]:
     return specialised(_render_rows, repr(program), **stages(program))
 
 
-_tone = _colour = _finish = bound_later
+_tone = _colour = _curve = _saturate = _finish = bound_later
 
 
 def _render_rows(
@@ -91,5 +91,9 @@ def _render_rows(
                 _tone(planes, numbers, scratch, rows, (step, min(step * WIDE, columns - WIDE)))
             for step in range(start, end):
                 _colour(planes, numbers, scratch, rows, (step, min(step * WIDE, columns - WIDE)))
+            for step in range(start, end):
+                _curve(planes, numbers, scratch, rows, (step, min(step * WIDE, columns - WIDE)))
+            for step in range(start, end):
+                _saturate(planes, numbers, scratch, rows, (step, min(step * WIDE, columns - WIDE)))
             for step in range(start, end):
                 _finish(planes, numbers, scratch, rows, (step, min(step * WIDE, columns - WIDE)))

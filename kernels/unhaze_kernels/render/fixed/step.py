@@ -1,7 +1,7 @@
 """Loads a vector of 2 × 2 blocks as words, shades them, and stores them.
 
-That is three stages, each of which does a run of steps. The processor overlaps such short chains of
-work better than one long one.
+That is three stages, or five with an adjustment, each of which does a run of steps. The processor
+overlaps such short chains of work better than one long one.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from unhaze_kernels.render.blocks import prefetch_block, sharing_chroma
-from unhaze_kernels.render.fixed.adjustment import FixedAdjustment, adjusted
+from unhaze_kernels.render.fixed.adjustment import FixedAdjustment, between_ends, curved, saturated
 from unhaze_kernels.render.fixed.maps import map_at
 from unhaze_kernels.render.fixed.storage import Group, Storage, load_groups, store_groups
 from unhaze_kernels.render.fixed.units import GAIN, FixedShader, LumaChroma
@@ -76,25 +76,39 @@ class _Step:
             *given, middle = self._handed(group)[:4]
             self._hand_on(group, self._shader.colour(LumaChroma(*given), middle))
 
+    def curve(self) -> None:
+        for group, result in enumerate(self._blended()):
+            self._hand_on(group, curved(FixedAdjustment(*self._adjustment), result))
+
+    def saturate(self) -> None:
+        for group in range(len(self._sizes)):
+            adjustment = FixedAdjustment(*self._adjustment)
+            self._hand_on(group, saturated(adjustment, self._handed(group)))
+
     def finish(self) -> None:
-        program, results = self._program, []
+        program, groups = self._program, range(len(self._sizes))
         prefetch_block(program.target, self._target, self._rows[0] + 2, self._x, WIDE)
-        for group, given in enumerate(self._given()):
-            luma, red, blue, _, *details = self._handed(group)
-            lumas = [luma + each for each in details] or [luma]
-            result = _blend(Group(lumas, red, blue), given, self._extra_strength)
-            if program.is_adjusted:
-                result = adjusted(FixedAdjustment(*self._adjustment), self._storage, result)
-            results.append(result)
+        if program.is_adjusted:
+            results = [between_ends(self._storage, self._handed(group)) for group in groups]
+        else:
+            results = self._blended()
         place = self._target, self._rows, self._x
         store_groups(program.target, program.target_bits, self._storage, *place, results)
+
+    def _blended(self) -> list[Group]:
+        results = []
+        for group, given in enumerate(self._given()):
+            luma, red, blue, *others = self._handed(group)
+            lumas = [luma + detail for detail in others[1 : 1 + len(given.lumas)]] or [luma]
+            results.append(_blend(Group(lumas, red, blue), given, self._extra_strength))
+        return results
 
     def _given(self) -> list[Group]:
         program, place = self._program, (self._source, self._rows, self._x)
         return load_groups(program.source, program.source_bits, self._storage, *place)
 
     def _slots(self, group: int) -> list[Index]:
-        count = 4 + (self._sizes[group] if self._sizes[group] > 1 else 0)
+        count = 6 + self._sizes[group] if self._sizes[group] > 1 else 4
         first = ((self._index & (RUN - 1)) * len(self._sizes) + group) * count
         return [(first + slot) * WIDE for slot in range(count)]
 
@@ -110,9 +124,11 @@ def stages(program: Program) -> dict[str, Callable[..., None]]:
     """By the names that the kernel calls them."""
 
     def callable_from_kernel(stage: Callable[[_Step], None]) -> Callable[..., None]:
-        return staged(lambda *given: stage(_Step(program, *given)))
+        is_idle = stage in adjusting and not program.is_adjusted
+        return staged(lambda *given: None if is_idle else stage(_Step(program, *given)))
 
-    every = _Step.tone, _Step.colour, _Step.finish
+    adjusting = _Step.curve, _Step.saturate
+    every = _Step.tone, _Step.colour, *adjusting, _Step.finish
     return {f"_{stage.__name__}": callable_from_kernel(stage) for stage in every}
 
 

@@ -125,7 +125,7 @@ def store_groups(
 
     def level(channel: int, value: Words) -> Words:
         least, greatest = storage.limits[channel]
-        return ((value + steps // 2) >> (steps.bit_length() - 1)).most(least).least(greatest)
+        return value.scaled(as_factor(1 / steps)).most(least).least(greatest)
 
     if layout.order:
         pixels = []
