@@ -1,9 +1,12 @@
 """Make and judge media files with the system's FFmpeg, which shares no code path with ours."""
 
+import ctypes
 import json
+import os
 import shlex
 import shutil
 import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -98,3 +101,13 @@ def restore(source, target=None, **options):
     result, warned = restore_warned(source, target, **options)
     assert not warned, warned
     return result
+
+
+def for_pyav(descriptor):
+    """On Windows, PyAV's FFmpeg has another C runtime, which shares only the standard three."""
+    if sys.platform != "win32":
+        return descriptor
+    import msvcrt
+
+    handle = ctypes.c_void_p(msvcrt.get_osfhandle(descriptor))
+    return ctypes.cdll.msvcrt._open_osfhandle(handle, os.O_RDONLY)

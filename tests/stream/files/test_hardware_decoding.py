@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import av
 import pytest
 
-from support.ffmpeg_tools import H264, HEVC, ffmpeg, make, needs_ffmpeg, restore_warned
+from support.ffmpeg_tools import H264, HEVC, ffmpeg, for_pyav, make, needs_ffmpeg, restore_warned
 from unhaze.engine.frames import plane_rows
 from unhaze.media.reading import decoding, hardware, opening
 from unhaze.media.reading.piped_video import PipedVideo
@@ -122,7 +122,7 @@ def test_a_pipe_is_not_read_twice(tmp_path, stand_in, monkeypatch):
     path = make(tmp_path / "a.webm", PICTURE, KINDS["tagged.webm"])
     stand_in("error", 20)
     descriptor = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
-    monkeypatch.setattr(opening, "input_descriptor", lambda: descriptor)
+    monkeypatch.setattr(opening, "input_descriptor", lambda: for_pyav(descriptor))
     with PipedVideo(None, None, hardware=True) as video:
         assert list(map(described, video)) == read(path)[0]
         assert "from 0:00.8 on: NVDEC failed" in video.warnings()[0]

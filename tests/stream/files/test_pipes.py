@@ -19,6 +19,7 @@ from support.ffmpeg_tools import (
     TONE,
     checksums,
     ffmpeg,
+    for_pyav,
     make,
     needs_ffmpeg,
     pictures,
@@ -31,6 +32,7 @@ from support.ffmpeg_tools import (
 from support.restore_command import files_in, start_restore, wait_until
 from unhaze.cli.app import main
 from unhaze.files.record import read_record
+from unhaze.media.reading import opening
 
 pytestmark = needs_ffmpeg
 LONGER = "-f lavfi -i testsrc2=64x48:25:d=4 -f lavfi -i sine=440:r=48000:d=4"
@@ -69,6 +71,8 @@ def piped(capsys):
             ):
                 patch.setattr(sys, "stdin", stdin)
                 patch.setattr(sys, "stdout", stdout)
+                if sys.platform == "win32":
+                    patch.setattr(opening, "input_descriptor", lambda: for_pyav(our_in))
                 patch.setattr(sys, "argv", ["unhaze", "restore", "-qs0", *map(str, arguments)])
                 main()
         return Piped(ended.value.code or 0, out.result(), capsys.readouterr().err)
