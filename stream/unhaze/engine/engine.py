@@ -15,7 +15,6 @@ from unhaze.engine.cleaning.cleaner import Cleaner
 from unhaze.engine.compiling_ahead import compile_ahead
 from unhaze.engine.correction import Correction, lock_on, render
 from unhaze.engine.exact import restore_exactly
-from unhaze.engine.frame_pool import FramePool
 from unhaze.engine.input_lut import InputLut
 from unhaze.engine.lock import Lock
 from unhaze.engine.option import RgbTuple
@@ -64,7 +63,7 @@ class Engine:
         self._workers = RowWorkers(settings.threads)
         self._converter = frames.Converter()
         self._input_lut = InputLut()
-        self._pool = FramePool()
+        self._pool = frames.FramePool()
         self.reset()
         if settings.in_effect("denoise"):
             compile_ahead()

@@ -3,10 +3,11 @@
 import ctypes
 import re
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import av
 import numpy as np
+from av.filter import Graph
 from av.video.reformatter import ColorRange, VideoReformatter
 from numpy.typing import DTypeLike, NDArray
 
@@ -42,6 +43,8 @@ _TAGS = ("colorspace", "color_range", "color_trc", "color_primaries")
 _PLANAR = re.compile(r"yuvj?(420|422|444)p(?:(9|10|12|14|16)le)?")
 _SUBSAMPLING = {"420": YUV420, "422": YUV422, "444": YUV444}
 _PACKED = {"rgb24": (RGB, 8), "bgr24": (BGR, 8), "rgb48le": (RGB, 16)}
+# In pixels. The allocator reuses the memory of smaller frames by itself.
+_LEAST_POOLED = 2_000_000
 
 
 def colour_of(frame: av.VideoFrame) -> tuple[int, bool]:
@@ -166,3 +169,31 @@ def _copy_alpha(source: av.VideoFrame, target: av.VideoFrame) -> None:
     first = 0 if described.name.startswith("a") else pixel_bytes - alpha_bytes
     for byte in range(first, first + alpha_bytes):
         ours[:, byte:length:pixel_bytes] = theirs[:, byte:length:pixel_bytes]
+
+
+class FramePool:
+    """Blank frames to render into. Fresh memory for a large one would be faulted in page by page.
+
+    It is FFmpeg's own pool, which takes a frame's memory back only when its last user lets go.
+    """
+
+    def __init__(self) -> None:
+        self._graph: Graph | None = None
+        self._kind: tuple[int, int, str] | None = None
+
+    def blank_like(self, frame: av.VideoFrame) -> av.VideoFrame:
+        if frame.width * frame.height < _LEAST_POOLED:
+            return blank_like(frame)
+        kind = frame.width, frame.height, frame.format.name
+        if self._graph is None or kind != self._kind:
+            self._graph, self._kind = _unfilled_frames(*kind), kind
+        blank = cast(av.VideoFrame, self._graph.pull())
+        copy_properties(frame, blank)
+        return blank
+
+
+def _unfilled_frames(width: int, height: int, pixel_format: str) -> Graph:
+    graph = Graph()
+    source = graph.add("nullsrc", f"size={width}x{height}:sar=0")
+    graph.link_nodes(source, graph.add("format", pixel_format), graph.add("buffersink")).configure()
+    return graph

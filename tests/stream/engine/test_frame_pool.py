@@ -3,12 +3,12 @@ from fractions import Fraction
 import av
 import pytest
 
-from unhaze.engine.frame_pool import FramePool
+from unhaze.engine.frames import FramePool
 
 
 @pytest.fixture(autouse=True)
 def every_size_pooled(monkeypatch):
-    monkeypatch.setattr("unhaze.engine.frame_pool._LEAST_POOLED", 0)
+    monkeypatch.setattr("unhaze.engine.frames._LEAST_POOLED", 0)
 
 
 def test_memory_comes_back_only_once_it_is_let_go():

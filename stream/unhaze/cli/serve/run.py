@@ -1,16 +1,18 @@
 """Start a service, reload its file when asked to, and see it to its end."""
 
+import ctypes
+import gc
 import logging
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from threading import Lock
 
 from unhaze.cli.live.keys import Keys
-from unhaze.cli.serve import process
 from unhaze.cli.serve.secrets import Secrets
 from unhaze.cli.serve.service_file import ServicePlan, read_service_file
 from unhaze.cli.terminal import say
@@ -27,6 +29,8 @@ from unhaze.web.service import ServicePage
 
 _TICK_SECONDS = 0.1
 _TIDYING_SECONDS = 30.0
+# Each camera, recording and viewer takes a few, and macOS starts a process with 256.
+_DESCRIPTORS = 10_240
 
 
 def run(path: Path, plan: ServicePlan, secrets: Secrets, signals: list[str]) -> None:
@@ -38,7 +42,7 @@ def run(path: Path, plan: ServicePlan, secrets: Secrets, signals: list[str]) -> 
         log(f"{camera.plan.name}: console at {console.url}")
         return console
 
-    process.allow_more_descriptors()
+    _allow_more_descriptors()
     with ExitStack() as running:
         running.enter_context(_hidden_from_verbose(secrets))
         server = None
@@ -59,10 +63,10 @@ def run(path: Path, plan: ServicePlan, secrets: Secrets, signals: list[str]) -> 
                 signals.pop(0)
                 _reload(path, plan, token, service, secrets, log)
             if not is_settled and all(each.state != "starting" for each in service.health()):
-                process.spare_the_collector()
+                _spare_the_collector()
                 is_settled = True
             if time.perf_counter() - tidied_at > _TIDYING_SECONDS:
-                process.return_free_memory()
+                _return_free_memory()
                 tidied_at = time.perf_counter()
             time.sleep(_TICK_SECONDS)
         log("stopping")
@@ -119,3 +123,27 @@ def _hidden_from_verbose(secrets: Secrets) -> Iterator[None]:
     finally:
         for handler in handlers:
             handler.removeFilter(hide)
+
+
+def _allow_more_descriptors() -> None:
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = _DESCRIPTORS if hard == resource.RLIM_INFINITY else min(_DESCRIPTORS, hard)
+        if 0 <= soft < wanted:
+            with suppress(OSError, ValueError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def _spare_the_collector() -> None:
+    """Or it would walk through numba's objects now and then, and stall every camera."""
+    gc.collect()
+    gc.freeze()
+
+
+def _return_free_memory() -> None:
+    """glibc keeps a heap for each thread, and what passing threads have freed adds up."""
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):  # Other C libraries lack it.
+            ctypes.CDLL(None).malloc_trim(0)

@@ -9,23 +9,56 @@ from pathlib import Path
 from threading import Event
 
 from av import VideoFrame, VideoStream
+from av.stream import Discard
 
 from unhaze.live.feed import TIME_BASE, Notify, Unit, ticks
 from unhaze.live.normalising import Normaliser
 from unhaze.live.sound.packets import Sound, SoundFormat
-from unhaze.live.sound.reading import NO_DECODER
+from unhaze.live.sound.reading import NO_DECODER, SoundReader, sound_stream
 from unhaze.live.sources import backlog
 from unhaze.live.sources.copying import LONGEST_PAUSE_SECONDS, Copier
-from unhaze.live.sources.file_sound import FileSound
 from unhaze.media.clip import time_of
-from unhaze.media.packets import Packet
+from unhaze.media.packets import Packet, has_running_clock, stream_of
 from unhaze.media.protocols import Captured
+from unhaze.media.reading.demuxing import read_packets
+from unhaze.media.reading.opening import open_media
 from unhaze.media.reading.video_file import VideoFile
 from unhaze.media.side_data import orientation_of
 
 _STALL_SECONDS = 1.0
 _SMALLEST_STEP = 0.001
 _SOUND_LEAD_SECONDS = 0.03
+
+
+class FileSound:
+    """A played file's sound, read apart from its pictures so that neither waits for the other."""
+
+    def __init__(self, path: Path) -> None:
+        self._container = open_media(path, is_hurried=True)
+        self._sounds = self._read()
+        self._next = next(self._sounds, None)
+        self.format = self._next.format if self._next else None
+        self.is_unreadable = self.format is None and bool(self._container.streams.audio)
+
+    def until(self, seconds: float) -> Iterator[Sound]:
+        """What has not been given yet, up to this time of the file's."""
+        while self._next and self._next.stamp < seconds:
+            yield self._next
+            self._next = next(self._sounds, None)
+
+    def close(self) -> None:
+        self._container.close()
+
+    def _read(self) -> Iterator[Sound]:
+        if stream := sound_stream(self._container):
+            reader = SoundReader(stream)
+            # Not in a transport stream, whose clock is mended with the help of every track.
+            for other in () if has_running_clock(self._container) else self._container.streams:
+                if other.index != stream.index:
+                    other.discard = Discard.all
+            for packet in read_packets(self._container):
+                if stream_of(packet).index == stream.index:
+                    yield from reader.sounds(packet)
 
 
 class Playback:

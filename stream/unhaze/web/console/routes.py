@@ -1,24 +1,30 @@
 """What the console serves. The routes outside /page/ are public, and must keep working."""
 
 from collections.abc import Awaitable, Callable
+from html import escape
 from typing import Any
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from unhaze.engine.option import Number
+from unhaze.engine.settings import OPTIONS
 from unhaze.live.access import link_to, listen, parse_address, required_token
 from unhaze.web.console.controls import Controls
-from unhaze.web.console.fields import fields
 from unhaze.web.console.panel import Panel
 from unhaze.web.console.status import Reporter
 from unhaze.web.guard import PUBLIC_STREAM, guard, header_writer
-from unhaze.web.pages import Page
+from unhaze.web.pages import TUNING_WORDS, Page, slider
+from unhaze_kernels.methods import METHODS
 
 DEFAULT_PORT = 8080
 MAX_REQUEST_BYTES = 1024
 
 Find = Callable[[web.Request], Panel]
 """Gives the panel that a request is for, or raises the answer."""
+_STEP = 0.05
+# These have their own places in the dock, which has no room for more.
+_DOCKED = ("strength", "smoothing")
 
 
 class Door:
@@ -42,7 +48,7 @@ class Door:
 
 def console_routes(prefix: str, key: str, find: Find, back_link: str = "") -> list[web.RouteDef]:
     """`back_link` is HTML for the page's header."""
-    page = Page("unhaze.web.console", key, {**fields(), "back_link": back_link})
+    page = Page("unhaze.web.console", key, {**_fields(), "back_link": back_link})
 
     def of(choose: Callable[[Panel], Handler]) -> Handler:
         async def handle(request: web.Request) -> web.StreamResponse:
@@ -94,3 +100,21 @@ def console_routes(prefix: str, key: str, find: Find, back_link: str = "") -> li
         web.post(f"{own}/record/stop", switch(Controls.stop_recording)),
         web.get(f"{own}/{{name}}", page.asset),
     ]
+
+
+def _fields() -> dict[str, str]:
+    """HTML, by its placeholder in index.html."""
+    words = TUNING_WORDS | {
+        name: (name.replace("_", " ").capitalize(), option.help)
+        for name, option in OPTIONS.items()
+        if option.adjustable and isinstance(option.kind, Number) and name not in TUNING_WORDS
+    }
+    sliders = {name: slider(name, label, hint, _STEP) for name, (label, hint) in words.items()}
+    return {
+        "methods": "".join(
+            f'<option title="{escape(method.summary)}">{name}</option>'
+            for name, method in METHODS.items()
+        ),
+        "strength": sliders["strength"],
+        "more_sliders": "".join(html for name, html in sliders.items() if name not in _DOCKED),
+    }

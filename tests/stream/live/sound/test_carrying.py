@@ -33,7 +33,7 @@ from unhaze.live.sinks.recording import Recording
 from unhaze.live.sound.coding import silence
 from unhaze.live.sound.packets import Sound, SoundFormat, opus_format, plain_aac
 from unhaze.live.sources.choose import open_source
-from unhaze.live.sources.file_sound import FileSound
+from unhaze.live.sources.playback import FileSound
 
 pytestmark = pytest.mark.usefixtures("limits")
 
