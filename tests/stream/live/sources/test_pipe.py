@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+import time
+from itertools import takewhile
 
 import av
 import pytest
@@ -25,15 +27,19 @@ def live(given, *arguments):
 )
 def test_a_pipe_is_restored_until_it_ends(tmp_path, stream, has_sound):
     restored = tmp_path / "restored.mkv"
-    sending = f"ffmpeg -v error -re {CLIP.replace(':d=4', '')} {stream} -".split()
-    with (
-        subprocess.Popen(sending, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as sender,
-        subprocess.Popen([*LIVE, "-o", restored], stdin=sender.stdout) as run,
-    ):
-        try:
-            wait_until(lambda: restored.exists() and restored.stat().st_size > 20_000, PATIENCE)
-        finally:
-            sender.kill()
+    given = ffmpeg(CLIP.replace("d=4", "d=20"), stream, "-")
+    frame_bytes = len(given) // 500
+
+    def has_begun():
+        return restored.exists() and restored.stat().st_size > 20_000
+
+    with subprocess.Popen([*LIVE, "-o", restored], stdin=subprocess.PIPE) as run:
+        for start in takewhile(lambda _: not has_begun(), range(0, len(given), frame_bytes)):
+            run.stdin.write(given[start : start + frame_bytes])
+            run.stdin.flush()
+            time.sleep(1 / 25)
+        wait_until(has_begun, PATIENCE)
+        run.stdin.close()
         assert run.wait(PATIENCE) == 0
     with av.open(restored) as recording:
         assert bool(recording.streams.audio) == has_sound
