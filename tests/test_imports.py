@@ -1,6 +1,9 @@
 """Imports point one way: from the command line down to the kernels."""
 
 import ast
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -90,3 +93,28 @@ def test_the_live_side_keeps_off_the_clock_that_is_coarse_on_windows():
     live = [path for path in SOURCES if "live" in path.relative_to(ROOT).parts]
     assert len(live) > 50
     assert [path for path in live if "monotonic(" in path.read_text(encoding="utf-8")] == []
+
+
+FIRST_OF_NUMBA = """
+import os, sys
+def stop(event, arguments):
+    if event == "import" and arguments[0].startswith(("numba", "llvmlite")):
+        print(arguments[0], flush=True)
+        os._exit(0)
+sys.addaudithook(stop)
+import {}
+"""
+
+
+def test_numba_is_imported_whole_before_any_part_of_it():
+    """The command loads it on another thread. To import a part meanwhile fails, or hangs."""
+    users = [
+        path
+        for path in SOURCES
+        if re.search(rb"import (numba|llvmlite)|from (numba|llvmlite)", path.read_bytes())
+    ]
+    assert len(users) > 5
+    for path in users:
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts[1:])
+        first = subprocess.check_output([sys.executable, "-c", FIRST_OF_NUMBA.format(module)])
+        assert first.strip() in (b"numba", b""), module

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import av
+import numba
 import numpy as np
-from numba.core import event
 
 from unhaze.engine import arrays, frames
 from unhaze.engine.analysis import Analyser
@@ -182,7 +182,7 @@ def warm_up(settings: Settings, pixel_format: str = "yuv420p") -> None:
             engine.process(frame.reformat(format=pixel_format), None)
 
 
-class _FirstCompile(event.Listener):  # type: ignore[misc]
+class _FirstCompile(numba.core.event.Listener):  # type: ignore[misc]
     def __init__(self, callback: Callable[[], None]) -> None:
         self._pending = [callback]
 
@@ -197,5 +197,5 @@ class _FirstCompile(event.Listener):  # type: ignore[misc]
 @contextmanager
 def when_compiling(callback: Callable[[], None]) -> Iterator[None]:
     """Call `callback` once, if a kernel turns out not to be in the cache."""
-    with event.install_listener("numba:compile", _FirstCompile(callback)):
+    with numba.core.event.install_listener("numba:compile", _FirstCompile(callback)):
         yield

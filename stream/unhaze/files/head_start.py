@@ -6,31 +6,27 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
-from threading import Lock, Thread
+from threading import Thread
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _M_ARENA_MAX = -8
-_loading = Lock()
 
 
 @contextmanager
 def loading_numba() -> Iterator[None]:
-    if "numba" not in sys.modules:
-        # Importing makes a million lasting objects, which the collector would walk again and again.
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-        _share_one_heap()
-        # Both threads need it, and a package is not safe to import twice at once.
-        import_module("numpy")
-        _loading.acquire()
-        Thread(target=_load, name="unhaze-load").start()
+    """Meanwhile `import numba` waits for it. To import a part of numba first could hang."""
+    if "numba" in sys.modules:
+        yield
+        return
+    # Importing makes a million lasting objects, which the collector would walk again and again.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    _share_one_heap()
+    # Both threads need it, and a package is not safe to import twice at once.
+    import_module("numpy")
+    loader = Thread(target=_load, name="unhaze-load")
+    loader.start()
     yield
-    wait()
-
-
-def wait() -> None:
-    """Call before importing numba."""
-    with _loading:
-        pass
+    loader.join()
 
 
 def _share_one_heap() -> None:
@@ -41,8 +37,5 @@ def _share_one_heap() -> None:
 
 
 def _load() -> None:
-    try:
-        import_module("numba")
-        gc.freeze()
-    finally:
-        _loading.release()
+    import_module("numba")
+    gc.freeze()

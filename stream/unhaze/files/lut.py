@@ -10,7 +10,6 @@ from unhaze.engine.arrays import Image
 from unhaze.engine.engine import Engine, when_compiling
 from unhaze.engine.settings import Settings
 from unhaze.errors import UnhazeError
-from unhaze.files import head_start
 from unhaze.files.job import Job, Observer
 from unhaze.files.record import record_for
 from unhaze.files.trimming import locate
@@ -40,7 +39,6 @@ def write_lut(job: Job, observer: Observer) -> tuple[int, list[str]]:
         for name in ("clarity", "despeckle")
         if getattr(settings, name)
     ]
-    head_start.wait()
     with writing_for(job) as partial, when_compiling(observer.compiling):
         settings = with_own_lock(job)
         if settings.lock is None:

@@ -7,7 +7,6 @@ from typing import Any
 from numpy.typing import NDArray
 
 from unhaze.engine.settings import Settings
-from unhaze.files import head_start
 from unhaze.files.job import Observer
 from unhaze.files.offline import Restoring
 from unhaze.media.protocols import Captured, Restored
@@ -26,7 +25,6 @@ def restoring_with(
     def restoring(frames: Iterable[Captured]) -> Iterator[Restored]:
         nonlocal engine
         # Imported on the stage's own thread, so that decoding goes ahead while numba loads.
-        head_start.wait()
         from unhaze.engine.engine import Engine, when_compiling
         from unhaze.engine.workers import default_threads
 
@@ -52,7 +50,6 @@ def shown_as(video: OutputVideo, frames: Iterator[Restored]) -> Iterator[Restore
 
 
 def restore_pixels(pixels: NDArray[Any], settings: Settings, observer: Observer) -> NDArray[Any]:
-    head_start.wait()
     from unhaze.engine.engine import Engine, when_compiling
 
     with when_compiling(observer.compiling):
