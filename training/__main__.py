@@ -27,8 +27,8 @@ from unhaze_kernels.methods.auto.weights import (
 )
 
 FROM_NOTHING, TUNING = Plan(steps=36_000, rate=0.012), Plan(steps=1_000, rate=0.002)
-# The classifier has learnt before, so it takes this share of the steps, and of the rate.
-_CLASSIFIER_SHARE = 1 / 12
+# The classifier has learnt before, so it takes these shares of the steps and of the rate.
+_CLASSIFIER_STEPS, _CLASSIFIER_RATE = 1 / 8, 1 / 12
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -70,7 +70,7 @@ def run(given: argparse.Namespace) -> None:
         classifier = Classifier.pretrained()
     others = {}
     if classifier:
-        plan = math.ceil(steps * _CLASSIFIER_SHARE), rate * _CLASSIFIER_SHARE, given.seed
+        plan = math.ceil(steps * _CLASSIFIER_STEPS), rate * _CLASSIFIER_RATE, given.seed
         train_classifier(classifier, shelves, held_out, *plan)
         others = {CLASSIFIER + name: layer for name, layer in classifier.layers().items()}
 

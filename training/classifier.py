@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, max_pool2d
 
 from training.camera import with_overlay
-from training.lessons import KINDS, give, possible_kinds
+from training.lessons import CLASSIFIER_KINDS, give, possible_kinds
 from training.pictures import Shelves
 from training.planes import HEIGHT, WIDTH, Array, Random
 from training.teacher import resnet_weights
@@ -37,7 +37,7 @@ class Classifier(nn.Module):
         features = SHAPES["verdict"][1]
         self.last_norm = nn.BatchNorm1d(features)
         # After the verdict comes a guess at the kind of lesson, which is not saved.
-        self.head = nn.Linear(features, 1 + len(KINDS))
+        self.head = nn.Linear(features, 1 + len(CLASSIFIER_KINDS))
         self.head.weight.data *= 0.1
 
     @classmethod
@@ -133,7 +133,7 @@ def _accuracy(model: Classifier, held_out: Shelves, steps: int) -> float:
 
 def _batches(shelves: Shelves, random: Random) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
     """The inputs, how much each needs correcting, and its kind of lesson."""
-    names = possible_kinds(shelves)
+    names = possible_kinds(shelves, CLASSIFIER_KINDS)
     shares = np.array([_share(name) for name in names])
     while True:
         drawn = random.choice(names, _BATCH, p=shares / shares.sum())
@@ -141,12 +141,12 @@ def _batches(shelves: Shelves, random: Random) -> Iterator[tuple[Tensor, Tensor,
         yield (
             torch.from_numpy(np.stack([_framed(lesson.seen, random) for lesson in lessons])),
             torch.tensor([float(lesson.need) for lesson in lessons]),
-            torch.tensor([list(KINDS).index(name) for name in drawn]),
+            torch.tensor([list(CLASSIFIER_KINDS).index(name) for name in drawn]),
         )
 
 
 def _share(name: str) -> float:
-    kind = KINDS[name]
+    kind = CLASSIFIER_KINDS[name]
     return kind.share * (_MORE_CLEAR if kind.is_clear else _FEWER_PAIRS if "paired" in name else 1)
 
 

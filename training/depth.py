@@ -43,6 +43,13 @@ def distance(scene: Array, sky: Array, random: Random) -> Array:
     return mix(fade(guided(luma(scene), rough, 3, 2e-3), 0.1, 0.85), 3, sky)
 
 
+def down_a_path(scene: Array, random: Random) -> Array:
+    """A distance that is greatest around one vanishing point, as between trees or houses."""
+    across, down = ACROSS - random.normal(0.5, 0.12), DOWN - random.normal(0.45, 0.1)
+    reach = np.hypot(across * random.uniform(1, 1.8), down) / random.uniform(0.15, 0.35)
+    return np.maximum(guided(luma(scene), 1 / (1 + reach * reach), 3, 2e-3), 0)
+
+
 def lone_thing(random: Random) -> Array:
     """1 on one uneven shape, somewhere near the middle."""
     across, down = (ACROSS - random.normal(0.5, 0.1)) * 1.3, DOWN - random.normal(0.5, 0.12)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from training import media, surfaces
+from training import media, one_colour, surfaces
 from training.camera import filmed, in_grey
 from training.depth import foreground, guessed_in_air, guessed_in_water, windscreen
 from training.media import Lesson
@@ -61,6 +61,14 @@ def _road(layers: Array, _shelves: Shelves, random: Random) -> Lesson:
 
 def _sky(layers: Array, _shelves: Shelves, random: Random) -> Lesson:
     return _as_it_is(surfaces.open_sky(layers[:3], random), random)
+
+
+def _vivid(layers: Array, _shelves: Shelves, random: Random) -> Lesson:
+    return _as_it_is(one_colour.more_vivid(layers[:3], random), random, 0.04)
+
+
+def _wall(layers: Array, _shelves: Shelves, random: Random) -> Lesson:
+    return _as_it_is(one_colour.before_paint(layers[:3], random), random, 0.04)
 
 
 def _black(_layers: Array, _shelves: Shelves, random: Random) -> Lesson:
@@ -258,10 +266,18 @@ KINDS = {
     "real water": Kind("real water", 4, _taught(0.4), _WATER, _WATER_GUESS, 1.3),
     "real night haze": Kind("real night_haze", 3.5, _under_other_lamps, _NIGHT, _AIR_GUESS, 2.5),
 }
+CLASSIFIER_KINDS = KINDS | {
+    "one colour": _clear_kind("one colour", 6, _vivid),
+    "painted wall": _clear_kind("day", 2, _wall),
+    # Or leaves would themselves become a sign of clear air.
+    "one colour in fog": Kind("one colour", 2, _simulated(media.fog)),
+    "one colour down a path": Kind("one colour", 2, _simulated(media.fog_down_a_path)),
+}
+"""Only the classifier knows what things look like, so only it can tell a lawn from green water."""
 
 
-def possible_kinds(shelves: Shelves) -> list[str]:
-    return [name for name, kind in KINDS.items() if kind.shelf in shelves]
+def possible_kinds(shelves: Shelves, kinds: dict[str, Kind] = KINDS) -> list[str]:
+    return [name for name, kind in kinds.items() if kind.shelf in shelves]
 
 
 def draw_kind(shelves: Shelves, random: Random) -> str:
@@ -272,7 +288,7 @@ def draw_kind(shelves: Shelves, random: Random) -> str:
 
 def give(name: str, shelves: Shelves, random: Random, with_target: bool = True) -> Lesson:
     """Its target has only every other pixel each way, which is all that the loss looks at."""
-    kind = KINDS[name]
+    kind = CLASSIFIER_KINDS[name]
     lesson = kind.make(take(shelves[kind.shelf], random), shelves, random)
     seen, wanted = (np.clip(each, 0, 1) for each in (lesson.seen, lesson.wanted))
     lesson.seen, lesson.wanted = seen.astype(np.float32), wanted.astype(np.float32)

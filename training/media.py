@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from training.depth import around_a_thing, beyond_horizon, distance
+from training.depth import around_a_thing, beyond_horizon, distance, down_a_path
 from training.planes import (
     ACROSS,
     DOWN,
@@ -95,6 +95,11 @@ def _outdoors(scene: Array, sky: Array, random: Random) -> Array:
 
 def fog(scene: Array, sky: Array, random: Random) -> Lesson:
     return _in_air(scene, _fog_light(random), _outdoors(scene, sky, random), random, 0.5)
+
+
+def fog_down_a_path(scene: Array, _sky: Array, random: Random) -> Lesson:
+    far = down_a_path(scene, random) * between(random, 2, 5) + random.uniform(0, 0.1)
+    return _in_air(scene, _fog_light(random), np.exp(-far), random, 0.5)
 
 
 def distant_haze(scene: Array, sky: Array, random: Random) -> Lesson:

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from training.depth import sky_of
+from training.one_colour import filled_parts
 from training.planes import HEIGHT, WIDTH, Array, Random, luma, to_bytes, to_planes
 from training.recipes import target_for
 from training.targets import livelier
@@ -21,6 +22,7 @@ LONGEST_SIDE = 256
 HELD_OUT = 12
 """One picture in so many is kept for validation."""
 _MISTY, _SURELY_MISTY = 0.18, 0.4
+_HARD_COPIES = 12
 _SUFFIXES = {".jpg", ".jpeg", ".png"}
 
 
@@ -57,6 +59,9 @@ def read_folder(folder: Path) -> tuple[Shelves, Shelves]:
 
     chances = _chances_of_veil(clear, truths, veiled)
     for (path, picture), chance in zip((clear | truths).items(), chances, strict=True):
+        # The teacher too takes one colour for a veil, so those that it doubts teach the most.
+        for part in filled_parts(picture) if path in clear else ():
+            shelve("one colour", path, part, sky_of(part), copies=1 + int(_HARD_COPIES * chance))
         if path in truths and chance > _SURELY_MISTY:
             shelve("real haze", path, picture, target_for(picture, "fog"))
         elif chance < _MISTY:

@@ -27,7 +27,7 @@ torch = pytest.importorskip("torch")
 from training.classifier import Classifier  # noqa: E402
 from training.model import Auto  # noqa: E402
 
-from training import lessons, pictures, planes, recipes, samples, teacher  # noqa: E402
+from training import lessons, one_colour, pictures, planes, recipes, samples, teacher  # noqa: E402
 
 ROOT = Path(__file__).parents[2]
 
@@ -135,7 +135,7 @@ def test_tuning_starts_from_the_shipped_weights(folder, tmp_path):
 
 def test_every_kind_of_lesson_is_sound(folder):
     shelves, _ = pictures.read_folder(folder)
-    for kind in lessons.KINDS.values():
+    for kind in lessons.CLASSIFIER_KINDS.values():
         shelves.setdefault(kind.shelf, shelves["day" if kind.is_clear else "paired haze"])
     random = np.random.default_rng(0)
     for name, kind in lessons.KINDS.items():
@@ -144,6 +144,19 @@ def test_every_kind_of_lesson_is_sound(folder):
         )
         assert all(field.isfinite().all() for field in batch), name
         assert torch.equal(batch.seen, batch.wanted) == kind.is_clear, name
+    for name in lessons.CLASSIFIER_KINDS.keys() - lessons.KINDS.keys():
+        lesson = lessons.give(name, shelves, np.random.default_rng(0), with_target=False)
+        assert np.isfinite(lesson.seen).all(), name
+        assert (lesson.need == 0) == lessons.CLASSIFIER_KINDS[name].is_clear, name
+
+
+@pytest.mark.parametrize(
+    ("paint", "parts"),
+    [((60, 150, 30), 5), ((230, 130, 40), 5), ((30, 90, 200), 0), ((99,) * 3, 0)],
+)
+def test_one_strong_colour_makes_a_lesson_unless_it_could_be_water(paint, parts):
+    picture = scenes.to_bytes((0.6 + scenes.grey(scenes.clear())[..., None] / 640) * paint / 255)
+    assert len(one_colour.filled_parts(picture)) == parts
 
 
 def test_pictures_are_shelved_by_what_they_show_and_some_are_held_out(folder):
@@ -151,7 +164,7 @@ def test_pictures_are_shelved_by_what_they_show_and_some_are_held_out(folder):
     for index in range(40):
         save(folder / "clear" / "more" / f"{index}.png", scenes.clear()[index:])
     shelves, held_out = pictures.read_folder(folder)
-    assert set(shelves) - {"outdoor"} == {
+    assert set(shelves) - {"outdoor", "one colour"} == {
         "clear truth",
         "day",
         "night",

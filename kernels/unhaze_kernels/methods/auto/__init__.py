@@ -32,8 +32,8 @@ NEEDS_EXTREMES = False
 
 # By its brightest and darkest cell: a capped lens or a burnt-out frame has nothing to restore.
 _ABOVE_BLACK, _BELOW_WHITE = Fade(4 / 255, 9 / 255), Fade(250 / 255, 240 / 255)
-# The network learnt from more lawns than our users film. A picture that is green nearly all over
-# is so many times more likely to be water than it thinks.
+# Our users film under water more often than other photographers. A picture that is sea green
+# nearly all over is so many times more likely to be water than it thinks.
 _ALL_GREEN, _WATER_ODDS = Fade(0.6, 0.85), 4
 # The mean difference between channels: below the first, the camera has turned monochrome.
 _HAS_COLOUR = Fade(0.1 / 255, 0.6 / 255)
@@ -74,7 +74,7 @@ def _made_safe(judgement: Judgement, scene: Cells, cells: Cells) -> Judgement:
     luma, smooth = scene.luma, smoothed(judgement.amounts, cells.texture[1])
     shown = _ABOVE_BLACK.at(float(luma.max())) * _BELOW_WHITE.at(float(luma.min()))
     lift = lift_for_foreground(luma, judgement.curve.shadow_slope)
-    odds = 1 + _WATER_ODDS * _ALL_GREEN.at(casts.green_share(scene.colour))
+    odds = 1 + _WATER_ODDS * _ALL_GREEN.at(casts.sea_green_share(scene.colour))
     need = judgement.need * odds / (1 + judgement.need * (odds - 1))
     return judgement._replace(need=need * shown, amounts=smooth, shadow_lift=lift)
 

@@ -18,6 +18,8 @@ _PAST_NEUTRAL = 0.05, 0.09
 # A picture that came neutral or red may hide far redder things.
 _NEARLY_NEUTRAL, _HIDDEN_RED = 0.02, 6.0
 _FAINTLY_GREEN, _GREENISH, _TOLERANCE = -0.08, -0.2, 0.03
+# Blue for each unit of green.
+_LEAFY, _SKY = 0.55, 1.18
 AVERAGES = 15
 
 Look = TypeVar("Look", bound=AutoLook)
@@ -63,11 +65,12 @@ def short_of_red(means: Sequence[Means]) -> list[Value]:
     return [excess * (LUMA[0] - 1), excess * LUMA[0]]
 
 
-def green_share(colour: Planes) -> float:
-    """The share of these cells that are green or cyan. A blue sky is neither."""
+def sea_green_share(colour: Planes) -> float:
+    """The share of these cells that are green or cyan. Fresh leaves and a blue sky are neither."""
     channels = list(colour)
     is_green = _redness(channels) < _FAINTLY_GREEN * dot(LUMA, channels)
-    return float(np.mean(is_green & (colour[1] > 0.85 * colour[2])))
+    _, green, blue = channels
+    return float(np.mean(is_green & (blue > _LEAFY * green) & (blue < _SKY * green)))
 
 
 def colour_to_keep(look: AutoLook, colour: Planes, mean: Rgb) -> float:

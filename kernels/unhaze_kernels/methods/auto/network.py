@@ -55,7 +55,9 @@ BOLDNESS = 1.15
 """Multiplies the clarity after training, since a network that is unsure learns to be timid."""
 _GREATEST_VEIL, _MOST_CLARITY = 0.85, 4.0
 # By its own log-odds. When it is sure, the classifier hardly ever overrules it.
-_DOUBT, _CLASSIFIER_SAY = Fade(4.5, 3.5), 0.6
+_DOUBT, _CLASSIFIER_SAY = Fade(4.5, 3.5), 0.7
+# By blue's share of the stronger of the other two. It is always sure that a yellow wall is sand.
+_WARM = Fade(0.55, 0.4)
 
 
 class Version2:
@@ -67,7 +69,8 @@ class Version2:
         seen = survey(colour, luma, cells)
         yield
         judgement, log_odds = self._judge(seen)
-        doubt = _DOUBT.at(abs(log_odds))
+        *others, blue = judgement.levels.mean
+        doubt = max(_DOUBT.at(abs(log_odds)), _WARM.at(blue / (max(others) + 0.02)))
         if self._classifier is None or not doubt:
             return judgement
         second = yield from self._classifier.log_odds(colour)

@@ -37,6 +37,14 @@ def test_clear_footage_keeps_every_byte_while_things_pass(pixel_format):
         assert np.array_equal(before.to_ndarray(format="rgb24"), after.to_ndarray(format="rgb24"))
 
 
+@pytest.mark.parametrize("paint", [(235, 140, 50), (225, 165, 20), (190, 60, 40)])
+def test_a_painted_wall_is_not_taken_for_a_sandstorm(paint):
+    plaster = cv2.resize(data.gravel(), scenes.SHAPE[::-1], interpolation=cv2.INTER_AREA) / 255
+    picture = scenes.to_bytes((0.85 + 0.25 * plaster[..., None]) * paint / 255)
+    picture[70:150, 120:200] = cv2.resize(data.astronaut(), (80, 80), interpolation=cv2.INTER_AREA)
+    assert np.array_equal(unhaze.restore(picture, denoise=0), picture)
+
+
 def test_adjustments_still_apply_to_clear_footage():
     assert unhaze.restore(scenes.clear(), brightness=0.5).mean() > scenes.clear().mean() + 10
 
