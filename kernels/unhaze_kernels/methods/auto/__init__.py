@@ -94,5 +94,5 @@ def _look(judgement: Judgement, drift: Drift, around: Planes, memory: Memory) ->
         return [*tint, casts.colour_to_keep(tinted(tint), around[:3], means[0].given)]
 
     *tint, kept = memory.statistic("against red", against_red, is_smooth=True).tolist()
-    look = casts.paled(tinted(drift.without_added_cast(tint, means[0], rows, spread)), kept)
-    return drift.checked(look, around[:3])
+    look = tinted(drift.without_added_cast(tint, means[0], rows, spread, colour))
+    return drift.checked(casts.paled(look, kept), around[:3])

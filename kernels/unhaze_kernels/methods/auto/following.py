@@ -18,6 +18,8 @@ _BEHIND, _ADRIFT = Fade(10 / 255, 22 / 255), Fade(10 / 255, 36 / 255)
 # By how far its hue has moved.
 _STILL_TRUE = Fade(14 / 255, 4 / 255)
 _UNSEEN_CAST = 3 / 255
+# By the channels' mean difference, over luma. Compression leaves some in a monochrome picture.
+_MAY_GAIN_CAST = Fade(0.02, 0.05)
 
 
 class Drift:
@@ -37,20 +39,23 @@ class Drift:
         return balance._replace(matrix=rows)
 
     def without_added_cast(
-        self, tint: Sequence[float], now: Means, rows: Sequence[Rgb], spread: float
+        self, tint: Sequence[float], now: Means, rows: Sequence[Rgb], spread: float, colour: float
     ) -> Sequence[float]:
         """`tint`, changed so that the cast is no stronger than the input's, or than was meant.
 
         `rows` give the two chromas of a colour, which the maps multiply by about `spread`.
+        A picture with hardly any `colour` gains no cast at all.
         """
         tinted = now.red + tint[0] * now.luma, now.blue + tint[1] * now.luma
-        cast, given = _cast(with_green(*tinted)) - _UNSEEN_CAST, _cast(now.given)
+        leeway = _MAY_GAIN_CAST.at(colour / (dot(LUMA, now.given) + 0.01))
+        whole, given = _cast(with_green(*tinted)), _cast(now.given)
+        cast = whole - leeway * _UNSEEN_CAST
         if cast <= given:
             return tint
         left = spread * (1 - self._made_up)
         meant = with_green(*(tinted[k] - left * dot(rows[k], self._moved) for k in range(2)))
-        excess = max(cast - max(given, self._trust() * _cast(meant)), 0)
-        too_much = excess / (cast + _UNSEEN_CAST) / now.luma
+        excess = max(cast - max(given, leeway * self._trust() * _cast(meant)), 0)
+        too_much = excess / whole / now.luma
         return [min(max(tint[k] - too_much * tinted[k], -1), 1) for k in range(2)]
 
     def checked(self, look: Look, colour: Planes) -> Look:

@@ -90,3 +90,11 @@ def test_a_camera_that_turns_monochrome_is_grey_at_once(weights, pixel_format):
     ]
     result = play(frames, weights=weights, denoise=0)[-1].to_ndarray(format="rgb24")
     assert np.ptp(result, axis=2).max() <= 1
+
+
+def test_the_trace_of_colour_that_compression_leaves_does_not_turn_monochrome_sepia():
+    colour = scenes.veiled((0.74, 0.77, 0.8)).astype(float)
+    grey = scenes.grey(colour)[..., None]
+    trace = 0.15 * (colour - grey - (colour - grey).mean(axis=(0, 1)))
+    frames = [scenes.to_bytes(each / 255) for each in [colour] * 8 + [grey + trace] * 20]
+    assert max(map(scenes.colour_cast, play(frames, denoise=0)[8:])) < 1.5
